@@ -1,0 +1,1 @@
+"""The suite: cases send requests, rules judge the exchanges. Internal."""

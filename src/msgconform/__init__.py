@@ -1,0 +1,1 @@
+"""A conformance suite and a reference mock for the Messages API."""

@@ -1,0 +1,37 @@
+"""The `msgconform` command."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from msgconform._common.errors import MsgconformError
+
+COMMANDS = {
+    "run": "run the suite against a server, or against the bundled mock",
+    "mock": "serve the reference mock",
+    "check": "judge recorded traffic offline",
+    "rules": "list the rules, or explain some",
+}
+USAGE_ERROR = 2
+INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(prog="msgconform")
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        subparser = subparsers.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        # Only the chosen command is imported, so that the mock starts without loading pytest.
+        if arguments[:1] == [name]:
+            command = import_module(f"msgconform._cli.{name}")
+            command.add_arguments(subparser)
+    options = parser.parse_args(arguments)
+    try:
+        return int(command.execute(options))
+    except MsgconformError as error:
+        print(f"msgconform: {error}", file=sys.stderr)
+        return USAGE_ERROR
+    except KeyboardInterrupt:
+        return INTERRUPTED

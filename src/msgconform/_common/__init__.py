@@ -1,0 +1,1 @@
+"""What the harness, the mock and the reports share. Never protocol logic."""

@@ -1,0 +1,22 @@
+"""Loads the bundled schemas and fixtures."""
+
+import json
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+PACKAGE_DIR = Path(__file__).parent.parent
+SCHEMAS_DIR = PACKAGE_DIR / "schemas"
+FIXTURES_DIR = PACKAGE_DIR / "fixtures"
+
+
+@cache
+def load_schemas() -> dict[str, dict[str, Any]]:
+    """Every schema by file name, which is also its `$id` and how the others refer to it."""
+    return {path.name: json.loads(path.read_bytes()) for path in sorted(SCHEMAS_DIR.glob("*.json"))}
+
+
+@cache
+def load_table(name: str) -> Any:
+    """A data table in `fixtures/`, such as "models". Shared between callers: do not change it."""
+    return json.loads((FIXTURES_DIR / f"{name}.json").read_bytes())
