@@ -1,1 +1,1 @@
-"""The reference server and its tiny model. Internal."""
+"""The reference mock: validation, a pure core from request to reply, and the reply's renderings."""

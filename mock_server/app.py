@@ -1,0 +1,52 @@
+"""The aiohttp application: its routes, and what every response has in common."""
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from msgconform.mock_server.endpoints import messages, models
+from msgconform.mock_server.endpoints.responses import json_response
+from msgconform.mock_server.errors import ApiError
+from msgconform.mock_server.settings import MockSettings
+from msgconform.mock_server.state import IDS, STATE, MockState, logger
+
+REQUEST_ID = web.RequestKey("request_id", str)
+
+
+def create_app(settings: MockSettings) -> web.Application:
+    app = web.Application(middlewares=[_answer_in_envelope])
+    app[STATE] = MockState(settings)
+    app.add_routes([*messages.ROUTES, *models.ROUTES])
+    app.on_response_prepare.append(_add_common_headers)
+    return app
+
+
+@web.middleware
+async def _answer_in_envelope(request: web.Request, handler: Handler) -> web.StreamResponse:
+    request[IDS] = request.app[STATE].ids_for_next_exchange()
+    request[REQUEST_ID] = request[IDS].next("req")
+    try:
+        return await handler(request)
+    except ApiError as error:
+        return _refusal(request, error)
+    except web.HTTPNotFound:
+        return _refusal(request, ApiError("Not found", 404))
+    except web.HTTPMethodNotAllowed as error:
+        response = _refusal(request, ApiError("Method Not Allowed", 405))
+        response.headers["allow"] = error.headers["allow"]
+        return response
+    except Exception:
+        logger.exception("The mock failed on %s. This is a bug in msgconform.", request[REQUEST_ID])
+        return _refusal(request, ApiError("Internal server error", 500))
+
+
+def _refusal(request: web.Request, error: ApiError) -> web.Response:
+    response = json_response(error.envelope(request[REQUEST_ID]), error.status)
+    response.headers["x-should-retry"] = "true" if error.should_retry else "false"
+    return response
+
+
+async def _add_common_headers(request: web.Request, response: web.StreamResponse) -> None:
+    response.headers["server"] = "msgconform-mock"
+    # aiohttp answers a bad Expect header before any middleware has run.
+    if REQUEST_ID in request:
+        response.headers["request-id"] = request[REQUEST_ID]

@@ -1,0 +1,1 @@
+"""The pure core: from a valid request to a reply. No I/O, no clock, no state."""

@@ -1,0 +1,1 @@
+"""The HTTP handlers: one module a resource, each with its `ROUTES`."""

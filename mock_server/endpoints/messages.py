@@ -1,0 +1,40 @@
+"""POST /v1/messages and POST /v1/messages/count_tokens."""
+
+from aiohttp import web
+
+from msgconform.mock_server.core.compose import compose_reply
+from msgconform.mock_server.core.input_tokens import count_input_tokens
+from msgconform.mock_server.endpoints.responses import json_response, stream_response
+from msgconform.mock_server.request import Request
+from msgconform.mock_server.state import IDS, STATE
+from msgconform.mock_server.validation import pipeline
+from msgconform.mock_server.validation.body import read_json_object
+from msgconform.mock_server.validation.headers import check_headers
+from msgconform.mock_server.wire.events import stream_events
+from msgconform.mock_server.wire.message import message_json
+from msgconform.mock_server.wire.sse import sse_frames
+
+
+async def create_message(http: web.Request) -> web.StreamResponse:
+    request = await _valid_request(http, pipeline.CREATE_MESSAGE)
+    # With the salt, a restarted mock does not reuse the ids in a history that it wrote earlier.
+    ids = http[IDS].salted(request.fingerprint)
+    reply = compose_reply(request, http.app[STATE].settings.seed, ids)
+    if request.body.get("stream"):
+        return await stream_response(http, sse_frames(stream_events(reply), padding_seed=reply.id))
+    return json_response(message_json(reply))
+
+
+async def count_tokens(http: web.Request) -> web.Response:
+    request = await _valid_request(http, pipeline.COUNT_TOKENS)
+    return json_response({"input_tokens": count_input_tokens(request)})
+
+
+async def _valid_request(http: web.Request, operation: pipeline.Operation) -> Request:
+    state = http.app[STATE]
+    protocol = check_headers(http, state)
+    body = await read_json_object(http, state.settings.max_body_bytes)
+    return pipeline.validate(body, operation, protocol, state)
+
+
+ROUTES = [web.post("/v1/messages", create_message), web.post("/v1/messages/count_tokens", count_tokens)]

@@ -1,0 +1,36 @@
+"""GET /v1/models and GET /v1/models/{id}."""
+
+from aiohttp import web
+
+from msgconform.mock_server.endpoints.paging import page_by_id
+from msgconform.mock_server.endpoints.responses import json_response
+from msgconform.mock_server.errors import ApiError
+from msgconform.mock_server.state import STATE
+from msgconform.mock_server.validation.headers import check_headers
+from msgconform.mock_server.wire.model_info import model_info_json
+
+LISTED_BY_DEFAULT = ("active", "deprecated")
+LIFECYCLES = (*LISTED_BY_DEFAULT, "retired")
+
+
+async def list_models(http: web.Request) -> web.Response:
+    state = http.app[STATE]
+    check_headers(http, state)
+    asked = [value for name, value in http.query.items() if name in ("lifecycle", "lifecycle[]")]
+    if any(value not in LIFECYCLES for value in asked):
+        raise ApiError("lifecycle: Input should be 'active', 'deprecated' or 'retired'")
+    listed = [model for model in state.catalog.models if model.lifecycle in (asked or LISTED_BY_DEFAULT)]
+    return json_response(page_by_id([model_info_json(model) for model in listed], http.query))
+
+
+async def get_model(http: web.Request) -> web.Response:
+    state = http.app[STATE]
+    check_headers(http, state)
+    name = http.match_info["name"]
+    model = state.catalog.find(name)
+    if model is None:
+        raise ApiError(f"model: {name}", 404)
+    return json_response(model_info_json(model))
+
+
+ROUTES = [web.get("/v1/models", list_models), web.get("/v1/models/{name:.+}", get_model)]

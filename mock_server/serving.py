@@ -1,0 +1,67 @@
+"""Puts the application on a socket, in the caller's event loop or in a thread."""
+
+import asyncio
+import logging
+import os
+import threading
+from collections.abc import AsyncIterator, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+
+from aiohttp import web
+
+from msgconform._common.errors import MsgconformError
+from msgconform.mock_server.app import create_app
+from msgconform.mock_server.settings import MockSettings
+
+LOOPBACK = "127.0.0.1"
+SHUTDOWN_GRACE_SECONDS = 1.0
+
+# aiohttp logs a malformed request line by line, and such a line may hold a key.
+SILENT_LOGGER = logging.Logger("msgconform.mock.http", level=logging.CRITICAL + 1)
+
+
+@asynccontextmanager
+async def serve(settings: MockSettings, host: str = LOOPBACK, port: int = 0) -> AsyncIterator[str]:
+    """Serves in the running event loop and gives the base URL. Port 0 picks a free port."""
+    runner = web.AppRunner(
+        create_app(settings), access_log=None, logger=SILENT_LOGGER, shutdown_timeout=SHUTDOWN_GRACE_SECONDS
+    )
+    await runner.setup()
+    try:
+        await _listen(runner, host, port)
+        address, bound_port = runner.addresses[0][:2]
+        yield f"http://[{address}]:{bound_port}" if ":" in address else f"http://{address}:{bound_port}"
+    finally:
+        await runner.cleanup()
+
+
+async def _listen(runner: web.AppRunner, host: str, port: int) -> None:
+    if not 0 <= port <= 65535:
+        raise MsgconformError(f"the port must be between 0 and 65535, not {port}")
+    if not host:
+        raise MsgconformError("the host is empty; use 0.0.0.0 to listen on every interface")
+    try:
+        await web.TCPSite(runner, host, port).start()
+    except (OSError, UnicodeError) as error:
+        number = getattr(error, "errno", None) or 0
+        reason = os.strerror(number) if number > 0 else error
+        raise MsgconformError(
+            f"cannot listen on {host!r}, port {port}: {reason}. Port 0 picks a free port."
+        ) from error
+
+
+@contextmanager
+def running_mock(settings: MockSettings | None = None) -> Iterator[str]:
+    """Serves on a free loopback port in a background thread and gives the base URL."""
+    loop = asyncio.new_event_loop()
+    thread = threading.Thread(target=loop.run_forever, name="msgconform-mock", daemon=True)
+    thread.start()
+    stack = AsyncExitStack()
+    try:
+        starting = stack.enter_async_context(serve(settings or MockSettings()))
+        yield asyncio.run_coroutine_threadsafe(starting, loop).result()
+    finally:
+        asyncio.run_coroutine_threadsafe(stack.aclose(), loop).result()
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+        loop.close()

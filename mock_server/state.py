@@ -1,0 +1,34 @@
+"""Everything that one running mock remembers between requests."""
+
+import logging
+from itertools import count
+
+from aiohttp import web
+
+from msgconform.mock_server.catalog import Catalog
+from msgconform.mock_server.ids import IdSource
+from msgconform.mock_server.settings import MockSettings
+
+MAX_WARNINGS = 1000
+logger = logging.getLogger("msgconform.mock")
+
+
+class MockState:
+    def __init__(self, settings: MockSettings) -> None:
+        self.settings = settings
+        self.catalog = Catalog(settings.models)
+        self.warnings: list[str] = []
+        self._sequence = count()
+
+    def ids_for_next_exchange(self) -> IdSource:
+        origin = (self.settings.seed, self.settings.instance, next(self._sequence))
+        return IdSource(ascii(origin).encode())
+
+    def warn_once(self, warning: str) -> None:
+        if len(self.warnings) < MAX_WARNINGS and warning not in self.warnings:
+            self.warnings.append(warning)
+            logger.warning("%s", warning)
+
+
+STATE = web.AppKey("state", MockState)
+IDS = web.RequestKey("ids", IdSource)

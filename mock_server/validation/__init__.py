@@ -1,0 +1,1 @@
+"""Refuses what the real API refuses. `pipeline` gives the order; each check raises `ApiError`."""

@@ -1,0 +1,70 @@
+"""The credential, version and beta headers."""
+
+from dataclasses import dataclass
+from hmac import compare_digest
+
+from aiohttp import web
+
+from msgconform._common.data import load_table
+from msgconform.mock_server.errors import ApiError
+from msgconform.mock_server.state import MockState
+
+VERSIONS = ("2023-06-01", "2026-10-21")
+WITHDRAWN_VERSION = "2023-01-01"
+KNOWN_BETAS = frozenset(load_table("betas")["known"])
+MAX_QUOTED_CHARS = 200
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """The form of the API that a request's headers ask for."""
+
+    version: str
+    betas: frozenset[str]
+
+    @property
+    def tolerates_unknown_keys(self) -> bool:
+        """A beta newer than this mock may bring fields that the schemas do not know."""
+        return not self.betas <= KNOWN_BETAS
+
+
+def check_headers(http: web.Request, state: MockState) -> Protocol:
+    _check_credential(http, state.settings.api_key)
+    return Protocol(_version(http), _betas(http, state))
+
+
+def _check_credential(http: web.Request, expected: str | None) -> None:
+    scheme, _, token = http.headers.get("authorization", "").partition(" ")
+    bearer = token.strip() if scheme.lower() == "bearer" else ""
+    key = http.headers.get("x-api-key", "").strip() or bearer
+    if not key:
+        raise ApiError("x-api-key header is required", 401)
+    if expected is not None and not compare_digest(ascii(key), ascii(expected)):
+        raise ApiError("invalid x-api-key", 401)
+
+
+def _version(http: web.Request) -> str:
+    version = http.headers.get("anthropic-version")
+    if not version:
+        raise ApiError("anthropic-version: header is required")
+    if version == WITHDRAWN_VERSION:
+        raise ApiError(f'anthropic-version: "{version}" not allowed for this endpoint')
+    if version not in VERSIONS:
+        raise ApiError(f'anthropic-version: "{version}" is not a valid version')
+    return version
+
+
+def _betas(http: web.Request, state: MockState) -> frozenset[str]:
+    listed = ",".join(http.headers.getall("anthropic-beta", ())).split(",")
+    betas = frozenset(name for item in listed if (name := item.strip()))
+    if unknown := sorted(betas - KNOWN_BETAS):
+        if state.settings.strict:
+            names = ", ".join(f"`{name}`" for name in unknown)
+            raise ApiError(
+                f"Unexpected value(s) {names} for the `anthropic-beta` header. Try again without the header."
+            )
+        names = ", ".join(unknown)[:MAX_QUOTED_CHARS]
+        state.warn_once(
+            f"unknown beta {names!a}: accepted, and unknown keys with it; the real API may refuse it"
+        )
+    return betas

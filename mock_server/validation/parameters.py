@@ -1,0 +1,72 @@
+"""Rules that tie top-level parameters to each other."""
+
+import re
+
+from msgconform.mock_server.errors import ApiError
+from msgconform.mock_server.json_schema import is_json_schema
+from msgconform.mock_server.request import Request
+
+MAX_STOP_SEQUENCE_CHARS = 2500
+EMAIL_ADDRESS = re.compile(r"[\w.+-]@[\w-]+\.[A-Za-z]{2}")
+INTERLEAVED_THINKING = "interleaved-thinking-2025-05-14"
+
+
+def check_thinking_budget(request: Request) -> None:
+    # With interleaved thinking the budget spans a whole tool loop, not one reply.
+    if request.thinking_type != "enabled" or (INTERLEAVED_THINKING in request.betas and request.tools):
+        return
+    if request.body["max_tokens"] <= request.body["thinking"]["budget_tokens"]:
+        raise ApiError("`max_tokens` must be greater than `thinking.budget_tokens`.")
+
+
+def check_cache_warming(request: Request) -> None:
+    if request.body["max_tokens"] > 0:
+        return
+    conflicts = {
+        "stream": request.body.get("stream"),
+        "thinking": request.thinking_type == "enabled",
+        "output_config.format": request.output_schema is not None,
+        "a forced tool_choice": request.forces_tool,
+    }
+    for name, present in conflicts.items():
+        if present:
+            raise ApiError(f"max_tokens: 0 cannot be used with {name}")
+
+
+def check_stop_sequences(request: Request) -> None:
+    if sum(map(len, request.body.get("stop_sequences", ()))) > MAX_STOP_SEQUENCE_CHARS:
+        raise ApiError(
+            f"stop_sequences: the total length must be at most {MAX_STOP_SEQUENCE_CHARS} characters"
+        )
+
+
+def check_metadata(request: Request) -> None:
+    if EMAIL_ADDRESS.search(request.body.get("metadata", {}).get("user_id") or ""):
+        raise ApiError(
+            "metadata.user_id: user_id appears to contain an email address. "
+            "Please send a uuid or hash value instead."
+        )
+
+
+def check_container(request: Request) -> None:
+    # The newer web tools run inside code execution, and so have a container too.
+    runs_code = any(
+        (tool.get("type") or "").startswith(("code_execution_", "web_search_2026", "web_fetch_2026"))
+        for tool in request.tools
+    )
+    if request.body.get("container") and not runs_code:
+        raise ApiError(
+            "container: Container identifier can only be provided when using the code execution tool"
+        )
+
+
+def check_compaction(request: Request) -> None:
+    if request.body.get("compaction") and request.body.get("context_management"):
+        raise ApiError("compaction: cannot be used together with context_management")
+
+
+def check_output_schema(request: Request) -> None:
+    if request.output_schema is not None and not is_json_schema(request.output_schema):
+        raise ApiError(
+            "output_config.format.schema: JSON schema is invalid. It must match JSON Schema draft 2020-12."
+        )

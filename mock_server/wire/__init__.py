@@ -1,0 +1,1 @@
+"""How replies look on the wire. JSON and SSE are two renderings of the same reply."""

@@ -1,0 +1,54 @@
+"""`msgconform mock`: serves the reference mock until it is told to stop."""
+
+import argparse
+import asyncio
+import logging
+import signal
+
+from msgconform._common.errors import MsgconformError
+from msgconform.mock_server.serving import LOOPBACK, serve
+from msgconform.mock_server.settings import MockSettings
+
+DEFAULT_PORT = 8787
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--host", default=LOOPBACK, help="address to listen on (default: %(default)s)")
+    add("--port", type=int, default=DEFAULT_PORT, help="0 picks a free port (default: %(default)s)")
+    add("--seed", type=int, default=0, help="changes the wording of replies (default: %(default)s)")
+    add("--api-key", metavar="KEY", help="accept only this key (default: any non-empty key)")
+    add("--model", action="append", default=[], metavar="NAME", help="serve this name too; may be repeated")
+    add("--strict", action="store_true", help="refuse retired models and unknown betas, as the real API does")
+    add("--instance", default="", metavar="NAME", help="mixed into ids; give each replica its own")
+
+
+def execute(options: argparse.Namespace) -> int:
+    if options.api_key is not None and not options.api_key.strip():
+        raise MsgconformError("--api-key is empty; leave it out to accept any key")
+    for name in options.model:
+        if not name.strip() or not name.isprintable():
+            raise MsgconformError(f"--model needs a printable name, not {name!a}")
+    settings = MockSettings(
+        seed=options.seed,
+        api_key=options.api_key,
+        models=tuple(options.model),
+        strict=options.strict,
+        instance=options.instance,
+    )
+    logging.basicConfig(format="msgconform: %(message)s")
+    asyncio.run(_serve_until_signalled(settings, options.host, options.port))
+    return 0
+
+
+async def _serve_until_signalled(settings: MockSettings, host: str, port: int) -> None:
+    loop = asyncio.get_running_loop()
+    stop = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        try:
+            loop.add_signal_handler(number, stop.set)
+        except NotImplementedError:  # Windows
+            signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+    async with serve(settings, host, port) as url:
+        print(url, flush=True)
+        await stop.wait()
