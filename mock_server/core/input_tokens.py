@@ -6,7 +6,7 @@ from typing import Any
 import orjson
 
 from msgconform.mock_server.errors import ApiError
-from msgconform.mock_server.request import Json, Request
+from msgconform.mock_server.request import Json, Request, is_custom
 from msgconform.mock_server.tiny_model.tokenizer import count_tokens
 
 MAX_TEXT_BYTES = 9_000_000
@@ -35,7 +35,7 @@ def _parts(request: Request) -> Iterator[str | int]:
     if request.tools:
         yield TOOL_INSTRUCTION_TOKENS[request.tool_choice["type"]]
         for tool in request.tools:
-            yield tool.get("name") or tool["type"]
+            yield "" if is_custom(tool) else tool["type"]
             yield from _read(tool)
     if request.thinking_type not in (None, "disabled"):
         yield THINKING_INSTRUCTION_TOKENS

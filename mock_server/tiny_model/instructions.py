@@ -28,9 +28,14 @@ LEAD_IN = re.compile(
 )
 TRAILER = re.compile(
     rf",? (?:and nothing (?:else|more)|and (?:then )?stop|only$|please$|exactly|verbatim|{NUMBER} times|twice"
-    r"|forever|over and over)",
+    r"|forever|over and over|in (?:\w{1,12} ){1,3}(?:sentence|word)s?)",
     ANY_CASE,
 )
+# "Reply with a short poem" and "say what you think" describe an answer; they do not dictate it.
+DESCRIPTION = re.compile(
+    r"(?:say (?:some|any|wh|how)|\w+(?: \w+){0,3}? with(?: just| only)? (?-i:[a-z]+ [a-z]+))", ANY_CASE
+)
+DICTATION = re.compile(r"[:\"'`\u201c]|\b(?:exactly|verbatim|nothing|(?:word|phrase|text) \w)", ANY_CASE)
 SENTENCE_END = re.compile(r"[.!?](?:\s|$)|\n")
 TIMES = re.compile(rf"\b({NUMBER}) times\b|\b(twice)\b", ANY_CASE)
 ENDLESS = re.compile(r"\b(?:forever|endless|over and over|without stopping|(?:never|not|n't) stop)", ANY_CASE)
@@ -74,7 +79,12 @@ def recite_alphabet(text: str, _: Dice) -> Iterable[str] | None:
 
 def repeat_phrase(text: str, _: Dice) -> Iterable[str] | None:
     match = REPEAT.search(text)
-    phrase, instruction = _phrase(text[match.end() :]) if match else ("", "")
+    if not match:
+        return None
+    order = SENTENCE_END.split(text[match.start() :], maxsplit=1)[0]
+    if DESCRIPTION.match(order) and not DICTATION.search(order):
+        return None
+    phrase, instruction = _phrase(text[match.end() :])
     if not phrase:
         return None
     if ENDLESS.search(instruction):

@@ -1,6 +1,7 @@
 """Builds a value that fits a JSON Schema. The work is bounded, whatever the schema asks for."""
 
 import re
+from itertools import cycle, islice
 from typing import Any
 from urllib.parse import unquote
 
@@ -9,11 +10,15 @@ import orjson
 from msgconform.mock_server.json_schema import is_json_schema
 from msgconform.mock_server.request import Json
 from msgconform.mock_server.tiny_model.mentions import Mentions
-from msgconform.mock_server.tiny_model.value_picking import ValuePicker
+from msgconform.mock_server.tiny_model.value_picking import MAX_CHOICES, ValuePicker
 
 MAX_DEPTH = 16
 MAX_OPTIONAL_DEPTH = 4
 MAX_STEPS = 2000
+ENTRIES_PER_STEP = 8
+MAX_BRANCHES = 64
+MAX_NAME_CHARS = 100
+MAX_REFERENCE_CHARS = 1000
 MAX_COPIED_BYTES = 200_000
 TYPE_BY_KEYWORD = {"properties": "object", "required": "object", "items": "array", "minimum": "number"}
 
@@ -29,7 +34,7 @@ class _Filler:
         self._picker = picker
         self._steps_left = MAX_STEPS
         self._bytes_left = MAX_COPIED_BYTES
-        self._targets: dict[str, Json] = {}
+        self._is_schema = {id(root): True}
 
     @property
     def _exhausted(self) -> bool:
@@ -38,7 +43,7 @@ class _Filler:
     def fill(self, schema: Json | bool, name: str, depth: int) -> Any:
         if self._exhausted or depth > MAX_DEPTH:
             return None
-        schema = self._flatten(schema, depth)
+        schema, name = self._flatten(schema, depth), name[:MAX_NAME_CHARS]
         kind = _type_of(schema)
         if "const" in schema or schema.get("enum"):
             return self._charged(
@@ -81,37 +86,35 @@ class _Filler:
             return False
         if schema.get("enum"):
             return bool(self._picker.named_choice(schema["enum"]))
-        return self._picker.names(name) or (is_first and self._has_material(schema))
+        return self._picker.names(name[:MAX_NAME_CHARS]) or (is_first and self._has_material(schema))
 
     def _has_material(self, schema: Json) -> bool:
         kind = _type_of(schema)
         return kind in ("string", "integer", "number") and self._picker.has_unused(numeric=kind != "string")
 
     def _array(self, schema: Json, name: str, depth: int) -> list[Any]:
-        most = schema.get("maxItems", MAX_STEPS)
-        items = [
-            self.fill(item, name, depth + 1) for item in schema.get("prefixItems", ())[: int(min(most, 64))]
-        ]
+        most = int(min(schema.get("maxItems", MAX_STEPS), MAX_STEPS))
+        items = [self.fill(item, name, depth + 1) for item in schema.get("prefixItems", ())[:most]]
         if schema.get("items") is False:
             return items
         item = self._flatten(schema.get("items", True), depth)
-        fewest = max(schema.get("minItems", 0), depth <= MAX_OPTIONAL_DEPTH)
-        if choices := item.get("enum"):
-            named = self._picker.named_choice(choices)
-            ranked = named + [choice for choice in choices[:256] if choice not in named]
-            pool = iter(ranked)
-            fewest = max(fewest, len(named))
-        else:
-            pool = iter(())
-        while len(items) < most and not self._exhausted:
-            if len(items) >= fewest and (choices or "const" in item or not self._has_material(item)):
+        fewest = min(max(schema.get("minItems", 0), 1 if depth <= MAX_OPTIONAL_DEPTH else 0), most)
+        if item.get("enum"):
+            return items + self._choices(item["enum"], int(fewest) - len(items))[: most - len(items)]
+        # Beyond the fewest allowed, a list grows for as long as the prompt has values for it.
+        while not self._exhausted and len(items) < (most if self._has_material(item) else fewest):
+            value = self.fill(item, name, depth + 1)
+            if len(items) >= fewest and value in items:
                 break
-            before = len(items)
-            value = self.fill({"const": next(pool, choices[0])} if choices else item, name, depth + 1)
-            if value in items and before >= fewest:
-                break
-            items.append(_distinct(value, items) if schema.get("uniqueItems") and not choices else value)
+            items.append(_distinct(value, items) if schema.get("uniqueItems") else value)
         return items
+
+    def _choices(self, choices: list[Any], fewest: int) -> list[Any]:
+        """Those that the prompt names, and then as many others as are needed."""
+        named = self._picker.named_choice(choices)
+        ranked = cycle(named + [choice for choice in choices[:MAX_CHOICES] if choice not in named])
+        wanted = islice(ranked, max(fewest, len(named)))
+        return [self._charged(choice) for choice in wanted if not self._exhausted]
 
     def _flatten(self, schema: Json | bool, depth: int) -> Json:
         """One plain schema: references followed, `allOf` merged and one branch of each union taken."""
@@ -122,30 +125,40 @@ class _Filler:
             part = pending.pop()
             if isinstance(part, bool):
                 continue
-            self._steps_left -= (len(part) + len(part.get("properties") or ())) // 50
+            self._steps_left -= _bulk(part) // ENTRIES_PER_STEP
             _merge(flat, part)
             if "$ref" in part:
                 pending.append(self._target(part["$ref"]))
-            pending.extend(part.get("allOf", ())[:64])
+            pending.extend(part.get("allOf", ())[:MAX_BRANCHES])
             pending.extend(_branch(part[union], depth) for union in ("anyOf", "oneOf") if union in part)
         return flat
 
     def _target(self, reference: str) -> Json:
         """Only local references are followed. Any other stands for a schema that allows anything."""
-        if reference not in self._targets:
-            node: Any = self._root if reference == "#" or reference.startswith("#/") else None
-            for step in unquote(reference).split("/")[1:]:
-                key = step.replace("~1", "/").replace("~0", "~")
-                if isinstance(node, list):
-                    node = (
-                        node[int(key)] if re.fullmatch("[0-9]{1,9}", key) and int(key) < len(node) else None
-                    )
-                else:
-                    node = node.get(key) if isinstance(node, dict) else None
-            # A reference may point at any JSON in the schema, such as an example.
-            is_schema = node is self._root or (isinstance(node, dict) and is_json_schema(node))
-            self._targets[reference] = node if is_schema else {}
-        return self._targets[reference]
+        node = _follow(self._root, reference[:MAX_REFERENCE_CHARS])
+        if not isinstance(node, dict):
+            return {}
+        # A reference may point at any JSON in the schema, such as an example.
+        if id(node) not in self._is_schema:
+            self._is_schema[id(node)] = is_json_schema(node)
+        return node if self._is_schema[id(node)] else {}
+
+
+def _follow(root: Json, reference: str) -> Any:
+    node: Any = root if reference == "#" or reference.startswith("#/") else None
+    for step in unquote(reference).split("/")[1:]:
+        if isinstance(node, list) and re.fullmatch("[0-9]{1,9}", step) and int(step) < len(node):
+            node = node[int(step)]
+        elif isinstance(node, dict):
+            node = node.get(step.replace("~1", "/").replace("~0", "~"))
+        else:
+            return None
+    return node
+
+
+def _bulk(schema: Json) -> int:
+    members = len(schema.get("properties") or ()) + len(schema.get("required") or ())
+    return min(len(schema) + members, MAX_STEPS) + min(len(schema.get("enum", ())), MAX_CHOICES)
 
 
 def _merge(flat: Json, part: Json) -> None:
@@ -170,7 +183,7 @@ def _branch(branches: list[Json | bool], depth: int) -> Json | bool:
             return False, branch.get("type") == "null"
         return False, "$ref" in branch or _type_of(branch) == "object"
 
-    return min(branches[:64], key=rank)
+    return min(branches[:MAX_BRANCHES], key=rank)
 
 
 def _type_of(schema: Json) -> str:

@@ -10,7 +10,7 @@ from msgconform.mock_server.tiny_model.context import Call, Context
 from msgconform.mock_server.tiny_model.instructions import times_asked
 from msgconform.mock_server.tiny_model.mentions import Mention, Mentions, find_mentions
 from msgconform.mock_server.tiny_model.schema_filling import fill_schema
-from msgconform.mock_server.tiny_model.words import ANY_CASE, keywords
+from msgconform.mock_server.tiny_model.words import ANY_CASE, NUMBER, keywords
 
 MAX_CALLS = 16
 MAX_DESCRIPTION_CHARS = 300
@@ -23,6 +23,7 @@ ASKS_FOR_A_TOOL = re.compile(
 FORBIDS_TOOLS = re.compile(
     r"(?:\bnot|n't|\bnever|\bwithout)(?: (?:use|using|call|calling))?(?: any| a| the)? tools?\b", ANY_CASE
 )
+FIGURES_OF_SPEECH = re.compile(rf"\b(?:{NUMBER} times|at (?:a|the same) time)\b", ANY_CASE)
 LIST_GAP = re.compile(
     r"(?:,|,? (?:and|or|&)(?: also| then)?) (?:(?:once )?(?:in|for|of|at|to|with) )?", ANY_CASE
 )
@@ -55,7 +56,7 @@ def _still_to_do(plan: list[Call], context: Context) -> list[Call]:
 
 def _choose(tools: Sequence[Tool], prompt: str, must_call: bool) -> list[tuple[int, Tool]]:
     """The tools that the prompt calls for, each with the place where it does, in that order."""
-    asked = keywords(prompt)
+    asked = keywords(FIGURES_OF_SPEECH.sub(lambda match: " " * len(match[0]), prompt))
     named = [(keywords(tool.name).keys() & asked.keys(), tool) for tool in tools]
     scores = {tool.name: _score(tool, words, asked, prompt) for words, tool in named}
     named.sort(key=lambda pair: -scores[pair[1].name])

@@ -34,6 +34,7 @@ KIND_BY_PARAMETER_WORD = {
 FREE_TEXT_WORDS = frozenset({"query", "question", "prompt", "text", "message", "content", "description", "q"})
 MAX_STRING_CHARS = 2000
 MAX_FREE_TEXT_CHARS = 200
+MAX_CHOICES = 256
 LABEL_DISTANCE = 24
 LARGEST_INTEGER = 2**63 - 1
 
@@ -56,12 +57,17 @@ class ValuePicker:
 
     def named_choice(self, choices: Sequence[Any]) -> list[Any]:
         """The choices that the prompt names, in its order."""
-        places = ((self._position(str(choice)), index) for index, choice in enumerate(choices[:256]))
+        places = (
+            (self._position(str(choice)[:MAX_FREE_TEXT_CHARS]), index)
+            for index, choice in enumerate(choices[:MAX_CHOICES])
+            if isinstance(choice, str | int | float)
+        )
         return [choices[index] for _, index in sorted((at, index) for at, index in places if at is not None)]
 
     def choice(self, choices: Sequence[Any]) -> Any:
         chosen = (self.named_choice(choices) or choices)[0]
-        self._take("", lambda mention: mention.text.lower() == str(chosen).lower())
+        spelling = str(chosen).lower()
+        self._take("", lambda mention: mention.text.lower() == spelling)
         return chosen
 
     def boolean(self, parameter: str) -> bool:
@@ -75,7 +81,7 @@ class ValuePicker:
         return self._any_string(parameter, schema).ljust(shortest, "x")[:longest]
 
     def _any_string(self, parameter: str, schema: Json) -> str:
-        words = [word.lower() for word in WORD.findall(parameter[:200])]
+        words = [word.lower() for word in WORD.findall(parameter)]
         if (name := schema.get("format")) in FORMAT_EXAMPLES:
             found = self._take(parameter, lambda mention: mention.kind == name and _is_well_formed(mention))
             return found or FORMAT_EXAMPLES[name]
@@ -110,7 +116,7 @@ class ValuePicker:
 
         found = self._take(parameter, lambda mention: mention.kind == "number" and fits(float(mention.text)))
         number = float(found) if found else next(filter(fits, _candidates(schema)), 1)
-        return int(number) if number % 1 == 0 and abs(number) <= LARGEST_INTEGER else number
+        return int(number) if number % 1 == 0 and abs(number) <= LARGEST_INTEGER else float(number)
 
     def _take(self, parameter: str, accepts: Callable[[Mention], bool]) -> str | None:
         """Prefers the mention that follows the parameter's name, as in "limit of 5"."""

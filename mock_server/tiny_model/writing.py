@@ -1,6 +1,7 @@
 """Decides what a text reply says."""
 
 import json
+import re
 from collections.abc import Iterable, Sequence
 
 from msgconform.mock_server.tiny_model.context import Call, Context, Result
@@ -10,11 +11,14 @@ from msgconform.mock_server.tiny_model.ngram import sentence
 from msgconform.mock_server.tiny_model.recall import recall
 from msgconform.mock_server.tiny_model.schema_filling import fill_schema
 from msgconform.mock_server.tiny_model.tokenizer import MAX_TOKEN_CHARS
-from msgconform.mock_server.tiny_model.words import COMMON_WORDS, WORD
+from msgconform.mock_server.tiny_model.words import ANY_CASE, COMMON_WORDS, WORD
 
 ANNOUNCEMENTS = ("I'll use {} for that.", "Let me check with {}.", "I'll call {} to find out.")
 OPENINGS = ("Here is a thought about {}.", "You asked about {}.", "Let us look at {}.")
-MAX_STANDING_ORDER_CHARS = 400
+# A system prompt dictates the reply only with an unconditional order, not with "if unsure, say so".
+STANDING_ORDER = re.compile(
+    r"(?:^|\b(?:always|must|only|just) )(?:reply|respond|answer|say|output)\b[^\n]{1,400}", ANY_CASE
+)
 MAX_PREFILL_CHARS = 8000
 
 
@@ -41,11 +45,8 @@ def _answer(context: Context) -> Iterable[str]:
         return [json.dumps(value, ensure_ascii=False, separators=(",", ":"))]
     if context.results:
         return [" ".join(map(_report, context.results))]
-    # A long system prompt uses words like "say" in passing; only a short one is a standing order.
-    if len(context.system) <= MAX_STANDING_ORDER_CHARS and (
-        order := repeat_phrase(context.system, context.dice)
-    ):
-        return order
+    if (order := STANDING_ORDER.search(context.system)) and (answer := repeat_phrase(order[0], context.dice)):
+        return answer
     if recalled := recall(context):
         return [recalled]
     for skill in SKILLS:

@@ -4,7 +4,7 @@ import re
 
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.json_schema import is_json_schema
-from msgconform.mock_server.request import Request
+from msgconform.mock_server.request import Json, Request, is_custom
 
 MAX_STOP_SEQUENCE_CHARS = 2500
 EMAIL_ADDRESS = re.compile(r"[\w.+-]@[\w-]+\.[A-Za-z]{2}")
@@ -49,15 +49,17 @@ def check_metadata(request: Request) -> None:
 
 
 def check_container(request: Request) -> None:
-    # The newer web tools run inside code execution, and so have a container too.
-    runs_code = any(
-        (tool.get("type") or "").startswith(("code_execution_", "web_search_2026", "web_fetch_2026"))
-        for tool in request.tools
-    )
-    if request.body.get("container") and not runs_code:
+    if request.body.get("container") and not any(map(_runs_code, request.tools)):
         raise ApiError(
             "container: Container identifier can only be provided when using the code execution tool"
         )
+
+
+def _runs_code(tool: Json) -> bool:
+    """The newer web tools run inside code execution, and so do tools that code may call."""
+    if is_custom(tool):
+        return any(caller != "direct" for caller in tool.get("allowed_callers", ()))
+    return bool(tool["type"].startswith(("code_execution_", "web_search_2026", "web_fetch_2026")))
 
 
 def check_compaction(request: Request) -> None:

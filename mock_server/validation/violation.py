@@ -28,7 +28,7 @@ class Violation:
 def locate(error: jsonschema_rs.ValidationError, reference: str, field: str, value: Any) -> Violation:
     """Retraces the validator's steps from the schema at `reference` and the `value` of `field`."""
     file = reference.partition("#")[0]
-    schema, owner = resolve(reference), None
+    schema, owner, tagged = resolve(reference), None, None
     path: list[str | int] = [field]
     keys = iter(error.instance_path)
     steps = iter(error.evaluation_path[1:])
@@ -38,7 +38,8 @@ def locate(error: jsonschema_rs.ValidationError, reference: str, field: str, val
             file = target or file
             schema = resolve(f"{file}#{pointer}")
         elif keyword in ("then", "else"):
-            if _selects_by_type(schema):
+            if _selects_by_type(schema) and value is not tagged:
+                tagged = value
                 path.append(value.get("type") or "custom")
             schema = schema[keyword]
         elif keyword in TAKE_AN_ARGUMENT or keyword == "items" or _is_map(schema, keyword):
