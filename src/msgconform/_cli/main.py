@@ -1,11 +1,14 @@
 """The `msgconform` command."""
 
 import argparse
+import io
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
 from msgconform._common.errors import MsgconformError
+from msgconform._common.text import printable
 
 COMMANDS = {
     "run": "run the suite against a server, or against the bundled mock",
@@ -15,6 +18,7 @@ COMMANDS = {
 }
 USAGE_ERROR = 2
 INTERRUPTED = 130
+PIPE_CLOSED = 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -28,10 +32,16 @@ def main(argv: Sequence[str] | None = None) -> int:
             command = import_module(f"msgconform._cli.{name}")
             command.add_arguments(subparser)
     options = parser.parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return int(command.execute(options))
     except MsgconformError as error:
-        print(f"msgconform: {error}", file=sys.stderr)
+        print(f"msgconform: {printable(str(error))}", file=sys.stderr)
         return USAGE_ERROR
     except KeyboardInterrupt:
         return INTERRUPTED
+    except BrokenPipeError:
+        # The reader, such as `head`, has seen enough. Python would flush again on exit, and fail.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED

@@ -1,0 +1,37 @@
+"""Ways to end a reply early. Each first learns what the model says when nothing stops it."""
+
+import re
+
+from msgconform.harness.cases.base import both_forms, case
+from msgconform.harness.exchange import Purpose
+from msgconform.harness.live.obstacles import Blocked
+from msgconform.harness.live.prober import Prober
+
+_SMALL_LIMIT = 6
+# Two words, so that the sequence spans tokens and deltas; after a third, so that no reply would
+# end there by itself.
+_MID_SENTENCE_PAIR = re.compile(r"(?<=[\w,] )(?=(\w+,? \w+))")
+
+
+@case("stop", "stop.sequence-*", "accepts.stop-sequences")
+def sequence(prober: Prober) -> None:
+    body = prober.body("Repeat exactly: amber birch cedar daisy elder fern gorse hazel iris juniper")
+    whole = prober.reply_to("plain-message", body)
+    pairs = [
+        pair[1]
+        for pair in _MID_SENTENCE_PAIR.finditer(whole.text)
+        if whole.text.index(pair[1]) == pair.start()
+    ]
+    if not pairs:
+        prober.ask("stop-sequences", body | {"stop_sequences": ["cedar"]})
+        raise Blocked("the model wrote too little to cut a stop sequence from")
+    for form in both_forms(body | {"stop_sequences": ["@@never@@", pairs[len(pairs) // 2]]}):
+        prober.ask("stop-sequences", form, Purpose.STOP, [whole])
+
+
+@case("stop", "stop.max-tokens-*")
+def max_tokens(prober: Prober) -> None:
+    body = prober.body("Count from 1 to 100.")
+    longer = prober.reply_to("plain-message", body)
+    for form in both_forms(body | {"max_tokens": _SMALL_LIMIT}):
+        prober.ask("plain-message", form, Purpose.CUT, [longer])

@@ -1,0 +1,107 @@
+"""Ways in which a request is invalid for every model, told from the request alone."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from msgconform.harness.wire.values import Json, as_count, as_objects, as_text, type_of
+
+NEWEST_VERSION = "2026-10-21"
+
+
+@dataclass(frozen=True)
+class Sent:
+    body: Json
+    version: str | None
+    is_recording: bool
+
+    @property
+    def messages(self) -> list[Json]:
+        return as_objects(self.body.get("messages"))
+
+    def blocks(self, block_type: str) -> list[Json]:
+        content = (block for turn in self.messages for block in as_objects(turn.get("content")))
+        return [block for block in content if type_of(block) == block_type]
+
+    def ids(self, block_type: str, key: str) -> set[str]:
+        return {as_text(block.get(key)) for block in self.blocks(block_type)}
+
+
+@dataclass(frozen=True)
+class Flaw:
+    name: str
+    request: str
+    is_in: Callable[[Sent], Any]
+
+
+def _lacks_messages(sent: Sent) -> bool:
+    return not (isinstance(sent.body.get("messages"), list) and sent.body["messages"])
+
+
+def _has_unknown_role(sent: Sent) -> bool:
+    return any(turn.get("role") not in ("user", "assistant", "system") for turn in sent.messages)
+
+
+def _has_empty_user_turn(sent: Sent) -> bool:
+    return any(turn.get("role") == "user" and not turn.get("content") for turn in sent.messages)
+
+
+def _has_orphan_result(sent: Sent) -> bool:
+    # A thread keeps the earlier turns on the server.
+    answered = sent.ids("tool_result", "tool_use_id")
+    return "thread" not in sent.body and not answered <= sent.ids("tool_use", "id")
+
+
+def _has_unanswered_call(sent: Sent) -> bool:
+    return not sent.ids("tool_use", "id") <= sent.ids("tool_result", "tool_use_id")
+
+
+def _has_incomplete_tool(sent: Sent) -> bool:
+    custom = (tool for tool in as_objects(sent.body.get("tools")) if type_of(tool) in ("", "custom"))
+    return any("name" not in tool or "input_schema" not in tool for tool in custom)
+
+
+def _chooses_unknown_tool(sent: Sent) -> bool:
+    choice, tools = sent.body.get("tool_choice"), as_objects(sent.body.get("tools"))
+    names = [tool.get("name") for tool in tools]
+    # Toolsets have no name and bring tools of their own.
+    return (
+        type_of(choice) == "tool"
+        and bool(names)
+        and all(names)
+        and sent.body["tool_choice"].get("name") not in names
+    )
+
+
+def _samples_under_new_version(sent: Sent) -> bool:
+    return sent.version == NEWEST_VERSION and not {"temperature", "top_p", "top_k"}.isdisjoint(sent.body)
+
+
+NOT_JSON = Flaw("malformed-json", "a body that is not a JSON object", lambda _: False)
+FLAWS = (
+    NOT_JSON,
+    Flaw(
+        "missing-version", "a request without anthropic-version", lambda s: not (s.version or s.is_recording)
+    ),
+    # Bedrock and Vertex name the model in the path, and the version in the body.
+    Flaw(
+        "missing-model", "a request without model", lambda s: not {"model", "anthropic_version"} & set(s.body)
+    ),
+    Flaw("missing-max-tokens", "a request without max_tokens", lambda s: "max_tokens" not in s.body),
+    Flaw(
+        "bad-max-tokens",
+        "a max_tokens that is negative or not an integer",
+        lambda s: as_count(s.body.get("max_tokens", 0)) is None,
+    ),
+    Flaw("missing-messages", "a request without any message", _lacks_messages),
+    Flaw("unknown-role", "a message with an unknown role", _has_unknown_role),
+    Flaw("empty-user-turn", "a user message without content", _has_empty_user_turn),
+    Flaw("untyped-block", "a content block without a type", lambda s: s.blocks("")),
+    Flaw("orphan-tool-result", "a tool_result that answers no call", _has_orphan_result),
+    Flaw("unanswered-tool-call", "a tool_use that has no result", _has_unanswered_call),
+    Flaw("incomplete-tool", "a tool without name or input_schema", _has_incomplete_tool),
+    Flaw("unknown-tool-choice", "a tool_choice that names no given tool", _chooses_unknown_tool),
+    Flaw(
+        "removed-sampling", f"temperature, top_p or top_k under {NEWEST_VERSION}", _samples_under_new_version
+    ),
+)

@@ -1,0 +1,88 @@
+"""Runs every rule on an exchange. Judgements are plain data, so that xdist workers can send them."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+
+from msgconform.harness.evidence import evidence_of
+from msgconform.harness.rules import RULES
+from msgconform.harness.rules.base import Broken, Distinct, Held, Undecided, Unsupported
+from msgconform.harness.seen import Seen
+from msgconform.harness.wire.events import Event
+from msgconform.reports.result import Evidence, Finding
+
+
+@dataclass
+class Judgement:
+    """One exchange's verdicts, by rule id."""
+
+    evidence: Evidence
+    request_digest: str
+    input_tokens: int
+    output_tokens: int
+    held: list[str] = field(default_factory=list)
+    broken: dict[str, Finding] = field(default_factory=dict)
+    unsupported: dict[str, str] = field(default_factory=dict)
+    undecided: dict[str, str] = field(default_factory=dict)
+    distinct: dict[str, Distinct] = field(default_factory=dict)
+
+
+@dataclass
+class Outcome:
+    """What one case brought."""
+
+    judgements: list[Judgement] = field(default_factory=list)
+    # Patterns of rule ids, each with why the case could not exercise them.
+    obstacles: dict[str, str] = field(default_factory=dict)
+    # Why the run cannot go on.
+    diagnosis: str | None = None
+
+    def decisive_findings(self, *, strict: bool) -> Iterator[tuple[str, Finding]]:
+        for judgement in self.judgements:
+            for rule_id, finding in judgement.broken.items():
+                if RULES[rule_id].level.fails_run(strict=strict):
+                    yield rule_id, finding
+
+    def dumps(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def loads(cls, text: str) -> "Outcome":
+        fields = json.loads(text)
+        for entry in fields["judgements"]:
+            entry["evidence"] = Evidence(**entry["evidence"])
+            entry["broken"] = {rule_id: Finding(**found) for rule_id, found in entry["broken"].items()}
+            entry["distinct"] = {rule_id: Distinct(**claim) for rule_id, claim in entry["distinct"].items()}
+        return cls(**fields | {"judgements": [Judgement(**entry) for entry in fields["judgements"]]})
+
+
+def judge(seen: Seen) -> Judgement:
+    exchange = seen.exchange
+    digest = hashlib.sha256(json.dumps(seen.sent.body.get("messages")).encode()).hexdigest()
+    judgement = Judgement(evidence_of(exchange), digest, seen.input_tokens or 0, seen.output_tokens or 0)
+    for rule_id, rule in RULES.items():
+        has_held = False
+        for verdict in rule.check(seen):
+            match verdict:
+                case Held():
+                    has_held = True
+                case Broken():
+                    judgement.broken[rule_id] = _finding(exchange.id, verdict)
+                    has_held = False
+                    break
+                case Unsupported(reason):
+                    judgement.unsupported[rule_id] = reason
+                case Undecided(reason):
+                    judgement.undecided[rule_id] = reason
+                case Distinct():
+                    judgement.distinct[rule_id] = verdict
+        if has_held:
+            judgement.held.append(rule_id)
+    return judgement
+
+
+def _finding(exchange_id: str, broken: Broken) -> Finding:
+    where = broken.where
+    label, number = (where.label, where.number) if isinstance(where, Event) else (where, None)
+    return Finding(exchange_id, label, number, broken.expected, broken.actual)

@@ -1,0 +1,169 @@
+"""Sends one request, within limits of time and size, and captures it with the keys masked."""
+
+import re
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from importlib.metadata import version
+
+import httpx
+
+from msgconform._common.errors import MsgconformError
+from msgconform._common.masking import Masker, is_secret_name, mask_query, secrets_in
+from msgconform._common.recording import Request, Response
+from msgconform._common.text import printable
+from msgconform.harness.exchange import Breakage, TransportFault
+from msgconform.harness.live.address import Address
+from msgconform.harness.live.obstacles import Diagnosis
+from msgconform.harness.live.settings import Settings
+
+CONNECT_SECONDS = 5.0
+MAX_RESPONSE_BYTES = 8 * 1024 * 1024
+AUTH_HEADERS = ("x-api-key", "authorization")
+# Sent when the user has no key: many servers want one and take any.
+PLACEHOLDER_KEY = "msgconform-no-key"
+_WRONG_KEY = "msgconform-wrong-key"
+_SHORTEST_LIKELY_SECRET = 16
+
+
+@dataclass(frozen=True)
+class Outgoing:
+    """A request as the real API would get it; the client fits it to the target."""
+
+    method: str
+    path: str
+    body: bytes | None = None
+    headers: Mapping[str, str] = field(default_factory=lambda: {"anthropic-version": "2023-06-01"})
+    auth_headers: tuple[str, ...] = AUTH_HEADERS
+    has_wrong_key: bool = False
+    timeout: float | None = None
+
+    def with_headers(self, headers: Mapping[str, str]) -> "Outgoing":
+        return replace(self, headers={**self.headers, **headers})
+
+
+@dataclass(frozen=True)
+class Capture:
+    request: Request
+    response: Response | None
+    fault: TransportFault | None
+
+
+class Client:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        address = settings.addresses[0]
+        long_values = [
+            value for name, value in self._private_headers.items() if len(value) >= _SHORTEST_LIKELY_SECRET
+        ]
+        secrets = [settings.key, *secrets_in(f"?{address.query}", settings.headers), *long_values]
+        self._masker = Masker(filter(None, secrets))
+        self._agent = f"msgconform/{version('msgconform')}"
+        try:
+            self._http = httpx.Client(
+                # A kept connection that the server has just closed would look like its fault.
+                limits=httpx.Limits(max_keepalive_connections=0),
+                mounts={address.origin: None} if address.is_loopback else None,
+            )
+        except (OSError, ValueError, ImportError, httpx.InvalidURL) as error:
+            cause = type(error).__name__
+            raise MsgconformError(f"the proxy or certificate variables are unusable ({cause})") from None
+
+    def close(self) -> None:
+        self._http.close()
+
+    def send(self, address: Address, outgoing: Outgoing) -> Capture:
+        """Raises Diagnosis if no connection can be made."""
+        path = address.path_for(outgoing.path)
+        timeout = min(outgoing.timeout or self._settings.timeout, self._settings.timeout)
+        limits = httpx.Timeout(timeout, connect=min(timeout, CONNECT_SECONDS))
+        # As the SDKs do, `accept` asks for JSON even when streaming.
+        constant = {
+            "accept": "application/json",
+            "accept-encoding": "gzip, deflate",
+            "user-agent": self._agent,
+        }
+        request = httpx.Request(
+            outgoing.method,
+            address.origin + path,
+            headers=constant | self._headers(outgoing, for_report=False),
+            content=outgoing.body,
+            extensions={"timeout": limits.as_dict()},
+        )
+        try:
+            response, fault = self._transfer(request, timeout)
+        except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError) as error:
+            raise self._unreachable(address, error) from None
+        body = outgoing.body and self._masker.body(outgoing.body)
+        shown = Request(outgoing.method, mask_query(path), self._headers(outgoing, for_report=True), body)
+        return Capture(shown, response and response.masked(self._masker), fault)
+
+    @property
+    def _private_headers(self) -> dict[str, str]:
+        """Any header of the user's may be a credential, save the protocol's own."""
+        given = self._settings.headers.items()
+        return {
+            name: value for name, value in given if is_secret_name(name) or not name.startswith("anthropic-")
+        }
+
+    def _headers(self, outgoing: Outgoing, *, for_report: bool) -> dict[str, str]:
+        settings = self._settings
+        key = settings.key or PLACEHOLDER_KEY
+        if outgoing.has_wrong_key:
+            key = _WRONG_KEY
+        elif for_report and settings.key:
+            key = f"${settings.key_variable}"
+        headers = {"content-type": "application/json"} if outgoing.body else {}
+        headers |= self._masker.headers(outgoing.headers) if for_report else outgoing.headers
+        for name in outgoing.auth_headers:
+            headers.setdefault(name, f"Bearer {key}" if name == "authorization" else key)
+        for name, value in settings.headers.items():
+            is_private = for_report and name in self._private_headers
+            headers[name] = "$HEADER_" + re.sub(r"\W", "_", name).upper() if is_private else value
+        return headers
+
+    def _transfer(
+        self, request: httpx.Request, timeout: float
+    ) -> tuple[Response | None, TransportFault | None]:
+        deadline = time.monotonic() + timeout
+        reply, body, fault = None, bytearray(), None
+        try:
+            reply = self._http.send(request, stream=True)
+            for chunk in reply.iter_bytes():
+                body += chunk
+                if len(body) > MAX_RESPONSE_BYTES:
+                    del body[MAX_RESPONSE_BYTES:]
+                    fault = TransportFault(
+                        Breakage.GAVE_UP, f"the response is over {MAX_RESPONSE_BYTES >> 20} MiB"
+                    )
+                    break
+                if time.monotonic() > deadline:
+                    fault = TransportFault(Breakage.GAVE_UP, f"the response took over {timeout:g} s")
+                    break
+        except (httpx.ReadTimeout, httpx.WriteTimeout):
+            # Silence before the first byte may be a slow model at work.
+            kind = Breakage.STALLED if body else Breakage.GAVE_UP
+            fault = TransportFault(kind, f"the server is silent for {timeout:g} s")
+        except httpx.DecodingError:
+            fault = TransportFault(Breakage.UNDECODABLE, "the body does not match its content-encoding")
+        except (httpx.ProtocolError, httpx.ReadError, httpx.WriteError) as error:
+            fault = TransportFault(Breakage.CUT, f"the connection breaks ({self._cause(error)})")
+        finally:
+            if reply is not None:
+                reply.close()
+        return None if reply is None else Response(reply.status_code, dict(reply.headers), bytes(body)), fault
+
+    def _cause(self, error: Exception) -> str:
+        text = self._masker.text(str(error))
+        return printable(re.sub(r"^\[Errno -?\d+\] ", "", text)[:200]) or type(error).__name__
+
+    def _unreachable(self, address: Address, error: Exception) -> Diagnosis:
+        cause = self._cause(error)
+        problem = f"Cannot connect to {address.origin}: {cause}."
+        if "CERTIFICATE" in cause:
+            return Diagnosis(f"{problem}\nFor a private authority, name its certificate in SSL_CERT_FILE.")
+        if "SSL" in cause:
+            return Diagnosis(f"{problem}\nIf the server speaks plain HTTP, start the URL with http://.")
+        return Diagnosis(
+            f"{problem}\nCheck the host and port, and that the server is running.", may_pass=True
+        )

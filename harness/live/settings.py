@@ -1,0 +1,106 @@
+"""What the user asked for, checked before anything is sent."""
+
+import math
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from msgconform._common.errors import MsgconformError
+from msgconform.harness.live.address import Address, candidate_addresses
+from msgconform.harness.wire.values import Json, as_object, parse_json
+
+KEY_VARIABLE = "MSGCONFORM_API_KEY"
+DEFAULT_TIMEOUT = 120.0
+LONGEST_SECONDS = 86_400
+_HEADER_LINE = re.compile(r"\s*([\w-]+)\s*[:=]\s*([ -~]*?)\s*", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Settings:
+    addresses: list[Address] = field(repr=False)
+    model: str | None
+    report: Path | None
+    strict: bool
+    headers: Mapping[str, str] = field(repr=False)
+    key_variable: str
+    key: str | None = field(repr=False)
+    extra_body: Json = field(repr=False)
+    timeout: float
+    wait: float
+
+
+def read_settings(
+    url: str,
+    *,
+    model: str | None = None,
+    report: str | os.PathLike[str] | None = None,
+    strict: bool = False,
+    header: Iterable[str] = (),
+    key_env: str | None = None,
+    extra_body: str | None = None,
+    timeout: str | float | None = None,
+    wait: str | float | None = None,
+) -> Settings:
+    """Each argument is an option of the same name, as typed."""
+    if not url.strip():
+        raise MsgconformError("the target URL is empty; give one such as http://127.0.0.1:8080")
+    return Settings(
+        addresses=candidate_addresses(url),
+        model=(model or "").strip() or None,
+        report=Path(report).expanduser().absolute() if report else None,
+        strict=strict,
+        headers=dict(map(_header, header)),
+        key_variable=key_env or KEY_VARIABLE,
+        key=_key(key_env),
+        extra_body=_extra_body(extra_body or "{}"),
+        timeout=_seconds("--target-timeout", timeout, default=DEFAULT_TIMEOUT, least=0.1),
+        wait=_seconds("--target-wait", wait, default=0, least=0),
+    )
+
+
+def _key(variable: str | None) -> str | None:
+    key = os.environ.get(variable or KEY_VARIABLE, "").strip()
+    if variable and not (key and re.fullmatch(r"\w+", variable, re.ASCII)):
+        # Someone may have typed the key itself.
+        name = variable if re.fullmatch(r"[A-Z][A-Z_]*[A-Z0-9_]{0,4}", variable) else "that variable"
+        raise MsgconformError(
+            f"--target-key-env takes the name of a variable with the key; {name} is not set"
+        )
+    if not (key.isascii() and key.isprintable()):
+        raise MsgconformError(
+            f"the key in {variable or KEY_VARIABLE} has characters that no header can carry"
+        )
+    return key or None
+
+
+def _header(line: str) -> tuple[str, str]:
+    match = _HEADER_LINE.fullmatch(line)
+    if not match:
+        raise MsgconformError("--target-header takes 'Name: value' on one line, in ASCII")
+    if (name := match[1].lower()) in ("content-length", "transfer-encoding"):
+        raise MsgconformError(f"--target-header cannot set {name}, which depends on each request")
+    return name, match[2]
+
+
+def _extra_body(text: str) -> Json:
+    try:
+        value = parse_json(text)
+    except ValueError as error:
+        raise MsgconformError(f"--target-extra-body is not JSON: {error}") from None
+    if not isinstance(value, dict):
+        raise MsgconformError("""--target-extra-body takes a JSON object, such as '{"seed": 1}'""")
+    return as_object(value)
+
+
+def _seconds(option: str, value: str | float | None, *, default: float, least: float) -> float:
+    if value is None or value == "":
+        return default
+    try:
+        seconds = float(str(value).removesuffix("s"))
+    except ValueError:
+        seconds = math.nan
+    if not least <= seconds <= LONGEST_SECONDS:
+        raise MsgconformError(f"{option} takes seconds from {least:g} to {LONGEST_SECONDS}, not {value!r}")
+    return seconds

@@ -1,0 +1,1 @@
+"""The pytest side of the suite. Imported only once a target is given."""

@@ -1,0 +1,133 @@
+"""Runs the preflight, gathers the judgements, and owns the result and the exit code. One for each run."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+import pytest
+
+from msgconform._common.errors import MsgconformError
+from msgconform._common.text import printable
+from msgconform.harness.judge import Outcome
+from msgconform.harness.live.address import Address
+from msgconform.harness.live.client import Client
+from msgconform.harness.live.obstacles import Diagnosis
+from msgconform.harness.live.preflight import CASE_ID, run_preflight
+from msgconform.harness.live.prober import Facts, Link
+from msgconform.harness.live.settings import Settings
+from msgconform.harness.plugin.items import MARKERS, SUITE
+from msgconform.harness.plugin.worker import REPORT_ATTRIBUTE, Worker
+from msgconform.harness.runner import tally_for
+from msgconform.reports.files import prepare_folder, write_reports
+from msgconform.reports.result import Result
+from msgconform.reports.terminal import render_terminal
+
+_HANDOVER = "msgconform_preflight"
+_SUITE_IDS = frozenset(case.id for case in SUITE)
+
+
+def activate(
+    config: pytest.Config, settings: Settings, *, collects_suite: bool, collects_paths: bool
+) -> None:
+    client = Client(settings)
+    config.add_cleanup(client.close)
+    for marker in MARKERS if collects_suite else ():
+        config.addinivalue_line("markers", f"{marker}: msgconform's cases of this area")
+    worker = Worker(collects_suite=collects_suite, collects_paths=collects_paths)
+    config.pluginmanager.register(worker, "msgconform-worker")
+    if handover := getattr(config, "workerinput", {}).get(_HANDOVER):
+        facts, outcome = json.loads(handover)
+        facts["address"] = Address(**facts["address"])
+        worker.connect(Link(settings, client, Facts(**facts)), Outcome.loads(outcome))
+    elif not config.option.collectonly:
+        if settings.report:
+            prepare_folder(settings.report)
+        controller = Controller(config, settings, client, worker, runs_suite=collects_suite)
+        config.pluginmanager.register(controller, "msgconform-controller")
+        if not collects_paths:
+            _leave_failures_to_the_summary(config)
+
+
+def _leave_failures_to_the_summary(config: pytest.Config) -> None:
+    """One defect fails many cases; our summary prints it once. --tb and -r bring pytest's back."""
+    if config.option.tbstyle == "auto":
+        config.option.tbstyle = "no"
+    terminal = config.pluginmanager.get_plugin("terminalreporter")
+    if terminal and not any(argument.startswith("-r") for argument in config.invocation_params.args):
+        terminal.reportchars = ""
+
+
+class Controller:
+    def __init__(
+        self, config: pytest.Config, settings: Settings, client: Client, worker: Worker, *, runs_suite: bool
+    ) -> None:
+        self._config, self._settings, self._client, self._worker = config, settings, client, worker
+        self._runs_suite = runs_suite
+        self._tally = tally_for(settings)
+        self._preflight = Outcome()
+        self._handover = ""
+        self._cases_run: set[str] = set()
+        self._result: Result | None = None
+        self._is_report_lost = False
+        self._report_line = "For result.json and an HTML report, add --target-report DIR."
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_sessionstart(self) -> None:
+        self._say(f"msgconform: trying {self._tally.subject.name}")
+        try:
+            facts, self._preflight = run_preflight(self._settings, self._client, self._say)
+        except (Diagnosis, KeyboardInterrupt) as diagnosis:
+            self._tally.diagnosis = str(diagnosis) or "The run was interrupted."
+            pytest.exit(self._tally.diagnosis, returncode=self._finish().exit_code)
+        self._tally.subject = facts.subject
+        self._worker.connect(Link(self._settings, self._client, facts), self._preflight)
+        self._handover = json.dumps([asdict(facts), self._preflight.dumps()])
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_configure_node(self, node: Any) -> None:
+        node.workerinput[_HANDOVER] = self._handover
+
+    def pytest_report_header(self) -> str:
+        subject = self._tally.subject
+        return printable(f"target: {subject.name}, model: {subject.model}")
+
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        if text := getattr(report, REPORT_ATTRIBUTE, None):
+            self._tally.add(Outcome.loads(text))
+            self._cases_run.add(report.nodeid)
+
+    def pytest_sessionfinish(self, session: pytest.Session, exitstatus: int) -> None:
+        if CASE_ID not in self._cases_run:
+            for judgement in self._preflight.judgements:
+                self._tally.count_spending(judgement)
+        if exitstatus in (pytest.ExitCode.INTERRUPTED, pytest.ExitCode.INTERNAL_ERROR):
+            self._tally.add(Outcome(diagnosis="The run was interrupted."))
+        result = self._finish()
+        if exitstatus in (pytest.ExitCode.OK, pytest.ExitCode.NO_TESTS_COLLECTED):
+            session.exitstatus = result.exit_code or (2 if self._is_report_lost else 0)
+
+    @pytest.hookimpl(trylast=True)
+    def pytest_terminal_summary(self, terminalreporter: Any) -> None:
+        if self._result is None:
+            return
+        terminalreporter.section("msgconform")
+        for line in render_terminal(self._result, colour=terminalreporter.hasmarkup).splitlines():
+            terminalreporter.write_line(line)
+        if not self._runs_suite:
+            terminalreporter.write_line("Only your tests ran, not the bundled suite; --target-suite adds it.")
+        terminalreporter.write_line(printable(self._report_line))
+
+    def _finish(self) -> Result:
+        self._result = self._tally.result(every_case_ran=self._cases_run >= _SUITE_IDS)
+        if self._settings.report:
+            try:
+                self._report_line = f"Report: {write_reports(self._result, self._settings.report)}"
+            except MsgconformError as error:
+                self._report_line, self._is_report_lost = f"ERROR: {error}", True
+        return self._result
+
+    def _say(self, line: str) -> None:
+        terminal = self._config.pluginmanager.get_plugin("terminalreporter")
+        if terminal:
+            terminal.write_line(line)
+            terminal.flush()

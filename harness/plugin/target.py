@@ -1,0 +1,38 @@
+"""The `target` fixture, for users' own tests."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pytest
+
+from msgconform.harness.exchange import Probe
+from msgconform.harness.live.obstacles import Blocked, Diagnosis
+from msgconform.harness.live.prober import Prober
+
+
+@dataclass(frozen=True)
+class Reply:
+    status: int
+    headers: Mapping[str, str]
+    body: str
+    message: dict[str, Any] | None
+    text: str
+
+
+class Target:
+    def __init__(self, prober: Prober) -> None:
+        self._prober = prober
+        self.url = str(prober.link.facts.address)
+        self.model = prober.link.facts.model
+
+    def send(self, body: Mapping[str, Any], *, headers: Mapping[str, str] | None = None) -> Reply:
+        """POSTs to the messages endpoint. `model` defaults to the target's."""
+        __tracebackhide__ = True
+        given = {name.lower(): value for name, value in (headers or {}).items()}
+        try:
+            outgoing = self._prober.post({"model": self.model, **body})
+            seen = self._prober.send(outgoing.with_headers(given), Probe())
+        except (Blocked, Diagnosis) as obstacle:
+            pytest.skip(str(obstacle))
+        return Reply(seen.status, seen.headers, seen.body, seen.message, seen.text)

@@ -1,0 +1,125 @@
+"""What a rule is. Its check yields verdicts; yielding none means that the rule did not apply."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+from msgconform._common.schema_check import Misfit
+from msgconform.harness.seen import Seen
+from msgconform.harness.shapes import Part
+from msgconform.harness.wire.events import Event
+from msgconform.harness.wire.stream import Stream
+from msgconform.reports.result import Level
+
+MUST, SHOULD, INFO = Level.MUST, Level.SHOULD, Level.INFO
+
+PYTHON_SDK, TS_SDK, CLAUDE_CODE, AI_SDK = "Python SDK", "TypeScript SDK", "Claude Code", "Vercel AI SDK"
+SDKS = (PYTHON_SDK, TS_SDK)
+ALL_CLIENTS = (*SDKS, CLAUDE_CODE, AI_SDK)
+
+RECORDINGS = "recordings of the real API"
+STREAMING_DOCS = "streaming docs; recordings of the real API"
+ERROR_DOCS = "error docs; recordings of the real API"
+TOOL_DOCS = "tool use docs; recordings of the real API"
+SDK_TYPES = "types of the official SDKs; recordings of the real API"
+SDK_SOURCE = "stream readers of the official SDKs"
+GATEWAY_DOCS = "Claude Code's gateway docs"
+SSE_STANDARD = "WHATWG HTML, server-sent events"
+
+
+@dataclass(frozen=True)
+class Held:
+    pass
+
+
+@dataclass(frozen=True)
+class Broken:
+    where: str | Event
+    expected: str
+    actual: str
+
+
+@dataclass(frozen=True)
+class Unsupported:
+    reason: str
+
+
+@dataclass(frozen=True)
+class Undecided:
+    reason: str
+
+
+@dataclass(frozen=True)
+class Distinct:
+    """Holds unless a different request, anywhere in the run, gets the same value."""
+
+    where: str
+    value: str
+
+
+HELD = Held()
+Verdict = Held | Broken | Unsupported | Undecided | Distinct
+Verdicts = Iterator[Verdict]
+Check = Callable[[Seen], Iterable[Verdict]]
+
+
+@dataclass(frozen=True)
+class Rule:
+    id: str
+    level: Level
+    summary: str
+    evidence: str
+    breaks: tuple[str, ...]
+    check: Check
+    # Set when a healthy server gives the rule nothing to judge.
+    needs: str | None = None
+
+
+REGISTERED: dict[str, Rule] = {}
+
+
+def rule(
+    rule_id: str,
+    level: Level,
+    summary: str,
+    evidence: str,
+    breaks: Iterable[str] = (),
+    needs: str | None = None,
+) -> Callable[[Check], None]:
+    def register(check: Check) -> None:
+        if rule_id in REGISTERED:
+            raise ValueError(f"two rules are called {rule_id}")
+        REGISTERED[rule_id] = Rule(rule_id, level, summary, evidence, tuple(breaks), check, needs)
+
+    return register
+
+
+def on_streams(check: Callable[[Stream], Verdicts]) -> Check:
+    return lambda seen: check(seen.stream) if seen.stream else ()
+
+
+def expect(holds: object, where: str | Event, expected: str, actual: str) -> Verdict:
+    return HELD if holds else Broken(where, expected, actual)
+
+
+def broken_by(where: str | Event, misfits: list[Misfit]) -> Broken:
+    """Misfits in one place read as one finding."""
+    shown = misfits[:5]
+    return Broken(
+        where,
+        "; ".join(f"{misfit.field} is {misfit.expected}" for misfit in shown),
+        "; ".join(f"{misfit.field} is {misfit.actual}" for misfit in shown),
+    )
+
+
+def schema_defects(seen: Seen, part: Part) -> Verdicts:
+    if defects := [defect for defect in seen.defects if defect.part is part]:
+        event = defects[0].event
+        yield broken_by(event or "the body", [defect.misfit for defect in defects if defect.event is event])
+
+
+def at_start(seen: Seen, field: str) -> str | Event:
+    return (seen.stream and seen.stream.start) or field
+
+
+def at_end(seen: Seen, field: str) -> str | Event:
+    return seen.stream.message_deltas[-1] if seen.stream and seen.stream.message_deltas else field

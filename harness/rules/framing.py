@@ -1,0 +1,106 @@
+"""How events are written as SSE frames."""
+
+from msgconform._common.text import brief
+from msgconform.harness.rules.base import (
+    AI_SDK,
+    ALL_CLIENTS,
+    CLAUDE_CODE,
+    HELD,
+    INFO,
+    MUST,
+    RECORDINGS,
+    SDK_SOURCE,
+    SDKS,
+    SHOULD,
+    SSE_STANDARD,
+    STREAMING_DOCS,
+    Broken,
+    Verdicts,
+    on_streams,
+    rule,
+)
+from msgconform.harness.wire.events import MEANINGFUL, PING, Event
+from msgconform.harness.wire.stream import Stream
+from msgconform.harness.wire.values import type_of
+
+
+def _meaningful(stream: Stream) -> list[Event]:
+    return [event for event in stream.events if event.kind in MEANINGFUL and event.json is not None]
+
+
+@rule(
+    "sse.event-named",
+    MUST,
+    "Every event has an event: line; the SDKs drop a frame without one.",
+    SDK_SOURCE,
+    [*SDKS, CLAUDE_CODE],
+)
+@on_streams
+def _(stream: Stream) -> Verdicts:
+    for event in _meaningful(stream):
+        yield HELD if event.frame.name else Broken(event, f"event: {event.kind}", "a frame with data only")
+
+
+@rule(
+    "sse.name-matches-type",
+    MUST,
+    "An event's name equals the type in its data.",
+    STREAMING_DOCS,
+    ALL_CLIENTS,
+)
+@on_streams
+def _(stream: Stream) -> Verdicts:
+    for event in _meaningful(stream):
+        name, data_type = event.frame.name, type_of(event.json)
+        if name == data_type:
+            yield HELD
+        # An error without its type is stream.error-event-shape's.
+        elif name and not (name == "error" and not data_type):
+            actual = f"the name {brief(name)} and the type {brief(data_type or None)}"
+            yield Broken(event, "the same name and type", actual)
+
+
+@rule("sse.data-is-json", MUST, "An event's data is one JSON object.", STREAMING_DOCS, ALL_CLIENTS)
+@on_streams
+def _(stream: Stream) -> Verdicts:
+    for event in stream.events:
+        name, data = event.frame.name, event.frame.data
+        is_keep_alive = not (data or "").strip() and event.kind not in MEANINGFUL
+        if event.json is not None:
+            yield HELD
+        elif not (event.is_cut_off or is_keep_alive or (event.is_done_sentinel and name is None)):
+            yield Broken(event, "a JSON object", "no data line" if data is None else brief(data))
+
+
+@rule(
+    "sse.frame-terminated",
+    MUST,
+    "The last event ends with a blank line; without it, the event is discarded.",
+    SSE_STANDARD,
+    [*SDKS, AI_SDK],
+)
+@on_streams
+def _(stream: Stream) -> Verdicts:
+    for event in _meaningful(stream):
+        yield HELD if event.frame.terminated else Broken(event, "a blank line after it", "the body ends")
+
+
+@rule("sse.no-done-sentinel", SHOULD, "No [DONE] line appears; that belongs to OpenAI's API.", RECORDINGS)
+@on_streams
+def _(stream: Stream) -> Verdicts:
+    for event in stream.events:
+        # Under a name it breaks clients, and is sse.data-is-json's.
+        if event.is_done_sentinel and event.frame.name is None:
+            yield Broken(event, "nothing after message_stop", "data: [DONE]")
+    if stream.stop:
+        yield HELD
+
+
+@rule("sse.known-events", INFO, "Every event is of a documented kind; clients skip others.", STREAMING_DOCS)
+@on_streams
+def _(stream: Stream) -> Verdicts:
+    for event in stream.events:
+        if event.kind in MEANINGFUL or event.kind == PING:
+            yield HELD
+        elif event.json is not None:
+            yield Broken(event, "a documented event", brief(event.json))

@@ -1,0 +1,110 @@
+"""The HTTP response around a reply."""
+
+from msgconform._common.text import brief
+from msgconform.harness.exchange import Breakage, Endpoint
+from msgconform.harness.rules.base import (
+    ALL_CLIENTS,
+    CLAUDE_CODE,
+    ERROR_DOCS,
+    GATEWAY_DOCS,
+    HELD,
+    MUST,
+    RECORDINGS,
+    SHOULD,
+    TS_SDK,
+    Broken,
+    Undecided,
+    Verdicts,
+    expect,
+    rule,
+)
+from msgconform.harness.seen import Seen
+from msgconform.harness.wire.values import parse_json
+
+
+def is_json_type(media_type: str) -> bool:
+    return media_type == "application/json" or media_type.endswith("+json")
+
+
+def _expects_json(seen: Seen) -> bool:
+    if seen.exchange.endpoint is Endpoint.COUNT_TOKENS:
+        return seen.ok
+    return seen.is_reply and not seen.wants_stream and not (seen.wants_stream is None and seen.stream)
+
+
+@rule("http.response-completes", MUST, "A response arrives whole and then ends.", "HTTP", ALL_CLIENTS)
+def _(seen: Seen) -> Verdicts:
+    fault = seen.exchange.fault
+    if fault is None:
+        if not seen.exchange.is_recording:
+            yield HELD
+    elif fault.kind is Breakage.GAVE_UP or seen.exchange.was_retried:
+        yield Undecided(fault.detail)
+    # A stream that breaks off before its end is stream.ends-with-message-stop's.
+    elif fault.kind is not Breakage.UNDECODABLE and not (seen.stream and not seen.stream.stop):
+        yield Broken("the connection", "a whole response", fault.detail)
+
+
+@rule(
+    "http.content-encoding", MUST, "Content-Encoding describes the bytes that are sent.", "HTTP", ALL_CLIENTS
+)
+def _(seen: Seen) -> Verdicts:
+    if seen.breakage is Breakage.UNDECODABLE:
+        encoding = brief(seen.headers.get("content-encoding"))
+        yield Broken("the content-encoding header", f"a body encoded as {encoding}", "it does not decode")
+    elif seen.has_whole_body and not seen.exchange.is_recording:
+        yield HELD
+
+
+@rule("http.utf8", MUST, "A reply is valid UTF-8.", RECORDINGS, ALL_CLIENTS)
+def _(seen: Seen) -> Verdicts:
+    if seen.is_reply and seen.raw and seen.has_whole_body:
+        try:
+            seen.raw.decode()
+        except UnicodeDecodeError as error:
+            yield Broken(
+                f"byte {error.start}", "UTF-8", f"the bytes {seen.raw[error.start : error.end].hex(' ')}"
+            )
+        yield HELD
+
+
+@rule("http.json-body", MUST, "An unstreamed reply is one JSON object.", RECORDINGS, ALL_CLIENTS)
+def _(seen: Seen) -> Verdicts:
+    if not (_expects_json(seen) and seen.has_whole_body):
+        return
+    if seen.json is not None:
+        yield HELD
+        return
+    try:
+        actual = brief(parse_json(seen.body))
+    except ValueError as error:
+        actual = "an event stream" if seen.stream else f"{error}, in {brief(seen.body)}"
+    yield Broken("the body", "a JSON object", actual)
+
+
+@rule("http.json-content-type", MUST, "A JSON reply is labelled application/json.", RECORDINGS, [TS_SDK])
+def _(seen: Seen) -> Verdicts:
+    if _expects_json(seen) and seen.json is not None and seen.media_type is not None:
+        actual = brief(seen.headers.get("content-type"))
+        yield expect(is_json_type(seen.media_type), "the content-type header", "application/json", actual)
+
+
+@rule("http.stream-body", MUST, "A streamed request gets server-sent events.", RECORDINGS, ALL_CLIENTS)
+def _(seen: Seen) -> Verdicts:
+    if seen.is_reply and seen.wants_stream and (seen.stream or (seen.has_whole_body and seen.is_accepted)):
+        yield HELD if seen.stream else Broken("the body", "event: and data: lines", seen.excerpt)
+
+
+@rule(
+    "http.stream-content-type", MUST, "A stream is labelled text/event-stream.", GATEWAY_DOCS, [CLAUDE_CODE]
+)
+def _(seen: Seen) -> Verdicts:
+    if seen.stream and seen.wants_stream is not False and seen.media_type is not None:
+        wanted, actual = "text/event-stream", brief(seen.headers.get("content-type"))
+        yield expect(seen.media_type == wanted, "the content-type header", wanted, actual)
+
+
+@rule("http.request-id", SHOULD, "A reply carries a request-id header.", ERROR_DOCS)
+def _(seen: Seen) -> Verdicts:
+    if seen.is_reply and (seen.headers.get("request-id") or not seen.exchange.is_recording):
+        yield expect(seen.headers.get("request-id"), "the headers", "a request-id", "none")

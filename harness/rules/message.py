@@ -1,0 +1,154 @@
+"""The fields and blocks of a message, streamed or not."""
+
+from msgconform._common.text import brief
+from msgconform.harness.rules.base import (
+    AI_SDK,
+    ALL_CLIENTS,
+    CLAUDE_CODE,
+    HELD,
+    INFO,
+    MUST,
+    RECORDINGS,
+    SDK_TYPES,
+    SDKS,
+    SHOULD,
+    Broken,
+    Distinct,
+    Verdicts,
+    at_start,
+    expect,
+    rule,
+    schema_defects,
+)
+from msgconform.harness.seen import Seen
+from msgconform.harness.shapes import Part, known_block_types
+from msgconform.harness.wire.events import is_call
+from msgconform.harness.wire.stream import CUT_SHORT
+from msgconform.harness.wire.values import Json, as_text, type_of
+
+_KNOWN_BLOCKS = frozenset(known_block_types())
+_TELLING_FIELDS = {"text": {"text"}, "thinking": {"thinking"}, "tool_use": {"id", "name", "input"}}
+
+
+def _disguised_type(block: Json) -> str | None:
+    """The known type whose fields a block of unknown type has."""
+    declared = type_of(block)
+    # connector_text is real but undocumented.
+    if declared in _KNOWN_BLOCKS or declared in ("", "connector_text") or is_call(declared):
+        return None
+    return next((name for name, fields in _TELLING_FIELDS.items() if fields <= set(block)), None)
+
+
+@rule(
+    "message.shape",
+    MUST,
+    'A message has an id, a model, a content list, type "message" and role "assistant".',
+    SDK_TYPES,
+    ALL_CLIENTS,
+)
+def _(seen: Seen) -> Verdicts:
+    yield from schema_defects(seen, Part.MESSAGE)
+    if seen.message is not None and (seen.stream is None or seen.stream.start):
+        yield HELD
+
+
+@rule("message.block-shape", MUST, "Every content block has the fields of its type.", SDK_TYPES, ALL_CLIENTS)
+def _(seen: Seen) -> Verdicts:
+    yield from schema_defects(seen, Part.BLOCK)
+    if seen.content:
+        yield HELD
+
+
+@rule(
+    "message.block-type",
+    MUST,
+    "Text, thinking and tool calls go by their own block types; clients skip them under any other.",
+    SDK_TYPES,
+    ALL_CLIENTS,
+)
+def _(seen: Seen) -> Verdicts:
+    for position, block in enumerate(seen.content):
+        meant = _disguised_type(block)
+        yield expect(not meant, f"content.{position}.type", brief(meant), brief(type_of(block)))
+
+
+@rule("message.known-blocks", INFO, "Every content block is of a documented type.", SDK_TYPES)
+def _(seen: Seen) -> Verdicts:
+    for position, block in enumerate(seen.content):
+        if type_of(block) in _KNOWN_BLOCKS:
+            yield HELD
+        elif type_of(block) and not _disguised_type(block):
+            yield Broken(f"content.{position}.type", "a documented type", brief(type_of(block)))
+
+
+@rule(
+    "message.stop-keys-present",
+    SHOULD,
+    "stop_reason and stop_sequence are present even when null.",
+    RECORDINGS,
+)
+def _(seen: Seen) -> Verdicts:
+    if seen.stream is None:
+        if seen.message is not None:
+            yield expect("stop_sequence" in seen.message, "the body", "a stop_sequence key", "none")
+        return
+    for event in seen.stream.message_deltas:
+        if delta := event.part("delta"):
+            yield expect("stop_sequence" in delta, event, "a delta.stop_sequence key", "none")
+    if seen.stream.start and seen.stream.opening:
+        for key in ("stop_reason", "stop_sequence"):
+            yield expect(key in seen.stream.opening, seen.stream.start, f"a message.{key} key", "none")
+
+
+@rule(
+    "message.no-empty-text-with-calls",
+    SHOULD,
+    "A reply that calls a tool has no empty text block; the real API refuses one in the history.",
+    RECORDINGS,
+)
+def _(seen: Seen) -> Verdicts:
+    # The real API leaves empty blocks between cited passages.
+    if seen.blocks("tool_use") and not any(block.get("citations") for block in seen.content):
+        for position, block in enumerate(seen.content):
+            is_empty = type_of(block) == "text" and block.get("text") == ""
+            yield expect(not is_empty, f"content.{position}", "text, or no text block", brief(block))
+
+
+@rule(
+    "message.id-unique",
+    MUST,
+    "Replies to different requests have different ids.",
+    RECORDINGS,
+    [CLAUDE_CODE],
+)
+def _(seen: Seen) -> Verdicts:
+    # Recorders replace ids, and files repeat exchanges.
+    if not seen.exchange.is_recording and (message_id := as_text(seen.field("id"))):
+        yield Distinct("id", message_id)
+
+
+@rule("message.id-prefix", INFO, "A message's id starts with msg_; the format is not promised.", RECORDINGS)
+def _(seen: Seen) -> Verdicts:
+    if message_id := as_text(seen.field("id")):
+        yield expect(message_id.startswith("msg_"), at_start(seen, "id"), "msg_...", brief(message_id))
+
+
+@rule(
+    "thinking.signature",
+    MUST,
+    "A finished thinking block has a signature, streamed as one signature_delta that ends the block.",
+    "thinking docs; recordings of the real API",
+    [*SDKS, CLAUDE_CODE, AI_SDK],
+)
+def _(seen: Seen) -> Verdicts:
+    for block in seen.stream.blocks if seen.stream else ():
+        signed = [event for event in block.deltas if type_of(event.part("delta")) == "signature_delta"]
+        if signed and block.type == "thinking" and signed[0] is not block.deltas[-1]:
+            following = block.deltas[block.deltas.index(signed[0]) + 1]
+            yield Broken(following, "content_block_stop after the signature", brief(following.part("delta")))
+    finished = seen.content if seen.stop_reason and seen.stop_reason not in CUT_SHORT else seen.content[:-1]
+    for position, content in enumerate(finished):
+        # In an unstreamed reply, a missing key is message.block-shape's.
+        if type_of(content) == "thinking" and "signature" in content:
+            signature = content["signature"]
+            yield expect(signature, f"content.{position}.signature", "an opaque string", brief(signature))

@@ -1,0 +1,135 @@
+"""The order of a stream's events: one rule for each fault of the grammar."""
+
+from collections.abc import Callable, Iterable
+
+from msgconform._common.text import brief
+from msgconform.harness.rules.base import (
+    AI_SDK,
+    ALL_CLIENTS,
+    CLAUDE_CODE,
+    HELD,
+    MUST,
+    SDKS,
+    STREAMING_DOCS,
+    TS_SDK,
+    Broken,
+    Verdicts,
+    rule,
+)
+from msgconform.harness.seen import Seen
+from msgconform.harness.wire.grammar import Fault
+from msgconform.harness.wire.stream import Stream
+
+
+def _order_rule(
+    name: str,
+    fault: Fault,
+    summary: str,
+    *,
+    expected: str,
+    actual: str = "{kind}",
+    exercised_by: Callable[[Stream], object],
+    breaks: Iterable[str],
+) -> None:
+    @rule(f"stream.{name}", MUST, summary, STREAMING_DOCS, breaks)
+    def _(seen: Seen) -> Verdicts:
+        if seen.stream is None:
+            return
+        for step in seen.stream.missteps:
+            if step.fault is fault:
+                event, transport = step.event, seen.exchange.fault
+                ending = transport.detail if transport else "the stream ends"
+                values = {
+                    "kind": event.kind,
+                    "index": step.index,
+                    "given": brief(event.index),
+                    "ending": f"{ending} {'inside' if event.is_cut_off else 'after'} this event",
+                }
+                yield Broken(event, expected.format(**values), actual.format(**values))
+        if exercised_by(seen.stream):
+            yield HELD
+
+
+_order_rule(
+    "starts-with-message-start",
+    Fault.NO_MESSAGE_START,
+    "Pings aside, a stream opens with message_start.",
+    expected="message_start",
+    exercised_by=lambda stream: stream.start,
+    breaks=ALL_CLIENTS,
+)
+_order_rule(
+    "one-message-start",
+    Fault.SECOND_MESSAGE_START,
+    "A stream has only one message_start.",
+    expected="no further message_start",
+    actual="a second one",
+    exercised_by=lambda stream: stream.start,
+    breaks=[TS_SDK],
+)
+_order_rule(
+    "block-index",
+    Fault.WRONG_INDEX,
+    "Blocks are numbered from 0 in steps of 1, and each event carries its block's number.",
+    expected="index {index}",
+    actual="index {given}",
+    exercised_by=lambda stream: stream.blocks,
+    breaks=ALL_CLIENTS,
+)
+_order_rule(
+    "block-started",
+    Fault.BLOCK_NOT_STARTED,
+    "A block's deltas and stop come after its content_block_start.",
+    expected="content_block_start for index {index}",
+    exercised_by=lambda stream: stream.blocks,
+    breaks=ALL_CLIENTS,
+)
+_order_rule(
+    "block-stopped",
+    Fault.BLOCK_NOT_STOPPED,
+    "A block is stopped before the next one starts or the message ends.",
+    expected="content_block_stop for index {index}",
+    exercised_by=lambda stream: stream.blocks and stream.stop,
+    breaks=[CLAUDE_CODE, AI_SDK],
+)
+_order_rule(
+    "nothing-after-block-stop",
+    Fault.AFTER_BLOCK_STOP,
+    "A block that has been stopped gets no more events.",
+    expected="nothing more for index {index}",
+    exercised_by=lambda stream: stream.blocks and stream.stop,
+    breaks=[CLAUDE_CODE, AI_SDK],
+)
+_order_rule(
+    "blocks-before-message-delta",
+    Fault.BLOCK_AFTER_MESSAGE_DELTA,
+    "All content comes before message_delta.",
+    expected="message_delta or message_stop",
+    exercised_by=lambda stream: stream.blocks and stream.message_deltas,
+    breaks=[CLAUDE_CODE],
+)
+_order_rule(
+    "has-message-delta",
+    Fault.NO_MESSAGE_DELTA,
+    "A message_delta, with the stop reason and usage, comes before message_stop.",
+    expected="message_delta",
+    exercised_by=lambda stream: stream.message_deltas,
+    breaks=ALL_CLIENTS,
+)
+_order_rule(
+    "ends-with-message-stop",
+    Fault.NO_MESSAGE_STOP,
+    "A stream ends with message_stop, or with an error event.",
+    expected="the stream goes on to message_stop",
+    actual="{ending}",
+    exercised_by=lambda stream: stream.stop,
+    breaks=[TS_SDK, CLAUDE_CODE, AI_SDK],
+)
+_order_rule(
+    "nothing-after-message-stop",
+    Fault.AFTER_MESSAGE_STOP,
+    "Nothing follows message_stop: no content, no second stop and no late error.",
+    expected="the end of the stream",
+    exercised_by=lambda stream: stream.stop,
+    breaks=SDKS,
+)

@@ -1,0 +1,211 @@
+"""An exchange read once, in the terms that rules ask about."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+from msgconform._common.text import brief
+from msgconform.harness.exchange import THROTTLE_STATUSES, Breakage, Endpoint, Exchange, Purpose
+from msgconform.harness.flaws import FLAWS, NOT_JSON, Flaw, Sent
+from msgconform.harness.shapes import Defect, find_defects
+from msgconform.harness.wire.accumulate import accumulate
+from msgconform.harness.wire.stream import Stream, is_called_by_program, read_stream
+from msgconform.harness.wire.values import (
+    Json,
+    as_count,
+    as_list,
+    as_object,
+    as_objects,
+    as_text,
+    parse_object,
+    type_of,
+)
+
+_INPUT_COUNTS = ("input_tokens", "cache_creation_input_tokens", "cache_read_input_tokens")
+_SERVER_SIDE_FIELDS = ("mcp_servers", "container", "compaction", "fallbacks", "thread", "resumption")
+_PLAIN_BLOCKS = ("text", "thinking", "redacted_thinking", "tool_use")
+
+
+def total_input(usage: Json) -> int | None:
+    if as_count(usage.get("input_tokens")) is None:
+        return None
+    return sum(as_count(usage.get(key)) or 0 for key in _INPUT_COUNTS)
+
+
+class Seen:
+    def __init__(self, exchange: Exchange, earlier: Sequence["Seen"] = ()) -> None:
+        """`earlier` holds the exchanges that the probe compares with."""
+        self.exchange = exchange
+        self.earlier = earlier
+        self.probe = exchange.probe
+        response = exchange.response
+        self.status = response.status if response else 0
+        self.headers = response.headers if response else {}
+        self.raw = response.body if response else None
+        self.ok = 200 <= self.status < 300
+        self.is_reply = self.ok and exchange.endpoint is Endpoint.MESSAGES
+        self.breakage = exchange.fault.kind if exchange.fault else None
+
+    # The request
+
+    @cached_property
+    def request(self) -> Json | None:
+        return parse_object((self.exchange.request.body or b"").decode("utf-8-sig", errors="replace"))
+
+    @cached_property
+    def sent(self) -> Sent:
+        version = self.exchange.request.headers.get("anthropic-version")
+        return Sent(self.request or {}, version, self.exchange.is_recording)
+
+    @cached_property
+    def flaws(self) -> list[Flaw]:
+        if self.exchange.endpoint is not Endpoint.MESSAGES:
+            return []
+        if self.request is None:
+            # Recorders replace bodies with placeholders.
+            return [] if self.exchange.is_recording else [NOT_JSON]
+        return [flaw for flaw in FLAWS if flaw.is_in(self.sent)]
+
+    @cached_property
+    def asked(self) -> Json:
+        """The request, or nothing if it is unknown or invalid: an invalid one promises nothing."""
+        return {} if self.flaws else self.sent.body
+
+    @property
+    def wants_stream(self) -> bool | None:
+        return None if self.request is None else self.request.get("stream") is True
+
+    @property
+    def limit(self) -> int | None:
+        return as_count(self.asked.get("max_tokens"))
+
+    @cached_property
+    def tools(self) -> dict[str, Json]:
+        return {as_text(tool.get("name")): tool for tool in as_objects(self.asked.get("tools"))}
+
+    def compared(self, purpose: Purpose) -> "Seen | None":
+        """The exchange to compare with, if this one was sent for that purpose."""
+        return self.earlier[-1] if self.earlier and self.probe.purpose is purpose else None
+
+    # The response
+
+    @cached_property
+    def body(self) -> str:
+        return (self.raw or b"").decode("utf-8-sig", errors="replace")
+
+    @property
+    def has_whole_body(self) -> bool:
+        return self.raw is not None and self.breakage is None
+
+    @cached_property
+    def json(self) -> Json | None:
+        return parse_object(self.body)
+
+    @property
+    def media_type(self) -> str | None:
+        """None if unknown, which only a recording can be."""
+        value = self.headers.get("content-type", None if self.exchange.is_recording else "")
+        return value and value.partition(";")[0].strip().lower()
+
+    @cached_property
+    def stream(self) -> Stream | None:
+        if not self.is_reply or self.json is not None or self.breakage is Breakage.GAVE_UP:
+            return None
+        stream = read_stream(self.raw or b"")
+        return stream if stream.events else None
+
+    @cached_property
+    def error(self) -> Json | None:
+        """The error that the body or the stream reports, whatever the status."""
+        if self.stream:
+            return as_object(self.stream.error.json) if self.stream.error else None
+        body = self.json or {}
+        return body if not self.ok or (body.get("error") and "content" not in body) else None
+
+    @property
+    def is_throttled(self) -> bool:
+        error_type = type_of(as_object(self.error).get("error"))
+        return self.status in THROTTLE_STATUSES or (
+            self.ok and error_type in ("overloaded_error", "rate_limit_error")
+        )
+
+    @property
+    def is_accepted(self) -> bool:
+        return self.ok and self.error is None
+
+    @property
+    def outcome(self) -> str:
+        """The response in a few words."""
+        if not self.status:
+            return self.exchange.fault.detail if self.exchange.fault else "no response"
+        if self.is_accepted:
+            return f"HTTP {self.status}"
+        error = as_object(self.error).get("error")
+        said = as_text(as_object(error).get("message")) or as_text(error)
+        how = " with an error" if self.ok else ""
+        return f"HTTP {self.status}{how}: {brief(said) if said else self.excerpt}"
+
+    @property
+    def excerpt(self) -> str:
+        return brief(self.body.strip() if self.json is None else self.json) if self.body else "an empty body"
+
+    @cached_property
+    def defects(self) -> list[Defect]:
+        return find_defects(self.stream, self.message)
+
+    # The message
+
+    @cached_property
+    def message(self) -> Json | None:
+        """The reply of either form; from a damaged stream, as much as can be recovered."""
+        if self.stream:
+            return accumulate(self.stream) if self.stream.start or self.stream.blocks else None
+        return self.json if self.is_reply and self.is_accepted else None
+
+    def field(self, key: str) -> Any:
+        return as_object(self.message).get(key)
+
+    @cached_property
+    def content(self) -> list[Json]:
+        return as_objects(self.field("content"))
+
+    def blocks(self, block_type: str) -> list[Json]:
+        return [block for block in self.content if type_of(block) == block_type]
+
+    @cached_property
+    def text(self) -> str:
+        return "".join(as_text(block.get("text")) for block in self.blocks("text"))
+
+    @property
+    def stop_reason(self) -> str:
+        return as_text(self.field("stop_reason"))
+
+    @cached_property
+    def usage(self) -> Json:
+        """The final counts, or nothing where a stream never delivered them."""
+        if self.stream and not self.stream.is_resumed_program:
+            deltas = self.stream.message_deltas
+            if not deltas or as_count(deltas[-1].part("usage").get("output_tokens")) is None:
+                return {}
+        return as_object(self.field("usage"))
+
+    @property
+    def input_tokens(self) -> int | None:
+        """All of the prompt, cached or not."""
+        return total_input(self.usage)
+
+    @property
+    def output_tokens(self) -> int | None:
+        return as_count(self.usage.get("output_tokens"))
+
+    @cached_property
+    def has_server_side_work(self) -> bool:
+        """The server may have run the model several times or not at all, so usage bounds do not hold."""
+        return (
+            any(self.sent.body.get(key) for key in _SERVER_SIDE_FIELDS)
+            or any(
+                type_of(block) not in _PLAIN_BLOCKS or is_called_by_program(block) for block in self.content
+            )
+            or len(as_list(self.usage.get("iterations"))) > 1
+            or any(as_object(self.usage.get("server_tool_use")).values())
+        )

@@ -1,0 +1,124 @@
+"""Adds judgements up to one result. Rules that span cases are decided here."""
+
+import time
+from collections import Counter, defaultdict
+from datetime import UTC, datetime
+from fnmatch import fnmatchcase
+from importlib.metadata import version
+
+from msgconform._common.text import brief
+from msgconform.harness.judge import Judgement, Outcome
+from msgconform.harness.rules import RULES
+from msgconform.harness.rules.base import Distinct, Rule
+from msgconform.reports.result import Evidence, Finding, Result, RuleResult, Status, Subject, Totals
+
+# Files of recordings can be of any size, so only this many exchanges a rule are kept as evidence.
+RECORDINGS_KEPT_PER_RULE = 5
+
+
+class Tally:
+    def __init__(self, subject: Subject, *, strict: bool = False) -> None:
+        self.subject = subject
+        self.diagnosis: str | None = None
+        self._strict = strict
+        self._started, self._clock = datetime.now(UTC), time.monotonic()
+        self._totals = Totals()
+        self._held: Counter[str] = Counter()
+        self._findings: defaultdict[str, list[Finding]] = defaultdict(list)
+        self._unsupported: dict[str, str] = {}
+        self._undecided: dict[str, str] = {}
+        self._obstacles: dict[str, str] = {}
+        self._first_with: dict[tuple[str, str], Judgement] = {}
+        self._evidence: list[Evidence] = []
+
+    def add(self, outcome: Outcome) -> None:
+        for judgement in outcome.judgements:
+            self._add_judgement(judgement)
+        for pattern, reason in outcome.obstacles.items():
+            self._obstacles.setdefault(pattern, reason)
+        self.diagnosis = self.diagnosis or outcome.diagnosis
+
+    def count_spending(self, judgement: Judgement) -> None:
+        self._totals.exchanges += 1
+        self._totals.input_tokens += judgement.input_tokens
+        self._totals.output_tokens += judgement.output_tokens
+
+    def result(self, *, every_case_ran: bool = True) -> Result:
+        diagnosis = self.diagnosis
+        if not (diagnosis or self._held or self._findings):
+            diagnosis = "Nothing could be judged: " + (
+                "no exchange with the Messages API was found."
+                if self.subject.kind == "recordings"
+                else "no selected test got a reply from the target."
+            )
+        return Result(
+            version=version("msgconform"),
+            started=self._started.strftime("%Y-%m-%dT%H:%M:%SZ"),
+            seconds=round(time.monotonic() - self._clock, 2),
+            subject=self.subject,
+            strict=self._strict,
+            diagnosis=diagnosis,
+            totals=self._totals,
+            rules=[self._rule_result(rule, every_case_ran) for rule in RULES.values()],
+            exchanges=self._evidence,
+        )
+
+    def _add_judgement(self, judgement: Judgement) -> None:
+        self.count_spending(judgement)
+        self._totals.unjudged += not (judgement.held or judgement.broken)
+        self._held.update(judgement.held)
+        for rule_id, finding in judgement.broken.items():
+            self._findings[rule_id].append(finding)
+        for rule_id, claim in judgement.distinct.items():
+            self._check_distinct(rule_id, claim, judgement)
+        self._unsupported = judgement.unsupported | self._unsupported
+        self._undecided = judgement.undecided | self._undecided
+        is_early = any(
+            len(self._findings[rule_id]) <= RECORDINGS_KEPT_PER_RULE for rule_id in judgement.broken
+        )
+        if is_early or self.subject.kind != "recordings":
+            self._evidence.append(judgement.evidence)
+
+    def _check_distinct(self, rule_id: str, claim: Distinct, judgement: Judgement) -> None:
+        first = self._first_with.setdefault((rule_id, claim.value), judgement)
+        if first.request_digest != judgement.request_digest:
+            actual = f"{brief(claim.value)}, as in {first.evidence.id}"
+            self._findings[rule_id].append(
+                Finding(judgement.evidence.id, claim.where, None, "a new one", actual)
+            )
+        elif len(self._first_with) > 1:
+            self._held[rule_id] += 1
+
+    def _rule_result(self, rule: Rule, every_case_ran: bool) -> RuleResult:
+        status, reason = self._status(rule, every_case_ran)
+        return RuleResult(
+            id=rule.id,
+            level=rule.level,
+            status=status,
+            summary=rule.summary,
+            evidence=rule.evidence,
+            breaks=list(rule.breaks),
+            reason=reason,
+            held=self._held[rule.id],
+            findings=self._findings.get(rule.id, []),
+        )
+
+    def _status(self, rule: Rule, every_case_ran: bool) -> tuple[Status, str | None]:
+        if self._findings.get(rule.id):
+            return Status.FAIL, None
+        if self._held[rule.id]:
+            return Status.PASS, None
+        if rule.id in self._unsupported:
+            return Status.UNSUPPORTED, self._unsupported[rule.id]
+        if self.subject.kind == "recordings":
+            return Status.INCONCLUSIVE, self._undecided.get(rule.id, "no recorded exchange exercises it")
+        if rule.needs:
+            return Status.INCONCLUSIVE, f"needs {rule.needs}"
+        obstacles = (reason for pattern, reason in self._obstacles.items() if fnmatchcase(rule.id, pattern))
+        if reason := self._undecided.get(rule.id) or next(obstacles, None):
+            return Status.INCONCLUSIVE, reason
+        if self.diagnosis:
+            return Status.INCONCLUSIVE, "the run is incomplete"
+        if not every_case_ran:
+            return Status.SKIPPED, "no selected case exercises it"
+        return Status.INCONCLUSIVE, "no reply had what this rule looks at"

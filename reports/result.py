@@ -1,0 +1,116 @@
+"""The result of a run, field for field as in result.json (schemas/result.json)."""
+
+from collections import Counter
+from dataclasses import asdict, dataclass, field
+from enum import StrEnum
+from typing import Any
+
+FORMAT = 1
+
+
+class Level(StrEnum):
+    MUST = "must"
+    SHOULD = "should"
+    INFO = "info"
+
+    def fails_run(self, *, strict: bool) -> bool:
+        return self is Level.MUST or (strict and self is Level.SHOULD)
+
+
+class Status(StrEnum):
+    PASS = "pass"
+    FAIL = "fail"
+    UNSUPPORTED = "unsupported"
+    INCONCLUSIVE = "inconclusive"
+    SKIPPED = "skipped"
+
+
+@dataclass(frozen=True)
+class Finding:
+    exchange: str
+    where: str
+    event: int | None
+    expected: str
+    actual: str
+
+
+@dataclass(frozen=True)
+class RuleResult:
+    id: str
+    level: Level
+    status: Status
+    summary: str
+    evidence: str
+    breaks: list[str]
+    reason: str | None
+    held: int
+    findings: list[Finding]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    id: str
+    curl: str
+    request: dict[str, Any]
+    response: dict[str, Any] | None
+    fault: str | None
+
+
+@dataclass(frozen=True)
+class Subject:
+    kind: str
+    name: str
+    model: str | None = None
+
+
+@dataclass
+class Totals:
+    exchanges: int = 0
+    unjudged: int = 0
+    input_tokens: int = 0
+    output_tokens: int = 0
+
+
+@dataclass(frozen=True)
+class Result:
+    version: str
+    started: str
+    seconds: float
+    subject: Subject
+    strict: bool
+    diagnosis: str | None
+    totals: Totals
+    rules: list[RuleResult]
+    exchanges: list[Evidence] = field(default_factory=list)
+
+    @property
+    def failures(self) -> list[RuleResult]:
+        """Gravest first."""
+        failed = (rule for rule in self.rules if rule.status is Status.FAIL)
+        return sorted(failed, key=lambda rule: list(Level).index(rule.level))
+
+    @property
+    def decisive_failures(self) -> list[RuleResult]:
+        return [rule for rule in self.failures if rule.level.fails_run(strict=self.strict)]
+
+    @property
+    def passed(self) -> bool:
+        return self.diagnosis is None and not self.decisive_failures
+
+    @property
+    def exit_code(self) -> int:
+        return 1 if self.decisive_failures else 2 if self.diagnosis else 0
+
+    def counts(self) -> dict[Level, dict[Status, int]]:
+        found = Counter((rule.level, rule.status) for rule in self.rules)
+        return {level: {status: found[level, status] for status in Status} for level in Level}
+
+    def evidence_for(self, finding: Finding) -> Evidence | None:
+        return next((exchange for exchange in self.exchanges if exchange.id == finding.exchange), None)
+
+    def to_json(self) -> dict[str, Any]:
+        return {"format": FORMAT, "passed": self.passed, **asdict(self, dict_factory=_plain)}
+
+
+def _plain(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    return {key: value.value if isinstance(value, StrEnum) else value for key, value in pairs}

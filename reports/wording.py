@@ -1,0 +1,49 @@
+"""Sentences and selections that every report shares."""
+
+from msgconform._common.text import counted
+from msgconform.reports.result import Finding, Level, Result, RuleResult, Status
+
+MOST_EXAMPLES = 3
+
+
+def verdict(result: Result) -> str:
+    if decisive := result.decisive_failures:
+        kind = "must or should rule" if result.strict else "must rule"
+        return f"FAILED: {counted(len(decisive), kind)} broken" + (
+            ", run incomplete" if result.diagnosis else ""
+        )
+    if result.diagnosis:
+        return "INCOMPLETE"
+    counts = result.counts()
+    caveats = [
+        (counts[Level.SHOULD][Status.FAIL], "should rule", "broken"),
+        (
+            counts[Level.MUST][Status.INCONCLUSIVE] + counts[Level.MUST][Status.SKIPPED],
+            "must rule",
+            "not judged",
+        ),
+    ]
+    return "; ".join(
+        ["PASSED: no must rule broken", *(f"{counted(n, noun)} {how}" for n, noun, how in caveats if n)]
+    )
+
+
+def spending(result: Result) -> str:
+    totals = result.totals
+    tokens = f"{totals.input_tokens:,} input and {totals.output_tokens:,} output tokens"
+    if result.subject.kind == "target":
+        return f"{counted(totals.exchanges, 'request')} in {result.seconds:.1f} s; {tokens} spent, by the target's count"
+    unjudged = f" ({totals.unjudged:,} to which no rule applies)" if totals.unjudged else ""
+    return f"{counted(totals.exchanges, 'exchange')}{unjudged} in {result.seconds:.1f} s, holding {tokens}"
+
+
+def examples(rule: RuleResult) -> list[Finding]:
+    """The first finding, then a few that expect something else; counts and values aside."""
+    by_kind: dict[str, Finding] = {}
+    for finding in rule.findings:
+        by_kind.setdefault("".join(filter(str.isalpha, finding.expected.partition(", since")[0])), finding)
+    return list(by_kind.values())[:MOST_EXAMPLES]
+
+
+def frequency(rule: RuleResult) -> str:
+    return f"{len(rule.findings):,} of {counted(len(rule.findings) + rule.held, 'exchange')}"

@@ -1,0 +1,28 @@
+"""`msgconform check`: judges recorded traffic."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+from msgconform._common.text import printable
+from msgconform.harness.offline import check_files
+from msgconform.reports.files import prepare_folder, write_reports
+from msgconform.reports.terminal import render_terminal
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="JSONL, plain or gzipped")
+    parser.add_argument("--report", type=Path, metavar="DIR", help="write result.json and report.html there")
+    parser.add_argument("--strict", action="store_true", help="fail on a broken should rule too")
+
+
+def execute(options: argparse.Namespace) -> int:
+    if options.report:
+        prepare_folder(options.report)
+    result = check_files(options.files, strict=options.strict)
+    page = options.report and write_reports(result, options.report)
+    print(render_terminal(result, colour=sys.stdout.isatty() and not os.environ.get("NO_COLOR")))
+    if page:
+        print(printable(f"Report: {page}"))
+    return result.exit_code

@@ -1,0 +1,67 @@
+"""`msgconform run`: pytest with our plugin alone."""
+
+import argparse
+import os
+import secrets
+
+import pytest
+
+from msgconform._common.errors import MsgconformError
+from msgconform._options import OPTIONS, argument_spec, destination
+
+_MOCK_MODEL = "claude-haiku-4-5"
+_MOCK_KEY_VARIABLE = "MSGCONFORM_MOCK_KEY"
+# The project's configuration is read for its msgconform_* settings only.
+_IGNORED_SETTINGS = ("addopts", "filterwarnings", "minversion", "pythonpath", "required_plugins", "testpaths")
+_ISOLATION = (
+    *("-p", "msgconform._plugin", "-p", "no:cacheprovider", "--noconftest"),
+    *("-W", "ignore::pytest.PytestConfigWarning", "-o", "strict=false", "-o", "strict_config=false"),
+    *(word for name in _IGNORED_SETTINGS for word in ("-o", f"{name}=")),
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("url", nargs="?", metavar="URL", help="the server (default: the bundled mock)")
+    parser.add_argument("--target", "--msgconform-target", help=argparse.SUPPRESS)
+    for name, metavar, summary in OPTIONS:
+        parser.add_argument(f"--target-{name}", **argument_spec(name, metavar, summary))
+        parser.add_argument(f"--msgconform-{name}", **argument_spec(name, metavar, argparse.SUPPRESS))
+    parser.add_argument("-k", metavar="EXPRESSION", help="select cases by name, as in pytest")
+    parser.add_argument("-m", metavar="EXPRESSION", help="select cases by area, as in pytest")
+    parser.add_argument("-v", "--verbose", action="store_true", help="name each case as it runs")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print less")
+
+
+def execute(options: argparse.Namespace) -> int:
+    if options.url is not None and options.target is not None:
+        raise MsgconformError("the server is given twice, as URL and as --target")
+    url = options.target if options.url is None else options.url
+    if url is not None:
+        return _run_pytest(url, options)
+
+    from msgconform.mock_server.serving import running_mock
+    from msgconform.mock_server.settings import MockSettings
+
+    # A mock that checks its key lets the auth rules be judged.
+    key = os.environ[_MOCK_KEY_VARIABLE] = secrets.token_hex(16)
+    options.msgconform_key_env = _MOCK_KEY_VARIABLE
+    options.msgconform_model = options.msgconform_model or _MOCK_MODEL
+    with running_mock(MockSettings(api_key=key)) as mock_url:
+        return _run_pytest(mock_url, options)
+
+
+def _run_pytest(url: str, options: argparse.Namespace) -> int:
+    arguments = [*_ISOLATION, f"--msgconform-target={url}"]
+    for name, _, _ in OPTIONS:
+        given = getattr(options, destination(name))
+        if given is True:
+            arguments.append(f"--msgconform-{name}")
+        elif given is not None:
+            values = given if isinstance(given, list) else [given]
+            arguments += [f"--msgconform-{name}={value}" for value in values]
+    arguments += [f"-{letter}={getattr(options, letter)}" for letter in "km" if getattr(options, letter)]
+    arguments += [f"--{flag}" for flag in ("verbose", "quiet") if getattr(options, flag)]
+    os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
+    for variable in ("PYTEST_ADDOPTS", "PYTEST_PLUGINS"):
+        os.environ.pop(variable, None)
+    return int(pytest.main(arguments))

@@ -1,0 +1,27 @@
+"""The suite's options, for pytest and for `msgconform run`. Loaded in every pytest run: keep it light."""
+
+from typing import Any
+
+# Name, metavar (None for a flag), help.
+OPTIONS: tuple[tuple[str, str | None, str], ...] = (
+    ("model", "NAME", "the model to ask for (default: the only one that the server lists)"),
+    ("report", "DIR", "write result.json and report.html there"),
+    ("strict", None, "fail the run on a broken should rule too"),
+    ("header", "'NAME: VALUE'", "send this header with every request; may be repeated"),
+    ("key-env", "VARIABLE", "read the key from this variable (default: MSGCONFORM_API_KEY)"),
+    ("extra-body", "JSON", "add these fields to every messages request"),
+    ("timeout", "SECONDS", "give up on a response after this long (default: 120)"),
+    ("wait", "SECONDS", "wait this long for a server that is still loading"),
+)
+
+
+def argument_spec(name: str, metavar: str | None, summary: str) -> dict[str, Any]:
+    spec: dict[str, Any] = {"dest": destination(name), "default": None, "help": summary}
+    if metavar is None:
+        return spec | {"action": "store_true"}
+    return spec | {"action": "append" if name == "header" else "store", "metavar": metavar}
+
+
+def destination(name: str) -> str:
+    """Also the option's name in pytest's configuration."""
+    return "msgconform_" + name.replace("-", "_")
