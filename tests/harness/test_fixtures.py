@@ -1,0 +1,65 @@
+import json
+
+import pytest
+
+from msgconform._common.schema_check import misfits
+from msgconform.harness.fixture_files import EXCHANGES_DIR, load_fixtures
+from msgconform.harness.rules import RULES
+from tests.harness.judging import result_of, with_status
+
+FIXTURES = load_fixtures()
+each_fixture = pytest.mark.parametrize("fixture", FIXTURES, ids=lambda fixture: fixture.name)
+
+
+@each_fixture
+def test_fixture_gets_its_expected_verdict(fixture):
+    result = result_of(fixture.exchanges)
+    assert with_status(result, "fail") == set(fixture.fails)
+    assert with_status(result, "pass") >= set(fixture.passes)
+    assert fixture.fails or fixture.passes
+    assert misfits("result.json", result.to_json()) == []
+
+
+@each_fixture
+def test_fixture_fits_its_schema(fixture):
+    assert misfits("fixture.json", json.loads(fixture.path.read_bytes())) == []
+
+
+def test_every_file_is_loaded():
+    assert {path for path in EXCHANGES_DIR.rglob("*") if path.is_file()} == {one.path for one in FIXTURES}
+
+
+def test_every_rule_has_an_example_that_passes_and_one_that_trips_it():
+    assert {rule_id for fixture in FIXTURES for rule_id in fixture.passes} == set(RULES)
+    assert {rule_id for fixture in FIXTURES for rule_id in fixture.fails} == set(RULES)
+
+
+def test_a_must_rule_names_the_clients_that_break():
+    assert [rule.id for rule in RULES.values() if rule.level == "must" and not rule.breaks] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "rule_id", "status"),
+    [
+        ("valid/optional-feature-refused", "accepts.thinking", "unsupported"),
+        ("valid/keys-unchecked", "auth.wrong-key-is-401", "unsupported"),
+        ("valid/rate-limited", "accepts.plain-message", "inconclusive"),
+        ("valid/model-varies", "stream.same-content-as-unstreamed", "inconclusive"),
+        ("valid/plain-replies", "stream.ends-with-message-stop", "inconclusive"),
+        ("valid/plain-replies", "stop.max-tokens-honoured", "inconclusive"),
+        ("valid/stripped-headers", "http.request-id", "inconclusive"),
+        ("errors/client-fault-as-500", "refuses.missing-max-tokens", "inconclusive"),
+    ],
+)
+def test_a_rule_that_was_not_exercised_does_not_pass(name, rule_id, status):
+    fixture = next(fixture for fixture in FIXTURES if fixture.name == name)
+    rule = next(rule for rule in result_of(fixture.exchanges).rules if rule.id == rule_id)
+    assert rule.status == status
+    assert rule.reason
+
+
+def test_a_finding_says_where_and_what():
+    fixture = next(fixture for fixture in FIXTURES if fixture.name == "stream/block-not-stopped")
+    [finding] = result_of(fixture.exchanges).failures[0].findings
+    assert (finding.where, finding.event) == ("event 5 (content_block_start)", 5)
+    assert (finding.expected, finding.actual) == ("content_block_stop for index 0", "content_block_start")
