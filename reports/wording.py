@@ -32,7 +32,8 @@ def spending(result: Result) -> str:
     totals = result.totals
     tokens = f"{totals.input_tokens:,} input and {totals.output_tokens:,} output tokens"
     if result.subject.kind == "target":
-        return f"{counted(totals.exchanges, 'request')} in {result.seconds:.1f} s; {tokens} spent, by the target's count"
+        requests = counted(totals.exchanges, "request")
+        return f"{requests} in {result.seconds:.1f} s; {tokens} spent, by the target's count"
     unjudged = f" ({totals.unjudged:,} to which no rule applies)" if totals.unjudged else ""
     return f"{counted(totals.exchanges, 'exchange')}{unjudged} in {result.seconds:.1f} s, holding {tokens}"
 

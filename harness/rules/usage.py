@@ -117,9 +117,10 @@ def _(seen: Seen) -> Verdicts:
 )
 def _(seen: Seen) -> Verdicts:
     opening = total_input(_start_usage(seen))
-    if seen.stream and seen.stream.start and opening is not None and seen.input_tokens:
-        if opening or not seen.has_server_side_work:
-            yield expect(opening, seen.stream.start, f"{seen.input_tokens} input tokens", "0")
+    if opening is None or (opening == 0 and seen.has_server_side_work):
+        return
+    if seen.stream and seen.stream.start and seen.input_tokens:
+        yield expect(opening, seen.stream.start, f"{seen.input_tokens} input tokens", "0")
 
 
 @rule(
