@@ -24,6 +24,9 @@ class Model:
     thinking_types_up_to_high_effort: Sequence[str]
     effort_levels: Sequence[str]
     sampling: str
+    min_cache_tokens: int
+    thinking_display: str
+    thinking_prefix_check: str
     features: Sequence[str]
 
 
@@ -63,5 +66,8 @@ def _permissive_model(name: str, table: Sequence[Model]) -> Model:
         thinking_types_up_to_high_effort=(),
         effort_levels=max((model.effort_levels for model in table), key=len),
         sampling="free",
+        min_cache_tokens=min(model.min_cache_tokens for model in table),
+        thinking_display="summarized",
+        thinking_prefix_check="never",
         features=sorted({feature for model in table for feature in model.features}),
     )
