@@ -3,7 +3,7 @@
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from msgconform.mock_server.endpoints import messages, models
+from msgconform.mock_server.endpoints import clock, messages, models
 from msgconform.mock_server.endpoints.responses import json_response
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.settings import MockSettings
@@ -15,7 +15,7 @@ REQUEST_ID = web.RequestKey("request_id", str)
 def create_app(settings: MockSettings) -> web.Application:
     app = web.Application(middlewares=[_answer_in_envelope])
     app[STATE] = MockState(settings)
-    app.add_routes([*messages.ROUTES, *models.ROUTES])
+    app.add_routes([*clock.ROUTES, *messages.ROUTES, *models.ROUTES])
     app.on_response_prepare.append(_add_common_headers)
     return app
 

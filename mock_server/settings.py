@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from msgconform.mock_server.clock import Clock
+
 
 @dataclass(frozen=True)
 class MockSettings:
@@ -15,3 +17,5 @@ class MockSettings:
     instance: str = ""
     """Mixed into ids, so that replicas never hand out the same one."""
     max_body_bytes: int = 128 * 1024 * 1024
+    clock: Clock = field(default_factory=Clock, compare=False, repr=False)
+    """Keep a reference to it, and `advance` it to let cache entries expire."""

@@ -16,6 +16,7 @@ logger = logging.getLogger("msgconform.mock")
 class MockState:
     def __init__(self, settings: MockSettings) -> None:
         self.settings = settings
+        self.clock = settings.clock
         self.catalog = Catalog(settings.models)
         self.warnings: list[str] = []
         self._sequence = count()

@@ -2,9 +2,9 @@
 
 from aiohttp import web
 
-from msgconform.mock_server.core.compose import compose_reply
 from msgconform.mock_server.core.input_tokens import count_input_tokens
 from msgconform.mock_server.endpoints.responses import json_response, stream_response
+from msgconform.mock_server.generation import generate
 from msgconform.mock_server.request import Request
 from msgconform.mock_server.state import IDS, STATE
 from msgconform.mock_server.validation import pipeline
@@ -17,9 +17,7 @@ from msgconform.mock_server.wire.sse import sse_frames
 
 async def create_message(http: web.Request) -> web.StreamResponse:
     request = await _valid_request(http, pipeline.CREATE_MESSAGE)
-    # With the salt, a restarted mock does not reuse the ids in a history that it wrote earlier.
-    ids = http[IDS].salted(request.fingerprint)
-    reply = compose_reply(request, http.app[STATE].settings.seed, ids)
+    reply = generate(request, http.app[STATE], http[IDS])
     if request.body.get("stream"):
         return await stream_response(http, sse_frames(stream_events(reply), padding_seed=reply.id))
     return json_response(message_json(reply))
