@@ -62,6 +62,33 @@ class Text:
 
 
 @dataclass(frozen=True)
+class Thinking:
+    tokens: Sequence[str]
+    """All of them are billed, shown or not."""
+    shown: bool
+    signature: str
+
+    @property
+    def token_count(self) -> int:
+        return len(self.tokens)
+
+    def cut(self, tokens: int) -> "Thinking | None":
+        return replace(self, tokens=self.tokens[:tokens]) if tokens else None
+
+    def whole(self) -> Json:
+        text = "".join(self.tokens) if self.shown else ""
+        return {"type": "thinking", "thinking": text, "signature": self.signature}
+
+    def opening(self) -> Json:
+        return {"type": "thinking", "thinking": "", "signature": ""}
+
+    def deltas(self) -> Iterator[Json]:
+        for piece in _pieces(self.tokens, TOKENS_PER_TEXT_DELTA) if self.shown else [""]:
+            yield {"type": "thinking_delta", "thinking": piece}
+        yield {"type": "signature_delta", "signature": self.signature}
+
+
+@dataclass(frozen=True)
 class ToolUse:
     id: str
     name: str

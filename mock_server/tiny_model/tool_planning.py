@@ -4,12 +4,13 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import islice, pairwise
 
-from msgconform.mock_server.request import Request
+from msgconform.mock_server.request import Json, Request
 from msgconform.mock_server.tiny_model.callable_tools import Tool, callable_tools
 from msgconform.mock_server.tiny_model.context import Call, Context
 from msgconform.mock_server.tiny_model.instructions import times_asked
 from msgconform.mock_server.tiny_model.mentions import Mention, Mentions, find_mentions
 from msgconform.mock_server.tiny_model.schema_filling import fill_schema
+from msgconform.mock_server.tiny_model.value_picking import ValuePicker
 from msgconform.mock_server.tiny_model.words import ANY_CASE, NUMBER, keywords
 
 MAX_CALLS = 16
@@ -97,12 +98,40 @@ def _calls(chosen: list[tuple[int, Tool]], prompt: str) -> Iterator[Call]:
 
 def _subjects(tool: Tool, mentions: Mentions) -> list[Mentions]:
     """One set of values a call: "Oslo and Lima" makes two calls, unless one call can take both."""
+    if alternatives := _enum_alternatives(tool, mentions.text):
+        return [find_mentions(text) for text in alternatives]
     listed = _longest_list(mentions)
     if len(listed) < 2 or _slots_for(tool, listed[0]) != 1:
         repeats = 1 if re.search(r"times -?[0-9]", mentions.text) else times_asked(mentions.text)
         return [mentions] * min(repeats, MAX_CALLS)
     others = [mention for mention in mentions.values if mention not in listed]
     return [Mentions(mentions.text, [mention, *others]) for mention in listed]
+
+
+def _enum_alternatives(tool: Tool, text: str) -> list[str]:
+    """If the text names several values of one parameter, a reading of it for each, without the others."""
+    picker = ValuePicker(find_mentions(text))
+    enums = [member["enum"] for member in _members(tool) if isinstance(member.get("enum"), list)]
+    for choices in enums:
+        named = [str(choice) for choice in picker.named_choice(choices)]
+        # Parameters with the same choices, such as "from" and "to", share the values out instead.
+        if len(named) > 1 and enums.count(choices) == 1:
+            return [
+                _without(text, [other for other in named if other not in kept]) for kept in named[:MAX_CALLS]
+            ]
+    return []
+
+
+def _without(text: str, phrases: list[str]) -> str:
+    for phrase in phrases:
+        text = re.sub(rf"(?<!\w){re.escape(phrase)}(?!\w)", "", text, flags=re.IGNORECASE)
+    return text
+
+
+def _members(tool: Tool) -> list[Json]:
+    properties = tool.input_schema.get("properties") or {}
+    names = tool.input_schema.get("required") or list(islice(properties, 1))
+    return [member for name in names[:32] if isinstance(member := properties.get(name), dict)]
 
 
 def _longest_list(mentions: Mentions) -> list[Mention]:
@@ -120,10 +149,8 @@ def _longest_list(mentions: Mentions) -> list[Mention]:
 
 def _slots_for(tool: Tool, mention: Mention) -> int:
     """How many parameters could take a value like this one. A list counts as many."""
-    properties = tool.input_schema.get("properties") or {}
-    names = tool.input_schema.get("required") or list(islice(properties, 1))
     types = ("integer", "number") if mention.kind == "number" else ("string",)
-    members = [member for name in names if isinstance(member := properties.get(name), dict)]
+    members = _members(tool)
     if any(member.get("type") == "array" for member in members):
         return MAX_CALLS
     return sum(

@@ -58,6 +58,12 @@ def keywords(text: str) -> dict[str, int]:
     return found
 
 
+def main_subject(text: str) -> str:
+    """The longest word that carries meaning, if there is one."""
+    words: list[str] = [word for word in WORD.findall(text) if word.lower() not in COMMON_WORDS]
+    return max(words, key=len, default="")
+
+
 def clip(text: str, limit: int) -> str:
     """Keeps both ends of a long text, which is where instructions stand."""
     return text if len(text) <= limit else f"{text[: limit // 2]}\n{text[-(limit // 2) :]}"

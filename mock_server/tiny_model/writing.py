@@ -11,7 +11,7 @@ from msgconform.mock_server.tiny_model.ngram import sentence
 from msgconform.mock_server.tiny_model.recall import recall
 from msgconform.mock_server.tiny_model.schema_filling import fill_schema
 from msgconform.mock_server.tiny_model.tokenizer import MAX_TOKEN_CHARS
-from msgconform.mock_server.tiny_model.words import ANY_CASE, COMMON_WORDS, WORD
+from msgconform.mock_server.tiny_model.words import ANY_CASE, main_subject
 
 ANNOUNCEMENTS = ("I'll use {} for that.", "Let me check with {}.", "I'll call {} to find out.")
 OPENINGS = ("Here is a thought about {}.", "You asked about {}.", "Let us look at {}.")
@@ -64,8 +64,8 @@ def _report(result: Result) -> str:
 
 def _small_talk(context: Context) -> str:
     dice = context.dice
-    subjects = [word for word in WORD.findall(context.prompt) if word.lower() not in COMMON_WORDS]
-    opening = dice.pick(OPENINGS).format(max(subjects, key=len)) if subjects else "Hello, I am glad to help."
+    subject = main_subject(context.prompt)
+    opening = dice.pick(OPENINGS).format(subject) if subject else "Hello, I am glad to help."
     return f"{opening} {sentence(dice)} {sentence(dice)}"
 
 
