@@ -3,11 +3,13 @@
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from msgconform.mock_server.endpoints import clock, messages, models
+from msgconform.mock_server import cors
+from msgconform.mock_server.batches.store import BatchStore
+from msgconform.mock_server.endpoints import batches, clock, files, messages, models
 from msgconform.mock_server.endpoints.responses import json_response
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.settings import MockSettings
-from msgconform.mock_server.state import IDS, STATE, MockState, logger
+from msgconform.mock_server.state import IDS, RESPONSE_HEADERS, STATE, MockState, logger
 
 REQUEST_ID = web.RequestKey("request_id", str)
 
@@ -15,7 +17,9 @@ REQUEST_ID = web.RequestKey("request_id", str)
 def create_app(settings: MockSettings) -> web.Application:
     app = web.Application(middlewares=[_answer_in_envelope])
     app[STATE] = MockState(settings)
-    app.add_routes([*clock.ROUTES, *messages.ROUTES, *models.ROUTES])
+    app[batches.BATCHES] = BatchStore(app[STATE])
+    app.add_routes([*batches.ROUTES, *clock.ROUTES, *files.ROUTES, *messages.ROUTES, *models.ROUTES])
+    app.on_cleanup.append(lambda app: app[batches.BATCHES].close())
     app.on_response_prepare.append(_add_common_headers)
     return app
 
@@ -24,7 +28,11 @@ def create_app(settings: MockSettings) -> web.Application:
 async def _answer_in_envelope(request: web.Request, handler: Handler) -> web.StreamResponse:
     request[IDS] = request.app[STATE].ids_for_next_exchange()
     request[REQUEST_ID] = request[IDS].next("req")
+    request[RESPONSE_HEADERS] = {"request-id": request[REQUEST_ID]}
     try:
+        if cors.is_preflight(request):
+            return cors.answer_preflight(request)
+        cors.check_opt_in(request)
         return await handler(request)
     except ApiError as error:
         return _refusal(request, error)
@@ -41,6 +49,7 @@ async def _answer_in_envelope(request: web.Request, handler: Handler) -> web.Str
 
 def _refusal(request: web.Request, error: ApiError) -> web.Response:
     response = json_response(error.envelope(request[REQUEST_ID]), error.status)
+    response.headers.update(error.headers)
     response.headers["x-should-retry"] = "true" if error.should_retry else "false"
     return response
 
@@ -48,5 +57,5 @@ def _refusal(request: web.Request, error: ApiError) -> web.Response:
 async def _add_common_headers(request: web.Request, response: web.StreamResponse) -> None:
     response.headers["server"] = "msgconform-mock"
     # aiohttp answers a bad Expect header before any middleware has run.
-    if REQUEST_ID in request:
-        response.headers["request-id"] = request[REQUEST_ID]
+    response.headers.update(request.get(RESPONSE_HEADERS, {}))
+    cors.add_cors_headers(request, response)

@@ -18,22 +18,24 @@ MAX_MESSAGE_CHARS = 2000
 
 
 class ApiError(Exception):
-    def __init__(self, message: str, status: int = 400, code: str | None = None) -> None:
+    def __init__(self, message: str, status: int = 400, code: str | None = None, **details: object) -> None:
         # Messages quote the request, which may be huge or, in headers and paths, not even Unicode.
         self.message = message[:MAX_MESSAGE_CHARS].encode(errors="replace").decode()
         self.status = status
         self.code = code
+        self.details = details
+        self.headers: dict[str, str] = {}
         super().__init__(self.message)
 
     @property
     def should_retry(self) -> bool:
         return self.status in (408, 409, 429) or self.status > 500
 
-    def envelope(self, request_id: str) -> dict[str, Any]:
+    def envelope(self, request_id: str | None) -> dict[str, Any]:
         error: dict[str, Any] = {
             "type": ERROR_TYPES.get(self.status, "invalid_request_error"),
             "message": self.message,
         }
         if self.code:
-            error["details"] = {"error_code": self.code}
+            error["details"] = {"error_code": self.code, **self.details}
         return {"type": "error", "error": error, "request_id": request_id}

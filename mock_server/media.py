@@ -44,6 +44,13 @@ class Image:
     height: int
 
 
+@dataclass(frozen=True)
+class Pdf:
+    pages: tuple[str, ...]
+    steps: int
+    """The work that reading it took."""
+
+
 def decode_base64(text: str) -> bytes:
     try:
         return binascii.a2b_base64(text.replace("\n", "").replace("\r", ""), strict_mode=True)
@@ -103,9 +110,13 @@ def sniff_media_type(data: bytes) -> str | None:
     return next((name for signature, name in signatures.items() if data.startswith(signature)), None)
 
 
-@_remembered
 def read_pdf(data: bytes) -> tuple[str, ...]:
     """The text of each page. It is empty where a page has none, is damaged, or lies beyond the limits."""
+    return inspect_pdf(data).pages
+
+
+@_remembered
+def inspect_pdf(data: bytes) -> Pdf:
     import pypdf
 
     if b"%PDF-" not in data[:1024]:
@@ -117,12 +128,13 @@ def read_pdf(data: bytes) -> tuple[str, ...]:
         except pypdf.errors.FileNotDecryptedError:
             raise LockedPdf from None
         except pypdf.errors.DependencyError:  # Perhaps sound, but AES needs a package that is not installed.
-            return ("",)
+            return Pdf(("",), steps=0)
         except Exception:
             raise UnreadableMedia from None
         if not pages:
             raise UnreadableMedia
-        return tuple(map(_TextBudget().text_of, pages))
+        budget = _TextBudget()
+        return Pdf(tuple(map(budget.text_of, pages)), budget.steps_taken)
 
 
 def _pdf_limits() -> "pypdf.Configuration":
@@ -145,6 +157,10 @@ class _TextBudget:
     def __init__(self) -> None:
         self._steps = MAX_PDF_STEPS
         self._chars = MAX_PDF_CHARS
+
+    @property
+    def steps_taken(self) -> int:
+        return MAX_PDF_STEPS - max(self._steps, 0)
 
     def text_of(self, page: "pypdf.PageObject") -> str:
         if self._steps <= 0 or self._chars <= 0:

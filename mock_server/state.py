@@ -6,7 +6,9 @@ from itertools import count
 from aiohttp import web
 
 from msgconform.mock_server.catalog import Catalog
+from msgconform.mock_server.files import FileStore
 from msgconform.mock_server.ids import IdSource
+from msgconform.mock_server.rate_limits import RateLimiter
 from msgconform.mock_server.settings import MockSettings
 
 MAX_WARNINGS = 1000
@@ -18,6 +20,8 @@ class MockState:
         self.settings = settings
         self.clock = settings.clock
         self.catalog = Catalog(settings.models)
+        self.files = FileStore(self.clock, settings.max_stored_bytes)
+        self.rate_limiter = RateLimiter(settings, self.clock)
         self.warnings: list[str] = []
         self._sequence = count()
 
@@ -33,3 +37,4 @@ class MockState:
 
 STATE = web.AppKey("state", MockState)
 IDS = web.RequestKey("ids", IdSource)
+RESPONSE_HEADERS = web.RequestKey[dict[str, str]]("response_headers")

@@ -113,7 +113,7 @@ class Replayer:
 
     def _upload(self, name: str, data: bytes, media_type: str) -> str:
         response = self._client.post("/v1/files", files={"file": (name, data, media_type)})
-        return str(response.json().get("id"))
+        return str(response.raise_for_status().json()["id"])
 
     def send(self, recording: Recording) -> Json:
         """The new exchange, in the format that `msgconform check` reads."""
@@ -311,7 +311,7 @@ def main() -> int:
             folder = options.keep or Path(scratch)
             folder.mkdir(parents=True, exist_ok=True)
             figures = measure(options.recordings, folder)
-    except (MsgconformError, OSError) as error:
+    except (MsgconformError, OSError, httpx.HTTPError) as error:
         parser.exit(2, printable(f"{parser.prog}: {error}") + "\n")
     for figure in figures:
         figure.show()

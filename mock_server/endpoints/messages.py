@@ -6,7 +6,7 @@ from msgconform.mock_server.core.input_tokens import count_input_tokens
 from msgconform.mock_server.endpoints.responses import json_response, stream_response
 from msgconform.mock_server.generation import generate
 from msgconform.mock_server.request import Request
-from msgconform.mock_server.state import IDS, STATE
+from msgconform.mock_server.state import IDS, RESPONSE_HEADERS, STATE
 from msgconform.mock_server.validation import pipeline
 from msgconform.mock_server.validation.body import read_json_object
 from msgconform.mock_server.validation.headers import check_headers
@@ -17,7 +17,10 @@ from msgconform.mock_server.wire.sse import sse_frames
 
 async def create_message(http: web.Request) -> web.StreamResponse:
     request = await _valid_request(http, pipeline.CREATE_MESSAGE)
-    reply = generate(request, http.app[STATE], http[IDS])
+    state = http.app[STATE]
+    state.rate_limiter.admit()
+    reply = generate(request, state, http[IDS])
+    http[RESPONSE_HEADERS].update(state.rate_limiter.charge(reply.usage))
     if request.body.get("stream"):
         return await stream_response(http, sse_frames(stream_events(reply), padding_seed=reply.id))
     return json_response(message_json(reply))

@@ -7,6 +7,7 @@ from msgconform.mock_server.endpoints.responses import json_response
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.state import STATE
 from msgconform.mock_server.validation.headers import check_headers
+from msgconform.mock_server.validation.query import listed_values
 from msgconform.mock_server.wire.model_info import model_info_json
 
 LISTED_BY_DEFAULT = ("active", "deprecated")
@@ -16,11 +17,12 @@ LIFECYCLES = (*LISTED_BY_DEFAULT, "retired")
 async def list_models(http: web.Request) -> web.Response:
     state = http.app[STATE]
     check_headers(http, state)
-    asked = [value for name, value in http.query.items() if name in ("lifecycle", "lifecycle[]")]
+    asked = listed_values(http, "lifecycle")
     if any(value not in LIFECYCLES for value in asked):
         raise ApiError("lifecycle: Input should be 'active', 'deprecated' or 'retired'")
-    listed = [model for model in state.catalog.models if model.lifecycle in (asked or LISTED_BY_DEFAULT)]
-    return json_response(page_by_id([model_info_json(model) for model in listed], http.query))
+    wanted = asked or LISTED_BY_DEFAULT
+    listed = {model.id: model for model in state.catalog.models if model.lifecycle in wanted}
+    return json_response(page_by_id(listed, http.query, model_info_json))
 
 
 async def get_model(http: web.Request) -> web.Response:

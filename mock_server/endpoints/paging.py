@@ -1,25 +1,33 @@
-"""Paging by id, with `limit`, `after_id` and `before_id`."""
+"""The two kinds of paging: by id (`after_id`, `before_id`) and by cursor (`page`)."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
+from typing import TypeVar
 
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.request import Json
+from msgconform.mock_server.validation.query import bounded_integer
 
 DEFAULT_LIMIT = 20
 MAX_LIMIT = 1000
+CURSOR_PREFIX = "page_"
+
+Item = TypeVar("Item")
 
 
-def page_by_id(items: Sequence[Json], query: Mapping[str, str]) -> Json:
-    limit = _limit(query)
+def page_by_id(
+    items: Mapping[str, Item | None], query: Mapping[str, str], render: Callable[[Item], Json]
+) -> Json:
+    """`items` is in the order of the list. None holds the place of an item that is not listed."""
+    limit = bounded_integer("limit", query.get("limit", str(DEFAULT_LIMIT)), 1, MAX_LIMIT)
     if "before_id" in query and "after_id" in query:
         raise ApiError("before_id: cannot be used together with after_id")
+    ids = list(items)
     if "before_id" in query:
-        candidates = items[: _position(items, "before_id", query)]
-        page = candidates[-limit:]
-    else:
-        candidates = items[_position(items, "after_id", query) + 1 :] if "after_id" in query else items
-        page = candidates[:limit]
+        ids = ids[: _position(ids, "before_id", query)]
+    elif "after_id" in query:
+        ids = ids[_position(ids, "after_id", query) + 1 :]
+    candidates = [item for item_id in ids if (item := items[item_id]) is not None]
+    page = [render(item) for item in (candidates[-limit:] if "before_id" in query else candidates[:limit])]
     return {
         "data": page,
         "has_more": len(candidates) > limit,
@@ -28,20 +36,21 @@ def page_by_id(items: Sequence[Json], query: Mapping[str, str]) -> Json:
     }
 
 
-def _limit(query: Mapping[str, str]) -> int:
-    text = query.get("limit", str(DEFAULT_LIMIT))
-    if not re.fullmatch(r"-?[0-9]{1,18}", text):
-        raise ApiError("limit: Input should be a valid integer")
-    limit = int(text)
-    if limit < 1:
-        raise ApiError("limit: Input should be greater than or equal to 1")
-    if limit > MAX_LIMIT:
-        raise ApiError(f"limit: Input should be less than or equal to {MAX_LIMIT}")
-    return limit
+def _position(ids: list[str], name: str, query: Mapping[str, str]) -> int:
+    if query[name] not in ids:
+        raise ApiError(f"{name}: '{query[name]}' is not in this list")
+    return ids.index(query[name])
 
 
-def _position(items: Sequence[Json], cursor: str, query: Mapping[str, str]) -> int:
-    for position, item in enumerate(items):
-        if item["id"] == query[cursor]:
-            return position
-    raise ApiError(f"{cursor}: '{query[cursor]}' is not in this list")
+def page_by_cursor(
+    items: Mapping[str, Item | None], query: Mapping[str, str], render: Callable[[Item], Json]
+) -> Json:
+    """A page by id with `next_page` added. `page` in the query stands for `after_id`."""
+    if cursor := query.get("page"):
+        after_id = cursor.removeprefix(CURSOR_PREFIX)
+        if after_id == cursor or after_id not in items:
+            raise ApiError(f"page: '{cursor}' is not a valid cursor")
+        query = {**query, "after_id": after_id}
+    page = page_by_id(items, query, render)
+    continues = page["has_more"] and "before_id" not in query
+    return {**page, "next_page": CURSOR_PREFIX + page["last_id"] if continues else None}

@@ -11,22 +11,28 @@ from msgconform.mock_server.request import Json
 
 MAX_NESTING = 128
 MAX_JSON_VALUES = 2_000_000
+CONTENT_ENCODINGS = ("", "identity", "gzip", "deflate", "br", "zstd")
 UTF8_CHARSETS = ("utf-8", "utf8", "us-ascii")
 
 
-async def read_json_object(http: web.Request, max_bytes: int) -> Json:
+async def read_json_object(http: web.Request, max_bytes: int, max_values: int = MAX_JSON_VALUES) -> Json:
     charset = (http.charset or "utf-8").lower()
     if charset not in (*UTF8_CHARSETS, "iso-8859-1"):
         raise ApiError(
             f"Unsupported charset '{charset}'. Send the body as UTF-8.", code="unsupported_charset"
         )
+    encoding = http.headers.get("content-encoding", "identity").lower()
+    if encoding not in CONTENT_ENCODINGS:
+        raise ApiError(
+            f"Unsupported Content-Encoding '{encoding}'.", code="request_body_encoding_unsupported"
+        )
     raw = await _read_bytes(http, max_bytes)
-    return parse_json_object(raw if charset in UTF8_CHARSETS else raw.decode("latin-1").encode())
+    return parse_json_object(raw if charset in UTF8_CHARSETS else raw.decode("latin-1").encode(), max_values)
 
 
 async def _read_bytes(http: web.Request, max_bytes: int) -> bytes:
     if (http.content_length or 0) > max_bytes:
-        raise _too_large(max_bytes)
+        raise too_large(max_bytes)
     chunks = []
     size = 0
     try:
@@ -34,7 +40,7 @@ async def _read_bytes(http: web.Request, max_bytes: int) -> bytes:
             size += len(chunk)
             if size > max_bytes:
                 decoded = "content-encoding" in http.headers
-                raise _too_large(max_bytes, "request_body_too_large_after_decoding" if decoded else None)
+                raise too_large(max_bytes, "request_body_too_large_after_decoding" if decoded else None)
             chunks.append(chunk)
     except (web.RequestPayloadError, HttpProcessingError, ConnectionError) as error:
         raise ApiError(
@@ -43,14 +49,14 @@ async def _read_bytes(http: web.Request, max_bytes: int) -> bytes:
     return b"".join(chunks)
 
 
-def _too_large(max_bytes: int, code: str | None = None) -> ApiError:
+def too_large(max_bytes: int, code: str | None = None) -> ApiError:
     return ApiError(f"Request exceeds the maximum allowed size of {max_bytes / 2**20:g} MB", 413, code)
 
 
-def parse_json_object(raw: bytes) -> Json:
-    if _has_too_many_values(raw):
+def parse_json_object(raw: bytes, max_values: int = MAX_JSON_VALUES) -> Json:
+    if _has_too_many_values(raw, max_values):
         raise ApiError(
-            f"The request body has more than {MAX_JSON_VALUES} JSON values.",
+            f"The request body has more than {max_values} JSON values.",
             code="request_json_values_limit_exceeded",
         )
     try:
@@ -65,16 +71,16 @@ def parse_json_object(raw: bytes) -> Json:
     return body
 
 
-def _has_too_many_values(raw: bytes) -> bool:
+def _has_too_many_values(raw: bytes, limit: int) -> bool:
     """Decided before parsing, because parsed values take many times the memory of their text."""
-    if len(raw) <= MAX_JSON_VALUES:
+    if len(raw) <= limit:
         return False
     unescaped = raw.replace(b"\\\\", b"").replace(b'\\"', b"")
     # A value has at most four quotes: two for its key and two of its own.
-    if unescaped.count(b'"') > 4 * MAX_JSON_VALUES:
+    if unescaped.count(b'"') > 4 * limit:
         return True
     outside_strings = b"".join(unescaped.split(b'"')[::2])
-    return sum(outside_strings.count(mark) for mark in (b",", b"[", b"{")) > MAX_JSON_VALUES
+    return sum(outside_strings.count(mark) for mark in (b",", b"[", b"{")) > limit
 
 
 def _is_too_deep(body: Json) -> bool:

@@ -26,8 +26,11 @@ def _check_block(block: Json, path: str) -> None:
         if not block["text"] and block.get("cache_control"):
             raise ApiError(f"{path}.text: cache_control cannot be set for empty text blocks")
         _check_text(block, "messages")
-    elif block["type"] == "tool_result" and block.get("is_error") and not block.get("content"):
-        raise ApiError(f"{path}.tool_result: content cannot be empty if `is_error` is true")
+    elif block["type"] == "tool_result" and block.get("is_error"):
+        if not block.get("content"):
+            raise ApiError(f"{path}.tool_result: content cannot be empty if `is_error` is true")
+        if any(part["type"] != "text" for part in as_blocks(block["content"])):
+            raise ApiError(f"{path}.tool_result: all content must be type `text` if `is_error` is true")
 
 
 def _check_text(block: Json, field: str) -> None:
@@ -82,5 +85,7 @@ def check_prefill(request: Request) -> None:
             "This model does not support assistant message prefill. "
             "The conversation must end with a user message."
         )
+    if request.output_schema is not None:
+        raise ApiError("When using output format, pre-filling the `assistant` response is not supported.")
     if request.prefill[-1].isspace():
         raise ApiError("messages: final assistant content cannot end with trailing whitespace")

@@ -1,5 +1,6 @@
 """The credential, version and beta headers."""
 
+import re
 from dataclasses import dataclass
 from hmac import compare_digest
 
@@ -7,12 +8,14 @@ from aiohttp import web
 
 from msgconform._common.data import load_table
 from msgconform.mock_server.errors import ApiError
-from msgconform.mock_server.state import MockState
+from msgconform.mock_server.state import RESPONSE_HEADERS, MockState
 
 VERSIONS = ("2023-06-01", "2026-10-21")
 WITHDRAWN_VERSION = "2023-01-01"
 KNOWN_BETAS = frozenset(load_table("betas")["known"])
 MAX_QUOTED_CHARS = 200
+ORGANIZATION = "00000000-0000-4000-8000-000000000000"
+DEFAULT_WORKSPACE = "wrkspc_01MockMockMockMockMock11"
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,12 @@ class Protocol:
 
 def check_headers(http: web.Request, state: MockState) -> Protocol:
     _check_credential(http, state.settings.api_key)
+    named = http.headers.get("anthropic-workspace-id", "")
+    # The key belongs to whichever workspace the client names.
+    workspace = named if re.fullmatch(r"wrkspc_[A-Za-z0-9]{1,64}", named) else DEFAULT_WORKSPACE
+    http[RESPONSE_HEADERS].update(
+        {"anthropic-organization-id": ORGANIZATION, "anthropic-workspace-id": workspace}
+    )
     return Protocol(_version(http), _betas(http, state))
 
 

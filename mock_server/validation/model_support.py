@@ -1,21 +1,41 @@
 """Rules that depend on the model, read from the model table."""
 
-import re
+from collections.abc import Iterator
 
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.request import Request
+from msgconform.mock_server.validation.citations import is_citable
+from msgconform.mock_server.validation.context_edits import edits_of
+from msgconform.mock_server.validation.walk import blocks_of, tool_definitions
 
 FIXED_SAMPLING = {"temperature": 1, "top_p": 0.99, "top_k": None}
 MIN_TOP_P_WHEN_THINKING = 0.95
-DATED_COMPUTER_TOOL = re.compile(r"computer_\d+")
+# By a tool's type without its date.
+TOOL_FEATURES = {
+    "code_execution": "code_execution",
+    "computer": "dated_computer_tools",
+    "wait": "async_tools",
+    "web_search": "web_search",
+}
 
 
 def check_output_limit(request: Request) -> None:
-    asked, model = request.body["max_tokens"], request.model
-    if asked > model.max_tokens:
+    is_raised = "output-128k-2025-02-19" in request.betas and "output_128k" in request.model.features
+    _check_max_tokens(request, 128_000 if is_raised else request.model.max_tokens)
+
+
+def check_batch_output_limit(request: Request) -> None:
+    if "output-300k-2026-03-24" in request.betas and "batch_output_300k" in request.model.features:
+        _check_max_tokens(request, 300_000)
+    else:
+        check_output_limit(request)
+
+
+def _check_max_tokens(request: Request, limit: int) -> None:
+    if (asked := request.body["max_tokens"]) > limit:
         raise ApiError(
-            f"max_tokens: {asked} > {model.max_tokens}, which is the maximum allowed number of output "
-            f"tokens for {model.id}"
+            f"max_tokens: {asked} > {limit}, which is the maximum allowed number of output tokens for "
+            f"{request.model.id}"
         )
 
 
@@ -84,14 +104,26 @@ def check_features(request: Request) -> None:
 def _features_used(request: Request) -> dict[str, str]:
     """Features of the model table, each with the name that an error gives it."""
     used = {}
+    for _, tool in tool_definitions(request.body):
+        if tool.get("strict"):
+            used["structured_outputs"] = "strict tools"
+        if feature := TOOL_FEATURES.get((tool.get("type") or "").rpartition("_")[0]):
+            used[feature] = f"tool types: {tool['type']}"
     if request.output_schema is not None:
         used["structured_outputs"] = "output format"
     if request.body.get("inference_geo"):
         used["inference_geo"] = "inference_geo"
-    for tool in request.tools:
-        if DATED_COMPUTER_TOOL.fullmatch(tool.get("type") or ""):
-            used["dated_computer_tools"] = f"tool types: {tool['type']}"
-    for turn in request.turns:
-        if any((document.get("citations") or {}).get("enabled") for document in turn.of_type("document")):
-            used["citations"] = "citations"
-    return used
+    for edit in edits_of(request):
+        used["compaction" if edit["type"].startswith("compact") else "context_editing"] = edit["type"]
+    return used | dict(_features_of_blocks(request))
+
+
+def _features_of_blocks(request: Request) -> Iterator[tuple[str, str]]:
+    for block, *_ in blocks_of(request.body, "image", "document"):
+        if block["type"] == "image":
+            yield "images", "image input"
+            continue
+        if is_citable(block):
+            yield "citations", "citations"
+        if block["source"]["type"] in ("base64", "url"):
+            yield "pdfs", "PDF input"

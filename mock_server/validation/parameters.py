@@ -3,7 +3,6 @@
 import re
 
 from msgconform.mock_server.errors import ApiError
-from msgconform.mock_server.json_schema import is_json_schema
 from msgconform.mock_server.request import Json, Request, is_custom
 
 MAX_STOP_SEQUENCE_CHARS = 2500
@@ -33,6 +32,14 @@ def check_cache_warming(request: Request) -> None:
             raise ApiError(f"max_tokens: 0 cannot be used with {name}")
 
 
+def check_batchable(request: Request) -> None:
+    for name in ("stream", "speed", "thread"):
+        if request.body.get(name):
+            raise ApiError(f"{name}: not supported in a Message Batch")
+    if request.body["max_tokens"] == 0:
+        raise ApiError("max_tokens: 0 is not supported in a Message Batch")
+
+
 def check_stop_sequences(request: Request) -> None:
     if sum(map(len, request.body.get("stop_sequences", ()))) > MAX_STOP_SEQUENCE_CHARS:
         raise ApiError(
@@ -60,15 +67,3 @@ def _runs_code(tool: Json) -> bool:
     if is_custom(tool):
         return any(caller != "direct" for caller in tool.get("allowed_callers", ()))
     return bool(tool["type"].startswith(("code_execution_", "web_search_2026", "web_fetch_2026")))
-
-
-def check_compaction(request: Request) -> None:
-    if request.body.get("compaction") and request.body.get("context_management"):
-        raise ApiError("compaction: cannot be used together with context_management")
-
-
-def check_output_schema(request: Request) -> None:
-    if request.output_schema is not None and not is_json_schema(request.output_schema):
-        raise ApiError(
-            "output_config.format.schema: JSON schema is invalid. It must match JSON Schema draft 2020-12."
-        )

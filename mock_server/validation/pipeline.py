@@ -7,8 +7,22 @@ from msgconform.mock_server.catalog import Model
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.request import Json, Request
 from msgconform.mock_server.state import MockState
-from msgconform.mock_server.validation import conversation, model_support, parameters, tool_pairing, tools
+from msgconform.mock_server.validation import (
+    attachments,
+    breakpoints,
+    citations,
+    context_edits,
+    conversation,
+    model_support,
+    parameters,
+    server_calls,
+    structured,
+    tool_pairing,
+    tool_references,
+    tools,
+)
 from msgconform.mock_server.validation.betas import check_beta_gates
+from msgconform.mock_server.validation.file_sources import inline_file_sources
 from msgconform.mock_server.validation.headers import Protocol
 from msgconform.mock_server.validation.shape import check_shape
 
@@ -24,17 +38,22 @@ PROMPT_CHECKS = (
     conversation.check_content,
     conversation.check_system_messages,
     tool_pairing.check_tool_pairing,
+    server_calls.check_server_calls,
+    structured.check_schemas,
     tools.check_tools,
-    tools.check_mcp_servers,
+    tool_references.check_mcp_servers,
+    tool_references.check_tool_references,
+    breakpoints.check_breakpoints,
     model_support.check_thinking_type,
     model_support.check_effort,
     model_support.check_features,
     tools.check_tool_choice,
-    parameters.check_output_schema,
-    parameters.check_compaction,
+    citations.check_citations,
+    context_edits.check_compaction,
+    context_edits.check_context_edits,
+    attachments.check_attachments,
 )
 GENERATION_CHECKS = (
-    model_support.check_output_limit,
     model_support.check_sampling,
     parameters.check_cache_warming,
     parameters.check_thinking_budget,
@@ -44,17 +63,30 @@ GENERATION_CHECKS = (
     conversation.check_prefill,
 )
 COUNT_TOKENS = Operation("count-tokens-request", PROMPT_CHECKS)
-CREATE_MESSAGE = Operation("request", PROMPT_CHECKS + GENERATION_CHECKS)
+CREATE_MESSAGE = Operation("request", (*PROMPT_CHECKS, model_support.check_output_limit, *GENERATION_CHECKS))
+BATCH_ITEM = Operation(
+    "request",
+    (parameters.check_batchable, *PROMPT_CHECKS, model_support.check_batch_output_limit, *GENERATION_CHECKS),
+)
 
 
 def validate(body: Json, operation: Operation, protocol: Protocol, state: MockState) -> Request:
     schema_name = f"{operation.schema}-{protocol.version}.json"
-    body = check_shape(body, schema_name, closed=not protocol.tolerates_unknown_keys)
+    _normalise(body)
+    check_shape(body, schema_name, closed=not protocol.tolerates_unknown_keys)
     check_beta_gates(body, protocol)
-    request = Request(body, _served_model(body["model"], state), protocol.version, protocol.betas)
+    model = _served_model(body["model"], state)
+    inline_file_sources(body, state.files, state.settings.max_body_bytes)
+    request = Request(body, model, protocol.version, protocol.betas)
     for check in operation.checks:
         check(request)
     return request
+
+
+def _normalise(body: Json) -> None:
+    """The API takes `auto`, undocumented, as a thinking type. The schemas leave it out."""
+    if isinstance(thinking := body.get("thinking"), dict) and thinking.get("type") == "auto":
+        thinking["type"] = "adaptive"
 
 
 def _served_model(name: str, state: MockState) -> Model:

@@ -1,5 +1,7 @@
 """Checks a body against its published schema, and reports the fault that the real API would."""
 
+from typing import Any
+
 import jsonschema_rs
 
 from msgconform.mock_server.errors import ApiError
@@ -9,14 +11,19 @@ from msgconform.mock_server.validation.violation import locate
 from msgconform.mock_server.validation.wording import EXTRA_INPUT, describe
 
 
-def check_shape(body: Json, schema_name: str, *, closed: bool) -> Json:
-    """Returns the body without unknown top-level keys, so that nothing unchecked is read later."""
-    schema = resolve(schema_name)
-    if not validator(schema_name, closed=closed).is_valid(body):
+def check_shape(body: Json, schema_name: str, *, closed: bool) -> None:
+    """Unless `closed`, unknown keys are deleted, not refused, so that nothing unchecked is read later."""
+    if validator(schema_name, closed=True).is_valid(body):
+        return
+    if closed or not validator(schema_name, closed=False).is_valid(body):
         raise ApiError(_first_fault(body, schema_name, closed))
-    known = body if closed else {name: value for name, value in body.items() if name in schema["properties"]}
-    _check_integers(known)
-    return known
+    for error in list(validator(schema_name, closed=True).iter_errors(body)):
+        if isinstance(error.kind, jsonschema_rs.ValidationErrorKind.AdditionalProperties):
+            holder: Any = body
+            for step in error.instance_path:
+                holder = holder[step]
+            for key in error.kind.unexpected:
+                holder.pop(key, None)
 
 
 def _first_fault(body: Json, schema_name: str, closed: bool) -> str:
@@ -35,18 +42,3 @@ def _first_fault(body: Json, schema_name: str, closed: bool) -> str:
                 return describe(locate(error, reference, name, body[name]))
     unknown = next(name for name in body if name not in schema["properties"])
     return f"{unknown}: {EXTRA_INPUT}"
-
-
-def _check_integers(body: Json) -> None:
-    """JSON Schema counts 16.0 as an integer; the API does not."""
-    thinking = body.get("thinking", {})
-    numbers = {
-        "thinking.enabled.budget_tokens": thinking["budget_tokens"]
-        if thinking.get("type") == "enabled"
-        else 0,
-        "max_tokens": body.get("max_tokens"),
-        "top_k": body.get("top_k"),
-    }
-    for path, number in numbers.items():
-        if isinstance(number, float):
-            raise ApiError(f"{path}: Input should be a valid integer")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from msgconform.mock_server.validation.schema_set import resolve
+from msgconform.mock_server.validation.schema_set import NO_DECIMAL_POINT, resolve
 from msgconform.mock_server.validation.violation import Violation
 
 EXTRA_INPUT = "Extra inputs are not permitted"
@@ -77,6 +77,8 @@ def describe(violation: Violation) -> str:
     if keyword in ("additionalProperties", "propertyNames"):
         known = schema["properties"] if keyword == "additionalProperties" else schema[keyword]["enum"]
         return f"{path}.{next(name for name in value if name not in known)}: {EXTRA_INPUT}"
+    if keyword == NO_DECIMAL_POINT:
+        return f"{path}: Input should be a valid integer"
     if keyword == "false":
         return f"{path}: {EXTRA_INPUT}"
     return f"{path}: {USUAL_WORDING[keyword](schema[keyword]) if keyword in USUAL_WORDING else WRONG_SHAPE}"

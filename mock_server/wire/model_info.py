@@ -32,7 +32,7 @@ def _capabilities(model: Model) -> Json:
         "async_tools": any_of("async_tools"),
         "batch": {"supported": True},
         "citations": any_of("citations"),
-        "code_execution": any_of("code_execution"),
+        "code_execution": any_of("programmatic_tool_calling"),
         "context_management": {
             **any_of("context_editing", "compaction"),
             "clear_tool_uses_20250919": any_of("context_editing"),

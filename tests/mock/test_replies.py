@@ -193,7 +193,8 @@ def test_values_come_from_the_prompt(reply):
 
 
 def test_an_output_format_gives_json(reply):
-    output_format = {"type": "json_schema", "schema": WEATHER["input_schema"]}
+    schema = {**WEATHER["input_schema"], "additionalProperties": False}
+    output_format = {"type": "json_schema", "schema": schema}
     message = reply(ask("I live in Oslo", output_config={"format": output_format}))
     assert json.loads(message["content"][0]["text"]) == {"city": "Oslo"}
 

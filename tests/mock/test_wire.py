@@ -21,5 +21,8 @@ BODIES = {
 def test_wire_form(name, snapshot):
     with running_mock() as url, httpx.Client(base_url=url, headers=HEADERS, trust_env=False) as http:
         response = http.post("/v1/messages", json=BODIES[name])
-    headers = "".join(f"{key}: {value}\n" for key, value in sorted(response.headers.items()) if key != "date")
+    pinned = sorted(
+        pair for pair in response.headers.items() if not pair[0].startswith(("date", "anthropic-"))
+    )
+    headers = "".join(f"{key}: {value}\n" for key, value in pinned)
     assert f"{response.status_code}\n{headers}\n{response.text}" == snapshot

@@ -10,6 +10,9 @@ from msgconform.mock_server.serving import LOOPBACK, serve
 from msgconform.mock_server.settings import MockSettings
 
 DEFAULT_PORT = 8787
+MAX_BATCH_SECONDS = 365 * 24 * 3600
+MAX_RATE = 1_000_000_000
+RATE_LIMITS = ("requests_per_minute", "input_tokens_per_minute", "output_tokens_per_minute")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,6 +24,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--model", action="append", default=[], metavar="NAME", help="serve this name too; may be repeated")
     add("--strict", action="store_true", help="refuse retired models and unknown betas, as the real API does")
     add("--instance", default="", metavar="NAME", help="mixed into ids; give each replica its own")
+    add(
+        "--batch-seconds",
+        type=float,
+        default=MockSettings.batch_seconds,
+        metavar="SECONDS",
+        help="how long a batch takes (default: %(default)s)",
+    )
+    for name in RATE_LIMITS:
+        option = "--" + name.replace("_", "-")
+        add(option, type=int, metavar="N", help="answer 429 beyond this rate (default: no limit)")
 
 
 def execute(options: argparse.Namespace) -> int:
@@ -29,12 +42,20 @@ def execute(options: argparse.Namespace) -> int:
     for name in options.model:
         if not name.strip() or not name.isprintable():
             raise MsgconformError(f"--model needs a printable name, not {name!a}")
+    if not 0 <= options.batch_seconds <= MAX_BATCH_SECONDS:
+        raise MsgconformError(f"--batch-seconds must be between 0 and {MAX_BATCH_SECONDS:,}")
+    rates = {name: getattr(options, name) for name in RATE_LIMITS}
+    for name, rate in rates.items():
+        if rate is not None and not 1 <= rate <= MAX_RATE:
+            raise MsgconformError(f"--{name.replace('_', '-')} must be between 1 and {MAX_RATE:,}")
     settings = MockSettings(
         seed=options.seed,
         api_key=options.api_key,
         models=tuple(options.model),
         strict=options.strict,
         instance=options.instance,
+        batch_seconds=options.batch_seconds,
+        **rates,
     )
     logging.basicConfig(format="msgconform: %(message)s")
     asyncio.run(_serve_until_signalled(settings, options.host, options.port))
