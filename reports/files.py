@@ -27,7 +27,7 @@ def write_reports(result: Result, folder: Path) -> Path:
             unfinished = folder / f".{name}.partial"
             unfinished.write_text(text, encoding="utf-8")
             unfinished.replace(folder / name)
-    return (folder / "report.html").absolute()
+    return (folder / "report.html").resolve()
 
 
 @contextmanager

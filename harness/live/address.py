@@ -60,7 +60,9 @@ def _parse(typed: str) -> httpx.URL:
     example = "such as http://127.0.0.1:8080"
     has_scheme = re.match(r"[a-zA-Z][a-zA-Z0-9+.-]*://", typed)
     try:
-        url = httpx.URL(typed if has_scheme else f"http://{typed}")
+        url = httpx.URL(
+            has_scheme[0].lower() + typed[has_scheme.end() :] if has_scheme else f"http://{typed}"
+        )
         host = url.host
         host.encode("idna")
     except (httpx.InvalidURL, UnicodeError):

@@ -78,7 +78,13 @@ class Controller:
             facts, self._preflight = run_preflight(self._settings, self._client, self._say)
         except (Diagnosis, KeyboardInterrupt) as diagnosis:
             self._tally.diagnosis = str(diagnosis) or "The run was interrupted."
-            pytest.exit(self._tally.diagnosis, returncode=self._finish().exit_code)
+            exit_code = self._finish().exit_code
+            # pytest prints the reason for an exit twice, so the diagnosis goes out by itself.
+            for line in ["", *self._tally.diagnosis.splitlines(), ""]:
+                self._say(printable(line))
+            if self._settings.report:
+                self._say(printable(self._report_line))
+            pytest.exit("the target cannot be judged", returncode=exit_code)
         self._tally.subject = facts.subject
         self._worker.connect(Link(self._settings, self._client, facts), self._preflight)
         self._handover = json.dumps([asdict(facts), self._preflight.dumps()])

@@ -91,9 +91,8 @@ def _(seen: Seen) -> Verdicts:
         yield from _reason(seen, seen.blocks("compaction"), "another reason: nothing was compacted")
     elif seen.stop_reason == "pause_turn" and asked:
         has_server_tool = any(type_of(tool) not in ("", "custom") for tool in seen.tools.values())
-        yield from _reason(
-            seen, has_server_tool or seen.has_server_side_work, "another reason: no server tool ran"
-        )
+        has_hidden_tools = "mcp_servers" in asked or "thread" in asked or seen.sent.blocks("tool_addition")
+        yield from _reason(seen, has_server_tool or has_hidden_tools, "another reason: no server tool ran")
     elif seen.stop_reason == "schema_enforcement_failed" and asked:
         has_format = asked.get("output_format") or as_object(asked.get("output_config")).get("format")
         has_schema = has_format or any(tool.get("strict") for tool in seen.tools.values())
@@ -229,9 +228,9 @@ def _(seen: Seen) -> Verdicts:
 def _(seen: Seen) -> Verdicts:
     limit, spent = seen.limit, seen.output_tokens
     if seen.stop_reason == "max_tokens" and limit and spent:
-        # The real API uses all of them; a gateway that counts with another tokenizer gets near.
-        where, expected = (
-            at_end(seen, "usage.output_tokens"),
-            f"about {limit} output tokens, or another reason",
-        )
-        yield expect(spent >= limit - max(1, limit // 5), where, expected, f"max_tokens after {spent}")
+        # The real API uses all of them. A gateway that counts with another tokenizer gets near,
+        # which we allow where the request is ours and so is known to ask for more.
+        slack = max(1, limit // 5) if seen.probe.feature else 1
+        where = at_end(seen, "usage.output_tokens")
+        expected = f"about {limit} output tokens, or another reason"
+        yield expect(spent >= limit - slack, where, expected, f"max_tokens after {spent}")

@@ -1,12 +1,19 @@
-"""Judges exchanges that were not sent by a case."""
+"""Short ways to a result: from stored exchanges, or from some cases against a server."""
+
+import json
+from fnmatch import fnmatchcase
 
 from msgconform._common.recording import Recording, Request, Response
+from msgconform.harness.cases import CASES
 from msgconform.harness.judge import Outcome, judge
+from msgconform.harness.live.settings import read_settings
 from msgconform.harness.offline import judge_recording
 from msgconform.harness.rules import RULES
+from msgconform.harness.runner import run_cases
 from msgconform.harness.seen import Seen
 from msgconform.harness.tally import Tally
 from msgconform.reports.result import Subject
+from tests.harness.servers import MODEL, Call, relay
 
 
 def result_of(exchanges):
@@ -18,11 +25,32 @@ def result_of(exchanges):
     return tally.result()
 
 
+def run(url, *patterns, model=MODEL, **options):
+    """The preflight, and the cases whose ids match."""
+    cases = [case for case in CASES if any(fnmatchcase(case.id, pattern) for pattern in patterns)]
+    assert cases or not patterns
+    return run_cases(read_settings(url, model=model, **options), cases)
+
+
 def with_status(result, status):
     return {rule.id for rule in result.rules if rule.status == status}
+
+
+def rule_named(result, rule_id):
+    return next(rule for rule in result.rules if rule.id == rule_id)
 
 
 def broken_musts(request_body, response_body):
     request = Request("POST", "/v1/messages", {}, request_body)
     judgement = judge_recording(Recording("one", request, Response(200, {}, response_body)))
     return [rule_id for rule_id in judgement.broken if RULES[rule_id].level == "must"]
+
+
+def exchange_with(url, prompt, **fields):
+    """The bodies of a request and of its response."""
+    request = {"model": MODEL, "max_tokens": 200, "messages": [{"role": "user", "content": prompt}], **fields}
+    headers = {"x-api-key": "any", "anthropic-version": "2023-06-01", "content-type": "application/json"}
+    call = Call("POST", "/v1/messages", headers, json.dumps(request).encode())
+    answer = relay(call, url)
+    assert answer.status == 200, answer.body
+    return call.body, answer.body
