@@ -27,7 +27,8 @@ class Request:
 
     def masked(self, masker: Masker) -> "Request":
         body = self.body and masker.body(self.body)
-        return Request(self.method.upper(), mask_query(self.path), masker.headers(self.headers), body)
+        method, path = self.method.strip().upper(), mask_query(self.path.strip())
+        return Request(method, path, masker.headers(self.headers), body)
 
 
 @dataclass(frozen=True)
