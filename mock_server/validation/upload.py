@@ -2,10 +2,11 @@
 
 import mimetypes
 import re
+import warnings
 from datetime import timedelta
 from functools import cache
 
-from aiohttp import BodyPartReader, web
+from aiohttp import BadContentDispositionHeader, BadContentDispositionParam, BodyPartReader, web
 from aiohttp.http import HttpProcessingError
 
 from msgconform.mock_server.errors import ApiError
@@ -45,6 +46,9 @@ async def read_upload(http: web.Request, max_bytes: int) -> NewFile:
 
 async def _read_parts(http: web.Request, max_bytes: int) -> dict[str, NewFile]:
     """Each part as it was sent, by name. Parts of other names count toward the limits and are ignored."""
+    # These warnings would print a client's header as it is, control characters included.
+    for category in (BadContentDispositionHeader, BadContentDispositionParam):
+        warnings.simplefilter("ignore", category)
     parts: dict[str, NewFile] = {}
     reader = await http.multipart()
     size = 0

@@ -54,6 +54,16 @@ def test_the_seed_decides_content_and_the_instance_only_ids():
     assert responses("--seed", "1")[0].json()["content"] != message["content"]
 
 
+def test_options_for_batches_and_rate_limits():
+    with (
+        mock_process("--batch-seconds", "0", "--requests-per-minute", "1") as (_, url),
+        httpx.Client(base_url=url, headers=HEADERS, trust_env=False) as http,
+    ):
+        assert [http.post("/v1/messages", json=ask()).status_code for _ in range(2)] == [200, 429]
+        batch = http.post("/v1/messages/batches", json={"requests": [{"custom_id": "a", "params": ask()}]})
+        assert http.get(f"/v1/messages/batches/{batch.json()['id']}").json()["processing_status"] == "ended"
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_it_stops_cleanly_and_logs_no_key(number):
     with mock_process("--api-key", KEY) as (process, url):
@@ -73,7 +83,16 @@ def test_a_taken_port_is_explained(capsys):
     assert f"cannot listen on '127.0.0.1', port {port}: " in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(("option", "value"), [("--port", "70000"), ("--api-key", ""), ("--model", "")])
+@pytest.mark.parametrize(
+    ("option", "value"),
+    [
+        ("--port", "70000"),
+        ("--api-key", ""),
+        ("--model", ""),
+        ("--batch-seconds", "nan"),
+        ("--requests-per-minute", "0"),
+    ],
+)
 def test_bad_options_are_explained(capsys, option, value):
     assert main(["mock", "--port", "0", option, value]) == 2
     assert option.removeprefix("--") in capsys.readouterr().err

@@ -123,6 +123,8 @@ def test_size_limit_and_compression():
             response = http.post("/v1/messages", content=content, headers=headers)
             assert error_of(response)[:2] == (413, "request_too_large")
         assert error_of(http.post("/v1/messages", content=small, headers=zipped))[0] == 400
+        unknown = http.post("/v1/messages", content=small, headers={"content-encoding": "rot13"})
+        assert unknown.json()["error"]["details"] == {"error_code": "request_body_encoding_unsupported"}
 
 
 def test_retired_models_and_unknown_betas_warn_once_or_are_refused(caplog):

@@ -27,6 +27,22 @@ MCP = {
     "mcp_servers": [{"type": "url", "name": "docs", "url": "https://example.com/mcp"}],
     "tools": [{"type": "mcp_toolset", "mcp_server_name": "docs"}],
 }
+SHORT, LONG = {"type": "ephemeral"}, {"type": "ephemeral", "ttl": "1h"}
+MARKED = text("Hi", cache_control=SHORT)
+CITABLE = {**DOCUMENT, "citations": {"enabled": True}}
+FORMAT = {"format": {"type": "json_schema", "schema": {"type": "string"}}}
+SUMMARY = {"type": "compaction", "content": "So far", "signature": "e30="}
+BASH = {"type": "bash_20250124", "name": "bash"}
+WAIT = {"type": "wait_20261101", "name": "wait"}
+
+
+def answered(*parts, **fields):
+    return chat(HI, assistant([call()]), user([result(content=list(parts), **fields)]))
+
+
+def adding(subject, **fields):
+    return chat(HI, system([{"type": "tool_addition", "tool": subject}]), model=NEWER, **fields)
+
 
 REFUSED = [
     ({"model": "claude-haiku-4-5", "messages": [HI]}, "max_tokens: Field required"),
@@ -113,9 +129,87 @@ REFUSED = [
         "thinking.enabled.display: Input should be 'summarized' or",
     ),
     (ask(output_format={"type": "json_schema", "schema": {}}), "output_format: This field is deprecated."),
+    (
+        ask(tools=[{"type": "web_search_20250305", "name": "web_search", "max_uses": 2.0}]),
+        "tools.0.web_search_20250305.max_uses: Input should be a valid integer",
+    ),
+    (ask(tools=[tool("a", **{"b c": {}})]), "tools.0.custom.input_schema.properties: Property keys should"),
+    (
+        ask([MARKED] * 3, system=[MARKED], tools=[{**WEATHER, "cache_control": SHORT}]),
+        "A maximum of 4 blocks",
+    ),
+    (
+        ask([*[MARKED] * 4, text("Hi")], cache_control=SHORT),
+        "A maximum of 4 blocks with cache_control may be provided. Found 5.",
+    ),
+    (
+        ask([text("Hi", cache_control=LONG)], system=[MARKED]),
+        "messages.0.content.0.cache_control.ttl: a ttl='1h'",
+    ),
+    (ask(system=[MARKED], cache_control=LONG), "cache_control.ttl: a ttl='1h' cache_control block must not"),
+    (ask([MARKED], cache_control=LONG), "cache_control: ttl='1h' conflicts with ttl='5m'"),
+    (answered(MARKED), "messages.2.content.0.tool_result.content.0.cache_control: cache_control may not"),
+    (
+        ask(tools=[BASH, {**WEATHER, "defer_loading": True, "cache_control": SHORT}]),
+        "Tool 'get_weather' cannot",
+    ),
+    (answered(IMAGE, is_error=True), "messages.2.content.0.tool_result: all content must be type `text`"),
+    (
+        answered({"type": "tool_reference", "tool_name": "x"}),
+        "Tool reference 'x' not found in available tools",
+    ),
+    (chat(HI, assistant(SEARCH[:1]), HI), "messages.1: `web_search` tool use with id `srvtoolu_1` was found"),
+    (
+        chat(HI, assistant(SEARCH[1:]), HI),
+        "messages.1.content.0: unexpected `tool_use_id` found in `web_search",
+    ),
+    (chat(HI, assistant(SEARCH * 2), HI), "messages.1.content.2: `server_tool_use` ids must be unique"),
+    (ask([CITABLE, DOCUMENT]), "messages.0.content: Citations must be either enabled or disabled on all"),
+    (ask([CITABLE], output_config=FORMAT), "Citations cannot be enabled when output format is set."),
+    (chat(HI, assistant("Well"), output_config=FORMAT), "When using output format, pre-filling"),
+    (ask(model="claude-2.1", output_config=FORMAT), "'claude-2.1' does not support output format."),
+    (
+        ask(model="claude-2.1", tools=[{**BASH, "strict": True}]),
+        "'claude-2.1' does not support strict tools.",
+    ),
+    (ask(model="claude-2.1", tools=[WAIT]), "'claude-2.1' does not support tool types: wait_20261101."),
+]
+
+REFUSED_UNDER_BETAS = [
+    ({**ask(**MCP), "tools": []}, "MCP server 'docs' is defined but not referenced", None),
+    ({**ask(**MCP), "tools": MCP["tools"] * 2}, "MCP server 'docs' is referenced by more than one", None),
+    (ask(tools=MCP["tools"]), "tools.0.mcp_toolset.mcp_server_name: no server", None),
+    (
+        adding({"type": "tool_reference", "name": "x"}),
+        "messages.1.content.0: no tool",
+        "tool_reference_unresolved",
+    ),
+    (
+        adding({"type": "tool_definition", "definition": tool("bash")}, tools=[BASH]),
+        "messages.1.content.0: a tool of another kind",
+        "tool_name_conflict",
+    ),
+    (
+        ask(context_management={"edits": [{"type": "clear_thinking_20251015"}]}),
+        "`clear_thinking_20251015`",
+        None,
+    ),
+    (
+        ask(context_management={"edits": [{"type": "compact_20260112"}]}),
+        "'claude-haiku-4-5-20251001' does not support compact_20260112.",
+        None,
+    ),
+    (chat(assistant(""), compaction={"type": "summarize"}), "messages: ", "compaction_nothing_to_summarize"),
+    (chat(HI, assistant([SUMMARY]), HI), "messages.1.content.0: ", "compaction_block_misplaced"),
+    (chat(assistant([SUMMARY] * 2), HI), "messages.0.content.1: ", "compaction_block_ambiguous"),
 ]
 
 ACCEPTED = [
+    ask([MARKED] * 4, cache_control=SHORT),
+    ask([MARKED], system=[text("Hi", cache_control=LONG)]),
+    chat(HI, assistant(SEARCH[:1]), model=NEWER),
+    chat(HI, assistant([SEARCH[0], call()]), user([result()]), assistant([SEARCH[1], text("So")]), HI),
+    ask(model=NEWER, thinking={"type": "auto"}),
     chat(assistant("Hello"), HI, HI),
     chat(HI, assistant(""), HI, assistant([]), model=NEWER),
     chat(HI, assistant(SEARCH), model=NEWER),
@@ -165,6 +259,28 @@ def test_only_the_newer_version_refuses(http, body, start):
     assert_refused(http.post("/v1/messages", json=body, headers={"anthropic-version": NEW}), start)
 
 
+@pytest.mark.parametrize(("body", "start", "code"), REFUSED_UNDER_BETAS)
+def test_refused_under_betas(http, body, start, code):
+    betas = "mcp-client-2025-11-20,inline-tools-2026-09-15,context-management-2025-06-27"
+    headers = {"anthropic-beta": f"{betas},compact-2026-01-12,compact-2026-09-04"}
+    response = http.post("/v1/messages", json=body, headers=headers)
+    assert_refused(response, start)
+    assert response.json()["error"].get("details", {}).get("error_code") == code
+
+
+@pytest.mark.parametrize(
+    ("beta", "body"),
+    [
+        ("mcp-client-2025-04-04", ask(mcp_servers=MCP["mcp_servers"])),
+        ("structured-outputs-2025-11-13", ask(output_format=FORMAT["format"])),
+        ("output-128k-2025-02-19", ask(model="claude-3-7-sonnet-latest", max_tokens=128_000)),
+    ],
+)
+def test_older_forms_work_under_their_betas(http, beta, body):
+    assert http.post("/v1/messages", json=body).status_code == 400
+    assert http.post("/v1/messages", json=body, headers={"anthropic-beta": beta}).status_code == 200
+
+
 def test_a_beta_header_unlocks_its_fields(http):
     headers = {"anthropic-beta": "compact-2026-01-12, mcp-client-2025-11-20"}
     assert http.post("/v1/messages?beta=true", json=ask(**MCP), headers=headers).status_code == 200
@@ -175,6 +291,7 @@ def test_an_unknown_beta_lets_unknown_keys_through_and_nothing_else(http):
         return http.post("/v1/messages", json=body, headers={"anthropic-beta": "telepathy-2030-01-01"})
 
     assert post(ask([text("Hi", mood="calm")], telepathy=True)).status_code == 200
+    assert post(ask(tools=[{**WAIT, "strict": 1, "defer_loading": 1}])).status_code == 200
     assert_refused(post(ask([{"type": "thought"}])), "messages.0.content.0: Input tag 'thought'")
     assert_refused(post(ask(stream="yes", telepathy=True)), "stream: Input should be a valid boolean")
 
