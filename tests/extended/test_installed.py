@@ -41,7 +41,7 @@ def from_git(tmp_path_factory):
 
 
 def broken_rules(programs, url, folder):
-    environment = {"PATH": "/usr/bin:/bin", "MSGCONFORM_API_KEY": os.environ["MSGCONFORM_API_KEY"]}
+    environment = {"PATH": "/usr/bin:/bin", "MSGCONFORM_API_KEY": os.environ["PEERS_KEY"]}
     command = [programs / "pytest", "--target", url, "--target-report", "."]
     assert subprocess.run(command, cwd=folder, env=environment).returncode == 1
     result = json.loads((folder / "result.json").read_text())
