@@ -1,16 +1,36 @@
-"""From a validated request and the state of a mock to the reply."""
+"""From a validated request and the state of a mock to the reply, or to its token count."""
 
 from dataclasses import replace
 
 from msgconform.mock_server.core.compose import compose_reply
+from msgconform.mock_server.core.preparation import prepare
 from msgconform.mock_server.core.reply import Reply
+from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.ids import IdSource
-from msgconform.mock_server.request import Request
+from msgconform.mock_server.request import Json, Request
 from msgconform.mock_server.state import MockState
 
 
 def generate(request: Request, state: MockState, ids: IdSource, service_tier: str = "standard") -> Reply:
-    """Raises `ApiError` if the prompt is too long. `wire.message.message_json` renders the reply."""
+    """Raises `ApiError` for what only generation can find, such as a prompt that is too long."""
+    prepared = prepare(request)
+    prompt, model = prepared.prompt, request.model
+    if prompt.tokens > model.max_input_tokens:
+        raise ApiError(f"prompt is too long: {prompt.tokens} tokens > {model.max_input_tokens} maximum")
+    charged = state.prompt_cache.use(prompt, model.min_cache_tokens)
     # With the salt, a restarted mock does not reuse the ids in a history that it wrote earlier.
-    reply = compose_reply(request, state.settings.seed, ids.salted(request.fingerprint))
-    return replace(reply, usage=replace(reply.usage, service_tier=service_tier))
+    ids = ids.salted(prepared.request.fingerprint)
+    reply = compose_reply(prepared, charged, state.settings.seed, ids, service_tier)
+    if (asked := request.body.get("diagnostics")) is None:
+        return reply
+    diagnostics = state.cache_diagnostics.diagnose(prompt, asked.get("previous_message_id"), reply.id)
+    return replace(reply, diagnostics=diagnostics)
+
+
+def token_count(request: Request) -> Json:
+    prepared = prepare(request)
+    count: Json = {"input_tokens": prepared.prompt.tokens}
+    if prepared.applied_edits is not None:
+        cleared = sum(edit["cleared_input_tokens"] for edit in prepared.applied_edits)
+        count["context_management"] = {"original_input_tokens": prepared.prompt.tokens + cleared}
+    return count

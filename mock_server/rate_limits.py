@@ -66,7 +66,7 @@ class RateLimiter:
     def charge(self, usage: Usage) -> dict[str, str]:
         """Returns the headers that report what is left. As in the real API, cache reads are free."""
         self._requests.take(1)
-        self._input.take(usage.input_tokens + usage.cache_write_5m_tokens + usage.cache_write_1h_tokens)
+        self._input.take(usage.input.uncached + usage.input.cache_write_5m + usage.input.cache_write_1h)
         self._output.take(usage.output_tokens)
         return self._headers()
 

@@ -1,25 +1,44 @@
 """A request that fits its schema, with the views that validation and the core share."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
-from hashlib import blake2b
 from typing import Any
 
-import orjson
-
+from msgconform.mock_server.canonical import as_blocks as as_blocks
+from msgconform.mock_server.canonical import digest
 from msgconform.mock_server.catalog import Model
 
 Json = dict[str, Any]
 
-SERVER_WORK = frozenset({"server_tool_use", "mcp_tool_use", "compaction"})
+SERVER_CALLS = ("server_tool_use", "mcp_tool_use")
+CALLS = ("tool_use", *SERVER_CALLS)
+SERVER_WORK = frozenset({*SERVER_CALLS, "compaction"})
+THINKING_BLOCKS = ("thinking", "redacted_thinking")
 
 
-def as_blocks(content: str | list[Json] | None) -> list[Json]:
-    """Content in block form: a string stands for one text block, and an empty one for none."""
-    if isinstance(content, str):
-        return [{"type": "text", "text": content}] if content else []
-    return content or []
+def nested_blocks(blocks: Iterable[Json]) -> Iterator[Json]:
+    """Each block, followed by those inside it."""
+    for block in blocks:
+        yield block
+        if block["type"] in ("tool_result", "search_result", "mcp_tool_result"):
+            yield from nested_blocks(as_blocks(block.get("content")))
+        elif block["type"] == "document" and block["source"]["type"] == "content":
+            yield from nested_blocks(as_blocks(block["source"]["content"]))
+
+
+def allows_citations(block: Json) -> bool:
+    is_source = block["type"] in ("document", "search_result")
+    return is_source and bool((block.get("citations") or {}).get("enabled"))
+
+
+def is_result(block: Json) -> bool:
+    """Of a tool of any kind."""
+    return bool(block["type"].endswith("tool_result"))
+
+
+def _is_server_work(block: Json) -> bool:
+    return block["type"] in SERVER_WORK or is_result(block)
 
 
 def is_custom(tool: Json) -> bool:
@@ -53,6 +72,9 @@ class Request:
     version: str
     betas: frozenset[str]
 
+    def with_messages(self, messages: list[Json]) -> "Request":
+        return replace(self, body={**self.body, "messages": messages})
+
     @cached_property
     def turns(self) -> list[Turn]:
         """The user and assistant turns. System messages and empty messages are left out."""
@@ -81,7 +103,7 @@ class Request:
         if not self.turns or self.turns[-1].role != "assistant":
             return ""
         blocks = self.turns[-1].blocks
-        if blocks[-1]["type"] != "text" or any(block["type"] in SERVER_WORK for block in blocks):
+        if blocks[-1]["type"] != "text" or any(_is_server_work(block) for block in blocks):
             return ""
         return str(blocks[-1]["text"])
 
@@ -111,6 +133,15 @@ class Request:
         output_format = self.body.get("output_config", {}).get("format") or self.body.get("output_format")
         return output_format["schema"] if output_format else None
 
+    @property
+    def is_resumable(self) -> bool:
+        return (self.body.get("resumption") or {}).get("type") == "enabled"
+
+    def context_edit(self, prefix: str) -> Json | None:
+        """The entry of `context_management.edits` whose type starts so."""
+        edits = (self.body.get("context_management") or {}).get("edits", ())
+        return next((edit for edit in edits if edit["type"].startswith(prefix)), None)
+
     def sampling(self, name: str) -> float | None:
         """A sampling parameter, or None if it is absent or has the "unset" value -1."""
         value: float = self.body.get(name, -1)
@@ -119,5 +150,4 @@ class Request:
     @cached_property
     def fingerprint(self) -> bytes:
         """Identifies what was said. Limits and transport are left out, so they only cut a reply."""
-        said = [self.system_blocks, [(turn.role, turn.blocks) for turn in self.turns]]
-        return blake2b(orjson.dumps(said, option=orjson.OPT_SORT_KEYS), digest_size=16).digest()
+        return digest([self.system_blocks, [(turn.role, turn.blocks) for turn in self.turns]])

@@ -5,9 +5,11 @@ from itertools import count
 
 from aiohttp import web
 
+from msgconform.mock_server.cache_diagnostics import CacheDiagnostics
 from msgconform.mock_server.catalog import Catalog
 from msgconform.mock_server.files import FileStore
 from msgconform.mock_server.ids import IdSource
+from msgconform.mock_server.prompt_cache import PromptCache
 from msgconform.mock_server.rate_limits import RateLimiter
 from msgconform.mock_server.settings import MockSettings
 
@@ -22,6 +24,8 @@ class MockState:
         self.catalog = Catalog(settings.models)
         self.files = FileStore(self.clock, settings.max_stored_bytes)
         self.rate_limiter = RateLimiter(settings, self.clock)
+        self.prompt_cache = PromptCache(self.clock)
+        self.cache_diagnostics = CacheDiagnostics()
         self.warnings: list[str] = []
         self._sequence = count()
 

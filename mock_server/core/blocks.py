@@ -18,8 +18,8 @@ class Block(Protocol):
     @property
     def token_count(self) -> int: ...
 
-    def cut(self, tokens: int) -> "Block | None":
-        """What is left if generation ends after this many tokens, which are fewer than its count."""
+    def cut(self, tokens: int) -> "Block":
+        """What is left if generation ends after this many tokens: at least one, and not all."""
 
     def whole(self) -> Json:
         """The block in a JSON message."""
@@ -34,10 +34,11 @@ class Block(Protocol):
 @dataclass(frozen=True)
 class Text:
     tokens: Sequence[str]
+    citations: Sequence[Json] = ()
 
     @classmethod
-    def of(cls, text: str) -> "Text":
-        return cls(tokenize(text))
+    def of(cls, text: str, citations: Sequence[Json] = ()) -> "Text":
+        return cls(tokenize(text), citations)
 
     @property
     def text(self) -> str:
@@ -47,53 +48,59 @@ class Text:
     def token_count(self) -> int:
         return len(self.tokens)
 
-    def cut(self, tokens: int) -> "Text | None":
-        return Text(self.tokens[:tokens]) if tokens else None
+    def cut(self, tokens: int) -> "Text":
+        return replace(self, tokens=self.tokens[:tokens])
 
     def whole(self) -> Json:
-        return {"type": "text", "text": self.text}
+        return {
+            **({"citations": self.citations} if self.citations else {}),
+            "type": "text",
+            "text": self.text,
+        }
 
     def opening(self) -> Json:
-        return {"type": "text", "text": ""}
+        return {**({"citations": []} if self.citations else {}), "type": "text", "text": ""}
 
     def deltas(self) -> Iterator[Json]:
+        for citation in self.citations:
+            yield {"type": "citations_delta", "citation": citation}
         for piece in _pieces(self.tokens, TOKENS_PER_TEXT_DELTA):
             yield {"type": "text_delta", "text": piece}
 
 
 @dataclass(frozen=True)
 class Thinking:
-    tokens: Sequence[str]
-    """All of them are billed, shown or not."""
-    shown: bool
+    token_count: int
+    """The whole thought is billed, however much of it is shown."""
+    shown: Sequence[str]
     signature: str
 
-    @property
-    def token_count(self) -> int:
-        return len(self.tokens)
-
-    def cut(self, tokens: int) -> "Thinking | None":
-        return replace(self, tokens=self.tokens[:tokens]) if tokens else None
+    def cut(self, tokens: int) -> "Thinking":
+        return replace(self, token_count=tokens, shown=self.shown[:tokens])
 
     def whole(self) -> Json:
-        text = "".join(self.tokens) if self.shown else ""
-        return {"type": "thinking", "thinking": text, "signature": self.signature}
+        return {"type": "thinking", "thinking": "".join(self.shown), "signature": self.signature}
 
     def opening(self) -> Json:
         return {"type": "thinking", "thinking": "", "signature": ""}
 
     def deltas(self) -> Iterator[Json]:
-        for piece in _pieces(self.tokens, TOKENS_PER_TEXT_DELTA) if self.shown else [""]:
+        for piece in _pieces(self.shown or [""], TOKENS_PER_TEXT_DELTA):
             yield {"type": "thinking_delta", "thinking": piece}
         yield {"type": "signature_delta", "signature": self.signature}
 
 
 @dataclass(frozen=True)
 class ToolUse:
-    id: str
-    name: str
+    """A call of a client, server or MCP tool."""
+
+    heading: Json
+    """The block with an empty input."""
     input: Json
-    finished: bool = True
+    eager: bool = False
+    """Streams its input without waiting for each parameter to be whole."""
+    unfinished: str | None = None
+    """In a call that was cut, what was streamed after the last whole parameter."""
 
     @property
     def token_count(self) -> int:
@@ -101,42 +108,80 @@ class ToolUse:
 
     @property
     def _heading_tokens(self) -> int:
-        return TOOL_CALL_OVERHEAD_TOKENS + count_tokens(self.name)
+        return TOOL_CALL_OVERHEAD_TOKENS + count_tokens(self.heading["name"])
 
-    def cut(self, tokens: int) -> "ToolUse | None":
+    def cut(self, tokens: int) -> "ToolUse":
         """Like the real API, keeps only whole parameters. The last one ends with the call."""
-        if not tokens:
-            return None
         left = tokens - self._heading_tokens
-        kept = {}
-        for name, member in list(zip(self.input, self._members(), strict=True))[:-1]:
-            left -= count_tokens(member)
-            if left < 0:
-                break
+        kept: Json = {}
+        for name, member in zip(self.input, self._members(), strict=True):
+            pieces = tokenize(member)
+            if len(pieces) > left or len(kept) == len(self.input) - 1:
+                begun = pieces[: max(0, min(left, len(pieces) - 1))] if self.eager else []
+                return replace(self, input=kept, unfinished="".join(begun))
+            left -= len(pieces)
             kept[name] = self.input[name]
-        return replace(self, input=kept, finished=False)
+        return self
 
     def whole(self) -> Json:
-        return {**self.opening(), "input": self.input}
+        return {**self.heading, "input": self.input}
 
     def opening(self) -> Json:
-        return {
-            "type": "tool_use",
-            "id": self.id,
-            "name": self.name,
-            "input": {},
-            "caller": {"type": "direct"},
-        }
+        return self.heading
 
     def deltas(self) -> Iterator[Json]:
         yield {"type": "input_json_delta", "partial_json": ""}
-        if self.input:
-            text = "{" + ", ".join(self._members()) + ("}" if self.finished else ", ")
-            for piece in _pieces(text, CHARS_PER_JSON_DELTA):
+        if self.input or self.unfinished:
+            members = self._members()
+            text = (
+                ", ".join(members) + "}"
+                if self.unfinished is None
+                else ", ".join([*members, self.unfinished])
+            )
+            for piece in _pieces("{" + text, CHARS_PER_JSON_DELTA):
                 yield {"type": "input_json_delta", "partial_json": piece}
 
     def _members(self) -> list[str]:
         return [json.dumps({name: value}, ensure_ascii=False)[1:-1] for name, value in self.input.items()]
+
+
+@dataclass(frozen=True)
+class Finished:
+    """A block that has no deltas, such as a server tool's result or redacted thinking."""
+
+    content: Json
+    token_count: int = 0
+
+    def cut(self, tokens: int) -> "Finished":
+        return replace(self, token_count=tokens)
+
+    def whole(self) -> Json:
+        return self.content
+
+    def opening(self) -> Json:
+        return self.content
+
+    def deltas(self) -> Iterator[Json]:
+        return iter(())
+
+
+@dataclass(frozen=True)
+class Compaction:
+    summary: str
+    token_count: int = 0
+    """It is billed as an iteration of its own."""
+
+    def cut(self, tokens: int) -> "Compaction":
+        return self
+
+    def whole(self) -> Json:
+        return {"type": "compaction", "content": self.summary}
+
+    def opening(self) -> Json:
+        return {"type": "compaction", "content": None}
+
+    def deltas(self) -> Iterator[Json]:
+        yield {"type": "compaction_delta", "content": self.summary}
 
 
 def _pieces(units: Sequence[str], sizes: Sequence[int]) -> Iterator[str]:

@@ -1,59 +1,104 @@
-"""From a valid request to its reply."""
+"""From a prepared request to its reply."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
+from dataclasses import replace
 
-from msgconform.mock_server.core.blocks import Block, Text, Thinking, ToolUse
-from msgconform.mock_server.core.input_tokens import count_input_tokens
-from msgconform.mock_server.core.reply import Reply, Usage
-from msgconform.mock_server.core.stopping import stop_draft
-from msgconform.mock_server.errors import ApiError
+from msgconform.mock_server.core.blocks import Block
+from msgconform.mock_server.core.compaction import stops_after_compaction, summary_block, wants_compaction
+from msgconform.mock_server.core.draft import Drafter
+from msgconform.mock_server.core.input_tokens import Meter
+from msgconform.mock_server.core.preparation import Prepared
+from msgconform.mock_server.core.prompt import build_prompt
+from msgconform.mock_server.core.reply import InputUsage, Iteration, Reply, Usage
+from msgconform.mock_server.core.stopping import Output, stop_draft
 from msgconform.mock_server.ids import IdSource
-from msgconform.mock_server.request import Request
-from msgconform.mock_server.signatures import seal
-from msgconform.mock_server.tiny_model.context import read_context
-from msgconform.mock_server.tiny_model.thinking import wants_to_think, write_thought
-from msgconform.mock_server.tiny_model.tokenizer import tokenize
-from msgconform.mock_server.tiny_model.tool_planning import plan_calls
-from msgconform.mock_server.tiny_model.writing import announce, write_answer
+from msgconform.mock_server.request import SERVER_CALLS, THINKING_BLOCKS, Json, Request, is_result
+from msgconform.mock_server.server_tools.code import container_after
+from msgconform.mock_server.server_tools.web import billed_requests
+from msgconform.mock_server.tiny_model.context import Context, read_context
+from msgconform.mock_server.tiny_model.tokenizer import count_tokens
+from msgconform.mock_server.tiny_model.writing import summarize
+
+REFUSAL = {"type": "refusal", "category": None, "explanation": "The prompt holds a trigger for a refusal."}
 
 
-def compose_reply(request: Request, seed: int, ids: IdSource) -> Reply:
-    input_tokens = count_input_tokens(request)
-    window = request.model.max_input_tokens
-    if input_tokens > window:
-        raise ApiError(f"prompt is too long: {input_tokens} tokens > {window} maximum")
-    max_tokens = request.body["max_tokens"]
-    budget = min(max_tokens, window - input_tokens)
-    output = stop_draft(_draft(request, seed, budget, ids), budget, request.body.get("stop_sequences", ()))
-    filled_window = output.stop_reason == "max_tokens" and budget < max_tokens
-    thinking_tokens = sum(block.token_count for block in output.blocks if isinstance(block, Thinking))
+def compose_reply(prepared: Prepared, charged: InputUsage, seed: int, ids: IdSource, tier: str) -> Reply:
+    """`charged` is the prompt's cost, as the cache divides it."""
+    request = prepared.request
+    context = read_context(request, seed)
+    opening, input_tokens = charged, prepared.prompt.tokens
+    summaries: list[Block] = []
+    iterations = []
+    if wants_compaction(request, input_tokens):
+        summary = summarize(context)
+        summaries = [summary_block(request, summary)]
+        iterations.append(Iteration("compaction", charged, count_tokens(summary)))
+        shortened = request.with_messages([{"role": "assistant", "content": [summaries[0].whole()]}])
+        input_tokens = build_prompt(shortened).tokens
+        charged = InputUsage(input_tokens)
+    if summaries and stops_after_compaction(request):
+        output, charged = Output([], 0, "compaction"), InputUsage(0)
+    else:
+        output = _write(prepared, context, input_tokens, ids)
+        charged = replace(charged, uncached=charged.uncached + _reread(output.blocks, charged, request))
+        if request.context_edit("compact_"):
+            iterations.append(Iteration("message", charged, output.tokens))
+    content = [block.whole() for block in output.blocks]
+    used_server = any(block["type"] in SERVER_CALLS or is_result(block) for block in content)
+    usage = Usage(
+        opening_input=opening,
+        input=charged,
+        output_tokens=output.tokens,
+        thinking_tokens=sum(b.token_count for b in output.blocks if b.opening()["type"] in THINKING_BLOCKS),
+        inference_geo=_inference_geo(request),
+        service_tier=tier,
+        speed=request.body.get("speed"),
+        server_requests=billed_requests(content) if used_server else None,
+        iterations=iterations,
+    )
     return Reply(
         id=ids.next("msg"),
         model=request.model.id,
-        blocks=output.blocks,
-        stop_reason="model_context_window_exceeded" if filled_window else output.stop_reason,
+        blocks=[*summaries, *output.blocks],
+        stop_reason=output.stop_reason,
         stop_sequence=output.stop_sequence,
-        usage=Usage(input_tokens, output.tokens, _inference_geo(request), thinking_tokens=thinking_tokens),
+        stop_details=_stop_details(output.stop_reason, request),
+        container=container_after(content, request, ids),
+        usage=usage,
+        applied_edits=prepared.applied_edits,
+        input_transformations=prepared.replay.transformations,
     )
 
 
-def _draft(request: Request, seed: int, budget: int, ids: IdSource) -> Iterator[Block]:
-    """What the model would write if nothing stopped it. Text runs only a little past the budget."""
-    context = read_context(request, seed)
-    calls = plan_calls(request, context)
-    if wants_to_think(context, after_results=bool(context.results)):
-        thought = write_thought(context, [call.name for call in calls], after_results=bool(context.results))
-        display = request.body.get("thinking", {}).get("display") or request.model.thinking_display
-        yield Thinking(tokenize(thought), display == "summarized", seal("thinking", request.fingerprint))
-    if not calls:
-        if text := write_answer(context, budget):
-            yield Text.of(text)
-        return
-    # A forced call comes with no preamble, as from the real API.
-    if not request.forces_tool and not context.prefill and context.output_schema is None:
-        yield Text.of(announce(calls, context))
-    for call in calls:
-        yield ToolUse(ids.next("toolu"), call.name, call.input)
+def _write(prepared: Prepared, context: Context, input_tokens: int, ids: IdSource) -> Output:
+    body = prepared.request.body
+    budget = min(body["max_tokens"], prepared.request.model.max_input_tokens - input_tokens)
+    draft = Drafter(context, prepared.replay.binding, ids).draft(budget)
+    output = stop_draft(draft, budget, body.get("stop_sequences", ()))
+    if output.stop_reason == "max_tokens" and budget < body["max_tokens"]:
+        return replace(output, stop_reason="model_context_window_exceeded")
+    return output
+
+
+def _reread(blocks: Sequence[Block], charged: InputUsage, request: Request) -> int:
+    """After each server result, the model reads the prompt again, and the reply so far."""
+    meter = Meter(request)
+    so_far, total = 0, 0
+    for block in blocks:
+        if is_result(block.opening()):
+            so_far += meter.tokens(block.whole())
+            total += charged.uncached + so_far
+        so_far += block.token_count
+    return total
+
+
+def _stop_details(reason: str, request: Request) -> Json | None:
+    if reason == "refusal":
+        return REFUSAL
+    if not request.is_resumable:
+        return None
+    can_resume = reason in ("max_tokens", "pause_turn", "server_timeout")
+    return {"type": reason, **({"resumption": {"type": "unavailable"}} if can_resume else {})}
 
 
 def _inference_geo(request: Request) -> str:

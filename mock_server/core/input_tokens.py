@@ -1,77 +1,88 @@
-"""What a request costs. Token counting and usage both come from here, so they always agree."""
+"""What each tool and block of a prompt costs."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import orjson
 
+from msgconform.mock_server.attachments import fetched_document, open_document, open_image
+from msgconform.mock_server.canonical import FREE_FORM
+from msgconform.mock_server.core.thinking_seals import hidden_tokens
 from msgconform.mock_server.errors import ApiError
-from msgconform.mock_server.request import Json, Request, is_custom
+from msgconform.mock_server.request import THINKING_BLOCKS, Json, Request, is_custom
 from msgconform.mock_server.tiny_model.tokenizer import count_tokens
 
 MAX_TEXT_BYTES = 9_000_000
-REQUEST_TOKENS = 4
-TURN_TOKENS = 3
-TOOL_INSTRUCTION_TOKENS = {"auto": 320, "none": 320, "any": 340, "tool": 345}
-THINKING_INSTRUCTION_TOKENS = 28
-MIN_MEDIA_TOKENS = 85
-MAX_MEDIA_TOKENS = 1600
-BASE64_CHARS_PER_TOKEN = 200
-NOT_READ_BY_THE_MODEL = frozenset({"type", "cache_control", "signature"})
-FREE_FORM = frozenset({"input", "input_schema", "input_examples"})
+BUILT_IN_TOOL_TOKENS = 250
+"""Stands for the description and schema that the API adds."""
+PIXELS_PER_PATCH_SIDE = 28
+MAX_IMAGE_TOKENS = 1568
+MAX_HIGH_RESOLUTION_IMAGE_TOKENS = 4784
+PAGE_IMAGE_TOKENS = 1500
+ENCRYPTED_CHARS_PER_TOKEN = 6
+NOT_READ_BY_THE_MODEL = frozenset({"type", "cache_control", "signature", "cited_text", "encrypted_index"})
 
 
-def count_input_tokens(request: Request) -> int:
-    parts = list(_parts(request))
-    text = "\n".join(part for part in parts if isinstance(part, str))
-    if (size := len(text.encode())) > MAX_TEXT_BYTES:
-        raise ApiError(f"too many total text bytes: {size} > {MAX_TEXT_BYTES}")
-    return count_tokens(text) + sum(part for part in parts if isinstance(part, int))
+class Meter:
+    """Counts the parts of one request, and refuses it as soon as they hold too much text."""
 
+    def __init__(self, request: Request) -> None:
+        is_sharp = "high_resolution_images" in request.model.features
+        self._max_image_tokens = MAX_HIGH_RESOLUTION_IMAGE_TOKENS if is_sharp else MAX_IMAGE_TOKENS
+        self._text_bytes = 0
+        self._deferred = {tool.get("name"): tool for tool in request.tools if tool.get("defer_loading")}
 
-def _parts(request: Request) -> Iterator[str | int]:
-    """The prompt, piece by piece: text to be counted, or a fixed cost in tokens."""
-    yield REQUEST_TOKENS
-    if request.tools:
-        yield TOOL_INSTRUCTION_TOKENS[request.tool_choice["type"]]
-        for tool in request.tools:
-            yield "" if is_custom(tool) else tool["type"]
-            yield from _read(tool)
-    if request.thinking_type not in (None, "disabled"):
-        yield THINKING_INSTRUCTION_TOKENS
-    if request.output_schema is not None:
-        yield orjson.dumps(request.output_schema).decode()
-    yield from _read(request.system_blocks)
-    for turn in request.turns:
-        yield TURN_TOKENS
-        yield from _read(turn.blocks)
+    def tool(self, tool: Json) -> int:
+        return self.tokens(tool) + (0 if is_custom(tool) else BUILT_IN_TOOL_TOKENS)
 
+    def tokens(self, value: Any) -> int:
+        if isinstance(value, str):
+            return self._text(value)
+        if isinstance(value, list):
+            return sum(map(self.tokens, value))
+        return sum(self._fields(value)) if isinstance(value, dict) else 0
 
-def _read(value: Any) -> Iterator[str | int]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, list):
-        for item in value:
-            yield from _read(item)
-    elif isinstance(value, dict):
-        yield from _read_object(value)
+    def _text(self, text: str) -> int:
+        self._text_bytes += len(text.encode())
+        if self._text_bytes > MAX_TEXT_BYTES:
+            raise ApiError(f"too many total text bytes: {self._text_bytes} > {MAX_TEXT_BYTES}")
+        return count_tokens(text)
 
+    def _fields(self, value: Json) -> Iterator[int]:
+        kind = value.get("type")
+        if kind in THINKING_BLOCKS:
+            yield max(hidden_tokens(value), self.tokens(value.get("thinking")), 1)
+            return
+        if kind == "web_fetch_result":
+            value = {**value, "content": fetched_document(value)}
+        elif kind == "tool_reference":
+            yield self._loaded(value.get("tool_name") or value.get("name"))
+        for name, member in value.items():
+            if name in FREE_FORM:
+                yield self._text(orjson.dumps(member).decode())
+            elif name == "source" and kind in ("image", "document"):
+                yield self._image(member) if kind == "image" else self._document(member)
+            elif name == "encrypted_content" and isinstance(member, str):
+                yield math.ceil(len(member) / ENCRYPTED_CHARS_PER_TOKEN)
+            elif name not in NOT_READ_BY_THE_MODEL:
+                yield self.tokens(member)
 
-def _read_object(value: Json) -> Iterator[str | int]:
-    for name, member in value.items():
-        if name in FREE_FORM:
-            yield orjson.dumps(member).decode()
-        elif (
-            name == "source" and isinstance(member, dict) and member.get("type") in ("base64", "url", "file")
-        ):
-            yield _media_tokens(member)
-        elif name not in NOT_READ_BY_THE_MODEL:
-            yield from _read(member)
+    def _loaded(self, name: Any) -> int:
+        """A deferred tool enters the prompt where it is first referred to."""
+        tool = self._deferred.pop(name, None) if isinstance(name, str) else None
+        return self.tool(tool) if tool else 0
 
+    def _image(self, source: Json) -> int:
+        image = open_image(source)
+        if image is None:
+            return MAX_IMAGE_TOKENS
+        across, down = (math.ceil(side / PIXELS_PER_PATCH_SIDE) for side in (image.width, image.height))
+        return min(across * down, self._max_image_tokens)
 
-def _media_tokens(source: Json) -> int:
-    """Media is not decoded: its cost follows its size, within the range of a real image's."""
-    data = source.get("data")
-    if not isinstance(data, str):
-        return MAX_MEDIA_TOKENS
-    return min(MIN_MEDIA_TOKENS + len(data) // BASE64_CHARS_PER_TOKEN, MAX_MEDIA_TOKENS)
+    def _document(self, source: Json) -> int:
+        if source["type"] == "content":
+            return self.tokens(source["content"])
+        document = open_document(source)
+        pictures = len(document.texts) * PAGE_IMAGE_TOKENS if document.unit == "page" else 0
+        return pictures + sum(map(self._text, document.texts))

@@ -1,21 +1,41 @@
 """A finished reply, before it is rendered."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from msgconform.mock_server.core.blocks import Block
+from msgconform.mock_server.request import Json
+
+
+@dataclass(frozen=True)
+class InputUsage:
+    uncached: int
+    cache_read: int = 0
+    cache_write_5m: int = 0
+    cache_write_1h: int = 0
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One run of the model, in a reply that may compact its conversation."""
+
+    kind: str
+    input: InputUsage
+    output_tokens: int
 
 
 @dataclass(frozen=True)
 class Usage:
-    input_tokens: int
+    opening_input: InputUsage
+    """Known when the reply begins. Work on the server changes it."""
+    input: InputUsage
     output_tokens: int
+    thinking_tokens: int
     inference_geo: str
-    cache_read_tokens: int = 0
-    cache_write_5m_tokens: int = 0
-    cache_write_1h_tokens: int = 0
-    thinking_tokens: int = 0
-    service_tier: str = "standard"
+    service_tier: str
+    speed: str | None
+    server_requests: Mapping[str, int] | None
+    iterations: Sequence[Iteration]
 
 
 @dataclass(frozen=True)
@@ -25,4 +45,9 @@ class Reply:
     blocks: Sequence[Block]
     stop_reason: str
     stop_sequence: str | None
+    stop_details: Json | None
+    container: Json | None
     usage: Usage
+    diagnostics: Json | None = None
+    applied_edits: Sequence[Json] | None = None
+    input_transformations: Sequence[Json] | None = None

@@ -2,9 +2,17 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
-from msgconform.mock_server.core.blocks import Block, Text, ToolUse
+from msgconform.mock_server.core.blocks import Block, Text
 from msgconform.mock_server.tiny_model.tokenizer import count_tokens
+
+
+@dataclass(frozen=True)
+class Stop:
+    """The last item of a draft: why it ends, if nothing ends it sooner."""
+
+    reason: str
 
 
 @dataclass(frozen=True)
@@ -15,37 +23,41 @@ class Output:
     stop_sequence: str | None = None
 
 
-def stop_draft(draft: Iterable[Block], budget: int, stop_sequences: Sequence[str]) -> Output:
+def stop_draft(draft: Iterable[Block | Stop], budget: int, stop_sequences: Sequence[str]) -> Output:
     kept: list[Block] = []
     spent = 0
-    for block in draft:
-        cost = block.token_count
-        fits = spent + cost <= budget
-        written = block if fits else block.cut(budget - spent)
-        if isinstance(written, Text) and (match := _first_match(written.text, stop_sequences)):
-            before, sequence = match
-            if before:
-                kept.append(Text.of(before))
-            return Output(kept, spent + count_tokens(before + sequence), "stop_sequence", sequence)
-        if written is not None:
-            kept.append(written)
-        if not fits:
+    reason = "max_tokens"
+    for block in draft if budget else ():
+        if isinstance(block, Stop):
+            reason = block.reason
+            break
+        cost, left = block.token_count, budget - spent
+        if cost <= left or left:
+            kept.append(block if cost <= left else block.cut(left))
+            if stopped := _at_stop_sequence(kept, stop_sequences, budget):
+                return stopped
+        if cost > left:
             return Output(kept, budget, "max_tokens")
         spent += cost
-    if not budget:
-        return Output(kept, 0, "max_tokens")
-    calls_tool = any(isinstance(block, ToolUse) for block in kept)
-    return Output(kept, max(spent, 1), "tool_use" if calls_tool else "end_turn")
+    # Even an empty turn costs the token that ends it.
+    return Output(kept, max(spent, reason == "end_turn"), reason)
 
 
-def _first_match(text: str, sequences: Sequence[str]) -> tuple[str, str] | None:
-    """The sequence that is complete first, with the text before it."""
+def _at_stop_sequence(blocks: list[Block], sequences: Sequence[str], budget: int) -> Output | None:
+    """Neighbouring text blocks are one text to the model, so a sequence may span them."""
+    run = list(takewhile(lambda block: isinstance(block, Text), reversed(blocks))) if sequences else []
+    texts = [block for block in reversed(run) if isinstance(block, Text)]
+    text = "".join(block.text for block in texts)
     matches = [
-        (start + len(sequence), start, sequence)
-        for sequence in sequences
-        if (start := text.find(sequence)) >= 0
+        (at + len(sequence), at, sequence) for sequence in sequences if (at := text.find(sequence)) >= 0
     ]
     if not matches:
         return None
-    _, start, sequence = min(matches)
-    return text[:start], sequence
+    end, start, sequence = min(matches)
+    kept = blocks[: -len(run)]
+    tokens = sum(block.token_count for block in kept) + count_tokens(text[:end])
+    for block in texts:
+        if start > 0:
+            kept.append(Text.of(block.text[:start], block.citations))
+        start -= len(block.text)
+    return Output(kept, min(tokens, budget), "stop_sequence", sequence)

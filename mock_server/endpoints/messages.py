@@ -2,9 +2,8 @@
 
 from aiohttp import web
 
-from msgconform.mock_server.core.input_tokens import count_input_tokens
 from msgconform.mock_server.endpoints.responses import json_response, stream_response
-from msgconform.mock_server.generation import generate
+from msgconform.mock_server.generation import generate, token_count
 from msgconform.mock_server.request import Request
 from msgconform.mock_server.state import IDS, RESPONSE_HEADERS, STATE
 from msgconform.mock_server.validation import pipeline
@@ -28,7 +27,7 @@ async def create_message(http: web.Request) -> web.StreamResponse:
 
 async def count_tokens(http: web.Request) -> web.Response:
     request = await _valid_request(http, pipeline.COUNT_TOKENS)
-    return json_response({"input_tokens": count_input_tokens(request)})
+    return json_response(token_count(request))
 
 
 async def _valid_request(http: web.Request, operation: pipeline.Operation) -> Request:

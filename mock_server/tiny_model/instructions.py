@@ -55,7 +55,8 @@ SUM = re.compile(
     r"(?<![\w.-])(-?[0-9]{1,15})(?: ?([+*\u00d7]) ?| (-|plus|minus|times) )(-?[0-9]{1,15})(?!\w|\.[0-9])",
     ANY_CASE,
 )
-OPERATORS = {"+": operator.add, "plus": operator.add, "-": operator.sub, "minus": operator.sub}
+OPERATOR_SIGNS = {"+": "+", "plus": "+", "-": "-", "minus": "-"}
+OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 SENTENCES_PER = {"sentence": 1, "line": 1, "paragraph": 4, "page": 40}
 SENTENCES_AT_LENGTH = 60
 DEFAULT_LIST_ITEMS = 5
@@ -119,10 +120,18 @@ def times_asked(text: str) -> int:
 
 def calculate(text: str, _: Dice) -> Iterable[str] | None:
     match = SUM.search(text)
-    if not match:
-        return None
-    apply = OPERATORS.get((match[2] or match[3]).lower(), operator.mul)
-    return [f"{match[0]} is {apply(int(match[1]), int(match[4]))}."]
+    return [f"{match[0]} is {work_out(match)}."] if match else None
+
+
+def terms(calculation: re.Match[str]) -> tuple[int, str, int]:
+    """Of a match of `SUM`."""
+    sign = OPERATOR_SIGNS.get((calculation[2] or calculation[3]).lower(), "*")
+    return int(calculation[1]), sign, int(calculation[4])
+
+
+def work_out(calculation: re.Match[str]) -> int:
+    first, sign, second = terms(calculation)
+    return int(OPERATORS[sign](first, second))
 
 
 def list_items(text: str, dice: Dice) -> Iterable[str] | None:

@@ -1,158 +1,153 @@
-"""Decides which tools to call, how often, and with what."""
+"""Decides which calls to make in this reply."""
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 
-from msgconform.mock_server.request import Json, Request
-from msgconform.mock_server.tiny_model.callable_tools import Tool, callable_tools
-from msgconform.mock_server.tiny_model.context import Call, Context
-from msgconform.mock_server.tiny_model.instructions import times_asked
-from msgconform.mock_server.tiny_model.mentions import Mention, Mentions, find_mentions
-from msgconform.mock_server.tiny_model.schema_filling import fill_schema
-from msgconform.mock_server.tiny_model.value_picking import ValuePicker
-from msgconform.mock_server.tiny_model.words import ANY_CASE, NUMBER, keywords
+from msgconform.mock_server.request import SERVER_CALLS, Json
+from msgconform.mock_server.tiny_model.call_subjects import MAX_CALLS, subjects_of
+from msgconform.mock_server.tiny_model.callable_tools import callable_tools, referenced_names
+from msgconform.mock_server.tiny_model.context import Context
+from msgconform.mock_server.tiny_model.filling.filler import fill_schema
+from msgconform.mock_server.tiny_model.mentions import Mentions, find_mentions
+from msgconform.mock_server.tiny_model.tool_choosing import Choice, choose_tools
+from msgconform.mock_server.tiny_model.tools import Tool
+from msgconform.mock_server.tiny_model.words import ANY_CASE
 
-MAX_CALLS = 16
-MAX_DESCRIPTION_CHARS = 300
-MAX_TOOLS_WEIGHED = 1000
-NAME_WEIGHT = 2
-FITTING_SCORE = 2
+MAX_CALLS_IN_A_LOOP = 64
 ASKS_FOR_A_TOOL = re.compile(
     r"\b(?:use|using|call|invoke|run)\b[^.\n]{0,40}\b(?:tool|function)s?\b", ANY_CASE
 )
 FORBIDS_TOOLS = re.compile(
     r"(?:\bnot|n't|\bnever|\bwithout)(?: (?:use|using|call|calling))?(?: any| a| the)? tools?\b", ANY_CASE
 )
-FIGURES_OF_SPEECH = re.compile(rf"\b(?:{NUMBER} times|at (?:a|the same) time)\b", ANY_CASE)
-LIST_GAP = re.compile(
-    r"(?:,|,? (?:and|or|&)(?: also| then)?) (?:(?:once )?(?:in|for|of|at|to|with) )?", ANY_CASE
-)
+ONE_AT_A_TIME = re.compile(r"\b(?:one at a time|one by one|one after|sequentially|in sequence)\b", ANY_CASE)
+AT_ONCE = re.compile(r"\b(?:in parallel|at once|at the same time|simultaneously)\b", ANY_CASE)
 
 
-def plan_calls(request: Request, context: Context) -> list[Call]:
-    choice = request.tool_choice
+@dataclass(frozen=True)
+class Call:
+    tool: Tool
+    input: Json
+    fits: bool = True
+
+    def is_made_by(self, block: Json) -> bool:
+        return bool(block["name"] == self.tool.name and block["input"] == self.input)
+
+
+def plan_calls(context: Context) -> list[Call]:
+    request, choice = context.request, context.request.tool_choice
     tools = [] if choice["type"] == "none" else callable_tools(request)
-    if choice["type"] == "tool":
-        tools = [tool for tool in tools if tool.name == choice["name"]]
+    # A turn that is being resumed has made its forced call already.
+    is_resumed = bool(context.calls_made) and context.turns[-1].role == "assistant"
+    is_forced = request.forces_tool and not is_resumed
+    if not tools or (not is_forced and len(context.calls_made) >= MAX_CALLS_IN_A_LOOP):
+        return []
+    if not is_forced and (waiting := _wait(tools, context)):
+        return waiting
+    loaded = referenced_names(block for turn in context.turns for block in turn.blocks)
+    plan = list(islice(_calls(_choose(tools, loaded, context), context), MAX_CALLS))
+    calls = _still_to_do(plan, context) or (plan[:1] if is_forced else [])
+    if choice.get("disable_parallel_tool_use") or ONE_AT_A_TIME.search(context.prompt):
+        first_on_client = (at for at, call in enumerate(calls) if call.tool.block_type == "tool_use")
+        calls = calls[: next(first_on_client, len(calls)) + 1]
+    return calls if choice["type"] == "tool" else list(_with_searches(calls, tools, loaded))
+
+
+def wants_calls_at_once(context: Context) -> bool:
+    is_allowed = not context.request.tool_choice.get("disable_parallel_tool_use")
+    return is_allowed and bool(AT_ONCE.search(context.prompt))
+
+
+def _wait(tools: list[Tool], context: Context) -> list[Call]:
+    is_running = any(result.running for result in context.results)
+    return [Call(tool, {}) for tool in tools if is_running and tool.declared_name == "wait"]
+
+
+def _choose(tools: list[Tool], loaded: set[str], context: Context) -> list[Choice]:
+    request = context.request
+    if request.tool_choice["type"] == "tool":
+        tools = [tool for tool in tools if tool.declared_name == request.tool_choice["name"]] or [
+            _on_mcp_server(request.tool_choice["name"], tool)
+            for tool in tools
+            if "server_name" in tool.block_fields
+        ][:1]
+    elif not any(map(_searches_tools, tools)):
+        tools = [tool for tool in tools if not tool.deferred or tool.declared_name in loaded]
     if not tools or (not request.forces_tool and FORBIDS_TOOLS.search(context.prompt)):
         return []
-    must_call = request.forces_tool or any(
-        map(ASKS_FOR_A_TOOL.search, (context.prompt, context.system[:400]))
-    )
-    chosen = _choose(tools[:MAX_TOOLS_WEIGHED], context.prompt, must_call)
-    plan = list(islice(_calls(chosen, context.prompt), MAX_CALLS))
-    calls = _still_to_do(plan, context) or (plan[:1] if request.forces_tool else [])
-    return calls[:1] if choice.get("disable_parallel_tool_use") else calls
+    is_asked = any(map(ASKS_FOR_A_TOOL.search, (context.prompt, context.system[:400])))
+    return choose_tools(tools, context.prompt, must_call=request.forces_tool or is_asked)
 
 
-def _still_to_do(plan: list[Call], context: Context) -> list[Call]:
-    """The plan depends on the prompt alone and only shrinks, so every tool loop ends."""
-    made = list(context.calls_made)
-    if context.prompt_came_with_results:
-        return [call for call in plan if call not in made]
-    # Calls that this model did not plan mean that someone else is steering the loop.
-    return plan[len(made) :] if plan[: len(made)] == made else []
+def _on_mcp_server(name: str, sibling: Tool) -> Tool:
+    """A forced tool that is not declared can only be one of an MCP server's."""
+    return replace(sibling, name=name)
 
 
-def _choose(tools: Sequence[Tool], prompt: str, must_call: bool) -> list[tuple[int, Tool]]:
-    """The tools that the prompt calls for, each with the place where it does, in that order."""
-    asked = keywords(FIGURES_OF_SPEECH.sub(lambda match: " " * len(match[0]), prompt))
-    named = [(keywords(tool.name).keys() & asked.keys(), tool) for tool in tools]
-    scores = {tool.name: _score(tool, words, asked, prompt) for words, tool in named}
-    named.sort(key=lambda pair: -scores[pair[1].name])
-    chosen: list[tuple[int, Tool]] = []
-    covered: set[str] = set()
-    for words, tool in named:
-        # A further tool must answer a part of the prompt that no better one does.
-        fresh = words - covered
-        if (fresh and (not chosen or fresh == keywords(tool.name).keys() - covered)) or (
-            not chosen and (must_call or scores[tool.name] >= FITTING_SCORE)
-        ):
-            chosen.append((min((asked[word] for word in fresh), default=0), tool))
-            covered |= words
-    return sorted(chosen, key=lambda pair: pair[0])
-
-
-def _score(tool: Tool, name_words: set[str], asked: dict[str, int], prompt: str) -> float:
-    parameters = " ".join(islice(tool.input_schema.get("properties") or (), 32))
-    described = keywords(f"{tool.description[:MAX_DESCRIPTION_CHARS]} {parameters[:MAX_DESCRIPTION_CHARS]}")
-    is_spelt_out = (
-        tool.name in prompt and re.search(rf"\b{re.escape(tool.name)}\b", prompt) and len(tool.name) > 2
-    )
-    hits = len((described.keys() & asked.keys()) - name_words)
-    return NAME_WEIGHT * (len(name_words) + 2 * bool(is_spelt_out)) + hits
-
-
-def _calls(chosen: list[tuple[int, Tool]], prompt: str) -> Iterator[Call]:
+def _calls(chosen: list[Choice], context: Context) -> Iterator[Call]:
     """Each tool takes its values from its own stretch of the prompt, if that has any."""
+    prompt = context.prompt
     starts = [0, *(start for start, _ in chosen[1:]), len(prompt)]
     for (start, end), (_, tool) in zip(pairwise(starts), chosen, strict=False):
         mentions = find_mentions(prompt[start:end])
         if not mentions.values:
             mentions = find_mentions(prompt)
-        for subject in _subjects(tool, mentions):
-            value = fill_schema(tool.input_schema, subject)
-            yield Call(tool.name, value if isinstance(value, dict) else {})
+        previous: tuple[Mentions, Call] | None = None
+        for subject in subjects_of(tool, mentions):
+            is_repeat = previous is not None and subject is previous[0]
+            call = previous[1] if previous and is_repeat else _call(tool, subject, context)
+            # Two subjects may come to the same input, such as a query that is the whole prompt.
+            if is_repeat or previous is None or call != previous[1]:
+                yield call
+            previous = subject, call
 
 
-def _subjects(tool: Tool, mentions: Mentions) -> list[Mentions]:
-    """One set of values a call: "Oslo and Lima" makes two calls, unless one call can take both."""
-    if alternatives := _enum_alternatives(tool, mentions.text):
-        return [find_mentions(text) for text in alternatives]
-    listed = _longest_list(mentions)
-    if len(listed) < 2 or _slots_for(tool, listed[0]) != 1:
-        repeats = 1 if re.search(r"times -?[0-9]", mentions.text) else times_asked(mentions.text)
-        return [mentions] * min(repeats, MAX_CALLS)
-    others = [mention for mention in mentions.values if mention not in listed]
-    return [Mentions(mentions.text, [mention, *others]) for mention in listed]
-
-
-def _enum_alternatives(tool: Tool, text: str) -> list[str]:
-    """If the text names several values of one parameter, a reading of it for each, without the others."""
-    picker = ValuePicker(find_mentions(text))
-    enums = [member["enum"] for member in _members(tool) if isinstance(member.get("enum"), list)]
-    for choices in enums:
-        named = [str(choice) for choice in picker.named_choice(choices)]
-        # Parameters with the same choices, such as "from" and "to", share the values out instead.
-        if len(named) > 1 and enums.count(choices) == 1:
-            return [
-                _without(text, [other for other in named if other not in kept]) for kept in named[:MAX_CALLS]
-            ]
-    return []
-
-
-def _without(text: str, phrases: list[str]) -> str:
-    for phrase in phrases:
-        text = re.sub(rf"(?<!\w){re.escape(phrase)}(?!\w)", "", text, flags=re.IGNORECASE)
-    return text
-
-
-def _members(tool: Tool) -> list[Json]:
-    properties = tool.input_schema.get("properties") or {}
-    names = tool.input_schema.get("required") or list(islice(properties, 1))
-    return [member for name in names[:32] if isinstance(member := properties.get(name), dict)]
-
-
-def _longest_list(mentions: Mentions) -> list[Mention]:
-    runs: list[list[Mention]] = []
-    for mention in mentions.values:
-        last = runs[-1][-1] if runs else None
-        if last and last.kind == mention.kind and LIST_GAP.fullmatch(mentions.text, last.end, mention.start):
-            runs[-1].append(mention)
-        else:
-            runs.append([mention])
-    # A comma alone, as in "Paris, France", does not make a list.
-    lists = [run for run in runs if re.search(r" (?:and|or|&) ", mentions.text[run[0].end : run[-1].start])]
-    return max(lists, key=len, default=[])
-
-
-def _slots_for(tool: Tool, mention: Mention) -> int:
-    """How many parameters could take a value like this one. A list counts as many."""
-    types = ("integer", "number") if mention.kind == "number" else ("string",)
-    members = _members(tool)
-    if any(member.get("type") == "array" for member in members):
-        return MAX_CALLS
-    return sum(
-        member.get("type") in types and member.keys().isdisjoint({"enum", "const"}) for member in members
+def _call(tool: Tool, subject: Mentions, context: Context) -> Call:
+    if tool.write_input:
+        return Call(tool, tool.write_input(subject))
+    filling = fill_schema(tool.input_schema, subject, context.work)
+    return (
+        Call(tool, filling.value, filling.fits) if isinstance(filling.value, dict) else Call(tool, {}, False)
     )
+
+
+def _still_to_do(plan: list[Call], context: Context) -> list[Call]:
+    """The plan depends on the prompt alone and only shrinks, so every tool loop ends."""
+    loading = {block["tool_use_id"] for block in context.loop if _loads_tools(block)}
+    left = list(plan)
+    for made in context.calls_made:
+        planned = next((call for call in left if call.is_made_by(made)), None)
+        if planned:
+            left.remove(planned)
+        elif not (context.prompt_came_with_results or made["id"] in loading or _is_incidental(made)):
+            return []  # Someone else is steering the loop.
+    return left
+
+
+def _loads_tools(block: Json) -> bool:
+    return block["type"] == "tool_result" and bool(referenced_names([block]))
+
+
+def _is_incidental(call: Json) -> bool:
+    """The model makes these on the way to the calls of its plan."""
+    is_on_server = call["type"] in SERVER_CALLS
+    return call["name"] == "wait" or (
+        is_on_server and call["name"].startswith(("tool_search", "code_execution"))
+    )
+
+
+def _searches_tools(tool: Tool) -> bool:
+    return tool.block_type == "server_tool_use" and tool.name.startswith("tool_search")
+
+
+def _with_searches(calls: Sequence[Call], tools: list[Tool], loaded: set[str]) -> Iterator[Call]:
+    """A deferred tool must be found before it is called."""
+    search = next(filter(_searches_tools, tools), None)
+    for call in calls:
+        name = call.tool.declared_name
+        if search and name and call.tool.deferred and name not in loaded:
+            loaded.add(name)
+            yield Call(search, dict.fromkeys(search.input_schema["required"], name))
+        yield call

@@ -58,10 +58,12 @@ def keywords(text: str) -> dict[str, int]:
     return found
 
 
+def meaningful_words(text: str) -> list[str]:
+    return [word for word in WORD.findall(text) if word.lower() not in COMMON_WORDS]
+
+
 def main_subject(text: str) -> str:
-    """The longest word that carries meaning, if there is one."""
-    words: list[str] = [word for word in WORD.findall(text) if word.lower() not in COMMON_WORDS]
-    return max(words, key=len, default="")
+    return max(meaningful_words(text), key=len, default="")
 
 
 def clip(text: str, limit: int) -> str:

@@ -3,15 +3,20 @@
 import json
 import re
 from collections.abc import Iterable, Sequence
+from itertools import groupby, islice
 
-from msgconform.mock_server.tiny_model.context import Call, Context, Result
+from msgconform.mock_server.attachments import open_image
+from msgconform.mock_server.request import Json, nested_blocks
+from msgconform.mock_server.tiny_model.context import Context
+from msgconform.mock_server.tiny_model.filling.filler import fill_schema
 from msgconform.mock_server.tiny_model.instructions import SKILLS, repeat_phrase
 from msgconform.mock_server.tiny_model.mentions import find_mentions
 from msgconform.mock_server.tiny_model.ngram import sentence
+from msgconform.mock_server.tiny_model.quoting import Span, opening_quotes, relevant_quotes
 from msgconform.mock_server.tiny_model.recall import recall
-from msgconform.mock_server.tiny_model.schema_filling import fill_schema
+from msgconform.mock_server.tiny_model.results import Result
 from msgconform.mock_server.tiny_model.tokenizer import MAX_TOKEN_CHARS
-from msgconform.mock_server.tiny_model.words import ANY_CASE, main_subject
+from msgconform.mock_server.tiny_model.words import ANY_CASE, clip, main_subject
 
 ANNOUNCEMENTS = ("I'll use {} for that.", "Let me check with {}.", "I'll call {} to find out.")
 OPENINGS = ("Here is a thought about {}.", "You asked about {}.", "Let us look at {}.")
@@ -20,46 +25,109 @@ STANDING_ORDER = re.compile(
     r"(?:^|\b(?:always|must|only|just) )(?:reply|respond|answer|say|output)\b[^\n]{1,400}", ANY_CASE
 )
 MAX_PREFILL_CHARS = 8000
+MAX_IMAGES_DESCRIBED = 4
+MAX_SUMMARY_CHARS = 400
+SENTENCES_READ_FOR_JSON = 8
 
 
-def write_answer(context: Context, budget: int) -> str:
+def write_answer(context: Context, budget: int) -> list[Span]:
     """The whole answer or, if that is longer than `budget` tokens, a start that is too."""
-    prefill = context.prefill[-MAX_PREFILL_CHARS:]
-    enough = (budget + 1) * MAX_TOKEN_CHARS + len(prefill)
-    pieces = []
-    for piece in _answer(context):
-        pieces.append(piece)
-        enough -= len(piece)
-        if enough <= 0:
-            break
-    return _continue(prefill, "".join(pieces))
+    prefill = context.request.prefill[-MAX_PREFILL_CHARS:]
+    spans = _merged(_answer(context, (budget + 1) * MAX_TOKEN_CHARS + len(prefill)))
+    if prefill.endswith("{"):
+        spans = [Span("".join(span.text for span in spans))]
+    return [Span(_continue(prefill, spans[0].text), spans[0].citations), *spans[1:]]
 
 
-def announce(calls: Sequence[Call], context: Context) -> str:
-    return context.dice.pick(ANNOUNCEMENTS).format(" and ".join(dict.fromkeys(call.name for call in calls)))
+def write_json(schema: Json, context: Context) -> tuple[str, bool]:
+    """The text, and whether it fits. Values come from the prompt first, then from results and sources."""
+    passages = (passage for source in context.sources for passage in source.passages)
+    read = [passage.sentence for passage in islice(passages, SENTENCES_READ_FOR_JSON)]
+    material = "\n".join([context.prompt, *(result.text for result in context.results), *read])
+    filling = fill_schema(schema, find_mentions(material), context.work, thorough=True)
+    return json.dumps(filling.value, ensure_ascii=False, separators=(",", ":")), filling.fits
 
 
-def _answer(context: Context) -> Iterable[str]:
-    if context.output_schema is not None:
-        value = fill_schema(context.output_schema, find_mentions(context.prompt))
-        return [json.dumps(value, ensure_ascii=False, separators=(",", ":"))]
-    if context.results:
-        return [" ".join(map(_report, context.results))]
-    if (order := STANDING_ORDER.search(context.system)) and (answer := repeat_phrase(order[0], context.dice)):
-        return answer
+def announce(tool_names: Sequence[str], context: Context) -> str:
+    return context.dice.pick(ANNOUNCEMENTS).format(" and ".join(dict.fromkeys(tool_names)))
+
+
+def summarize(context: Context) -> str:
+    """The start of the conversation and, on the last line, the request that is being answered."""
+    texts = (context.turns[0].text if context.turns else "", context.prompt)
+    first, last = (" ".join(clip(text, MAX_SUMMARY_CHARS).split()) for text in texts)
+    return f"The conversation began:\n{first}\nThe last request was:\n{last}"
+
+
+def _answer(context: Context, enough_chars: int) -> list[Span]:
+    if context.results and (spans := _use_results(context)):
+        return spans
+    dice, prompt = context.dice, context.prompt
+    if (order := STANDING_ORDER.search(context.system)) and (answer := repeat_phrase(order[0], dice)):
+        return [_enough_of(answer, enough_chars)]
+    quotes = relevant_quotes(context)
+    is_dictation = repeat_phrase(prompt, dice) is not None
+    if quotes and not is_dictation:
+        return quotes
     if recalled := recall(context):
-        return [recalled]
+        return [Span(recalled)]
+    must_cite = not is_dictation and any(source.is_citable for source in context.sources)
+    if must_cite and (quotes := opening_quotes(context)):
+        return quotes
     for skill in SKILLS:
-        if (answer := skill(context.prompt, context.dice)) is not None:
-            return answer
-    return [_small_talk(context)]
+        if (answer := skill(prompt, dice)) is not None:
+            return [_enough_of(answer, enough_chars)]
+    return opening_quotes(context) or [Span(" ".join(_describe_images(context)) or _small_talk(context))]
+
+
+def _enough_of(pieces: Iterable[str], chars: int) -> Span:
+    taken = []
+    for piece in pieces:
+        taken.append(piece)
+        chars -= len(piece)
+        if chars <= 0:
+            break
+    return Span("".join(taken))
+
+
+def _merged(spans: list[Span]) -> list[Span]:
+    """Only a citation starts a new block."""
+    merged = []
+    for is_cited, run in groupby(spans, key=lambda span: bool(span.citations)):
+        neighbours = list(run)
+        merged += neighbours if is_cited else [Span("".join(span.text for span in neighbours))]
+    return merged
+
+
+def _use_results(context: Context) -> list[Span]:
+    # A program has printed what its calls returned.
+    direct = [result for result in context.results if not (result.is_for_reading or result.program_id)]
+    reports = " ".join([*map(_report, direct), *_describe_images(context, only_results=True)])
+    has_read = any(result.is_for_reading for result in context.results)
+    quotes = (relevant_quotes(context) or opening_quotes(context)) if has_read else []
+    return [Span(reports + " " * bool(quotes)), *quotes] if reports else quotes
 
 
 def _report(result: Result) -> str:
+    if result.running:
+        return f"The {result.tool_name} tool is still running."
     if not result.text:
         return f"The {result.tool_name} tool {'failed' if result.failed else 'gave no text'}."
     ending = "" if result.text[-1] in ".!?" else "."
     return f"The {result.tool_name} tool {'failed' if result.failed else 'says'}: {result.text}{ending}"
+
+
+def _describe_images(context: Context, *, only_results: bool = False) -> Iterable[str]:
+    blocks = (
+        context.loop if only_results else context.turns[context.loop_start].blocks if context.turns else []
+    )
+    sources = [block["source"] for block in nested_blocks(blocks) if block["type"] == "image"]
+    for source in sources[-MAX_IMAGES_DESCRIBED:]:
+        if image := open_image(source):
+            kind = image.media_type.removeprefix("image/").upper()
+            yield f"I see a {kind} image of {image.width} by {image.height} pixels."
+        else:
+            yield "I was given an image that I did not open."
 
 
 def _small_talk(context: Context) -> str:

@@ -3,7 +3,7 @@
 import re
 
 from msgconform.mock_server.errors import ApiError
-from msgconform.mock_server.json_schema import is_json_schema
+from msgconform.mock_server.json_schema import is_json_schema, without_nulls
 from msgconform.mock_server.request import Json, Request, is_custom
 from msgconform.mock_server.validation.schema_subset import Complexity, OutsideSubset, check_subset
 from msgconform.mock_server.validation.walk import tool_definitions
@@ -19,7 +19,7 @@ def check_schemas(request: Request) -> None:
     strict = []
     for path, tool in tool_definitions(request.body):
         if is_custom(tool):
-            schema = _without_nulls(tool["input_schema"])
+            schema = without_nulls(tool["input_schema"])
             _check_is_schema(schema, f"{path}.input_schema")
             if not all(map(PROPERTY_KEY.fullmatch, schema.get("properties", ()))):
                 raise ApiError(
@@ -41,15 +41,6 @@ def check_schemas(request: Request) -> None:
     _check_compilable(
         strict, standard_keywords_only="nonstandard_schema_keywords" not in request.model.features
     )
-
-
-def _without_nulls(schema: Json) -> Json:
-    """At the top level only, the API takes null for these two keywords."""
-    return {
-        key: value
-        for key, value in schema.items()
-        if value is not None or key not in ("properties", "required")
-    }
 
 
 def _check_is_schema(schema: Json, path: str) -> None:

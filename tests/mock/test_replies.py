@@ -47,7 +47,7 @@ def calls(message):
         (ask("What is 17 * 3? Answer with just the number."), "17 * 3 is 51."),
         (ask("Hi", system="Always reply with the word PLUM and nothing else."), "PLUM"),
         (ask("Count to 2", system="Answer with short sentences. If unsure, say so."), "1, 2"),
-        (ask([DOCUMENT, text("What colour is grass?")]), "From what I was told: Grass is green."),
+        (ask([DOCUMENT, text("What colour is grass?")]), "From the source: Grass is green."),
         (
             chat(user("My cat is Miso."), assistant("Noted."), user("Who is my cat?")),
             "From what I was told: My cat is Miso.",

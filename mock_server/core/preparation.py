@@ -1,0 +1,26 @@
+"""From a valid request to the prompt that the model reads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from msgconform.mock_server.core.compaction import from_last_summary
+from msgconform.mock_server.core.context_editing import edit_context
+from msgconform.mock_server.core.prompt import Prompt, build_prompt
+from msgconform.mock_server.core.replay import Replay, check_replay
+from msgconform.mock_server.request import Json, Request
+
+
+@dataclass(frozen=True)
+class Prepared:
+    request: Request
+    """Without what was dropped, summarised or cleared."""
+    prompt: Prompt
+    replay: Replay
+    applied_edits: Sequence[Json] | None
+
+
+def prepare(request: Request) -> Prepared:
+    replay = check_replay(request)
+    edited, applied = edit_context(from_last_summary(replay.request))
+    is_managed = request.body.get("context_management") is not None
+    return Prepared(edited, build_prompt(edited), replay, applied if is_managed else None)

@@ -1,0 +1,42 @@
+"""Turns the model's thoughts into signed blocks, shown as the request asks."""
+
+from collections.abc import Iterator, Sequence
+
+from msgconform.mock_server.core.blocks import Block, Finished, Thinking
+from msgconform.mock_server.core.thinking_seals import Binding
+from msgconform.mock_server.tiny_model.context import Context
+from msgconform.mock_server.tiny_model.thinking import Thought, wants_to_think, write_thought
+from msgconform.mock_server.tiny_model.tokenizer import count_tokens, tokenize
+from msgconform.mock_server.tiny_model.triggers import Trigger
+
+
+class Thinker:
+    def __init__(self, context: Context, binding: Binding) -> None:
+        self._context = context
+        self._binding = binding
+
+    def before(self, tool_names: Sequence[str], *, after_results: bool) -> Iterator[Block]:
+        """The thinking, if any, that comes before these calls or, with none, before the answer."""
+        if not wants_to_think(self._context, after_results=after_results):
+            return
+        thought = write_thought(self._context, tool_names, after_results=after_results)
+        tokens = count_tokens(thought.text)
+        if Trigger.REDACTED_THINKING in self._context.prompt:
+            data = self._sign("redacted_thinking", tokens)
+            yield Finished({"type": "redacted_thinking", "data": data}, tokens)
+        else:
+            yield Thinking(tokens, tokenize(self._shown(thought)), self._sign("thinking", tokens))
+
+    def _sign(self, kind: str, tokens: int) -> str:
+        signature = self._binding.sign(kind, tokens)
+        self._binding = self._binding.after(signature)
+        return signature
+
+    def _shown(self, thought: Thought) -> str:
+        request = self._context.request
+        display = request.body.get("thinking", {}).get("display") or request.model.thinking_display
+        if request.thinking_type == "between_tools":
+            display = "updates"
+        return {"summarized": thought.text, "updates": thought.update, "titles": thought.title}.get(
+            display, ""
+        )

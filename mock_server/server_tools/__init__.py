@@ -1,0 +1,1 @@
+"""The tools that the API runs itself, simulated: nothing is fetched and no code is run."""
