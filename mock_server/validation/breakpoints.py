@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.request import Json, Request, as_blocks
-from msgconform.mock_server.validation.walk import message_blocks
+from msgconform.mock_server.validation.walk import blocks_where
 
 MAX_BREAKPOINTS = 4
 UNMARKABLE = ("thinking", "redacted_thinking", "fallback", "mcp_tool_listing")
@@ -39,14 +39,13 @@ def _explicit(body: Json) -> Iterator[tuple[str, str]]:
     for index, block in enumerate(as_blocks(body.get("system"))):
         if ttl := _ttl(block):
             yield f"system.{index}.cache_control", ttl
-    for placed in message_blocks(body):
-        if ttl := _ttl(placed.block):
-            if placed.parent.get("type") == "tool_result":
-                raise ApiError(
-                    f"{placed.path}.cache_control: cache_control may not be specified within "
-                    "`tool_result.content`. Instead, place it directly on `tool_result`"
-                )
-            yield f"{placed.path}.cache_control", ttl
+    for placed in blocks_where(body, _ttl):
+        if placed.parent.get("type") == "tool_result":
+            raise ApiError(
+                f"{placed.path}.cache_control: cache_control may not be specified within "
+                "`tool_result.content`. Instead, place it directly on `tool_result`"
+            )
+        yield f"{placed.path}.cache_control", str(_ttl(placed.block))
 
 
 def _automatic(body: Json) -> Iterator[tuple[str, str]]:

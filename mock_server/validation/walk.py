@@ -1,6 +1,6 @@
 """Visits the content blocks of a request, with the two ways in which errors name their places."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 from msgconform.mock_server.request import Json, is_custom
@@ -16,28 +16,29 @@ class Placed(NamedTuple):
     """The message or block that holds it."""
 
 
-def message_blocks(body: Json) -> Iterator[Placed]:
+def blocks_of(body: Json, *kinds: str) -> list[Placed]:
+    return blocks_where(body, lambda block: block["type"] in kinds)
+
+
+def blocks_where(body: Json, wanted: Callable[[Json], object]) -> list[Placed]:
     """In the order in which they end, so a nested block comes before the one that holds it."""
+    found = []
+
+    def visit(blocks: list[Json], position: str, path: str, parent: Json) -> None:
+        for index, block in enumerate(blocks):
+            kind = block["type"]
+            if kind in ("tool_result", "search_result") and isinstance(inner := block.get("content"), list):
+                visit(inner, f"{position}.{index}.content", f"{path}.{index}.{kind}.content", block)
+            elif kind == "document" and isinstance(inner := block["source"].get("content"), list):
+                inner_path = f"{path}.{index}.document.source.content.content"
+                visit(inner, f"{position}.{index}.source.content", inner_path, block)
+            if wanted(block):
+                found.append(Placed(block, f"{position}.{index}", f"{path}.{index}", parent))
+
     for index, message in enumerate(body["messages"]):
         if isinstance(content := message.get("content"), list):
-            place = f"messages.{index}.content"
-            yield from _walk(content, place, place, message)
-
-
-def _walk(blocks: list[Json], position: str, path: str, parent: Json) -> Iterator[Placed]:
-    for index, block in enumerate(blocks):
-        here = Placed(block, f"{position}.{index}", f"{path}.{index}", parent)
-        kind = block["type"]
-        if kind in ("tool_result", "search_result") and isinstance(inner := block.get("content"), list):
-            yield from _walk(inner, f"{here.position}.content", f"{here.path}.{kind}.content", block)
-        elif kind == "document" and isinstance(inner := block["source"].get("content"), list):
-            inner_path = f"{here.path}.document.source.content.content"
-            yield from _walk(inner, f"{here.position}.source.content", inner_path, block)
-        yield here
-
-
-def blocks_of(body: Json, *kinds: str) -> list[Placed]:
-    return [placed for placed in message_blocks(body) if placed.block["type"] in kinds]
+            visit(content, f"messages.{index}.content", f"messages.{index}.content", message)
+    return found
 
 
 def tool_definitions(body: Json) -> list[tuple[str, Json]]:
