@@ -18,7 +18,6 @@ class StoredFile:
     size_bytes: int
     created_at: datetime
     expires_at: datetime | None
-    downloadable: bool
     content: bytes
 
     def has_expired(self, now: datetime) -> bool:
@@ -31,7 +30,6 @@ class NewFile:
     mime_type: str
     content: bytes
     lifetime: timedelta | None = None
-    downloadable: bool = False
 
 
 class FileStore:
@@ -55,9 +53,7 @@ class FileStore:
                 code="storage_quota_exceeded",
             )
         expires_at = now + new.lifetime if new.lifetime else None
-        file = StoredFile(
-            file_id, new.filename, new.mime_type, size, now, expires_at, new.downloadable, new.content
-        )
+        file = StoredFile(file_id, new.filename, new.mime_type, size, now, expires_at, new.content)
         self.shelf.put(file_id, file)
         return file
 

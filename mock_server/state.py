@@ -12,6 +12,7 @@ from msgconform.mock_server.ids import IdSource
 from msgconform.mock_server.prompt_cache import PromptCache
 from msgconform.mock_server.rate_limits import RateLimiter
 from msgconform.mock_server.settings import MockSettings
+from msgconform.mock_server.threads import ThreadStore
 
 MAX_WARNINGS = 1000
 logger = logging.getLogger("msgconform.mock")
@@ -23,6 +24,7 @@ class MockState:
         self.clock = settings.clock
         self.catalog = Catalog(settings.models)
         self.files = FileStore(self.clock, settings.max_stored_bytes)
+        self.threads = ThreadStore(self.clock)
         self.rate_limiter = RateLimiter(settings, self.clock)
         self.prompt_cache = PromptCache(self.clock)
         self.cache_diagnostics = CacheDiagnostics()

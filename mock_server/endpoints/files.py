@@ -1,7 +1,6 @@
 """/v1/files: upload, list, describe, download and delete."""
 
 from datetime import datetime
-from urllib.parse import quote
 
 from aiohttp import web
 
@@ -49,12 +48,8 @@ async def get_file(http: web.Request) -> web.Response:
 
 async def download_file(http: web.Request) -> web.Response:
     file = _store(http).find_unexpired(http.match_info["id"])
-    if not file.downloadable:
-        raise ApiError(f"File '{file.id}' is not downloadable", code="file_not_downloadable")
-    disposition = f"attachment; filename*=utf-8''{quote(file.filename, safe='')}"
-    return web.Response(
-        body=file.content, content_type=file.mime_type, headers={"content-disposition": disposition}
-    )
+    # Only what a tool has written can be downloaded, and the mock's tools write nothing.
+    raise ApiError(f"File '{file.id}' is not downloadable", code="file_not_downloadable")
 
 
 async def delete_file(http: web.Request) -> web.Response:
@@ -77,7 +72,7 @@ def _file_json(file: StoredFile) -> Json:
         "created_at": _timestamp(file.created_at),
         "filename": file.filename,
         "mime_type": file.mime_type,
-        "downloadable": file.downloadable,
+        "downloadable": False,
         "expires_at": file.expires_at and _timestamp(file.expires_at),
     }
 

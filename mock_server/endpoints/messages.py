@@ -19,6 +19,7 @@ async def create_message(http: web.Request) -> web.StreamResponse:
     state = http.app[STATE]
     state.rate_limiter.admit()
     reply = generate(request, state, http[IDS])
+    state.threads.remember(request, reply)
     http[RESPONSE_HEADERS].update(state.rate_limiter.charge(reply.usage))
     if request.body.get("stream"):
         return await stream_response(http, sse_frames(stream_events(reply), padding_seed=reply.id))

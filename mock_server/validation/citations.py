@@ -1,19 +1,15 @@
 """Rules about turning citations on."""
 
 from msgconform.mock_server.errors import ApiError
-from msgconform.mock_server.request import Json, Request
+from msgconform.mock_server.request import Request, allows_citations
 from msgconform.mock_server.validation.walk import blocks_of
-
-
-def is_citable(block: Json) -> bool:
-    return bool((block.get("citations") or {}).get("enabled"))
 
 
 def check_citations(request: Request) -> None:
     sources = blocks_of(request.body, "document", "search_result")
     first_setting: dict[str, bool] = {}
     for placed in sources:
-        kind, enabled = placed.block["type"], is_citable(placed.block)
+        kind, enabled = placed.block["type"], allows_citations(placed.block)
         if first_setting.setdefault(kind, enabled) != enabled:
             raise ApiError(
                 f"messages.{placed.position.split('.')[1]}.content: Citations must be either enabled or "

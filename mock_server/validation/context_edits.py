@@ -1,20 +1,16 @@
 """Rules about context management and compaction."""
 
 from msgconform.mock_server.errors import ApiError
-from msgconform.mock_server.request import Json, Request
+from msgconform.mock_server.request import Request
 from msgconform.mock_server.validation.walk import blocks_of
 
 COMPACTION_ON_REQUEST = "compact-2026-09-04"
 
 
-def edits_of(request: Request) -> list[Json]:
-    return list((request.body.get("context_management") or {}).get("edits", ()))
-
-
 def check_context_edits(request: Request) -> None:
     kind = request.thinking_type
     thinks = request.model.thinks_by_default if kind is None else kind in ("enabled", "adaptive")
-    if not thinks and any(edit["type"] == "clear_thinking_20251015" for edit in edits_of(request)):
+    if not thinks and request.context_edit("clear_thinking_"):
         raise ApiError("`clear_thinking_20251015` strategy requires `thinking` to be enabled or adaptive")
 
 

@@ -3,9 +3,7 @@
 from collections.abc import Iterator
 
 from msgconform.mock_server.errors import ApiError
-from msgconform.mock_server.request import Request
-from msgconform.mock_server.validation.citations import is_citable
-from msgconform.mock_server.validation.context_edits import edits_of
+from msgconform.mock_server.request import Request, allows_citations
 from msgconform.mock_server.validation.walk import blocks_of, tool_definitions
 
 FIXED_SAMPLING = {"temperature": 1, "top_p": 0.99, "top_k": None}
@@ -113,8 +111,9 @@ def _features_used(request: Request) -> dict[str, str]:
         used["structured_outputs"] = "output format"
     if request.body.get("inference_geo"):
         used["inference_geo"] = "inference_geo"
-    for edit in edits_of(request):
-        used["compaction" if edit["type"].startswith("compact") else "context_editing"] = edit["type"]
+    for prefix, feature in (("clear_", "context_editing"), ("compact_", "compaction")):
+        if edit := request.context_edit(prefix):
+            used[feature] = edit["type"]
     return used | dict(_features_of_blocks(request))
 
 
@@ -123,7 +122,7 @@ def _features_of_blocks(request: Request) -> Iterator[tuple[str, str]]:
         if block["type"] == "image":
             yield "images", "image input"
             continue
-        if is_citable(block):
+        if allows_citations(block):
             yield "citations", "citations"
         if block["source"]["type"] in ("base64", "url"):
             yield "pdfs", "PDF input"

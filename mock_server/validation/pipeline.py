@@ -7,6 +7,7 @@ from msgconform.mock_server.catalog import Model
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.request import Json, Request
 from msgconform.mock_server.state import MockState
+from msgconform.mock_server.threads import previous_message_id
 from msgconform.mock_server.validation import (
     attachments,
     breakpoints,
@@ -77,6 +78,8 @@ def validate(body: Json, operation: Operation, protocol: Protocol, state: MockSt
     check_beta_gates(body, protocol)
     model = _served_model(body["model"], state)
     inline_file_sources(body, state.files, state.settings.max_body_bytes)
+    if operation is CREATE_MESSAGE:
+        state.threads.restore(body, model.id)
     request = Request(body, model, protocol.version, protocol.betas)
     for check in operation.checks:
         check(request)
@@ -84,9 +87,12 @@ def validate(body: Json, operation: Operation, protocol: Protocol, state: MockSt
 
 
 def _normalise(body: Json) -> None:
-    """The API takes `auto`, undocumented, as a thinking type. The schemas leave it out."""
+    """Rewrites what the API takes and the schemas leave out."""
     if isinstance(thinking := body.get("thinking"), dict) and thinking.get("type") == "auto":
         thinking["type"] = "adaptive"
+    # A thread resumes a paused turn with no new message. An empty assistant message means the same.
+    if previous_message_id(body) and body.get("messages") == []:
+        body["messages"] = [{"role": "assistant", "content": []}]
 
 
 def _served_model(name: str, state: MockState) -> Model:

@@ -4,15 +4,11 @@ from itertools import takewhile
 
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.request import Request, Turn
-from msgconform.mock_server.validation.walk import continues_thread
 
 
 def check_tool_pairing(request: Request) -> None:
     _check_unique_ids(request.turns)
     turns = request.turns
-    # The calls that a thread's first new results answer were not sent again.
-    if continues_thread(request.body) and turns and turns[0].role == "user":
-        turns = turns[1:]
     running: set[str] = set()
     nothing = Turn("", [], [])
     for previous, turn in zip([nothing, *turns], [*turns, nothing], strict=True):

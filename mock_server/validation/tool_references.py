@@ -4,7 +4,7 @@ from collections import Counter
 
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.request import Json, Request, is_custom
-from msgconform.mock_server.validation.walk import Placed, blocks_of, continues_thread, tool_definitions
+from msgconform.mock_server.validation.walk import Placed, blocks_of, tool_definitions
 
 MCP_WITHOUT_TOOLSETS = "mcp-client-2025-04-04"
 
@@ -19,7 +19,7 @@ def check_mcp_servers(request: Request) -> None:
             raise ApiError(f"{path}.mcp_server_name: no server in mcp_servers has this name")
     declared = Counter(tool["mcp_server_name"] for tool in request.tools if tool.get("type") == "mcp_toolset")
     referenced = {toolset["mcp_server_name"] for _, toolset in toolsets}
-    needs_toolsets = MCP_WITHOUT_TOOLSETS not in request.betas and not continues_thread(request.body)
+    needs_toolsets = MCP_WITHOUT_TOOLSETS not in request.betas
     for name in servers:
         if declared[name] > 1:
             raise ApiError(f"MCP server '{name}' is referenced by more than one mcp_toolset in tools.")
@@ -28,8 +28,6 @@ def check_mcp_servers(request: Request) -> None:
 
 
 def check_tool_references(request: Request) -> None:
-    if continues_thread(request.body):
-        return
     tools = {tool["name"]: tool for tool in request.tools if "name" in tool}
     servers = {server["name"] for server in request.body.get("mcp_servers", ())}
     # An MCP server or a toolset brings tools whose names the request does not show.

@@ -2,7 +2,7 @@
 
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.request import Json, Request
-from msgconform.mock_server.validation.walk import continues_thread, tool_definitions
+from msgconform.mock_server.validation.walk import tool_definitions
 
 
 def check_tools(request: Request) -> None:
@@ -16,7 +16,7 @@ def check_tools(request: Request) -> None:
 
 def check_tool_choice(request: Request) -> None:
     choice, tools = request.tool_choice, [tool for _, tool in tool_definitions(request.body)]
-    has_remote_tools = bool(request.body.get("mcp_servers")) or continues_thread(request.body)
+    has_remote_tools = bool(request.body.get("mcp_servers"))
     if choice["type"] == "any" and not tools and not has_remote_tools:
         raise ApiError("tool_choice.any may only be specified while providing tools")
     if choice["type"] == "tool" and not has_remote_tools and not _declares(tools, choice["name"]):

@@ -50,8 +50,3 @@ def tool_definitions(body: Json) -> list[tuple[str, Json]]:
         if placed.block["tool"]["type"] == "tool_definition"
     ]
     return [(f"{path}.{'custom' if is_custom(tool) else tool['type']}", tool) for path, tool in tools]
-
-
-def continues_thread(body: Json) -> bool:
-    """Such a request leaves out its tools and the earlier messages."""
-    return (body.get("thread") or {}).get("type") == "continue"
