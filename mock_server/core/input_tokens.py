@@ -21,6 +21,8 @@ MAX_IMAGE_TOKENS = 1568
 MAX_HIGH_RESOLUTION_IMAGE_TOKENS = 4784
 PAGE_IMAGE_TOKENS = 1500
 ENCRYPTED_CHARS_PER_TOKEN = 6
+ERROR_MARK_TOKENS = 6
+"""Stands for whatever tells the model that a call failed."""
 NOT_READ_BY_THE_MODEL = frozenset({"type", "cache_control", "signature", "cited_text", "encrypted_index"})
 
 
@@ -65,6 +67,8 @@ class Meter:
                 yield self._image(member) if kind == "image" else self._document(member)
             elif name == "encrypted_content" and isinstance(member, str):
                 yield math.ceil(len(member) / ENCRYPTED_CHARS_PER_TOKEN)
+            elif name == "is_error" and member:
+                yield ERROR_MARK_TOKENS
             elif name not in NOT_READ_BY_THE_MODEL:
                 yield self.tokens(member)
 

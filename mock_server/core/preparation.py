@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from msgconform.mock_server.core.attribution import without_attribution
 from msgconform.mock_server.core.compaction import from_last_summary
 from msgconform.mock_server.core.context_editing import edit_context
 from msgconform.mock_server.core.prompt import Prompt, build_prompt
@@ -21,6 +22,6 @@ class Prepared:
 
 def prepare(request: Request) -> Prepared:
     replay = check_replay(request)
-    edited, applied = edit_context(from_last_summary(replay.request))
+    edited, applied = edit_context(from_last_summary(without_attribution(replay.request)))
     is_managed = request.body.get("context_management") is not None
     return Prepared(edited, build_prompt(edited), replay, applied if is_managed else None)

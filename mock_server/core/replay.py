@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from msgconform.mock_server.canonical import chained, digest
+from msgconform.mock_server.core.attribution import without_attribution
 from msgconform.mock_server.core.compaction import check_summary
 from msgconform.mock_server.core.thinking_seals import SEALED_FIELD, Binding, read_seal
 from msgconform.mock_server.errors import ApiError
@@ -92,7 +93,7 @@ def _mismatch_behaviour(request: Request) -> str:
 def _follow_bindings(request: Request, behaviour: str) -> tuple[Binding, dict[Place, str]]:
     """Walks the conversation. Gives the binding at its end, and the blocks that do not belong."""
     tools = [tool for tool in request.tools if not tool.get("defer_loading")]
-    prefix = digest([tools, as_blocks(request.body.get("system"))])
+    prefix = digest([tools, as_blocks(without_attribution(request).body.get("system"))])
     binding, follows_thinking, unbound = Binding(prefix), False, {}
     for index, message in enumerate(request.body["messages"]):
         for position, block in enumerate(as_blocks(message.get("content"))):
