@@ -28,11 +28,22 @@ class Model:
     thinking_display: str
     thinking_prefix_check: str
     features: Sequence[str]
+    unasked_thinking_tokens: int = 0
+    """Not in the table: no model of the API ignores the `thinking` field."""
 
 
 class Catalog:
-    def __init__(self, extra_names: Iterable[str] = ()) -> None:
-        table = [Model(**row) for row in load_table("models")["models"]]
+    def __init__(
+        self,
+        extra_names: Iterable[str] = (),
+        context_window: int | None = None,
+        unasked_thinking_tokens: int = 0,
+    ) -> None:
+        overrides = {"max_input_tokens": context_window} if context_window else {}
+        table = [
+            Model(**{**row, **overrides}, unasked_thinking_tokens=unasked_thinking_tokens)
+            for row in load_table("models")["models"]
+        ]
         self._by_name = {name: model for model in table for name in (model.id, *model.aliases)}
         for name in extra_names:
             known = self._by_name.get(name)
@@ -70,4 +81,5 @@ def _permissive_model(name: str, table: Sequence[Model]) -> Model:
         thinking_display="summarized",
         thinking_prefix_check="never",
         features=sorted({feature for model in table for feature in model.features}),
+        unasked_thinking_tokens=max(model.unasked_thinking_tokens for model in table),
     )

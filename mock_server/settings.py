@@ -1,8 +1,12 @@
 """What a user can choose about a mock."""
 
+import math
 from dataclasses import dataclass, field
 
+from msgconform._common.errors import MsgconformError
 from msgconform.mock_server.clock import Clock
+
+MAX_UNASKED_THINKING_TOKENS = 128_000
 
 
 @dataclass(frozen=True)
@@ -26,5 +30,25 @@ class MockSettings:
     requests_per_minute: int | None = None
     input_tokens_per_minute: int | None = None
     output_tokens_per_minute: int | None = None
+    faults: tuple[str, ...] = ()
+    """Slugs of `faults.FAULTS`, in any case."""
+    tokens_per_second: float | None = None
+    """The pace of generation. With None, a reply takes no time."""
+    unasked_thinking_tokens: int = 0
+    """Every model thinks for this long before it answers, whatever the request says."""
+    context_window: int | None = None
+    """In tokens, in place of every model's own."""
     clock: Clock = field(default_factory=Clock, compare=False, repr=False)
     """Keep a reference to it, and `advance` it to let cache entries expire."""
+
+    def __post_init__(self) -> None:
+        if isinstance(self.faults, str):
+            raise MsgconformError(f"faults must be a tuple of slugs, such as ({self.faults!a},)")
+        if self.tokens_per_second is not None and not 0.01 <= self.tokens_per_second < math.inf:
+            raise MsgconformError("tokens_per_second must be a finite number of at least 0.01, or None")
+        if not 0 <= self.unasked_thinking_tokens <= MAX_UNASKED_THINKING_TOKENS:
+            raise MsgconformError(
+                f"unasked_thinking_tokens must be between 0 and {MAX_UNASKED_THINKING_TOKENS:,}"
+            )
+        if self.context_window is not None and self.context_window < 1:
+            raise MsgconformError("context_window must be at least 1, or None")

@@ -22,7 +22,7 @@ class MockState:
     def __init__(self, settings: MockSettings) -> None:
         self.settings = settings
         self.clock = settings.clock
-        self.catalog = Catalog(settings.models)
+        self.catalog = Catalog(settings.models, settings.context_window, settings.unasked_thinking_tokens)
         self.files = FileStore(self.clock, settings.max_stored_bytes)
         self.threads = ThreadStore(self.clock)
         self.rate_limiter = RateLimiter(settings, self.clock)

@@ -8,6 +8,7 @@ from msgconform.mock_server.request import THINKING_BLOCKS
 from msgconform.mock_server.tiny_model.context import Context
 from msgconform.mock_server.tiny_model.instructions import repeat_phrase
 from msgconform.mock_server.tiny_model.ngram import sentence
+from msgconform.mock_server.tiny_model.tokenizer import count_tokens
 from msgconform.mock_server.tiny_model.words import ANY_CASE, main_subject
 
 INTERLEAVED_THINKING = "interleaved-thinking-2025-05-14"
@@ -25,6 +26,8 @@ class Thought:
 
 def wants_to_think(context: Context, *, after_results: bool) -> bool:
     request = context.request
+    if request.model.unasked_thinking_tokens:
+        return True
     if request.prefill or request.forces_tool:
         return False
     if request.thinking_type == "enabled":
@@ -50,5 +53,11 @@ def write_thought(context: Context, next_tools: Sequence[str], *, after_results:
     opening = "The results are in." if after_results else f"The user is asking about {subject}."
     musings = [sentence(dice) for _ in range(MUSINGS_BY_EFFORT[context.request.effort or "high"])]
     plan = f"I should call {' and '.join(dict.fromkeys(next_tools))}." if next_tools else "I can answer now."
+    missing = context.request.model.unasked_thinking_tokens - count_tokens(
+        " ".join([opening, *musings, plan])
+    )
+    while missing > 0:
+        musings.append(sentence(dice))
+        missing -= count_tokens(f" {musings[-1]}")
     update = plan if after_results or next_tools else ""
     return Thought(" ".join([opening, *musings, plan]), update, f"Considering {subject}")
