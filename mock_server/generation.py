@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from msgconform.mock_server.core.compose import compose_reply
-from msgconform.mock_server.core.preparation import prepare
+from msgconform.mock_server.core.preparation import Alteration, prepare
 from msgconform.mock_server.core.reply import Reply
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.ids import IdSource
@@ -11,9 +11,15 @@ from msgconform.mock_server.request import Json, Request
 from msgconform.mock_server.state import MockState
 
 
-def generate(request: Request, state: MockState, ids: IdSource, service_tier: str = "standard") -> Reply:
+def generate(
+    request: Request,
+    state: MockState,
+    ids: IdSource,
+    service_tier: str = "standard",
+    alter: Alteration | None = None,
+) -> Reply:
     """Raises `ApiError` for what only generation can find, such as a prompt that is too long."""
-    prepared = prepare(request)
+    prepared = prepare(request, alter)
     prompt, model = prepared.prompt, request.model
     if prompt.tokens > model.max_input_tokens:
         raise ApiError(f"prompt is too long: {prompt.tokens} tokens > {model.max_input_tokens} maximum")
@@ -27,8 +33,8 @@ def generate(request: Request, state: MockState, ids: IdSource, service_tier: st
     return replace(reply, diagnostics=diagnostics)
 
 
-def token_count(request: Request) -> Json:
-    prepared = prepare(request)
+def token_count(request: Request, alter: Alteration | None = None) -> Json:
+    prepared = prepare(request, alter)
     count: Json = {"input_tokens": prepared.prompt.tokens}
     if prepared.applied_edits is not None:
         cleared = sum(edit["cleared_input_tokens"] for edit in prepared.applied_edits)

@@ -1,6 +1,6 @@
 """From a valid request to the prompt that the model reads."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from msgconform.mock_server.core.attribution import without_attribution
@@ -9,6 +9,9 @@ from msgconform.mock_server.core.context_editing import edit_context
 from msgconform.mock_server.core.prompt import Prompt, build_prompt
 from msgconform.mock_server.core.replay import Replay, check_replay
 from msgconform.mock_server.request import Json, Request
+
+Alteration = Callable[[Request], Request]
+"""Changes what the model receives. Signatures are checked first, against what the client sent."""
 
 
 @dataclass(frozen=True)
@@ -20,8 +23,9 @@ class Prepared:
     applied_edits: Sequence[Json] | None
 
 
-def prepare(request: Request) -> Prepared:
+def prepare(request: Request, alter: Alteration | None = None) -> Prepared:
     replay = check_replay(request)
-    edited, applied = edit_context(from_last_summary(without_attribution(replay.request)))
+    received = alter(replay.request) if alter else replay.request
+    edited, applied = edit_context(from_last_summary(without_attribution(received)))
     is_managed = request.body.get("context_management") is not None
     return Prepared(edited, build_prompt(edited), replay, applied if is_managed else None)

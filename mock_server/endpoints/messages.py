@@ -1,10 +1,14 @@
 """POST /v1/messages and POST /v1/messages/count_tokens."""
 
+from collections.abc import Callable
+
 from aiohttp import web
 
+from msgconform.mock_server.core.preparation import Alteration
+from msgconform.mock_server.core.reply import Reply
 from msgconform.mock_server.endpoints.responses import json_response, stream_response
 from msgconform.mock_server.generation import generate, token_count
-from msgconform.mock_server.request import Request
+from msgconform.mock_server.request import Json, Request
 from msgconform.mock_server.state import IDS, RESPONSE_HEADERS, STATE
 from msgconform.mock_server.validation import pipeline
 from msgconform.mock_server.validation.body import read_json_object
@@ -15,26 +19,42 @@ from msgconform.mock_server.wire.sse import sse_frames
 
 
 async def create_message(http: web.Request) -> web.StreamResponse:
-    request = await _valid_request(http, pipeline.CREATE_MESSAGE)
-    state = http.app[STATE]
-    state.rate_limiter.admit()
-    reply = generate(request, state, http[IDS])
-    state.threads.remember(request, reply)
-    http[RESPONSE_HEADERS].update(state.rate_limiter.charge(reply.usage))
+    request = await valid_request(http, pipeline.CREATE_MESSAGE)
+    reply = answer(http, request)
     if request.body.get("stream"):
         return await stream_response(http, sse_frames(stream_events(reply), padding_seed=reply.id))
     return json_response(message_json(reply))
 
 
 async def count_tokens(http: web.Request) -> web.Response:
-    request = await _valid_request(http, pipeline.COUNT_TOKENS)
+    request = await valid_request(http, pipeline.COUNT_TOKENS)
     return json_response(token_count(request))
 
 
-async def _valid_request(http: web.Request, operation: pipeline.Operation) -> Request:
+def answer(
+    http: web.Request,
+    request: Request,
+    alter: Alteration | None = None,
+    revise: Callable[[Reply], Reply] | None = None,
+) -> Reply:
+    state = http.app[STATE]
+    state.rate_limiter.admit()
+    reply = generate(request, state, http[IDS], alter=alter)
+    if revise:
+        reply = revise(reply)
+    state.threads.remember(request, reply)
+    http[RESPONSE_HEADERS].update(state.rate_limiter.charge(reply.usage))
+    return reply
+
+
+async def valid_request(
+    http: web.Request, operation: pipeline.Operation, edit_body: Callable[[Json], None] | None = None
+) -> Request:
     state = http.app[STATE]
     protocol = check_headers(http, state)
     body = await read_json_object(http, state.settings.max_body_bytes)
+    if edit_body:
+        edit_body(body)
     return pipeline.validate(body, operation, protocol, state)
 
 
