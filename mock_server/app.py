@@ -8,6 +8,7 @@ from msgconform.mock_server.batches.store import BatchStore
 from msgconform.mock_server.endpoints import batches, clock, files, messages, models
 from msgconform.mock_server.endpoints.responses import json_response
 from msgconform.mock_server.errors import ApiError
+from msgconform.mock_server.faults.layer import add_fault_layer
 from msgconform.mock_server.settings import MockSettings
 from msgconform.mock_server.state import IDS, RESPONSE_HEADERS, STATE, MockState, logger
 
@@ -21,6 +22,7 @@ def create_app(settings: MockSettings) -> web.Application:
     app.add_routes([*batches.ROUTES, *clock.ROUTES, *files.ROUTES, *messages.ROUTES, *models.ROUTES])
     app.on_cleanup.append(lambda app: app[batches.BATCHES].close())
     app.on_response_prepare.append(_add_common_headers)
+    add_fault_layer(app, settings)
     return app
 
 

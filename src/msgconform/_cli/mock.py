@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--model", action="append", default=[], metavar="NAME", help="serve this name too; may be repeated")
     add("--strict", action="store_true", help="refuse retired models and unknown betas, as the real API does")
     add("--instance", default="", metavar="NAME", help="mixed into ids; give each replica its own")
+    add("--fault", action="append", default=[], metavar="SLUG", help="reproduce a defect; may be repeated")
     add(
         "--batch-seconds",
         type=float,
@@ -54,6 +55,7 @@ def execute(options: argparse.Namespace) -> int:
         models=tuple(options.model),
         strict=options.strict,
         instance=options.instance,
+        faults=tuple(options.fault),
         batch_seconds=options.batch_seconds,
         **rates,
     )

@@ -1,0 +1,79 @@
+"""Faults in how a failure is reported."""
+
+from dataclasses import replace
+
+from msgconform.mock_server.core.reply import Reply
+from msgconform.mock_server.core.stopping import stop_draft
+from msgconform.mock_server.errors import ApiError
+from msgconform.mock_server.faults.fault import Fault
+from msgconform.mock_server.faults.foreign_errors import ForeignError
+from msgconform.mock_server.faults.segments import Segment, on_segments
+from msgconform.mock_server.faults.stop_reasons import as_end_turn
+from msgconform.mock_server.request import Request
+
+TOKENS_BEFORE_FAILURE = 16
+
+
+def _is_overflow(error: ApiError) -> bool:
+    return error.message.startswith("prompt is too long")
+
+
+def _retyped(error: ApiError, status: int, error_type: str) -> ApiError:
+    return ForeignError(status, {"type": "error", "error": {"type": error_type, "message": error.message}})
+
+
+def _overflow_as_500(error: ApiError) -> ApiError:
+    return _retyped(error, 500, "api_error") if _is_overflow(error) else error
+
+
+def _reword_overflow(error: ApiError) -> ApiError:
+    return ApiError("The provider could not process the request.") if _is_overflow(error) else error
+
+
+def _use_foreign_envelope(error: ApiError) -> ApiError:
+    if error.status == 400:
+        return ForeignError(
+            400, {"error": {"message": error.message, "type": "Bad Request", "param": None, "code": 400}}
+        )
+    return _retyped(error, 404, "NotFoundError") if error.status == 404 else error
+
+
+def _die_and_claim_success(reply: Reply, request: Request) -> Reply:
+    usage = reply.usage
+    if not request.body.get("stream") or usage.output_tokens <= TOKENS_BEFORE_FAILURE:
+        return reply
+    sent = stop_draft(reply.blocks, TOKENS_BEFORE_FAILURE, ())
+    usage = replace(usage, output_tokens=sent.tokens, thinking_tokens=min(usage.thinking_tokens, sent.tokens))
+    return as_end_turn(replace(reply, blocks=sent.blocks, usage=usage), request)
+
+
+def _die_in_arguments(segments: list[Segment]) -> None:
+    for at, call in enumerate(segments):
+        if call.kind == "tool_use" and (fragments := call.filled_deltas()):
+            del call.events[fragments[(len(fragments) - 1) // 2] + 1 :], segments[at + 1 :]
+            return
+
+
+FAULTS = (
+    Fault(
+        "failure-as-end-turn",
+        "The backend dies, and the stream closes with `end_turn`",
+        reply=_die_and_claim_success,
+    ),
+    Fault(
+        "failure-as-silent-eof",
+        "The body ends inside a call's arguments, with no `error`",
+        events=on_segments(_die_in_arguments),
+    ),
+    Fault("client-error-as-5xx", "A prompt that is too long is 500", error=_overflow_as_500),
+    Fault(
+        "overflow-unrecognisable",
+        "The error for a prompt that is too long does not say so",
+        error=_reword_overflow,
+    ),
+    Fault(
+        "foreign-error-envelope",
+        "A 400 has an OpenAI-style body, and a 404 the type `NotFoundError`",
+        error=_use_foreign_envelope,
+    ),
+)

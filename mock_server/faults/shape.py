@@ -1,0 +1,40 @@
+"""Faults in the fields and blocks of a message."""
+
+from dataclasses import replace
+
+from msgconform.mock_server.core.blocks import Text
+from msgconform.mock_server.core.reply import Reply
+from msgconform.mock_server.faults.fault import Fault
+from msgconform.mock_server.faults.segments import on_events
+from msgconform.mock_server.request import Json, Request
+
+
+def _drop_type_and_role(start: Json) -> None:
+    del start["message"]["type"], start["message"]["role"]
+
+
+def _drop_null_stop_sequence(ending: Json) -> None:
+    if ending["stop_sequence"] is None:
+        del ending["stop_sequence"]
+
+
+def _open_with_empty_text(reply: Reply, request: Request) -> Reply:
+    if request.body.get("stream") and reply.blocks and reply.blocks[0].opening()["type"] == "tool_use":
+        return replace(reply, blocks=[Text.of(""), *reply.blocks])
+    return reply
+
+
+FAULTS = (
+    Fault(
+        "start-lacks-type-role",
+        "The message in `message_start` has no `type` and no `role`",
+        events=on_events("message_start", _drop_type_and_role),
+    ),
+    Fault(
+        "stop-sequence-key-absent",
+        "`stop_sequence` is left out instead of being null",
+        message=_drop_null_stop_sequence,
+        events=on_events("message_delta", lambda event: _drop_null_stop_sequence(event["delta"])),
+    ),
+    Fault("empty-text-block", "An empty text block precedes the call", reply=_open_with_empty_text),
+)

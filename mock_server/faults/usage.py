@@ -1,0 +1,66 @@
+"""Faults in usage figures and token counts."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from aiohttp import web
+
+from msgconform.mock_server.core.reply import InputUsage, Reply
+from msgconform.mock_server.errors import ApiError
+from msgconform.mock_server.faults.fault import Fault
+from msgconform.mock_server.faults.request_edits import without_fields
+from msgconform.mock_server.faults.segments import on_events
+from msgconform.mock_server.request import Request
+
+
+def _on_input(alter: Callable[[InputUsage], InputUsage]) -> Callable[[Reply, Request], Reply]:
+    def stage(reply: Reply, _: Request) -> Reply:
+        usage = reply.usage
+        altered = replace(usage, opening_input=alter(usage.opening_input), input=alter(usage.input))
+        return replace(reply, usage=altered)
+
+    return stage
+
+
+def _count_cache_twice(usage: InputUsage) -> InputUsage:
+    cached = usage.cache_read + usage.cache_write_5m + usage.cache_write_1h
+    return replace(usage, uncached=usage.uncached + cached)
+
+
+def _hide_hits(usage: InputUsage) -> InputUsage:
+    return replace(usage, uncached=usage.uncached + usage.cache_read, cache_read=0)
+
+
+def _hide_count_route(http: web.Request) -> None:
+    if http.path == "/v1/messages/count_tokens":
+        raise ApiError("Not found", 404)
+
+
+FAULTS = (
+    Fault(
+        "start-usage-zero",
+        "`message_start` has `input_tokens: 0`; only `message_delta` has the figure",
+        events=on_events("message_start", lambda event: event["message"]["usage"].update(input_tokens=0)),
+    ),
+    Fault(
+        "delta-usage-missing",
+        "`message_delta` has no `usage`",
+        events=on_events("message_delta", lambda event: event.pop("usage")),
+    ),
+    Fault(
+        "cache-hits-unreported",
+        "Tokens read from the cache count as plain input",
+        reply=_on_input(_hide_hits),
+    ),
+    Fault(
+        "cache-double-counted",
+        "`input_tokens` includes the tokens read from and written to the cache",
+        reply=_on_input(_count_cache_twice),
+    ),
+    Fault("count-tokens-404", "Counting tokens is 404", gate=_hide_count_route),
+    Fault(
+        "count-ignores-tools-system",
+        "A token count leaves out `system` and `tools`",
+        count=lambda request: without_fields(request, "system", "tools", "tool_choice"),
+    ),
+)
