@@ -61,6 +61,7 @@ GENERATION_CHECKS = (
     parameters.check_stop_sequences,
     parameters.check_metadata,
     parameters.check_container,
+    parameters.check_program_can_resume,
     conversation.check_prefill,
 )
 COUNT_TOKENS = Operation("count-tokens-request", PROMPT_CHECKS)

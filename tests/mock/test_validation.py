@@ -164,6 +164,14 @@ REFUSED = [
         "messages.1.content.0: unexpected `tool_use_id` found in `web_search",
     ),
     (chat(HI, assistant(SEARCH * 2), HI), "messages.1.content.2: `server_tool_use` ids must be unique"),
+    (
+        chat(
+            HI,
+            assistant([call(caller={"type": "code_execution_20260120", "tool_id": "srvtoolu_1"})]),
+            user([result()]),
+        ),
+        "container_id is required",
+    ),
     (ask([CITABLE, DOCUMENT]), "messages.0.content: Citations must be either enabled or disabled on all"),
     (ask([CITABLE], output_config=FORMAT), "Citations cannot be enabled when output format is set."),
     (chat(HI, assistant("Well"), output_config=FORMAT), "When using output format, pre-filling"),
