@@ -246,7 +246,7 @@ def judging(replies: list[Json], folder: Path) -> Iterator[Figure]:
 
 def parse_with_sdk(replies: list[Json]) -> Figure:
     """Hands each reply to the SDK through a transport without a network."""
-    figure = Figure(f"Replies that anthropic {anthropic.__version__} parses strictly", 1)
+    figure = Figure(f"Messages that anthropic {anthropic.__version__} parses strictly", 1)
     waiting: list[httpx2.Response] = []
     client = anthropic.Anthropic(
         api_key=KEY,
@@ -282,20 +282,19 @@ def measure(path: Path, folder: Path) -> list[Figure]:
                 recording.response.status == 200
                 and recording.request.path.partition("?")[0] == "/v1/messages"
             ):
-                exchange = replayer.send(recording)
-                accepted.count(recording.id, refusal_kind(exchange))
-                if exchange["response"]["status"] == 200:
-                    replies.append(exchange)
+                replies.append(replayer.send(recording))
+                accepted.count(recording.id, refusal_kind(replies[-1]))
             elif recording.response.status in (400, 404):
                 if kind := exclusion_of(recording):
                     excluded[kind] += 1
                 else:
-                    refused.count(recording.id, disagreement(recording.response, replayer.send(recording)))
+                    replies.append(replayer.send(recording))
+                    refused.count(recording.id, disagreement(recording.response, replies[-1]))
     print("Refusals left out: " + ", ".join(f"{kind} ({count})" for kind, count in excluded.items()))
     if not replies:
         return [accepted, refused]
     with judging(replies, folder) as judged:
-        parsed = parse_with_sdk(replies)
+        parsed = parse_with_sdk([reply for reply in replies if reply["response"]["status"] == 200])
     return [accepted, refused, judged, parsed]
 
 
