@@ -44,8 +44,8 @@ class MockSettings:
     def __post_init__(self) -> None:
         if isinstance(self.faults, str):
             raise MsgconformError(f"faults must be a tuple of slugs, such as ({self.faults!a},)")
-        if self.tokens_per_second is not None and not 0.01 <= self.tokens_per_second < math.inf:
-            raise MsgconformError("tokens_per_second must be a finite number of at least 0.01, or None")
+        if self.tokens_per_second is not None and not 1 <= self.tokens_per_second < math.inf:
+            raise MsgconformError("tokens_per_second must be a finite number of at least 1, or None")
         if not 0 <= self.unasked_thinking_tokens <= MAX_UNASKED_THINKING_TOKENS:
             raise MsgconformError(
                 f"unasked_thinking_tokens must be between 0 and {MAX_UNASKED_THINKING_TOKENS:,}"
