@@ -149,9 +149,7 @@ BUILT_IN: dict[str, list[Tool]] = {
             "web_search",
             input_schema=_requiring("query"),
             cue=_words("web.search|search(?:es)?|google|on the (?:web|internet)|online"),
-            hint=_words(
-                "latest|current(?:ly)?|today|news|recent(?:ly)?|weather|price|look up|find|20[0-9]{2}"
-            ),
+            hint=_words("latest|current|today|news|recent|weather|price|look up|find|who|when|20[0-9]{2}"),
             block_type=ON_SERVER,
         )
     ],

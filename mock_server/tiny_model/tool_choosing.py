@@ -4,11 +4,13 @@ import re
 from collections.abc import Sequence
 from itertools import islice
 
+from msgconform.mock_server.tiny_model.instructions import SUM, terms
 from msgconform.mock_server.tiny_model.tools import MAX_DESCRIPTION_CHARS, Tool
 from msgconform.mock_server.tiny_model.words import ANY_CASE, NUMBER, keywords
 
 NAME_WEIGHT = 2
 FITTING_SCORE = 2
+OPERATION_WORDS = {"+": "add sum", "-": "subtract", "*": "multiply"}
 FIGURES_OF_SPEECH = re.compile(rf"\b(?:{NUMBER} times|at (?:a|the same) time)\b", ANY_CASE)
 
 Choice = tuple[int, Tool]
@@ -18,22 +20,29 @@ Choice = tuple[int, Tool]
 def choose_tools(tools: Sequence[Tool], prompt: str, *, must_call: bool) -> list[Choice]:
     """In the order of the prompt. The client's own tools have the first claim to its words."""
     asked = keywords(FIGURES_OF_SPEECH.sub(lambda match: " " * len(match[0]), prompt))
-    described = [
-        (_score(tool, asked, prompt), tool) for tool in tools if not tool.write_input and not tool.cue
-    ]
-    described = [pair for pair in described if pair[1].block_type != "server_tool_use"]
+    described = [(_score(tool, asked, prompt), tool) for tool in tools if not tool.is_built_in]
     described.sort(key=lambda pair: -pair[0])
     chosen, covered = _by_name(described, asked)
     for tool in tools:
         cues = tool.cue.finditer(prompt) if tool.cue else ()
         if cue := next((cue for cue in cues if covered.isdisjoint(keywords(cue[0]))), None):
             chosen.append((cue.start(), tool))
+    if not chosen and (calculator := _calculator([tool for _, tool in described], prompt)):
+        return [(0, calculator)]
     hinted = (tool for tool in tools if tool.hint and tool.hint.search(prompt))
     if not chosen and (fallback := next(hinted, None)):
         return [(0, fallback)]
     if not chosen and must_call:
         return [(0, described[0][1] if described else tools[0])]
     return sorted(chosen, key=lambda choice: choice[0])
+
+
+def _calculator(tools: list[Tool], prompt: str) -> Tool | None:
+    """A sum calls for a tool without sharing a word with it."""
+    calculation = SUM.search(prompt)
+    sign = terms(calculation)[1] if calculation else "+" if re.search(r"\bsum of\b", prompt) else None
+    implied = keywords(f"{OPERATION_WORDS[sign]} calculator calculate calc math").keys() if sign else set()
+    return next((tool for tool in tools if not keywords(tool.name).keys().isdisjoint(implied)), None)
 
 
 def _by_name(ranked: list[tuple[int, Tool]], asked: dict[str, int]) -> tuple[list[Choice], set[str]]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice, pairwise
 
 from msgconform.mock_server.request import SERVER_CALLS, Json
@@ -22,6 +22,7 @@ ASKS_FOR_A_TOOL = re.compile(
 FORBIDS_TOOLS = re.compile(
     r"(?:\bnot|n't|\bnever|\bwithout)(?: (?:use|using|call|calling))?(?: any| a| the)? tools?\b", ANY_CASE
 )
+FINDS_TOOLS = re.compile(r"tool.?search|(?:search|find|load).?tools?", ANY_CASE)
 ONE_AT_A_TIME = re.compile(r"\b(?:one at a time|one by one|one after|sequentially|in sequence)\b", ANY_CASE)
 AT_ONCE = re.compile(r"\b(?:in parallel|at once|at the same time|simultaneously)\b", ANY_CASE)
 
@@ -42,7 +43,7 @@ def plan_calls(context: Context) -> list[Call]:
     # A turn that is being resumed has made its forced call already.
     is_resumed = bool(context.calls_made) and context.turns[-1].role == "assistant"
     is_forced = request.forces_tool and not is_resumed
-    if not tools or (not is_forced and len(context.calls_made) >= MAX_CALLS_IN_A_LOOP):
+    if not (tools or is_forced) or (not is_forced and len(context.calls_made) >= MAX_CALLS_IN_A_LOOP):
         return []
     if not is_forced and (waiting := _wait(tools, context)):
         return waiting
@@ -52,7 +53,7 @@ def plan_calls(context: Context) -> list[Call]:
     if choice.get("disable_parallel_tool_use") or ONE_AT_A_TIME.search(context.prompt):
         first_on_client = (at for at, call in enumerate(calls) if call.tool.block_type == "tool_use")
         calls = calls[: next(first_on_client, len(calls)) + 1]
-    return calls if choice["type"] == "tool" else list(_with_searches(calls, tools, loaded))
+    return calls if choice["type"] == "tool" else list(_with_searches(calls, _finder(tools), loaded, context))
 
 
 def wants_calls_at_once(context: Context) -> bool:
@@ -68,22 +69,23 @@ def _wait(tools: list[Tool], context: Context) -> list[Call]:
 def _choose(tools: list[Tool], loaded: set[str], context: Context) -> list[Choice]:
     request = context.request
     if request.tool_choice["type"] == "tool":
-        tools = [tool for tool in tools if tool.declared_name == request.tool_choice["name"]] or [
-            _on_mcp_server(request.tool_choice["name"], tool)
-            for tool in tools
-            if "server_name" in tool.block_fields
-        ][:1]
-    elif not any(map(_searches_tools, tools)):
+        return choose_tools(_named(request.tool_choice["name"], tools), context.prompt, must_call=True)
+    if not _finder(tools):
         tools = [tool for tool in tools if not tool.deferred or tool.declared_name in loaded]
-    if not tools or (not request.forces_tool and FORBIDS_TOOLS.search(context.prompt)):
+    prompt, bans = FORBIDS_TOOLS.subn("", context.prompt)
+    is_asked = request.forces_tool or bool(ASKS_FOR_A_TOOL.search(prompt))
+    if not tools or (bans and not is_asked):
         return []
-    is_asked = any(map(ASKS_FOR_A_TOOL.search, (context.prompt, context.system[:400])))
-    return choose_tools(tools, context.prompt, must_call=request.forces_tool or is_asked)
+    must_call = is_asked or bool(ASKS_FOR_A_TOOL.search(context.system[:400]))
+    return choose_tools(tools, context.prompt, must_call=must_call)
 
 
-def _on_mcp_server(name: str, sibling: Tool) -> Tool:
-    """A forced tool that is not declared can only be one of an MCP server's."""
-    return replace(sibling, name=name)
+def _named(name: str, tools: list[Tool]) -> list[Tool]:
+    """A name that is not declared is that of a member of a toolset or an MCP server."""
+    if named := [tool for tool in tools if name in (tool.declared_name, tool.name)]:
+        return named
+    sibling = next((tool for tool in tools if tool.block_fields), Tool(name))
+    return [Tool(name, block_type=sibling.block_type, block_fields=sibling.block_fields)]
 
 
 def _calls(chosen: list[Choice], context: Context) -> Iterator[Call]:
@@ -138,16 +140,21 @@ def _is_incidental(call: Json) -> bool:
     )
 
 
-def _searches_tools(tool: Tool) -> bool:
-    return tool.block_type == "server_tool_use" and tool.name.startswith("tool_search")
+def _finder(tools: list[Tool]) -> Tool | None:
+    """The tool that loads deferred ones: the server's, or else one of the client's that is named so."""
+    finders = [tool for tool in tools if not tool.deferred and FINDS_TOOLS.search(tool.name)]
+    return min(finders, key=lambda tool: not tool.is_built_in, default=None)
 
 
-def _with_searches(calls: Sequence[Call], tools: list[Tool], loaded: set[str]) -> Iterator[Call]:
+def _with_searches(
+    calls: Sequence[Call], finder: Tool | None, loaded: set[str], context: Context
+) -> Iterator[Call]:
     """A deferred tool must be found before it is called."""
-    search = next(filter(_searches_tools, tools), None)
     for call in calls:
         name = call.tool.declared_name
-        if search and name and call.tool.deferred and name not in loaded:
+        if finder and name and call.tool.deferred and name not in loaded:
             loaded.add(name)
-            yield Call(search, dict.fromkeys(search.input_schema["required"], name))
+            yield _call(finder, find_mentions(f'"{name}"'), context)
+            if not finder.is_built_in:
+                return
         yield call

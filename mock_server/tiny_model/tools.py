@@ -32,5 +32,9 @@ class Tool:
     """The type of caller, if only code may call the tool."""
 
     @property
+    def is_built_in(self) -> bool:
+        return self.write_input is not None or self.block_type == "server_tool_use"
+
+    @property
     def is_web(self) -> bool:
         return self.block_type == "server_tool_use" and self.name.startswith("web_")

@@ -20,6 +20,7 @@ PLAIN_KEYWORDS = (
     *("minItems", "maxItems", "uniqueItems", "required", "dependentRequired"),
     *("minProperties", "maxProperties"),
 )
+UNEVALUATED: dict[type, str] = {dict: "unevaluatedProperties", list: "unevaluatedItems"}
 MAX_NESTING = 120
 STEPS_TO_COMPILE = 5
 STEPS_TO_COMPILE_PATTERN = 500
@@ -44,6 +45,7 @@ class Checker:
             and self._fits_plain_keywords(value, schema)
             and all(self._verdicts_in_place(value, schema, nesting + 1))
             and all(self.fits(part, rule, nesting + 1) for part, rule in self._parts(value, schema))
+            and self._fits_where_unevaluated(value, schema, nesting + 1)
         )
 
     def matches(self, pattern: str, text: str) -> bool:
@@ -56,11 +58,14 @@ class Checker:
         return validator is None or validator.is_valid(text)
 
     def rules_for_member(self, name: str, schema: Json) -> list[Schema]:
+        return self._own_rules(name, schema) or [schema.get("additionalProperties", True)]
+
+    def _own_rules(self, name: str, schema: Json) -> list[Schema]:
         patterns = schema.get("patternProperties", {})
         rules = [rule for pattern, rule in patterns.items() if self.matches(pattern, name)]
         if name in schema.get("properties", ()):
             rules.append(schema["properties"][name])
-        return rules or [schema.get("additionalProperties", True)]
+        return rules
 
     def _fits_plain_keywords(self, value: Any, schema: Json) -> bool:
         if id(schema) not in self._plain:
@@ -94,6 +99,38 @@ class Checker:
         if isinstance(value, list) and "contains" in schema:
             found = sum(self.fits(item, schema["contains"], nesting) for item in value)
             yield schema.get("minContains", 1) <= found <= schema.get("maxContains", found)
+
+    def _fits_where_unevaluated(self, value: Any, schema: Json, nesting: int) -> bool:
+        keyword = UNEVALUATED.get(type(value))
+        if keyword is None or keyword not in schema:
+            return True
+        members = value if isinstance(value, dict) else dict(enumerate(value))
+        own = {name: rule for name, rule in schema.items() if name != keyword}
+        evaluated = set(self._evaluated(value, own, nesting))
+        return all(key in evaluated or self.fits(members[key], schema[keyword], nesting) for key in members)
+
+    def _evaluated(self, value: Json | list[Any], schema: Schema, nesting: int) -> Iterator[str | int]:
+        """The keys or indices that the schema, or a part of it that the value fits, has a rule for."""
+        if isinstance(schema, bool) or not self.fits(value, schema, nesting):
+            return
+        self._work.spend(len(value))
+        if isinstance(value, dict):
+            is_open = "additionalProperties" in schema or "unevaluatedProperties" in schema
+            yield from (name for name in value if is_open or self._own_rules(name, schema))
+        else:
+            is_open = "items" in schema or "unevaluatedItems" in schema
+            yield from range(len(value) if is_open else len(schema.get("prefixItems", ())))
+            contains = schema.get("contains", False)
+            yield from (index for index, item in enumerate(value) if self.fits(item, contains, nesting))
+        parts = self._references.targets(schema)
+        parts += [part for keyword in ("allOf", "anyOf", "oneOf") for part in schema.get(keyword, ())]
+        parts += [rule for name, rule in schema.get("dependentSchemas", {}).items() if name in value]
+        if "if" in schema:
+            holds = self.fits(value, schema["if"], nesting)
+            parts += [schema["if"], schema.get("then" if holds else "else", True)]
+        self._work.spend(len(parts))
+        for part in parts:
+            yield from self._evaluated(value, part, nesting + 1)
 
     def _parts(self, value: Any, schema: Json) -> Iterator[tuple[Any, Schema]]:
         if isinstance(value, list):

@@ -262,6 +262,7 @@ class _Filler:
                     break
                 items.append(item)
         yield items
+        yield items[: int(max(fewest, usual))]
         yield items[: int(fewest)]
 
     def _item(self, rule: Schema, items: list[Any], must_differ: bool, place: _Place) -> Any:

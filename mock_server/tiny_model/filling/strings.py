@@ -9,6 +9,7 @@ from msgconform.mock_server.tiny_model.filling.material import Material
 from msgconform.mock_server.tiny_model.filling.patterns import matching_strings
 from msgconform.mock_server.tiny_model.filling.readings import Reading
 from msgconform.mock_server.tiny_model.filling.work import Work
+from msgconform.mock_server.tiny_model.instructions import SUM, terms
 from msgconform.mock_server.tiny_model.mentions import MENTION
 from msgconform.mock_server.tiny_model.words import WORD
 
@@ -54,6 +55,7 @@ def propose_strings(
         words = (word.strip(".,;:!?()") for word in material.text.split()[:MAX_PROMPT_WORDS])
         # Any word would match a loose pattern; only one that is more than letters is likely to be meant.
         yield from (word for word in words if word and not word.isalpha())
+        yield "example"
         for pattern in patterns:
             yield from matching_strings(pattern, shortest, dice, work)
     for text in plain:
@@ -78,6 +80,8 @@ def _from_prompt(parameter: str, reading: Reading, material: Material) -> Iterat
     preferences += [["quoted"]] if is_free_text else [["quoted", "name", "code"], ["path", "uri"]]
     if "id" in words:
         preferences.insert(0, ["quoted", "code", "number"])
+    if "expression" in words and (calculation := SUM.search(material.text)):
+        yield "{} {} {}".format(*terms(calculation))
     for kinds in preferences:
         yield from material.offers(parameter, kinds)
     yield from (example for example in reading.examples() if isinstance(example, str))

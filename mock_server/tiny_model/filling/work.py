@@ -1,6 +1,6 @@
 """Bounds the work on a client's schemas, which may be recursive or explosive."""
 
-MAX_STEPS = 200_000
+MAX_STEPS = 100_000
 BYTES_PER_STEP = 16
 
 
