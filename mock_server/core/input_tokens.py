@@ -23,7 +23,12 @@ PAGE_IMAGE_TOKENS = 1500
 ENCRYPTED_CHARS_PER_TOKEN = 6
 ERROR_MARK_TOKENS = 6
 """Stands for whatever tells the model that a call failed."""
-NOT_READ_BY_THE_MODEL = frozenset({"type", "cache_control", "signature", "cited_text", "encrypted_index"})
+NOT_READ_BY_THE_MODEL = frozenset(
+    {"type", "cache_control", "signature", "cited_text", "encrypted_index", "caller"}
+)
+IDS = frozenset({"id", "tool_use_id"})
+TOKENS_PER_ID = 4
+"""Fixed, so that a count does not depend on which ids a run happened to get."""
 
 
 class Meter:
@@ -70,7 +75,7 @@ class Meter:
             elif name == "is_error" and member:
                 yield ERROR_MARK_TOKENS
             elif name not in NOT_READ_BY_THE_MODEL:
-                yield self.tokens(member)
+                yield TOKENS_PER_ID if name in IDS else self.tokens(member)
 
     def _loaded(self, name: Any) -> int:
         """A deferred tool enters the prompt where it is first referred to."""

@@ -10,7 +10,7 @@ from msgconform.mock_server.tiny_model.instructions import SUM, work_out
 from msgconform.mock_server.tiny_model.ngram import sentence
 
 NOT_RUN = "(simulated: the mock runs no code)"
-PRINTED_TEXT = re.compile(r"""(?:^echo |print\()["']?([^"'\n]{0,200})["']?\)?["']?$""")
+PRINTED_TEXT = re.compile(r"""(?:^echo |print\()["']?([^"'\n]{0,200}?)["']?\)?["']?$""")
 # A container of the mock holds nothing, so it never expires.
 CONTAINER_EXPIRES_AT = "2100-01-01T00:00:00Z"
 SKILL_VERSION = "1"

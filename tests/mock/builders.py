@@ -101,3 +101,8 @@ ELABORATE = chat(
     stop_sequences=["END"],
     metadata={"user_id": "u1"},
 )
+WEB_SEARCH = {"type": "web_search_20250305", "name": "web_search"}
+WEB_FETCH = {"type": "web_fetch_20250910", "name": "web_fetch"}
+CODE_EXECUTION = {"type": "code_execution_20260120", "name": "code_execution"}
+TOOL_SEARCH = {"type": "tool_search_tool_bm25_20251119", "name": "tool_search_tool_bm25"}
+THINKING = {"thinking": {"type": "enabled", "budget_tokens": 1024}, "max_tokens": 2000}

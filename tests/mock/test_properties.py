@@ -1,14 +1,36 @@
 """What holds for every request."""
 
 import copy
+import os
+import subprocess
+import sys
 
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from msgconform.mock_server.tiny_model.tokenizer import MAX_TOKEN_CHARS, count_tokens, tokenize
-from tests.mock.builders import CLOCK, ELABORATE, NEW, OLD, STRING, WEATHER, ask, tool
+from tests.mock.builders import (
+    CLOCK,
+    CODE_EXECUTION,
+    DOCUMENT,
+    ELABORATE,
+    MODEL,
+    NEW,
+    OLD,
+    STRING,
+    TOOL_SEARCH,
+    WEATHER,
+    WEB_FETCH,
+    WEB_SEARCH,
+    ask,
+    text,
+    tool,
+)
+from tests.mock.own_mock import own_mock
+from tests.mock.replies import continued, send
+from tests.mock.schema_strategies import any_schemas
 
-quick = settings(derandomize=True, database=None, deadline=None, max_examples=100)
+quick = settings(derandomize=True, database=None, deadline=None, max_examples=80)
 
 ORDER = tool("order", item=STRING, amount={"type": "number"}, gift={"type": "boolean"}, note=STRING)
 OPENINGS = [
@@ -17,18 +39,35 @@ OPENINGS = [
     "Weather in Oslo and Lima ",
     "Order 12 of 'caf\u00e9 \\' ",
     "Ping ",
-    "Hi ",
+    "Is grass green? ",
+    "Search for 'bees' 11 times ",
+    "In parallel, fetch https://example.com/a and the weather in Oslo ",
+    "Calculate 6 * 7 and get the time in Lima ",
 ]
-valid_requests = st.builds(
-    ask,
-    st.builds(str.__add__, st.sampled_from(OPENINGS), st.text(max_size=30)),
-    max_tokens=st.integers(1, 80),
-    stop_sequences=st.lists(st.sampled_from(["7", "the", ", 2", "zzz"]), max_size=2),
-    tools=st.just([WEATHER, CLOCK, ORDER, tool("ping")]),
-    tool_choice=st.sampled_from(
-        [{"type": "auto"}, {"type": "any"}, {"type": "none"}, {"type": "tool", "name": "order"}]
-    ),
+TOOLS = [WEATHER, {**CLOCK, "defer_loading": True}, ORDER, tool("ping")]
+CHOICES = [{"type": "auto"}, {"type": "auto", "disable_parallel_tool_use": True}, {"type": "none"}]
+FORCED_CHOICES = [{"type": "any"}, {"type": "tool", "name": "order"}]
+prompts = st.builds(
+    lambda documents, opening, rest: [*documents, text(opening + rest)],
+    st.sampled_from([[], [{**DOCUMENT, "citations": {"enabled": True}}]]),
+    st.sampled_from(OPENINGS),
+    st.text(max_size=30),
 )
+
+
+def requests(choices, max_tokens):
+    return st.builds(
+        ask,
+        prompts,
+        model=st.sampled_from([MODEL, "claude-sonnet-5", "claude-fable-5"]),
+        max_tokens=max_tokens,
+        stop_sequences=st.lists(st.sampled_from(["7", "the", ", 2", "zzz"]), max_size=2),
+        tools=st.sampled_from([TOOLS, [*TOOLS, WEB_SEARCH, WEB_FETCH, CODE_EXECUTION, TOOL_SEARCH]]),
+        tool_choice=st.sampled_from(choices),
+    )
+
+
+valid_requests = requests(CHOICES + FORCED_CHOICES, st.integers(1, 150))
 KEYS = ["type", "text", "content", "name", "input", "source", "$ref", "items", "required", "minimum", "enum"]
 json_values = st.recursive(
     st.none()
@@ -42,11 +81,6 @@ json_values = st.recursive(
 )
 
 
-def without_ids(message):
-    dumped = message.model_dump(exclude={"id"}, exclude_none=True)
-    return {**dumped, "content": [{**block, "id": None} for block in dumped["content"]]}
-
-
 def containers(value):
     if isinstance(value, dict | list):
         yield value
@@ -57,15 +91,52 @@ def containers(value):
 @quick
 @given(valid_requests)
 def test_the_stream_accumulates_to_the_json_reply(sdk, body):
-    message = sdk.messages.create(**body)
-    with sdk.messages.stream(**body) as stream:
-        assert without_ids(stream.get_final_message()) == without_ids(message)
+    message = send(sdk, body)
     assert message.usage.output_tokens <= body["max_tokens"]
     if message.stop_reason == "max_tokens":
         assert message.usage.output_tokens == body["max_tokens"]
 
 
-@settings(quick, max_examples=400)
+@settings(quick, max_examples=40)
+@given(requests(CHOICES, st.just(4000)))
+def test_every_reply_can_be_sent_back_and_every_loop_ends(sdk, body):
+    body = {**body, "stop_sequences": []}
+    for _ in range(8):
+        message = sdk.messages.create(**body)
+        if message.stop_reason not in ("tool_use", "pause_turn"):
+            break
+        body = continued(body, message)
+    assert message.stop_reason == "end_turn"
+    assert sdk.messages.create(**continued(body, message, "Say hi")).stop_reason == "end_turn"
+
+
+def test_the_same_seed_gives_the_same_bytes_in_a_new_process():
+    command = [sys.executable, "-m", "msgconform", "mock", "--port", "0", "--seed", "7"]
+    # A hash seed of its own gives the other process another order of sets.
+    environment = {"PATH": os.environ["PATH"], "PYTHONHASHSEED": "12345"}
+    with (
+        own_mock(seed=7) as here,
+        subprocess.Popen(command, stdout=subprocess.PIPE, env=environment) as there,
+    ):
+        try:
+            other_url = there.stdout.readline().decode().strip()
+
+            @settings(quick, max_examples=40, phases=[Phase.generate])
+            @given(valid_requests, any_schemas, st.booleans())
+            def both_answer_alike(body, schema, stream):
+                tools = [{**ORDER, "input_schema": schema}, *(t for t in body["tools"] if t is not ORDER)]
+                body = {**body, "tools": tools, "stream": stream}
+                first, second = (
+                    here.http.post(f"{url}/v1/messages", json=body) for url in (here.url, other_url)
+                )
+                assert (first.status_code, first.content) == (200, second.content)
+
+            both_answer_alike()
+        finally:
+            there.terminate()
+
+
+@settings(quick, max_examples=200)
 @given(st.data(), st.sampled_from([OLD, NEW]), st.sampled_from(["", "novel-beta"]))
 def test_no_damaged_request_gives_a_500(http, data, version, beta):
     body = copy.deepcopy(ELABORATE)

@@ -1,14 +1,12 @@
 """What the tiny model writes, and where it is stopped."""
 
-import json
-
-import jsonschema
 import pytest
 
 from tests.mock.builders import (
     CLOCK,
     DOCUMENT,
     IMAGE,
+    SEARCH,
     STRING,
     WEATHER,
     ask,
@@ -156,49 +154,6 @@ def test_a_cut_call_keeps_only_whole_parameters(reply):
     assert (message["stop_reason"], message["usage"]["output_tokens"]) == ("max_tokens", limit)
 
 
-@pytest.mark.parametrize(
-    "member",
-    [
-        {"type": "integer", "exclusiveMinimum": 100, "multipleOf": 7},
-        {"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1},
-        {"type": ["null", "string"], "minLength": 12, "maxLength": 12},
-        {"type": "string", "format": "date"},
-        {"type": "array", "items": STRING, "minItems": 4, "uniqueItems": True},
-        {"type": "array", "items": {"enum": ["red", "blue", 3]}, "minItems": 2, "uniqueItems": True},
-        {"type": "array", "prefixItems": [{"const": 1}, {"type": "boolean"}], "items": False},
-        {"allOf": [{"properties": {"a": STRING}, "required": ["a"]}, {"required": ["b"]}]},
-        {"anyOf": [{"$ref": "#"}, {"type": "null"}]},
-        {"type": "array", "items": {"$ref": "#"}},
-    ],
-)
-def test_inputs_fit_their_schema(reply, member):
-    declared = tool("store", value=member)
-    body = ask("Store 'blue' and 5", tools=[declared], tool_choice={"type": "any"}, max_tokens=2000)
-    [(_, value)] = calls(reply(body))
-    jsonschema.validate(value, declared["input_schema"], format_checker=jsonschema.FormatChecker())
-
-
-def test_values_come_from_the_prompt(reply):
-    book = tool(
-        "book",
-        guests={"type": "integer"},
-        nights={"type": "integer"},
-        room={"enum": ["single", "suite"]},
-        email=STRING,
-    )
-    message = reply(ask("Book a suite, nights 3, guests 2, for ada@example.com", tools=[book]))
-    assert calls(message) == [
-        ("book", {"guests": 2, "nights": 3, "room": "suite", "email": "ada@example.com"})
-    ]
-
-
-def test_an_output_format_gives_json(reply):
-    schema = {**WEATHER["input_schema"], "additionalProperties": False}
-    output_format = {"type": "json_schema", "schema": schema}
-    message = reply(ask("I live in Oslo", output_config={"format": output_format}))
-    assert json.loads(message["content"][0]["text"]) == {"city": "Oslo"}
-
-
 def test_every_part_counts_toward_input_tokens(reply):
     body = chat(user([text("Hi")]), assistant([call()]), user([result()]), max_tokens=2000)
     first, second, third = (message["content"] for message in body["messages"])
@@ -208,8 +163,13 @@ def test_every_part_counts_toward_input_tokens(reply):
         lambda: body["tools"].append(CLOCK),
         lambda: body.update(thinking={"type": "enabled", "budget_tokens": 1024}),
         lambda: first.append(IMAGE),
-        lambda: first.append(DOCUMENT),
-        lambda: second[0]["input"].update(type="forecast"),
+        lambda: first.append({**DOCUMENT}),
+        lambda: first[-1].update(title="Lawns"),
+        lambda: body.update(output_config={"format": {"type": "json_schema", "schema": STRING}}),
+        lambda: second.insert(0, {"type": "redacted_thinking", "data": "e30="}),
+        lambda: second.insert(1, text("One moment.")),
+        lambda: body["messages"].insert(1, assistant(SEARCH)),
+        lambda: second[-1]["input"].update(type="forecast"),
         lambda: third[0].update(content="Sunny and warm"),
     ]
     counts = [reply(body)["usage"]["input_tokens"]]

@@ -1,11 +1,26 @@
 """The official SDK against the mock, with its strict response validation on."""
 
 import asyncio
+from datetime import date
+from typing import Literal
 
 import anthropic
+import pydantic
 import pytest
 
-from tests.mock.builders import ELABORATE, KEY, MODEL, WEATHER, ask, assistant, result, user
+from tests.mock.builders import (
+    DOCUMENT,
+    ELABORATE,
+    KEY,
+    MODEL,
+    THINKING,
+    WEATHER,
+    ask,
+    assistant,
+    result,
+    text,
+    user,
+)
 
 
 def test_create(sdk):
@@ -34,8 +49,50 @@ def test_tool_round_trip(sdk):
     assert "19 degrees" in second.content[0].text
 
 
-def test_features_that_are_not_simulated_get_a_well_formed_reply(sdk):
+def test_a_request_with_many_kinds_of_part(sdk):
     assert sdk.messages.create(**ELABORATE).content[-1].name == "get_time"
+
+
+def test_stream_helper_events(sdk):
+    cited = {**DOCUMENT, "citations": {"enabled": True}}
+    fired = set()
+    for body in (ask([cited, text("Grass?")], **THINKING), ask("Weather in Oslo?", tools=[WEATHER])):
+        with sdk.messages.stream(**body) as stream:
+            fired |= {event.type for event in stream}
+    assert fired >= {"thinking", "signature", "citation", "text", "input_json"}
+
+
+@pytest.mark.parametrize("stream", [False, True])
+def test_tool_runner(sdk, stream):
+    asked = []
+
+    @anthropic.beta_tool
+    def get_weather(city: str, unit: Literal["celsius", "kelvin"] = "celsius") -> str:
+        """The weather in a city."""
+        asked.append((city, unit))
+        return f"Fog in {city}"
+
+    body = ask("Weather in Oslo and Lima, in kelvin?", model="claude-opus-5-6", max_tokens=900)
+    answer = sdk.beta.messages.tool_runner(**body, tools=[get_weather], stream=stream).until_done()
+    assert asked == [("Oslo", "kelvin"), ("Lima", "kelvin")]
+    assert "Fog in Lima" in answer.content[-1].text
+
+
+def test_parse_helper(sdk):
+    class Guest(pydantic.BaseModel):
+        name: str
+        age: int
+
+    class Booking(pydantic.BaseModel):
+        guest: Guest
+        arrival: date
+        room: Literal["single", "suite"]
+
+    body = ask("Book a suite for Ada Byron, age 36, on 2026-05-04", output_format=Booking)
+    expected = Booking(guest=Guest(name="Ada Byron", age=36), arrival=date(2026, 5, 4), room="suite")
+    assert sdk.messages.parse(**body).parsed_output == expected
+    with sdk.messages.stream(**body) as stream:
+        assert stream.get_final_message().parsed_output == expected
 
 
 def test_count_tokens_agrees_with_usage(sdk):

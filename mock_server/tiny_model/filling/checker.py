@@ -50,12 +50,15 @@ class Checker:
 
     def matches(self, pattern: str, text: str) -> bool:
         """A pattern that is malformed or too large to compile rules nothing out."""
+        self._work.spend(STEPS_TO_MATCH + len(text) // 8)
+        validator = self.compiled(pattern)
+        return validator is None or validator.is_valid(text)
+
+    def compiled(self, pattern: str) -> jsonschema_rs.Validator | None:
         if pattern not in self._patterns:
             self._work.spend(STEPS_TO_COMPILE_PATTERN + len(pattern))
             self._patterns[pattern] = _compile({"pattern": pattern})
-        self._work.spend(STEPS_TO_MATCH + len(text) // 8)
-        validator = self._patterns[pattern]
-        return validator is None or validator.is_valid(text)
+        return self._patterns[pattern]
 
     def rules_for_member(self, name: str, schema: Json) -> list[Schema]:
         return self._own_rules(name, schema) or [schema.get("additionalProperties", True)]

@@ -14,6 +14,7 @@ from msgconform.mock_server.tiny_model.dice import Dice
 from msgconform.mock_server.tiny_model.filling.checker import Checker, rule_for_item
 from msgconform.mock_server.tiny_model.filling.material import Material
 from msgconform.mock_server.tiny_model.filling.numbers import propose_numbers
+from msgconform.mock_server.tiny_model.filling.patterns import matching_strings
 from msgconform.mock_server.tiny_model.filling.readings import Reading, read_schema
 from msgconform.mock_server.tiny_model.filling.references import References, Schema
 from msgconform.mock_server.tiny_model.filling.strings import propose_strings
@@ -85,7 +86,7 @@ class _Filler:
     def fill(self, schema: Schema, place: _Place) -> Any:
         self._work.spend(STEPS_PER_PLACE + len(place.taken) // 8)
         material = self._material
-        before = material.unused, material.chosen
+        before = material.state
         taken = set(map(orjson.dumps, place.taken))
         repeats = []
         for value in self._proposals(schema, place):
@@ -95,7 +96,7 @@ class _Filler:
             elif self._checker.fits(value, schema):
                 material.use(value)
                 return value
-            material.unused, material.chosen = before
+            material.state = before
         repeats = [value for value in repeats if self._checker.fits(value, schema)]
         if not repeats:
             raise NoFitError
@@ -111,7 +112,7 @@ class _Filler:
             return 1
         self._work.spend()
         if place.is_deep:
-            return int("$ref" in branch or branch.get("type") == "object")
+            return 2 if "$ref" in branch else int(branch.get("type") == "object")
         target = next(iter(self._references.targets(branch)), branch)
         if isinstance(target, bool) or target.get("type") == "null":
             return 2
@@ -124,21 +125,23 @@ class _Filler:
         return self._material.named_choices(choices)
 
     def _proposals(self, schema: Schema, place: _Place) -> Iterator[Any]:
+        before = self._material.state
         for reading in self._readings(schema, place):
             if (choices := reading.choices()) is not None:
                 yield from self._choices(choices)
                 continue
             kinds = reading.types()
             for kind in sorted(kinds, key=lambda kind: kind != "null") if place.is_deep else kinds:
+                self._material.state = before
                 with suppress(NoFitError):
                     yield from self._of_type(kind, reading, place)
+            self._material.state = before
             yield from reading.examples()
 
     def _choices(self, choices: list[Any]) -> Iterator[Any]:
         """Named ones first, and of those the ones that no other parameter took."""
-        named = sorted(self._named(choices), key=lambda choice: choice in self._material.chosen)
-        for choice in named:
-            self._material.chosen = [*self._material.chosen[-16:], choice]
+        for choice in sorted(self._named(choices), key=self._material.was_chosen):
+            self._material.choose(choice)
             yield choice
         yield from choices
 
@@ -149,6 +152,10 @@ class _Filler:
         elif kind == "array":
             yield from self._arrays(reading, place)
         elif kind == "string":
+            # Where a pattern cannot be checked, only a string written from it is likely to match.
+            for pattern in reading.every("pattern"):
+                if self._checker.compiled(pattern) is None:
+                    yield from matching_strings(pattern, 0, self._dice, self._work)
             yield from propose_strings(
                 place.name, reading, material, ordinal=ordinal, dice=self._dice, work=self._work
             )
@@ -233,7 +240,7 @@ class _Filler:
         if reading is None:
             return False
         if (choices := reading.choices()) is not None:
-            return any(choice not in self._material.chosen for choice in self._named(choices))
+            return not all(map(self._material.was_chosen, self._named(choices)))
         kind = next(iter(reading.types()), None)
         is_scalar = kind in ("string", "integer", "number")
         return any_mention and is_scalar and self._material.has_unused(numeric=kind != "string")
@@ -253,12 +260,9 @@ class _Filler:
                 rule = _all_of([*rules, *(rule for rule, amount in wanted if index < amount)])
                 if index >= max(fewest, usual) and not self._has_material(rule, place, any_mention=True):
                     break
-                unused = len(self._material.unused), self._material.chosen
+                before = self._material.state
                 item = self._item(rule, items, any(reading.every("uniqueItems")), place)
-                if index >= max(fewest, usual) and unused == (
-                    len(self._material.unused),
-                    self._material.chosen,
-                ):
+                if index >= max(fewest, usual) and self._material.state == before:
                     break
                 items.append(item)
         yield items

@@ -2,13 +2,20 @@
 
 import re
 from collections.abc import Collection, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from msgconform.mock_server.tiny_model.mentions import Mention, Mentions
 
 MAX_CHOICES = 1000
+MAX_REMEMBERED_CHOICES = 64
 MAX_PHRASE_CHARS = 200
 LABEL_DISTANCE = 24
+
+
+class _State(NamedTuple):
+    unused: Sequence[Mention]
+    chosen: Sequence[Any] = ()
+    """The enum values that were taken."""
 
 
 class Material:
@@ -16,21 +23,27 @@ class Material:
 
     def __init__(self, mentions: Mentions) -> None:
         self.text = mentions.text
-        self.unused: Sequence[Mention] = mentions.values
-        self.chosen: Sequence[Any] = ()
-        """Enum values that were taken."""
+        self.state = _State(list(mentions.values))
+        """Set back to an earlier value when the search backs out."""
         self._lowered = mentions.text.lower()
 
     def use(self, value: Any) -> None:
         spelling = str(value).lower()
-        used = next((mention for mention in self.unused if _spells(mention, spelling, value)), None)
-        self.unused = [mention for mention in self.unused if mention is not used]
+        used = next((mention for mention in self.state.unused if _spells(mention, spelling, value)), None)
+        unused = [mention for mention in self.state.unused if mention is not used]
+        self.state = self.state._replace(unused=unused)
+
+    def choose(self, choice: Any) -> None:
+        self.state = self.state._replace(chosen=[*self.state.chosen[-MAX_REMEMBERED_CHOICES:], choice])
+
+    def was_chosen(self, choice: Any) -> bool:
+        return choice in self.state.chosen
 
     def names(self, parameter: str) -> bool:
         return self._label(parameter) is not None
 
     def has_unused(self, *, numeric: bool) -> bool:
-        return any((mention.kind == "number") == numeric for mention in self.unused)
+        return any((mention.kind == "number") == numeric for mention in self.state.unused)
 
     def named_choices(self, choices: Sequence[Any]) -> list[Any]:
         """The choices that the prompt names, in its order."""
@@ -48,7 +61,7 @@ class Material:
 
     def offers(self, parameter: str, kinds: Collection[str]) -> list[str]:
         """Unused mentions, first the one beside the parameter's name, as in "limit of 5" or "3 nights"."""
-        offered = [mention for mention in self.unused if mention.kind in kinds]
+        offered = [mention for mention in self.state.unused if mention.kind in kinds]
         label = self._label(parameter) if len(parameter) > 1 else None
 
         def distance(mention: Mention) -> int:

@@ -32,7 +32,9 @@ def matching_strings(pattern: str, shortest: int, dice: Dice, work: Work) -> Ite
     missing = max(0, shortest - len(_Writer(dice, work, 0).write(nodes)))
     for attempt in range(ATTEMPTS):
         spare = SPARE_LENGTHS[attempt % len(SPARE_LENGTHS)]
-        yield _Writer(dice, work, missing + spare).write(nodes).ljust(shortest, "x")
+        text = _Writer(dice, work, missing + spare).write(nodes)
+        # A pattern without anchors may be only the start or the end of what other keywords ask for.
+        yield from dict.fromkeys([text.ljust(shortest, "x"), f"x{text}".rjust(shortest, "x")])
 
 
 def _parse(pattern: str) -> Sequence[Node] | None:
