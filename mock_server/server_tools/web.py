@@ -15,6 +15,7 @@ from msgconform.mock_server.tiny_model.words import meaningful_words
 SITES = ("example.com", "example.org", "example.net")
 RESULTS_PER_SEARCH = 3
 TOPIC_WORDS = 8
+WORDS_OF_THE_ORDER = frozenset({"search", "web", "online", "internet", "find", "look", "fetch"})
 SENTENCES_PER_PAGE = 6
 MAX_URL_CHARS = 250
 # Fixed, so that the same request gives the same bytes on any day.
@@ -25,7 +26,8 @@ ADDRESS = re.compile(r"https?://(?:[^/?#@]*@)?([^/?#:]+)(?::[0-9]*)?(.*)", re.DO
 
 def search(call: ServerCall) -> list[Json]:
     query = call.argument("query")
-    topic = " ".join(meaningful_words(query)[:TOPIC_WORDS]) or "everything"
+    words = [word for word in meaningful_words(query) if word.lower() not in WORDS_OF_THE_ORDER]
+    topic = " ".join(words[:TOPIC_WORDS]) or "everything"
     sites = (call.declaration.get("allowed_domains") or SITES)[:RESULTS_PER_SEARCH]
     slug = "-".join(re.findall("[a-z0-9]+", topic.lower())) or "page"
     urls = [f"https://{site.replace('*', 'any').rstrip('/')}/{slug}" for site in sites]

@@ -1,5 +1,6 @@
 """The tools that the API defines. They come without a schema: the model knows how to call each."""
 
+import json
 import re
 import shlex
 from collections.abc import Callable
@@ -42,7 +43,7 @@ def _python(mentions: Mentions) -> str:
     if found := SUM.search(mentions.text):
         return "print({} {} {})".format(*terms(found))
     quoted = _first(mentions, "quoted", "done")
-    return quoted if "(" in quoted else f"print({quoted!r})"
+    return quoted if "(" in quoted else f"print({json.dumps(quoted, ensure_ascii=False)})"
 
 
 def _command(mentions: Mentions) -> Json:

@@ -94,7 +94,8 @@ def _calls(chosen: list[Choice], context: Context) -> Iterator[Call]:
     starts = [0, *(start for start, _ in chosen[1:]), len(prompt)]
     for (start, end), (_, tool) in zip(pairwise(starts), chosen, strict=False):
         mentions = find_mentions(prompt[start:end])
-        if not mentions.values:
+        # The tools that the API defines take no names, and the "Python" that calls for one is no value.
+        if not any(mention.kind != "name" or not tool.write_input for mention in mentions.values):
             mentions = find_mentions(prompt)
         previous: tuple[Mentions, Call] | None = None
         for subject in subjects_of(tool, mentions):

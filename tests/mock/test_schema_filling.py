@@ -36,7 +36,8 @@ def holding(member, **definitions):
 
 
 def assert_fits(value, schema):
-    jsonschema.Draft202012Validator(schema, format_checker=jsonschema.FormatChecker()).validate(value)
+    validator = jsonschema.Draft202012Validator
+    validator(schema, format_checker=validator.FORMAT_CHECKER).validate(value)
 
 
 @quick
@@ -89,6 +90,7 @@ def test_structured_output_fits_any_strict_schema(sdk, schema, prompt):
         {"patternProperties": {"^x-[a-z]+$": INTEGER}, "additionalProperties": False, "minProperties": 2},
         {"propertyNames": {"enum": ["p", "q"]}, "minProperties": 2},
         {"type": "array", "items": {"$ref": "#"}},
+        {"type": "array", "minItems": 9, "items": {"anyOf": [{"$ref": "#"}, INTEGER]}},
         {"$ref": "#small", "$defs": {"a": {"$anchor": "small", "type": "integer", "maximum": -3}}},
     ],
 )

@@ -124,6 +124,7 @@ def test_a_failed_fetch_is_a_result(sdk, prompt, limits, code):
     ("version", "prompt", "name", "answer"),
     [
         ("20260120", "Calculate 17 * 3", "bash_code_execution", "says: 51."),
+        ("20260120", "Use Python to print 'hi'", "bash_code_execution", "says: hi."),
         ("20260120", "Run `echo hello`", "bash_code_execution", "says: hello."),
         ("20260120", "Run `rm -r data`", "bash_code_execution", "the mock runs no code"),
         ("20260120", "Create the file /tmp/a.txt with 'hi'", "text_editor_code_execution", "tool"),

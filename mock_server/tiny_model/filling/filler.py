@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import Any
 
@@ -63,10 +63,12 @@ class _Place:
     depth: int = 0
     taken: Sequence[Any] = ()
     """What the earlier items of a list have here. A value differs from these if it can."""
+    enclosing: frozenset[int] = frozenset()
+    """The ids of the schemas that are being filled around it."""
 
     def within(self, name: str) -> "_Place":
         taken = [value[name] for value in self.taken if isinstance(value, dict) and name in value]
-        return _Place(name[:MAX_NAME_CHARS], self.depth + 1, taken)
+        return _Place(name[:MAX_NAME_CHARS], self.depth + 1, taken, self.enclosing)
 
     @property
     def is_deep(self) -> bool:
@@ -107,13 +109,15 @@ class _Filler:
         return islice(readings, MAX_READINGS if place.depth <= MAX_DEPTH else 0)
 
     def _rank(self, branch: Schema, place: _Place) -> int:
-        """Near the top a branch that the prompt names, and null last; deep down the simplest."""
+        """Near the top: named by the prompt, any other, null, recursive. Deep down: the simplest first."""
         if isinstance(branch, bool):
             return 1
         self._work.spend()
         if place.is_deep:
             return 2 if "$ref" in branch else int(branch.get("type") == "object")
         target = next(iter(self._references.targets(branch)), branch)
+        if id(target) in place.enclosing:
+            return 3
         if isinstance(target, bool) or target.get("type") == "null":
             return 2
         members = [target, *islice(target.get("properties", {}).values(), 16)]
@@ -131,10 +135,11 @@ class _Filler:
                 yield from self._choices(choices)
                 continue
             kinds = reading.types()
+            inside = replace(place, enclosing=place.enclosing | set(map(id, reading.parts)))
             for kind in sorted(kinds, key=lambda kind: kind != "null") if place.is_deep else kinds:
                 self._material.state = before
                 with suppress(NoFitError):
-                    yield from self._of_type(kind, reading, place)
+                    yield from self._of_type(kind, reading, inside)
             self._material.state = before
             yield from reading.examples()
 
@@ -187,7 +192,7 @@ class _Filler:
             yield self._completed(asked, optional, reading, place)
         # A rule about the whole, such as `not` or `oneOf`, may have refused the first choices.
         if any(reading.every(keyword) for keyword in ("not", "oneOf")):
-            other = _Place(place.name, place.depth, [*place.taken, base])
+            other = replace(place, taken=[*place.taken, base])
             yield {name: self._member(name, reading, other) for name in required}
 
     def _completed(self, value: Json, optional: list[str], reading: Reading, place: _Place) -> Json:
@@ -272,7 +277,9 @@ class _Filler:
     def _item(self, rule: Schema, items: list[Any], must_differ: bool, place: _Place) -> Any:
         # An inner list should differ from its siblings too.
         cousins = [value[0] for value in place.taken if isinstance(value, list) and value and not items]
-        inner = _Place(place.name, place.depth + 1, cousins or (items if must_differ else items[-4:]))
+        # Variety is only for looks, so it must not lead away from null into a recursive branch.
+        recent = [item for item in items[-4:] if item is not None]
+        inner = replace(place, depth=place.depth + 1, taken=cousins or (items if must_differ else recent))
         for _ in range(TRIES_FOR_A_NEW_ITEM):
             item = self.fill(rule, inner)
             if not must_differ or orjson.dumps(item) not in map(orjson.dumps, items):
