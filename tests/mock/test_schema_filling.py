@@ -90,7 +90,7 @@ def test_structured_output_fits_any_strict_schema(sdk, schema, prompt):
         {"patternProperties": {"^x-[a-z]+$": INTEGER}, "additionalProperties": False, "minProperties": 2},
         {"propertyNames": {"enum": ["p", "q"]}, "minProperties": 2},
         {"type": "array", "items": {"$ref": "#"}},
-        {"type": "array", "minItems": 9, "items": {"anyOf": [{"$ref": "#"}, INTEGER]}},
+        {"type": "array", "minItems": 9, "items": {"anyOf": [{"$ref": "#"}, closed_object({})]}},
         {"$ref": "#small", "$defs": {"a": {"$anchor": "small", "type": "integer", "maximum": -3}}},
     ],
 )

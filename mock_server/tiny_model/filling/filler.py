@@ -63,12 +63,13 @@ class _Place:
     depth: int = 0
     taken: Sequence[Any] = ()
     """What the earlier items of a list have here. A value differs from these if it can."""
+    must_differ: bool = False
     enclosing: frozenset[int] = frozenset()
     """The ids of the schemas that are being filled around it."""
 
     def within(self, name: str) -> "_Place":
         taken = [value[name] for value in self.taken if isinstance(value, dict) and name in value]
-        return _Place(name[:MAX_NAME_CHARS], self.depth + 1, taken, self.enclosing)
+        return replace(self, name=name[:MAX_NAME_CHARS], depth=self.depth + 1, taken=taken)
 
     @property
     def is_deep(self) -> bool:
@@ -91,15 +92,18 @@ class _Filler:
         before = material.state
         taken = set(map(orjson.dumps, place.taken))
         repeats = []
-        for value in self._proposals(schema, place):
-            self._work.spend_on(encoded := orjson.dumps(value))
-            if encoded in taken:
-                repeats.append(value)
-            elif self._checker.fits(value, schema):
-                material.use(value)
-                return value
-            material.state = before
-        repeats = [value for value in repeats if self._checker.fits(value, schema)]
+        for reading in self._readings(schema, place):
+            for value in self._proposals(reading, place):
+                self._work.spend_on(encoded := orjson.dumps(value))
+                if self._checker.fits(value, schema):
+                    if encoded not in taken:
+                        material.use(value)
+                        return value
+                    repeats.append(value)
+                material.state = before
+            # Variety that is only for looks is not worth another branch, which may be a recursive one.
+            if repeats and not place.must_differ:
+                break
         if not repeats:
             raise NoFitError
         return self._dice.pick(repeats)
@@ -128,20 +132,18 @@ class _Filler:
         self._work.spend(len(choices[:1000]) * (1 + len(self._material.text) // 2000))
         return self._material.named_choices(choices)
 
-    def _proposals(self, schema: Schema, place: _Place) -> Iterator[Any]:
+    def _proposals(self, reading: Reading, place: _Place) -> Iterator[Any]:
+        if (choices := reading.choices()) is not None:
+            yield from self._choices(choices)
+            return
         before = self._material.state
-        for reading in self._readings(schema, place):
-            if (choices := reading.choices()) is not None:
-                yield from self._choices(choices)
-                continue
-            kinds = reading.types()
-            inside = replace(place, enclosing=place.enclosing | set(map(id, reading.parts)))
-            for kind in sorted(kinds, key=lambda kind: kind != "null") if place.is_deep else kinds:
-                self._material.state = before
-                with suppress(NoFitError):
-                    yield from self._of_type(kind, reading, inside)
+        kinds = reading.types()
+        inside = replace(place, enclosing=place.enclosing | set(map(id, reading.parts)))
+        for kind in sorted(kinds, key=lambda kind: kind != "null") if place.is_deep else kinds:
+            with suppress(NoFitError):
+                yield from self._of_type(kind, reading, inside)
             self._material.state = before
-            yield from reading.examples()
+        yield from reading.examples()
 
     def _choices(self, choices: list[Any]) -> Iterator[Any]:
         """Named ones first, and of those the ones that no other parameter took."""
@@ -192,7 +194,7 @@ class _Filler:
             yield self._completed(asked, optional, reading, place)
         # A rule about the whole, such as `not` or `oneOf`, may have refused the first choices.
         if any(reading.every(keyword) for keyword in ("not", "oneOf")):
-            other = replace(place, taken=[*place.taken, base])
+            other = replace(place, taken=[*place.taken, base], must_differ=True)
             yield {name: self._member(name, reading, other) for name in required}
 
     def _completed(self, value: Json, optional: list[str], reading: Reading, place: _Place) -> Json:
@@ -215,7 +217,7 @@ class _Filler:
         patterns = [{"pattern": pattern} for table in reading.every("patternProperties") for pattern in table]
         rule = {"type": "string", "allOf": [*reading.every("propertyNames"), {"anyOf": [*patterns, True]}]}
         names: list[str] = []
-        while (name := self.fill(rule, _Place("key", place.depth + 1, names))) not in names:
+        while (name := self.fill(rule, _Place("key", place.depth + 1, names, must_differ=True))) not in names:
             names.append(name)
             yield name
 
@@ -277,9 +279,10 @@ class _Filler:
     def _item(self, rule: Schema, items: list[Any], must_differ: bool, place: _Place) -> Any:
         # An inner list should differ from its siblings too.
         cousins = [value[0] for value in place.taken if isinstance(value, list) and value and not items]
-        # Variety is only for looks, so it must not lead away from null into a recursive branch.
-        recent = [item for item in items[-4:] if item is not None]
-        inner = replace(place, depth=place.depth + 1, taken=cousins or (items if must_differ else recent))
+        taken = cousins or (items if must_differ else items[-4:])
+        inner = replace(
+            place, depth=place.depth + 1, taken=taken, must_differ=must_differ or place.must_differ
+        )
         for _ in range(TRIES_FOR_A_NEW_ITEM):
             item = self.fill(rule, inner)
             if not must_differ or orjson.dumps(item) not in map(orjson.dumps, items):
