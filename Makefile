@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test faults lint docs
 
 demo: .venv/.has-product
 	$(BIN)/msgconform run --target-report msgconform-report
 
 test: .venv/.has-tools
 	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+faults: .venv/.has-tools
+	$(BIN)/pytest -q -n auto -rP --show-capture=stdout tests/faults
+
+docs: .venv/.has-tools
+	$(BIN)/python scripts/rules_page.py > docs/rules.md
 
 lint: .venv/.has-tools
 	$(BIN)/ruff check .

@@ -16,6 +16,14 @@ class Endpoint(StrEnum):
     MESSAGES = "messages"
     COUNT_TOKENS = "count_tokens"
     MODELS = "models"
+    MODEL = "model"
+    BATCH = "batch"
+    BATCHES = "batches"
+    BATCH_RESULTS = "batch results"
+    BATCH_DELETION = "batch deletion"
+    FILE = "file"
+    FILES = "files"
+    FILE_DELETION = "file deletion"
     OTHER = "other"
 
 
@@ -24,17 +32,37 @@ class Purpose(StrEnum):
     WRONG_KEY = "wrong-key"
     UNKNOWN_MODEL = "unknown-model"
     UNKNOWN_PATH = "unknown-path"
+    # A model, batch or file that does not exist, or no longer does.
+    UNKNOWN_ID = "unknown-id"
+    CONCURRENT = "concurrent"
+    OVERFLOW = "overflow"
+    # The tool's schema allows one value for each parameter.
+    FIXED_INPUT = "fixed-input"
+    SDK_CREATE = "sdk-create"
+    SDK_STREAM = "sdk-stream"
+    SDK_TOOL_LOOP = "sdk-tool-loop"
+    SDK_ERROR = "sdk-error"
     # The rest relate a request to the earlier ones named in `Probe.against`.
     REPEAT = "repeat"
     TWIN = "twin"
     COUNT = "count"
     CUT = "cut"
     STOP = "stop"
-    ADDS_TEXT = "adds-text"
-    ADDS_SYSTEM = "adds-system"
-    ADDS_HISTORY = "adds-history"
-    ADDS_TOOL = "adds-tool"
-    ADDS_TOOL_RESULT = "adds-tool-result"
+    NEAR_STOP = "near-stop"
+    ADDS = "adds"
+    LONGER = "longer"
+    CACHE_WRITE = "cache-write"
+    CACHE_READ = "cache-read"
+    CACHE_MISS = "cache-miss"
+    NEXT_PAGE = "next-page"
+    LOOKUP = "lookup"
+
+
+class Standing(StrEnum):
+    """Overrides a feature's tier for one target."""
+
+    PROMISED = "promised"
+    EXCUSED = "excused"
 
 
 @dataclass(frozen=True)
@@ -44,6 +72,17 @@ class Probe:
     feature: str | None = None
     purpose: Purpose | None = None
     against: tuple[str, ...] = ()
+    # What sets the request apart from the one that it is compared with.
+    part: str | None = None
+    # Why the request is invalid.
+    flaw: str | None = None
+    standing: Standing | None = None
+    # What the official SDK raised that it should not have, or failed to.
+    sdk_trouble: str | None = None
+    # A step of a search, which a smaller request will stand for in the report.
+    is_step: bool = False
+    # The status in a user's own fixture.
+    status: int | None = None
 
 
 class Breakage(StrEnum):
@@ -52,12 +91,26 @@ class Breakage(StrEnum):
     UNDECODABLE = "undecodable"
     # We hung up, at our limit of time or size, on a target that may have been working.
     GAVE_UP = "gave-up"
+    # We hung up on a stream that went far beyond the tokens that we meant to pay for.
+    OVERRAN = "overran"
+
+    @property
+    def is_our_doing(self) -> bool:
+        return self in (Breakage.GAVE_UP, Breakage.OVERRAN)
 
 
 @dataclass(frozen=True)
 class TransportFault:
     kind: Breakage
     detail: str
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """By this many seconds after the request, the body had this many bytes."""
+
+    seconds: float
+    size: int
 
 
 @dataclass(frozen=True)
@@ -70,24 +123,39 @@ class Exchange:
     fault: TransportFault | None = None
     # Scheme and host; a recording has none.
     origin: str = ""
+    arrivals: tuple[Arrival, ...] = ()
     # Recorders strip headers, so a missing one means nothing in a recording.
     is_recording: bool = False
     was_retried: bool = False
 
 
+_ROUTES = (
+    ("POST", r"/messages/count_tokens|/count-tokens:rawpredict", Endpoint.COUNT_TOKENS),
+    ("POST", r"/messages", Endpoint.MESSAGES),
+    ("GET", r"/models", Endpoint.MODELS),
+    ("GET", r"/v1/models/[^/]+", Endpoint.MODEL),
+    ("POST", r"/messages/batches(/[^/]+/cancel)?", Endpoint.BATCH),
+    ("GET", r"/messages/batches/[^/]+", Endpoint.BATCH),
+    ("GET", r"/messages/batches", Endpoint.BATCHES),
+    ("GET", r"/messages/batches/[^/]+/results", Endpoint.BATCH_RESULTS),
+    ("DELETE", r"/messages/batches/[^/]+", Endpoint.BATCH_DELETION),
+    ("POST", r"/v1/files", Endpoint.FILE),
+    ("GET", r"/v1/files/[^/]+", Endpoint.FILE),
+    ("GET", r"/v1/files", Endpoint.FILES),
+    ("DELETE", r"/v1/files/[^/]+", Endpoint.FILE_DELETION),
+)
+
+
 def endpoint_of(request: Request) -> Endpoint:
     path = request.path.partition("?")[0].rstrip("/").lower()
-    if request.method == "GET":
-        return Endpoint.MODELS if path.endswith("/models") else Endpoint.OTHER
-    if request.method != "POST":
-        return Endpoint.OTHER
-    if path.endswith(("/messages/count_tokens", "/count-tokens:rawpredict")):
-        return Endpoint.COUNT_TOKENS
+    for method, tail, endpoint in _ROUTES:
+        if request.method == method and re.search(f"({tail})$", path):
+            return endpoint
     # Bedrock and Vertex carry the same bodies under paths of their own, beside other makers' models.
     is_hosted = path.endswith(("/invoke", "rawpredict")) and (
         "anthropic" in path or b"anthropic_version" in (request.body or b"")
     )
-    return Endpoint.MESSAGES if is_hosted or path.endswith("/messages") else Endpoint.OTHER
+    return Endpoint.MESSAGES if is_hosted and request.method == "POST" else Endpoint.OTHER
 
 
 def retry_after_seconds(header: str) -> float | None:

@@ -1,4 +1,4 @@
-"""Ways in which a request is invalid for every model, told from the request alone."""
+"""Ways in which a request is invalid for every model."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -31,7 +31,8 @@ class Sent:
 class Flaw:
     name: str
     request: str
-    is_in: Callable[[Sent], Any]
+    # Without this, only the case that made the request can tell.
+    is_in: Callable[[Sent], Any] = lambda _: False
 
 
 def _lacks_messages(sent: Sent) -> bool:
@@ -77,7 +78,7 @@ def _samples_under_new_version(sent: Sent) -> bool:
     return sent.version == NEWEST_VERSION and not {"temperature", "top_p", "top_k"}.isdisjoint(sent.body)
 
 
-NOT_JSON = Flaw("malformed-json", "a body that is not a JSON object", lambda _: False)
+NOT_JSON = Flaw("malformed-json", "a body that is not a JSON object")
 FLAWS = (
     NOT_JSON,
     Flaw(
@@ -104,4 +105,31 @@ FLAWS = (
     Flaw(
         "removed-sampling", f"temperature, top_p or top_k under {NEWEST_VERSION}", _samples_under_new_version
     ),
+    Flaw("generated", "a generated request that breaks the request schema"),
+    Flaw("unknown-version", "an unknown anthropic-version"),
+    Flaw("removed-placement", "a block placement that version 2026-10-21 removed"),
+    Flaw("wrong-type", "a field of the wrong JSON type"),
+    Flaw("unknown-value", "a value outside its list"),
+    Flaw("unknown-field", "an unknown field without a beta"),
+    Flaw("unknown-block", "a content block of an unknown type"),
+    Flaw("misplaced-block", "a block in a role that cannot hold it"),
+    Flaw("empty-text-block", "an empty or blank text block"),
+    Flaw("system-first", "a system message as the first message"),
+    Flaw("blank-stop-sequence", "a blank stop sequence"),
+    Flaw("temperature-range", "a temperature beyond 0 to 1"),
+    Flaw("excessive-max-tokens", "a max_tokens beyond any model's limit"),
+    Flaw("bad-tool-name", "a tool name that is malformed or given twice"),
+    Flaw("bad-tool-schema", "a tool schema that does not describe an object"),
+    Flaw("choice-without-tools", "a forced tool choice without tools"),
+    Flaw("bad-tool-call", "an earlier call with a malformed or repeated id, or input that is no object"),
+    Flaw("duplicate-tool-result", "two results for one call"),
+    Flaw("text-before-result", "text before a tool_result"),
+    Flaw("bad-thinking-budget", "a thinking budget under 1,024 or not under max_tokens"),
+    Flaw("forced-tool-with-thinking", "a forced tool choice with thinking enabled"),
+    Flaw("altered-signature", "a thinking block whose signature was altered"),
+    Flaw("bad-breakpoints", "five cache breakpoints, or a 1h one after a 5m one"),
+    Flaw("bad-image", "an image that is not what its media type says"),
+    Flaw("bad-pdf", "a PDF document that is no PDF"),
+    Flaw("open-schema", "an output schema that allows additional properties"),
+    Flaw("prefill-whitespace", "a prefill that ends in whitespace"),
 )

@@ -10,7 +10,7 @@ from msgconform.harness.rules import RULES
 from msgconform.harness.rules.base import Broken, Distinct, Held, Undecided, Unsupported
 from msgconform.harness.seen import Seen
 from msgconform.harness.wire.events import Event
-from msgconform.reports.result import Evidence, Finding
+from msgconform.reports.result import Evidence, Finding, Status
 
 
 @dataclass
@@ -23,9 +23,17 @@ class Judgement:
     output_tokens: int
     held: list[str] = field(default_factory=list)
     broken: dict[str, Finding] = field(default_factory=dict)
+    # Which of the broken rules are waived here, and why.
+    waived: dict[str, str] = field(default_factory=dict)
     unsupported: dict[str, str] = field(default_factory=dict)
     undecided: dict[str, str] = field(default_factory=dict)
     distinct: dict[str, Distinct] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    status: Status
+    reason: str
 
 
 @dataclass
@@ -34,14 +42,14 @@ class Outcome:
 
     judgements: list[Judgement] = field(default_factory=list)
     # Patterns of rule ids, each with why the case could not exercise them.
-    obstacles: dict[str, str] = field(default_factory=dict)
+    obstacles: dict[str, Obstacle] = field(default_factory=dict)
     # Why the run cannot go on.
     diagnosis: str | None = None
 
     def decisive_findings(self, *, strict: bool) -> Iterator[tuple[str, Finding]]:
         for judgement in self.judgements:
             for rule_id, finding in judgement.broken.items():
-                if RULES[rule_id].level.fails_run(strict=strict):
+                if RULES[rule_id].level.fails_run(strict=strict) and rule_id not in judgement.waived:
                     yield rule_id, finding
 
     def dumps(self) -> str:
@@ -54,6 +62,8 @@ class Outcome:
             entry["evidence"] = Evidence(**entry["evidence"])
             entry["broken"] = {rule_id: Finding(**found) for rule_id, found in entry["broken"].items()}
             entry["distinct"] = {rule_id: Distinct(**claim) for rule_id, claim in entry["distinct"].items()}
+        for pattern, obstacle in fields["obstacles"].items():
+            fields["obstacles"][pattern] = Obstacle(Status(obstacle["status"]), obstacle["reason"])
         return cls(**fields | {"judgements": [Judgement(**entry) for entry in fields["judgements"]]})
 
 
@@ -61,7 +71,7 @@ def judge(seen: Seen) -> Judgement:
     exchange = seen.exchange
     digest = hashlib.sha256(json.dumps(seen.sent.body.get("messages")).encode()).hexdigest()
     judgement = Judgement(evidence_of(exchange), digest, seen.input_tokens or 0, seen.output_tokens or 0)
-    for rule_id, rule in RULES.items():
+    for rule_id, rule in () if exchange.probe.is_step else RULES.items():
         has_held = False
         for verdict in rule.check(seen):
             match verdict:

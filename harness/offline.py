@@ -6,6 +6,7 @@ from pathlib import Path
 from msgconform._common.recording import Recording, read_recordings
 from msgconform.harness.exchange import Exchange, endpoint_of
 from msgconform.harness.judge import Judgement, Outcome, judge
+from msgconform.harness.profile import Profile
 from msgconform.harness.seen import Seen
 from msgconform.harness.tally import Tally
 from msgconform.reports.result import Result, Subject
@@ -18,9 +19,10 @@ def judge_recording(recording: Recording) -> Judgement:
     )
 
 
-def check_files(paths: Sequence[Path], *, strict: bool = False) -> Result:
-    tally = Tally(Subject("recordings", ", ".join(path.name for path in paths)), strict=strict)
+def check_files(paths: Sequence[Path], profile: Profile, *, strict: bool = False) -> Result:
+    subject = Subject("recordings", ", ".join(path.name for path in paths))
+    tally = Tally(subject, strict=strict, profile=profile)
     for path in paths:
         for recording in read_recordings(path):
-            tally.add(Outcome([judge_recording(recording)]))
+            tally.add(Outcome([profile.apply(judge_recording(recording))]))
     return tally.result()

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from msgconform._common.text import brief
-from msgconform.harness.exchange import THROTTLE_STATUSES, Breakage, Endpoint, Exchange, Purpose
+from msgconform.harness.exchange import THROTTLE_STATUSES, Endpoint, Exchange, Purpose
 from msgconform.harness.flaws import FLAWS, NOT_JSON, Flaw, Sent
 from msgconform.harness.shapes import Defect, find_defects
 from msgconform.harness.wire.accumulate import accumulate
@@ -64,7 +64,9 @@ class Seen:
         if self.request is None:
             # Recorders replace bodies with placeholders.
             return [] if self.exchange.is_recording else [NOT_JSON]
-        return [flaw for flaw in FLAWS if flaw.is_in(self.sent)]
+        # A request that was made to have one flaw says nothing of another that follows from it.
+        named = [flaw for flaw in FLAWS if flaw.name == self.probe.flaw]
+        return named or [flaw for flaw in FLAWS if flaw.is_in(self.sent)]
 
     @cached_property
     def asked(self) -> Json:
@@ -109,10 +111,15 @@ class Seen:
 
     @cached_property
     def stream(self) -> Stream | None:
-        if not self.is_reply or self.json is not None or self.breakage is Breakage.GAVE_UP:
+        if not self.is_reply or self.json is not None or (self.breakage and self.breakage.is_our_doing):
             return None
         stream = read_stream(self.raw or b"")
         return stream if stream.events else None
+
+    @property
+    def seconds(self) -> float:
+        """From the request to the last byte; 0 if unknown."""
+        return self.exchange.arrivals[-1].seconds if self.exchange.arrivals else 0.0
 
     @cached_property
     def error(self) -> Json | None:
@@ -177,6 +184,10 @@ class Seen:
         return "".join(as_text(block.get("text")) for block in self.blocks("text"))
 
     @property
+    def thoughts(self) -> list[Json]:
+        return [*self.blocks("thinking"), *self.blocks("redacted_thinking")]
+
+    @property
     def stop_reason(self) -> str:
         return as_text(self.field("stop_reason"))
 
@@ -193,6 +204,14 @@ class Seen:
     def input_tokens(self) -> int | None:
         """All of the prompt, cached or not."""
         return total_input(self.usage)
+
+    @property
+    def cache_read(self) -> int:
+        return as_count(self.usage.get("cache_read_input_tokens")) or 0
+
+    @property
+    def cache_written(self) -> int:
+        return as_count(self.usage.get("cache_creation_input_tokens")) or 0
 
     @property
     def output_tokens(self) -> int | None:

@@ -22,6 +22,7 @@ class Part(Enum):
     USAGE = auto()
     DELTA_USAGE = auto()
     STOP_REASON = auto()
+    SIGNATURE = auto()
     EVENT = auto()
     ERROR_EVENT = auto()
 
@@ -93,6 +94,8 @@ def _part_of_message(message: Json, path: tuple[Any, ...]) -> Part:
             return Part.USAGE
         case ("stop_reason",):
             return Part.STOP_REASON
+        case ("content", int(), "signature"):
+            return Part.SIGNATURE
         case ("content", int(position), *_):
             return _part_of_block(message["content"][position])
     return Part.MESSAGE

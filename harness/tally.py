@@ -7,7 +7,8 @@ from fnmatch import fnmatchcase
 from importlib.metadata import version
 
 from msgconform._common.text import brief
-from msgconform.harness.judge import Judgement, Outcome
+from msgconform.harness.judge import Judgement, Obstacle, Outcome
+from msgconform.harness.profile import Profile
 from msgconform.harness.rules import RULES
 from msgconform.harness.rules.base import Distinct, Rule
 from msgconform.reports.result import Evidence, Finding, Result, RuleResult, Status, Subject, Totals
@@ -17,7 +18,8 @@ RECORDINGS_KEPT_PER_RULE = 5
 
 
 class Tally:
-    def __init__(self, subject: Subject, *, strict: bool = False) -> None:
+    def __init__(self, subject: Subject, *, strict: bool = False, profile: Profile | None = None) -> None:
+        self._profile = profile or Profile()
         self.subject = subject
         self.diagnosis: str | None = None
         self._strict = strict
@@ -25,17 +27,19 @@ class Tally:
         self._totals = Totals()
         self._held: Counter[str] = Counter()
         self._findings: defaultdict[str, list[Finding]] = defaultdict(list)
+        self._waived: defaultdict[str, list[Finding]] = defaultdict(list)
+        self._waiver_reasons: dict[str, str] = {}
         self._unsupported: dict[str, str] = {}
         self._undecided: dict[str, str] = {}
-        self._obstacles: dict[str, str] = {}
+        self._obstacles: dict[str, Obstacle] = {}
         self._first_with: dict[tuple[str, str], Judgement] = {}
         self._evidence: list[Evidence] = []
 
     def add(self, outcome: Outcome) -> None:
         for judgement in outcome.judgements:
             self._add_judgement(judgement)
-        for pattern, reason in outcome.obstacles.items():
-            self._obstacles.setdefault(pattern, reason)
+        for pattern, obstacle in outcome.obstacles.items():
+            self._obstacles.setdefault(pattern, obstacle)
         self.diagnosis = self.diagnosis or outcome.diagnosis
 
     def count_spending(self, judgement: Judgement) -> None:
@@ -45,7 +49,7 @@ class Tally:
 
     def result(self, *, every_case_ran: bool = True) -> Result:
         diagnosis = self.diagnosis
-        if not (diagnosis or self._held or self._findings):
+        if not (diagnosis or self._held or any(self._findings.values()) or self._waiver_reasons):
             diagnosis = "Nothing could be judged: " + (
                 "no exchange with the Messages API was found."
                 if self.subject.kind == "recordings"
@@ -56,6 +60,7 @@ class Tally:
             started=self._started.strftime("%Y-%m-%dT%H:%M:%SZ"),
             seconds=round(time.monotonic() - self._clock, 2),
             subject=self.subject,
+            profile=self._profile.name,
             strict=self._strict,
             diagnosis=diagnosis,
             totals=self._totals,
@@ -68,24 +73,27 @@ class Tally:
         self._totals.unjudged += not (judgement.held or judgement.broken)
         self._held.update(judgement.held)
         for rule_id, finding in judgement.broken.items():
-            self._findings[rule_id].append(finding)
+            self._add_finding(rule_id, finding, judgement.waived.get(rule_id))
         for rule_id, claim in judgement.distinct.items():
             self._check_distinct(rule_id, claim, judgement)
         self._unsupported = judgement.unsupported | self._unsupported
         self._undecided = judgement.undecided | self._undecided
-        is_early = any(
-            len(self._findings[rule_id]) <= RECORDINGS_KEPT_PER_RULE for rule_id in judgement.broken
-        )
+        counts = (len(self._findings[rule_id]) + len(self._waived[rule_id]) for rule_id in judgement.broken)
+        is_early = any(count <= RECORDINGS_KEPT_PER_RULE for count in counts)
         if is_early or self.subject.kind != "recordings":
             self._evidence.append(judgement.evidence)
+
+    def _add_finding(self, rule_id: str, finding: Finding, waiver: str | None) -> None:
+        if waiver:
+            self._waiver_reasons.setdefault(rule_id, waiver)
+        (self._waived if waiver else self._findings)[rule_id].append(finding)
 
     def _check_distinct(self, rule_id: str, claim: Distinct, judgement: Judgement) -> None:
         first = self._first_with.setdefault((rule_id, claim.value), judgement)
         if first.request_digest != judgement.request_digest:
             actual = f"{brief(claim.value)}, as in {first.evidence.id}"
-            self._findings[rule_id].append(
-                Finding(judgement.evidence.id, claim.where, None, "a new one", actual)
-            )
+            finding = Finding(judgement.evidence.id, claim.where, None, "a new one", actual)
+            self._add_finding(rule_id, finding, self._profile.waiver_for(rule_id, finding.exchange))
         elif len(self._first_with) > 1:
             self._held[rule_id] += 1
 
@@ -101,24 +109,36 @@ class Tally:
             reason=reason,
             held=self._held[rule.id],
             findings=self._findings.get(rule.id, []),
+            waived=self._waived.get(rule.id, []),
         )
 
     def _status(self, rule: Rule, every_case_ran: bool) -> tuple[Status, str | None]:
         if self._findings.get(rule.id):
             return Status.FAIL, None
+        if rule.id in self._waiver_reasons:
+            return Status.WAIVED, self._waiver_reasons[rule.id]
         if self._held[rule.id]:
             return Status.PASS, None
         if rule.id in self._unsupported:
             return Status.UNSUPPORTED, self._unsupported[rule.id]
         if self.subject.kind == "recordings":
             return Status.INCONCLUSIVE, self._undecided.get(rule.id, "no recorded exchange exercises it")
+        return self._why_not_exercised(rule, every_case_ran)
+
+    def _why_not_exercised(self, rule: Rule, every_case_ran: bool) -> tuple[Status, str]:
+        # The longest pattern speaks of this rule most nearly.
+        patterns = [pattern for pattern in self._obstacles if fnmatchcase(rule.id, pattern)]
+        obstacle = self._obstacles[max(patterns, key=len)] if patterns else None
+        if obstacle and (obstacle.status is not Status.INCONCLUSIVE or rule.id not in self._undecided):
+            return obstacle.status, obstacle.reason
         if rule.needs:
             return Status.INCONCLUSIVE, f"needs {rule.needs}"
-        obstacles = (reason for pattern, reason in self._obstacles.items() if fnmatchcase(rule.id, pattern))
-        if reason := self._undecided.get(rule.id) or next(obstacles, None):
-            return Status.INCONCLUSIVE, reason
+        if rule.id in self._undecided:
+            return Status.INCONCLUSIVE, self._undecided[rule.id]
         if self.diagnosis:
             return Status.INCONCLUSIVE, "the run is incomplete"
+        if rule.only_with and rule.id not in self._profile.enabled:
+            return Status.SKIPPED, f"judged only with {rule.only_with}"
         if not every_case_ran:
-            return Status.SKIPPED, "no selected case exercises it"
+            return Status.SKIPPED, "no case that ran exercises it"
         return Status.INCONCLUSIVE, "no reply had what this rule looks at"

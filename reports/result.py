@@ -23,6 +23,7 @@ class Status(StrEnum):
     UNSUPPORTED = "unsupported"
     INCONCLUSIVE = "inconclusive"
     SKIPPED = "skipped"
+    WAIVED = "waived"
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class RuleResult:
     reason: str | None
     held: int
     findings: list[Finding]
+    waived: list[Finding]
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,7 @@ class Result:
     started: str
     seconds: float
     subject: Subject
+    profile: str | None
     strict: bool
     diagnosis: str | None
     totals: Totals
@@ -85,9 +88,16 @@ class Result:
 
     @property
     def failures(self) -> list[RuleResult]:
-        """Gravest first."""
-        failed = (rule for rule in self.rules if rule.status is Status.FAIL)
-        return sorted(failed, key=lambda rule: list(Level).index(rule.level))
+        """Gravest first, but the refusal of a valid request comes before any fault in its error."""
+        failed = [rule for rule in self.rules if rule.status is Status.FAIL]
+        refusals = [rule for rule in failed if rule.id.startswith("accepts.")]
+        ordered: dict[str, RuleResult] = {}
+        for rule in sorted(failed, key=lambda rule: list(Level).index(rule.level)):
+            for refusal in refusals if rule.id.startswith("error.") else ():
+                if any(finding.exchange == rule.findings[0].exchange for finding in refusal.findings):
+                    ordered.setdefault(refusal.id, refusal)
+            ordered.setdefault(rule.id, rule)
+        return list(ordered.values())
 
     @property
     def decisive_failures(self) -> list[RuleResult]:

@@ -51,7 +51,7 @@ def _failure(rule: RuleResult, result: Result) -> Iterator[str]:
 
 
 def _undecided(result: Result) -> Iterator[_Line]:
-    for status in (Status.UNSUPPORTED, Status.INCONCLUSIVE, Status.SKIPPED):
+    for status in (Status.WAIVED, Status.UNSUPPORTED, Status.INCONCLUSIVE, Status.SKIPPED):
         by_reason = defaultdict(list)
         for rule in result.rules:
             if rule.status is status:

@@ -16,6 +16,7 @@ def verdict(result: Result) -> str:
         return "INCOMPLETE"
     counts = result.counts()
     caveats = [
+        (counts[Level.MUST][Status.WAIVED], "must rule", "waived"),
         (counts[Level.SHOULD][Status.FAIL], "should rule", "broken"),
         (
             counts[Level.MUST][Status.INCONCLUSIVE] + counts[Level.MUST][Status.SKIPPED],
@@ -24,7 +25,7 @@ def verdict(result: Result) -> str:
         ),
     ]
     return "; ".join(
-        ["PASSED: no must rule broken", *(f"{counted(n, noun)} {how}" for n, noun, how in caveats if n)]
+        ["PASSED: no must rule failed", *(f"{counted(n, noun)} {how}" for n, noun, how in caveats if n)]
     )
 
 
@@ -47,4 +48,6 @@ def examples(rule: RuleResult) -> list[Finding]:
 
 
 def frequency(rule: RuleResult) -> str:
-    return f"{len(rule.findings):,} of {counted(len(rule.findings) + rule.held, 'exchange')}"
+    return (
+        f"{len(rule.findings):,} of {counted(len(rule.findings) + len(rule.waived) + rule.held, 'exchange')}"
+    )

@@ -4,8 +4,23 @@ from importlib import import_module
 
 from msgconform.harness.cases.base import REGISTERED, Case
 
-AREAS = ("requests", "stream", "stop", "tools", "prompt", "thinking", "auth", "refusals")
-for _module in ("replay", "stream", "stop", "tools", "prompt", "thinking", "auth"):
+AREAS = (
+    *("basics", "requests", "stream", "stop", "tools", "prompt", "thinking", "output", "citations", "cache"),
+    *("count", "models", "files", "claude_code", "sdk", "timing", "generated", "promises", "fixtures"),
+    *("hosted", "batches", "auth", "refusals", "overflow"),
+)
+MARKERS = (*AREAS, "quick", "costly", "all")
+_MODULES = (
+    *("replay", "placements", "fields", "stream", "stop", "tools", "tool_values", "prompt", "thinking"),
+    *("output", "citations", "cache", "count", "resources", "claude_code", "sdk", "timing", "generated"),
+    *("promises", "hosted", "auth", "refusals", "overflow"),
+)
+for _module in _MODULES:
     import_module(f"{__name__}.{_module}")
 
-CASES: list[Case] = sorted(REGISTERED, key=lambda case: AREAS.index(case.area))
+
+def in_running_order(cases: list[Case]) -> list[Case]:
+    return sorted(cases, key=lambda case: AREAS.index(case.area))
+
+
+CASES = in_running_order(REGISTERED)

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from msgconform.harness.live.facts import Facts
 from msgconform.harness.live.obstacles import Blocked, Diagnosis
 from msgconform.harness.live.prober import Prober
-from msgconform.harness.wire.values import Json
 
 Script = Callable[[Prober], None]
+# These areas cost money or take minutes, so they run only when named.
+COSTLY_AREAS = ("overflow", "batches", "hosted")
 
 
 @dataclass(frozen=True)
@@ -17,17 +19,28 @@ class Case:
     # Patterns of the rule ids that are left without a verdict if the case is blocked.
     aims: Sequence[str]
     script: Script
+    is_quick: bool = False
+    # The worst case in tokens, where a rehearsal cannot tell or would be slow.
+    cost: Callable[[Facts], int] | None = None
 
     @property
     def id(self) -> str:
         return f"{self.area}::{self.name}"
+
+    @property
+    def is_costly(self) -> bool:
+        return self.area in COSTLY_AREAS
+
+    @property
+    def markers(self) -> list[str]:
+        return [self.area, "all", *["quick"] * self.is_quick, *["costly"] * self.is_costly]
 
     def run(self, prober: Prober) -> str | None:
         """Returns why the case could not finish, if so."""
         try:
             self.script(prober)
         except Blocked as obstacle:
-            prober.note_obstacle(self.aims, str(obstacle))
+            prober.note_obstacle(self.aims, obstacle)
             return str(obstacle)
         except Diagnosis:
             return "the run has stopped"
@@ -37,22 +50,12 @@ class Case:
 REGISTERED: list[Case] = []
 
 
-def case(area: str, *aims: str) -> Callable[[Script], None]:
+def case(
+    area: str, *aims: str, quick: bool = False, cost: Callable[[Facts], int] | None = None
+) -> Callable[[Script], None]:
     """Registers a function as a case, under the function's name."""
-    return lambda script: REGISTERED.append(Case(area, script.__name__.replace("_", "-"), aims, script))
 
+    def register(script: Script) -> None:
+        REGISTERED.append(Case(area, script.__name__.strip("_").replace("_", "-"), aims, script, quick, cost))
 
-def user(content: str | list[Json]) -> Json:
-    return {"role": "user", "content": content}
-
-
-def assistant(content: str | list[Json]) -> Json:
-    return {"role": "assistant", "content": content}
-
-
-def text(words: str) -> Json:
-    return {"type": "text", "text": words}
-
-
-def both_forms(body: Json) -> tuple[Json, Json]:
-    return body, body | {"stream": True}
+    return register

@@ -1,77 +1,118 @@
-"""Whether each part of a request reaches the model, told by the input count with and without it."""
+"""Whether each part of a request reaches the model: it is sent with and without the part."""
 
-from msgconform.harness.cases.base import assistant, case, text, user
-from msgconform.harness.cases.tools import WEATHER, worked_example
-from msgconform.harness.exchange import Probe, Purpose
-from msgconform.harness.live.client import Outgoing
+from msgconform.harness.cases import parts
+from msgconform.harness.cases.base import case
+from msgconform.harness.cases.parts import CLOCK, WEATHER, assistant, labelled, text, tool_turns, user
+from msgconform.harness.exchange import Purpose
 from msgconform.harness.live.obstacles import Blocked
-from msgconform.harness.live.prober import Prober, encode
-from msgconform.harness.rules.comparisons import has_grown
+from msgconform.harness.live.prober import Prober
+from msgconform.harness.rules.prompt import has_arrived
 from msgconform.harness.seen import Seen
 from msgconform.harness.wire.values import Json
 
-_QUESTION = "Say hello."
-_BRIEF = "Be brief."
+QUESTION = "What is the parcel label?"
+_ASKED = text(QUESTION)
+_BRIEF = text("Be brief.")
 
 
-def _filler(goods: str) -> str:
-    """Over 100 words. Each part gets its own, so that no prompt cache can hide it."""
-    return " ".join(f"Crate {number} holds {goods} from the harbour depot." for number in range(1, 15))
+def asking(prober: Prober, prompt: str | list[Json] = QUESTION, **fields: object) -> Json:
+    return prober.body(prompt, 24, **fields)
 
 
-def _body(prober: Prober, prompt: str | list[Json] = _QUESTION, **fields: object) -> Json:
-    return prober.body(prompt, max_tokens=16, **fields)
+def control(prober: Prober) -> list[Seen]:
+    """A short and a long prompt, which show whether the input count follows the prompt at all."""
+    short = prober.reply_to("plain-message", asking(prober))
+    longer = asking(prober, f"{labelled('apples')} {QUESTION}")
+    return [short, prober.reply_to("plain-message", longer, Purpose.ADDS, [short], "text")]
 
 
-def _base_that_counts(prober: Prober) -> Seen:
-    """The shortest request, once it is clear that the input count follows the prompt at all."""
-    base = prober.reply_to("plain-message", _body(prober))
-    longer = _body(prober, f"{_filler('apples')} {_QUESTION}")
-    if not has_grown(prober.reply_to("plain-message", longer, Purpose.ADDS_TEXT, [base]), base):
-        raise Blocked("the input count does not follow the prompt")
-    return base
+def _after_tools(prober: Prober, calls: list[Json] | None = None, results: list[Json] | None = None) -> Json:
+    turns = [*tool_turns(calls, results), assistant("Noted."), user(QUESTION)]
+    return asking(prober, turns, tools=[WEATHER])
 
 
 @case("prompt", "prompt.*", "usage.input-grows")
-def parts(prober: Prober) -> None:
-    base = _base_that_counts(prober)
-    history = [user(_QUESTION), assistant(_filler("lemons")), user(_QUESTION)]
-    for feature, purpose, body in (
-        (
-            "text-blocks",
-            Purpose.ADDS_TEXT,
-            _body(prober, [user([text(_BRIEF), text(_filler("figs")), text(_QUESTION)])]),
-        ),
-        ("system-string", Purpose.ADDS_SYSTEM, _body(prober, system=_filler("pears"))),
-        (
-            "system-blocks",
-            Purpose.ADDS_SYSTEM,
-            _body(prober, system=[text(_BRIEF), text(_filler("plums")), text(_BRIEF)]),
-        ),
-        ("history", Purpose.ADDS_HISTORY, _body(prober, history)),
-        ("tools", Purpose.ADDS_TOOL, _body(prober, tools=[WEATHER | {"description": _filler("dates")}])),
+def text_parts(prober: Prober) -> None:
+    against = [*(pair := control(prober)), pair[0]]
+    for feature, part, fields in (
+        ("text-blocks", "text-block", {"messages": [user([_BRIEF, text(labelled("figs")), _ASKED])]}),
+        ("system-string", "system", {"system": labelled("pears")}),
+        ("system-blocks", "system", {"system": [_BRIEF, text(labelled("plums")), _BRIEF]}),
+        ("history", "history", {"messages": [user("Hello."), assistant(labelled("lemons")), user(QUESTION)]}),
+        ("history", "history", {"messages": [user(labelled("nuts")), assistant("Noted."), user(QUESTION)]}),
+        ("same-role-twice", "same-role", {"messages": [user(labelled("olives")), user(QUESTION)]}),
     ):
-        prober.ask(feature, body, purpose, [base])
-    short = prober.reply_to("tool-results", _body(prober, worked_example(), tools=[WEATHER]))
-    results: list[str | list[Json]] = [
-        _filler("melons"),
-        [text("18C"), text(_filler("limes")), text("sunny")],
-    ]
-    for result in results:
-        body = _body(prober, worked_example(result), tools=[WEATHER])
-        prober.ask("tool-results", body, Purpose.ADDS_TOOL_RESULT, [short])
+        prober.ask(feature, asking(prober) | fields, Purpose.ADDS, against, part)
+    with prober.attempt("prompt.system-role-arrives"):
+        body = asking(prober, [user(QUESTION), parts.system(labelled("grapes"))])
+        prober.reply_to("system-role", body, Purpose.ADDS, against, "system-role")
 
 
-@case("prompt", "count.*", "accepts.count-tokens")
-def count_tokens(prober: Prober) -> None:
-    parts: list[Json] = [
-        {"system": _filler("beans")},
-        {"tools": [WEATHER | {"description": _filler("peas")}]},
-    ]
-    for part in parts:
-        body = _body(prober, **part)
-        charged = prober.ask("tools" if "tools" in part else "system-string", body)
-        countable = {key: body[key] for key in ("model", "messages", *part)}
-        outgoing = Outgoing("POST", "/v1/messages/count_tokens", encode(countable))
-        if not prober.send(outgoing, Probe("count-tokens", Purpose.COUNT), [charged]).is_accepted:
-            raise Blocked("the server does not count tokens")
+@case("prompt", "prompt.tool*", "prompt.text-beside-*", "prompt.error-flag-arrives")
+def tool_parts(prober: Prober) -> None:
+    pair = control(prober)
+    prober.ask(
+        "tools",
+        asking(prober, tools=[WEATHER | {"description": labelled("dates")}]),
+        Purpose.ADDS,
+        [*pair, pair[0]],
+        "tool",
+    )
+    # If even this adds nothing, tools are dropped whole, and that has been found.
+    base = prober.reply_to("tools", asking(prober, tools=[WEATHER, CLOCK]))
+    place = {"type": "object", "properties": {"zone": {"type": "string", "description": labelled("teas")}}}
+    nested = CLOCK | {"input_schema": {"type": "object", "properties": {"place": place}}}
+    if has_arrived(base, pair[0]):
+        prober.ask(
+            "tools", asking(prober, tools=[WEATHER, nested]), Purpose.ADDS, [*pair, base], "tool-schema"
+        )
+    else:
+        prober.note_obstacle(["prompt.tool-schema-arrives"], Blocked("tools add nothing to the input count"))
+    against = [*pair, prober.reply_to("tool-results", _after_tools(prober))]
+    for part, calls, results in (
+        ("tool-input", [parts.call(note=labelled("oats"))], None),
+        ("text-with-call", [text(labelled("rye")), parts.call()], None),
+        ("tool-result", None, [parts.result(labelled("melons"))]),
+        ("tool-result", None, [parts.result([text("18C"), text(labelled("limes")), text("sunny")])]),
+        ("text-with-result", None, [parts.result(), text(labelled("salt"))]),
+        ("error-flag", None, [parts.result() | {"is_error": True}]),
+    ):
+        prober.ask("tool-results", _after_tools(prober, calls, results), Purpose.ADDS, against, part)
+    _try_parallel_results(prober, pair)
+
+
+def _try_parallel_results(prober: Prober, pair: list[Seen]) -> None:
+    def answering(first: str, second: str) -> Json:
+        results = [parts.result(first), parts.result(second, "toolu_02")]
+        return _after_tools(prober, [parts.call(), parts.call("toolu_02", city="Rome")], results)
+
+    against = [*pair, prober.reply_to("tool-results", answering("18C", "24C"))]
+    for body in (answering(labelled("corn"), "24C"), answering("18C", labelled("rice"))):
+        prober.ask("tool-results", body, Purpose.ADDS, against, "tool-result")
+
+
+@case("prompt", "prompt.*document-arrives", "prompt.pdf-arrives", "prompt.search-result-arrives")
+def documents(prober: Prober) -> None:
+    pair = control(prober)
+    in_results = [*pair, prober.reply_to("tool-results", _after_tools(prober))]
+    for feature, part, block in (
+        ("documents", "document", parts.document(labelled("wool"))),
+        ("pdfs", "pdf", parts.pdf(labelled("silk"))),
+        ("search-results", "search-result", parts.search_result(labelled("flax"))),
+    ):
+        with prober.attempt(f"prompt.{part}-arrives", "prompt.tool-result-document-arrives"):
+            body = asking(prober, [user([block, _ASKED])])
+            if not has_arrived(prober.reply_to(feature, body, Purpose.ADDS, [*pair, pair[0]], part), pair[0]):
+                raise Blocked("the block does not arrive in a user message either")
+            nested = _after_tools(prober, results=[parts.result([text("18C"), block])])
+            prober.reply_to("tool-result-media", nested, Purpose.ADDS, in_results, "result-document")
+
+
+@case("prompt", "prompt.*image-arrives")
+def images(prober: Prober) -> None:
+    pair = control(prober)
+    body = asking(prober, [user([parts.image(), _ASKED])])
+    shown = prober.reply_to("images", body, Purpose.ADDS, [*pair, pair[0]], "image")
+    base = prober.reply_to("tool-results", _after_tools(prober))
+    nested = _after_tools(prober, results=[parts.result([text("18C sunny"), parts.image()])])
+    prober.reply_to("tool-result-media", nested, Purpose.ADDS, [pair[0], shown, base], "result-image")

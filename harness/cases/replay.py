@@ -1,36 +1,80 @@
 """Each replayable fixture is a case: its requests go to the target, with the target's model."""
 
-from contextlib import suppress
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 from msgconform.harness.cases.base import REGISTERED, Case
-from msgconform.harness.exchange import Endpoint, Exchange, Purpose
-from msgconform.harness.fixture_files import Fixture, load_fixtures
-from msgconform.harness.live.client import Outgoing
-from msgconform.harness.live.obstacles import Blocked
+from msgconform.harness.cases.parts import streamed
+from msgconform.harness.exchange import Endpoint, Exchange, Probe, Purpose
+from msgconform.harness.fixture_files import Fixture, load_replayable_fixtures
+from msgconform.harness.live.outgoing import AUTH_HEADERS, Outgoing
 from msgconform.harness.live.prober import Prober
-from msgconform.harness.wire.values import parse_object
+from msgconform.harness.seen import Seen
+from msgconform.harness.wire.values import Json, parse_object
+
+_QUICK = ("refusals/missing-max-tokens",)
+# The key is the run's, and the rest belong to one connection.
+_NOT_REPLAYED = (*AUTH_HEADERS, "cookie", "host", "content-length", "transfer-encoding", "accept-encoding")
 
 
-def _outgoing(exchange: Exchange, prober: Prober) -> Outgoing:
+def _body(exchange: Exchange, prober: Prober) -> Json | None:
+    body = parse_object((exchange.request.body or b"").decode(errors="replace"))
+    if body is None or exchange.endpoint not in (Endpoint.MESSAGES, Endpoint.COUNT_TOKENS):
+        return None
+    keeps_model = "model" not in body or exchange.probe.purpose is Purpose.UNKNOWN_MODEL
+    return body if keeps_model else body | {"model": prober.facts.model}
+
+
+def _outgoing(exchange: Exchange, body: Json | None, prober: Prober) -> Outgoing:
     request = exchange.request
-    body = parse_object((request.body or b"").decode())
-    if body is None or exchange.endpoint is not Endpoint.MESSAGES:
-        return Outgoing(request.method, request.path, request.body, request.headers)
-    if "model" in body and exchange.probe.purpose is not Purpose.UNKNOWN_MODEL:
-        body["model"] = prober.link.facts.model
-    return prober.post(body, path=request.path, headers=request.headers)
+    headers = {name: value for name, value in request.headers.items() if name not in _NOT_REPLAYED}
+    if body is None:
+        return Outgoing(request.method, request.path, request.body, headers)
+    return replace(prober.post(body, request.path), headers=headers)
 
 
-def _replay(fixture: Fixture, prober: Prober) -> None:
-    first, *variants = fixture.exchanges
-    prober.send(_outgoing(first, prober), first.probe)
-    for exchange in variants:
-        with suppress(Blocked):
-            prober.send(_outgoing(exchange, prober), exchange.probe)
+def send_invalid(prober: Prober, body: Json, probe: Probe, headers: dict[str, str] | None = None) -> None:
+    """Streamed first, since a stream that is wrongly served can be cut; if refused, unstreamed too."""
+    for form in [body] if "stream" in body or "stream" in prober.facts.unusable else [streamed(body), body]:
+        outgoing = prober.post(form)
+        outgoing = replace(outgoing, headers=outgoing.headers if headers is None else headers)
+        if prober.send(outgoing.cut_early() if form.get("stream") is True else outgoing, probe).is_accepted:
+            return
 
 
-for _fixture in load_fixtures():
-    if _fixture.is_replayable:
-        _area, _, _name = _fixture.name.partition("/")
-        REGISTERED.append(Case(_area, _name, _fixture.passes, partial(_replay, _fixture)))
+def _replay_bundled(fixture: Fixture, prober: Prober) -> None:
+    for exchange in fixture.exchanges:
+        with prober.attempt(*fixture.passes):
+            body = _body(exchange, prober)
+            if body is None or exchange.probe.feature:
+                prober.send(_outgoing(exchange, body, prober), exchange.probe)
+            else:
+                send_invalid(prober, body, exchange.probe, dict(exchange.request.headers))
+
+
+def _replay_users(fixture: Fixture, prober: Prober) -> None:
+    sent: dict[str, Seen] = {}
+    for exchange in fixture.exchanges:
+        outgoing = _outgoing(exchange, _body(exchange, prober), prober)
+        if not outgoing.headers and exchange.probe.flaw != "missing-version":
+            outgoing = outgoing.with_headers({"anthropic-version": "2023-06-01"})
+        probe = replace(exchange.probe, status=exchange.response.status if exchange.response else None)
+        sent[exchange.id] = prober.send(outgoing, probe, [sent[name] for name in probe.against])
+
+
+def users_cases(fixtures: Sequence[Fixture]) -> Iterator[Case]:
+    names: Counter[str] = Counter()
+    for fixture in fixtures:
+        if fixture.is_replayable:
+            names[stem := fixture.path.stem] += 1
+            name = stem if names[stem] == 1 else f"{stem}~{names[stem]}"
+            yield Case("fixtures", name, ["fixture.*"], partial(_replay_users, fixture))
+
+
+for _fixture in load_replayable_fixtures():
+    _area, _, _name = _fixture.name.partition("/")
+    REGISTERED.append(
+        Case(_area, _name, _fixture.passes, partial(_replay_bundled, _fixture), _fixture.name in _QUICK)
+    )

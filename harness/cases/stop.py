@@ -2,7 +2,8 @@
 
 import re
 
-from msgconform.harness.cases.base import both_forms, case
+from msgconform.harness.cases.base import case
+from msgconform.harness.cases.parts import both_forms, streamed
 from msgconform.harness.exchange import Purpose
 from msgconform.harness.live.obstacles import Blocked
 from msgconform.harness.live.prober import Prober
@@ -13,7 +14,7 @@ _SMALL_LIMIT = 6
 _MID_SENTENCE_PAIR = re.compile(r"(?<=[\w,] )(?=(\w+,? \w+))")
 
 
-@case("stop", "stop.sequence-*", "accepts.stop-sequences")
+@case("stop", "stop.sequence-*", "accepts.stop-sequences", quick=True)
 def sequence(prober: Prober) -> None:
     body = prober.body("Repeat exactly: amber birch cedar daisy elder fern gorse hazel iris juniper")
     whole = prober.reply_to("plain-message", body)
@@ -27,6 +28,18 @@ def sequence(prober: Prober) -> None:
         raise Blocked("the model wrote too little to cut a stop sequence from")
     for form in both_forms(body | {"stop_sequences": ["@@never@@", pairs[len(pairs) // 2]]}):
         prober.ask("stop-sequences", form, Purpose.STOP, [whole])
+
+
+@case("stop", "stop.near-miss-keeps-text")
+def near_miss(prober: Prober) -> None:
+    body = prober.body("Repeat exactly: amber birch cedar daisy")
+    whole = prober.reply_to("plain-message", body)
+    words = whole.text.split()
+    if len(words) < 2:
+        raise Blocked("the model wrote too little to cut a stop sequence from")
+    # A server holds back what may become a stop sequence, and must let it go when the text ends.
+    near = body | {"stop_sequences": [f"{words[-1][:100]} @@never@@"]}
+    prober.ask("stop-sequences", streamed(near), Purpose.NEAR_STOP, [whole])
 
 
 @case("stop", "stop.max-tokens-*")

@@ -1,30 +1,34 @@
-"""The same request, streamed and not."""
+"""The same request streamed and not, and several streams at once."""
+
+from concurrent.futures import ThreadPoolExecutor
 
 from msgconform.harness.cases.base import case
+from msgconform.harness.cases.parts import streamed
 from msgconform.harness.exchange import Purpose
 from msgconform.harness.live.prober import Prober
 from msgconform.harness.rules.comparisons import TWIN_ROUNDS, twins_agree, wording
+from msgconform.harness.rules.integrity import CONCURRENT_WORDS
 from msgconform.harness.seen import Seen
 from msgconform.harness.wire.values import Json
 
-_AIMS = ("*-as-unstreamed", "usage.repeat-has-same-input")
+_AIMS = ("*-as-unstreamed", "stream.end-is-real", "usage.repeat-has-same-input")
 
 
 def compare_forms(prober: Prober, feature: str, body: Json, unstreamed: Seen) -> None:
     """Alternates the two forms for as long as they differ in a way that repeats."""
     earlier = [unstreamed]
     for round_number in range(1, TWIN_ROUNDS + 1):
-        streamed = prober.reply_to(feature, body | {"stream": True}, Purpose.TWIN, list(earlier))
-        if twins_agree(streamed, unstreamed) or round_number == TWIN_ROUNDS:
+        stream = prober.reply_to(feature, streamed(body), Purpose.TWIN, list(earlier))
+        if twins_agree(stream, unstreamed) or round_number == TWIN_ROUNDS:
             return
         again = prober.reply_to(feature, body)
         if wording(again) != wording(unstreamed):
             return
-        earlier += [streamed, again]
+        earlier += [stream, again]
 
 
 def _compare(prober: Prober, prompt: str) -> None:
-    body = prober.body(prompt)
+    body = prober.body(prompt, 48)
     # The first request warms any prompt cache, which can change the counts and even the text.
     cold = prober.reply_to("plain-message", body)
     compare_forms(
@@ -32,11 +36,25 @@ def _compare(prober: Prober, prompt: str) -> None:
     )
 
 
-@case("stream", *_AIMS)
+@case("stream", *_AIMS, quick=True)
 def plain_text(prober: Prober) -> None:
-    _compare(prober, "Repeat exactly: the ferry leaves the north pier at noon")
+    _compare(
+        prober,
+        "Repeat exactly: the ferry leaves the north pier at noon, calls at both of the islands, "
+        "waits there for the tide and is home again well before dark",
+    )
 
 
-@case("stream", *_AIMS)
+@case("stream", *_AIMS, "stream.characters-survive", "message.text-decoded")
 def awkward_text(prober: Prober) -> None:
-    _compare(prober, 'Repeat exactly: café 世界 🙂 "quoted" back\\slash')
+    _compare(prober, 'Repeat exactly: café 世界の港 🙂🚢 "quoted" back\\slash data: [DONE]')
+
+
+@case("stream", "stream.concurrent-unmixed", "accepts.concurrency")
+def concurrent(prober: Prober) -> None:
+    def ask(word: str) -> Seen:
+        body = prober.body(f"Repeat exactly: {' and '.join([word] * 4)}")
+        return prober.ask("concurrency", streamed(body), Purpose.CONCURRENT)
+
+    with ThreadPoolExecutor(len(CONCURRENT_WORDS)) as pool:
+        list(pool.map(ask, CONCURRENT_WORDS))

@@ -18,6 +18,8 @@ class Address:
     origin: str
     messages_path: str
     query: str = ""
+    # Only where a profile says that the list is not beside the messages endpoint.
+    models_path: str | None = None
 
     def __str__(self) -> str:
         return self.origin + mask_query(self.path_for("/v1/messages"))
@@ -27,6 +29,8 @@ class Address:
         path, _, query = standard_path.partition("?")
         if path.startswith("/v1/messages"):
             path = self.messages_path + path.removeprefix("/v1/messages")
+        elif path == "/v1/models" and self.models_path:
+            path = self.models_path
         else:
             path = self.messages_path.rpartition("/")[0] + path.removeprefix("/v1")
         query = "&".join(filter(None, [self.query, query]))

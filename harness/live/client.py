@@ -1,10 +1,9 @@
 """Sends one request, within limits of time and size, and captures it with the keys masked."""
 
 import re
-import time
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from importlib.metadata import version
+from typing import Protocol
 
 import httpx
 
@@ -12,14 +11,14 @@ from msgconform._common.errors import MsgconformError
 from msgconform._common.masking import Masker, is_secret_name, mask_query, secrets_in
 from msgconform._common.recording import Request, Response
 from msgconform._common.text import printable
-from msgconform.harness.exchange import Breakage, TransportFault
+from msgconform.harness.exchange import Arrival, TransportFault
 from msgconform.harness.live.address import Address
 from msgconform.harness.live.obstacles import Diagnosis
+from msgconform.harness.live.outgoing import Outgoing
 from msgconform.harness.live.settings import Settings
+from msgconform.harness.live.transfer import transfer
 
 CONNECT_SECONDS = 5.0
-MAX_RESPONSE_BYTES = 8 * 1024 * 1024
-AUTH_HEADERS = ("x-api-key", "authorization")
 # Sent when the user has no key: many servers want one and take any.
 PLACEHOLDER_KEY = "msgconform-no-key"
 _WRONG_KEY = "msgconform-wrong-key"
@@ -27,26 +26,15 @@ _SHORTEST_LIKELY_SECRET = 16
 
 
 @dataclass(frozen=True)
-class Outgoing:
-    """A request as the real API would get it; the client fits it to the target."""
-
-    method: str
-    path: str
-    body: bytes | None = None
-    headers: Mapping[str, str] = field(default_factory=lambda: {"anthropic-version": "2023-06-01"})
-    auth_headers: tuple[str, ...] = AUTH_HEADERS
-    has_wrong_key: bool = False
-    timeout: float | None = None
-
-    def with_headers(self, headers: Mapping[str, str]) -> "Outgoing":
-        return replace(self, headers={**self.headers, **headers})
-
-
-@dataclass(frozen=True)
 class Capture:
     request: Request
     response: Response | None
-    fault: TransportFault | None
+    fault: TransportFault | None = None
+    arrivals: tuple[Arrival, ...] = ()
+
+
+class Sender(Protocol):
+    def send(self, address: Address, outgoing: Outgoing, timeout: float) -> Capture: ...
 
 
 class Client:
@@ -72,10 +60,9 @@ class Client:
     def close(self) -> None:
         self._http.close()
 
-    def send(self, address: Address, outgoing: Outgoing) -> Capture:
+    def send(self, address: Address, outgoing: Outgoing, timeout: float) -> Capture:
         """Raises Diagnosis if no connection can be made."""
         path = address.path_for(outgoing.path)
-        timeout = min(outgoing.timeout or self._settings.timeout, self._settings.timeout)
         limits = httpx.Timeout(timeout, connect=min(timeout, CONNECT_SECONDS))
         # As the SDKs do, `accept` asks for JSON even when streaming.
         constant = {
@@ -91,12 +78,15 @@ class Client:
             extensions={"timeout": limits.as_dict()},
         )
         try:
-            response, fault = self._transfer(request, timeout)
+            done = transfer(self._http, request, timeout, outgoing.output_tokens, self._cause)
         except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError) as error:
             raise self._unreachable(address, error) from None
         body = outgoing.body and self._masker.body(outgoing.body)
         shown = Request(outgoing.method, mask_query(path), self._headers(outgoing, for_report=True), body)
-        return Capture(shown, response and response.masked(self._masker), fault)
+        if done.reply is None:
+            return Capture(shown, None, done.fault)
+        response = Response(done.reply.status_code, dict(done.reply.headers), bytes(done.body))
+        return Capture(shown, response.masked(self._masker), done.fault, tuple(done.arrivals))
 
     @property
     def _private_headers(self) -> dict[str, str]:
@@ -119,39 +109,10 @@ class Client:
             headers.setdefault(name, f"Bearer {key}" if name == "authorization" else key)
         for name, value in settings.headers.items():
             is_private = for_report and name in self._private_headers
-            headers[name] = "$HEADER_" + re.sub(r"\W", "_", name).upper() if is_private else value
+            # The user's betas go beside those that a case needs.
+            own = f",{headers[name]}" if name == "anthropic-beta" and name in headers else ""
+            headers[name] = "$HEADER_" + re.sub(r"\W", "_", name).upper() if is_private else value + own
         return headers
-
-    def _transfer(
-        self, request: httpx.Request, timeout: float
-    ) -> tuple[Response | None, TransportFault | None]:
-        deadline = time.monotonic() + timeout
-        reply, body, fault = None, bytearray(), None
-        try:
-            reply = self._http.send(request, stream=True)
-            for chunk in reply.iter_bytes():
-                body += chunk
-                if len(body) > MAX_RESPONSE_BYTES:
-                    del body[MAX_RESPONSE_BYTES:]
-                    fault = TransportFault(
-                        Breakage.GAVE_UP, f"the response is over {MAX_RESPONSE_BYTES >> 20} MiB"
-                    )
-                    break
-                if time.monotonic() > deadline:
-                    fault = TransportFault(Breakage.GAVE_UP, f"the response took over {timeout:g} s")
-                    break
-        except (httpx.ReadTimeout, httpx.WriteTimeout):
-            # Silence before the first byte may be a slow model at work.
-            kind = Breakage.STALLED if body else Breakage.GAVE_UP
-            fault = TransportFault(kind, f"the server is silent for {timeout:g} s")
-        except httpx.DecodingError:
-            fault = TransportFault(Breakage.UNDECODABLE, "the body does not match its content-encoding")
-        except (httpx.ProtocolError, httpx.ReadError, httpx.WriteError) as error:
-            fault = TransportFault(Breakage.CUT, f"the connection breaks ({self._cause(error)})")
-        finally:
-            if reply is not None:
-                reply.close()
-        return None if reply is None else Response(reply.status_code, dict(reply.headers), bytes(body)), fault
 
     def _cause(self, error: Exception) -> str:
         text = self._masker.text(str(error))

@@ -106,7 +106,9 @@ def _refused_model(contact: FirstContact) -> Diagnosis | None:
     if contact.model is None:
         return _no_models(contact.listing)
     problem = f"The server refuses the model {printable(contact.model)}: {reply.outcome}."
-    return Diagnosis(f"{problem}\n{_choices(contact.listing)}", may_pass=reply.status != 400)
+    # An error that does not speak of the model may be about the path after all.
+    kind = Diagnosis if says_model else WrongPath
+    return kind(f"{problem}\n{_choices(contact.listing)}", may_pass=reply.status != 400)
 
 
 def _wrong_path(contact: FirstContact) -> Diagnosis | None:

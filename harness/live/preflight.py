@@ -3,20 +3,30 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 from msgconform.harness.exchange import Breakage, Probe
 from msgconform.harness.judge import Outcome
 from msgconform.harness.live.address import Address
-from msgconform.harness.live.client import Client, Outgoing
+from msgconform.harness.live.client import Client
 from msgconform.harness.live.diagnose import FirstContact, WrongPath, diagnose, listed_models, several_models
+from msgconform.harness.live.facts import Facts
 from msgconform.harness.live.obstacles import Blocked, Diagnosis
-from msgconform.harness.live.prober import Facts, Link, Prober
+from msgconform.harness.live.outgoing import Outgoing
+from msgconform.harness.live.prober import Link, Prober
 from msgconform.harness.live.settings import Settings
+from msgconform.harness.rules.features import is_allowed_refusal
+from msgconform.harness.seen import Seen
+from msgconform.harness.wire.values import as_text
 
 CASE_ID = "basics::preflight"
 # A list needs no model to be loaded, so a server that takes longer over it is probably dead.
 LISTING_SECONDS = 5.0
 POLL_SECONDS = 0.5
+# The most that the preflight's own requests can cost, those that measure thinking included.
+PREFLIGHT_TOKENS = 4000
+LEAST_THINKING_ROOM = 1024
+MOST_THINKING_ROOM = 2048
 _GREETING = "Say hello."
 _PLAINEST_TOOL = {
     "name": "look_up",
@@ -29,13 +39,15 @@ def run_preflight(
     settings: Settings, client: Client, notify: Callable[[str], None] = lambda _: None
 ) -> tuple[Facts, Outcome]:
     """Raises Diagnosis if the target cannot be judged."""
-    prober = _wait_for_target(settings, client, notify)
+    prober, greeting = _wait_for_target(settings, client, notify)
     with suppress(Diagnosis):  # The outcome reports it.
-        _try_basics(prober)
-    return prober.link.facts, prober.take_outcome()
+        _try_basics(prober, greeting)
+    return prober.facts, prober.take_outcome()
 
 
-def _wait_for_target(settings: Settings, client: Client, notify: Callable[[str], None]) -> Prober:
+def _wait_for_target(
+    settings: Settings, client: Client, notify: Callable[[str], None]
+) -> tuple[Prober, Seen]:
     deadline = time.monotonic() + settings.wait
     has_waited = False
     while True:
@@ -55,7 +67,7 @@ def _wait_for_target(settings: Settings, client: Client, notify: Callable[[str],
         time.sleep(POLL_SECONDS)
 
 
-def _connect(settings: Settings, client: Client) -> Prober:
+def _connect(settings: Settings, client: Client) -> tuple[Prober, Seen]:
     first, *others = settings.addresses
     try:
         return _connect_at(first, settings, client)
@@ -66,7 +78,7 @@ def _connect(settings: Settings, client: Client) -> Prober:
         raise
 
 
-def _connect_at(address: Address, settings: Settings, client: Client) -> Prober:
+def _connect_at(address: Address, settings: Settings, client: Client) -> tuple[Prober, Seen]:
     # Even without a model, the answer tells a wrong path or key from a missing list.
     facts = Facts(address, model="msgconform-unnamed")
     prober = Prober(Link(settings, client, facts), CASE_ID)
@@ -79,17 +91,23 @@ def _connect_at(address: Address, settings: Settings, client: Client) -> Prober:
     model = settings.model or next(iter(listed), None)
     facts.model = model or facts.model
     timeout = LISTING_SECONDS if listing.breakage is Breakage.GAVE_UP else None
-    reply = prober.persist(prober.post(prober.body(_GREETING), timeout=timeout), Probe("plain-message"))
+    reply = prober.persist(
+        replace(prober.post(prober.body(_GREETING)), timeout=timeout), Probe("plain-message")
+    )
     if diagnosis := diagnose(FirstContact(settings, address, model, listing, reply)):
         raise diagnosis
-    if not listing.is_accepted:
-        prober.note_obstacle(["models.*"], "the server gave no model list")
-    return prober
+    facts.served_model = as_text(reply.field("model"))
+    facts.window = settings.profile.context_window
+    facts.learn_from_listing(listing)
+    facts.window = facts.window or (facts.claude_model or {}).get("max_input_tokens")
+    if is_allowed_refusal(listing):
+        facts.lacks["model-list"] = f"refused with {listing.outcome}"
+    return prober, reply
 
 
-def _try_basics(prober: Prober) -> None:
+def _try_basics(prober: Prober, greeting: Seen) -> None:
     """Where streams or tools do not work at all, that is one failure and the rest is not tried."""
-    facts = prober.link.facts
+    facts, replies = prober.facts, [greeting]
     with suppress(Blocked):
         steady = prober.ask("temperature", prober.body(_GREETING, temperature=0))
         facts.takes_temperature = steady.is_accepted
@@ -98,8 +116,32 @@ def _try_basics(prober: Prober) -> None:
         ("tools", [_PLAINEST_TOOL], "tools", ["tool.*"]),
     ):
         with suppress(Blocked):
-            seen = prober.ask(feature, prober.body(_GREETING, **{name: value}))
+            replies.append(seen := prober.ask(feature, prober.body(_GREETING) | {name: value}))
             if not seen.is_accepted or seen.breakage is Breakage.STALLED:
                 cause = seen.exchange.fault.detail if seen.exchange.fault else seen.outcome
                 facts.unusable[name] = f'a request with "{name}" does not work ({cause})'
-                prober.note_obstacle(dependants, facts.unusable[name])
+                prober.note_obstacle(dependants, Blocked(facts.unusable[name]))
+    # The best of them, since the first request may have had to load the model.
+    speeds = [reply.seconds / reply.output_tokens for reply in replies if reply.output_tokens]
+    facts.seconds_per_token = min(speeds, default=0)
+    if any(map(_was_thinking, replies)) or (facts.claude_model or {}).get("thinks_by_default"):
+        _make_way_for_answers(prober)
+
+
+def _was_thinking(reply: Seen) -> bool:
+    """Some servers hide the thinking, and show only that the tokens went."""
+    is_empty = reply.stop_reason == "max_tokens" and not reply.text.strip() and not reply.tools
+    return bool(reply.thoughts) or is_empty
+
+
+def _make_way_for_answers(prober: Prober) -> None:
+    facts = prober.facts
+    with suppress(Blocked):
+        quiet = prober.reply_to("thinking-disabled", prober.body(_GREETING, thinking={"type": "disabled"}))
+        facts.turns_thinking_off = not _was_thinking(quiet)
+    if not facts.turns_thinking_off:
+        most = min(MOST_THINKING_ROOM, (facts.window or 2 * MOST_THINKING_ROOM) // 2)
+        spent = 0
+        with suppress(Blocked):
+            spent = prober.reply_to("plain-message", prober.body(_GREETING, most)).output_tokens or 0
+        facts.thinking_room = min(most, max(LEAST_THINKING_ROOM, 2 * spent))

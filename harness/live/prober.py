@@ -1,40 +1,33 @@
-"""How a case talks to the target: builds requests, retries a busy server, and keeps every exchange."""
+"""How a case talks to the target: fits requests to it, retries a busy server, and keeps every exchange."""
 
-import json
+import math
+import threading
 import time
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Any
 
-from msgconform.harness.exchange import Breakage, Exchange, Probe, Purpose, endpoint_of
-from msgconform.harness.judge import Outcome, judge
-from msgconform.harness.live.address import Address
-from msgconform.harness.live.client import Client, Outgoing
-from msgconform.harness.live.obstacles import Blocked, Diagnosis
+from msgconform.harness.exchange import Breakage, Exchange, Probe, Purpose, Standing, endpoint_of
+from msgconform.harness.judge import Obstacle, Outcome, judge
+from msgconform.harness.live.client import Sender
+from msgconform.harness.live.facts import Facts, says_too_long
+from msgconform.harness.live.obstacles import OVER_BUDGET, Blocked, Diagnosis, Lacking, LeftOut
+from msgconform.harness.live.outgoing import Outgoing, message_request
 from msgconform.harness.live.retries import pause_before_retry
 from msgconform.harness.live.settings import Settings
+from msgconform.harness.rules.features import is_allowed_refusal
 from msgconform.harness.seen import Seen
+from msgconform.harness.tables import FEATURES, model_lacks
 from msgconform.harness.wire.values import Json
-from msgconform.reports.result import Subject
 
 DEFAULT_MAX_TOKENS = 32
+# Some backends refuse a lower limit.
+BRIEF_MAX_TOKENS = 16
 # After this many requests in a row that got nowhere, the rest would only take time.
 MOST_SETBACKS = 3
-
-
-@dataclass
-class Facts:
-    """What the preflight found out."""
-
-    address: Address
-    model: str
-    takes_temperature: bool = False
-    # Request fields ("stream", "tools") that do not work at all, each with what happened.
-    unusable: dict[str, str] = field(default_factory=dict)
-
-    @property
-    def subject(self) -> Subject:
-        return Subject("target", str(self.address), self.model)
+# No window is too small for less.
+_SMALLEST_OVERFLOW = 500
 
 
 @dataclass
@@ -42,64 +35,92 @@ class Link:
     """What all cases of one process share."""
 
     settings: Settings
-    client: Client
+    client: Sender
     facts: Facts
+    # Tokens of the budget that no case has claimed. Retries draw on them.
+    spare: int = 0
     setbacks: int = 0
     diagnosis: str | None = None
 
 
 class Prober:
-    def __init__(self, link: Link, name: str) -> None:
-        self.link = link
-        self._name = name
+    def __init__(self, link: Link, name: str, allowance: float = math.inf) -> None:
+        self.link, self.facts = link, link.facts
+        self.spent = 0
+        self._name, self._allowance = name, allowance
         self._sent = 0
+        self._lock = threading.Lock()
         self._unjudged: list[Seen] = []
-        self._obstacles: dict[str, str] = {}
+        self._obstacles: dict[str, Obstacle] = {}
 
-    def body(self, prompt: str | list[Json], **fields: Any) -> Json:
-        """A valid request, as repeatable as the target allows."""
-        facts = self.link.facts
-        messages = [{"role": "user", "content": prompt}] if isinstance(prompt, str) else prompt
-        is_free = "thinking" not in fields and "temperature" not in self.link.settings.extra_body
-        steady = {"temperature": 0} if facts.takes_temperature and is_free else {}
-        return {
-            "model": facts.model,
-            "max_tokens": DEFAULT_MAX_TOKENS,
-            **steady,
-            "messages": messages,
-            **fields,
-        }
+    def body(self, prompt: str | list[Json], max_tokens: int = DEFAULT_MAX_TOKENS, **fields: Any) -> Json:
+        """A valid request, as repeatable as the target allows, with room for `max_tokens` of answer."""
+        facts, extra = self.facts, self.link.settings.extra_body
+        body: Json = {"model": facts.model, "max_tokens": max_tokens + facts.thinking_room}
+        if facts.takes_temperature and "thinking" not in fields and "temperature" not in extra:
+            body["temperature"] = 0
+        if facts.turns_thinking_off and "thinking" not in extra:
+            body["thinking"] = {"type": "disabled"}
+        body["messages"] = [{"role": "user", "content": prompt}] if isinstance(prompt, str) else prompt
+        return body | fields
 
-    def ask(
-        self, feature: str, body: Json, purpose: Purpose | None = None, against: Sequence[Seen] = ()
-    ) -> Seen:
-        """Sends a valid request that tries `feature`."""
-        return self.send(self.post(body), Probe(feature, purpose), against)
+    def brief(self, prompt: str | list[Json] = "Say hello.", **fields: Any) -> Json:
+        """For a request whose answer does not matter."""
+        return self.body(prompt, **fields) | {"max_tokens": fields.get("max_tokens", BRIEF_MAX_TOKENS)}
 
-    def reply_to(
-        self, feature: str, body: Json, purpose: Purpose | None = None, against: Sequence[Seen] = ()
-    ) -> Seen:
-        """As `ask`, for a case that cannot go on without a message."""
-        seen = self.ask(feature, body, purpose, against)
-        if not seen.is_accepted or seen.message is None:
-            raise Blocked(f"a request that it builds on got no message ({seen.outcome})")
-        return seen
-
-    def post(self, body: Json, path: str = "/v1/messages", **options: Any) -> Outgoing:
-        for name, cause in self.link.facts.unusable.items():
+    def post(self, body: Json, path: str = "/v1/messages") -> Outgoing:
+        for name, cause in self.facts.unusable.items():
             if body.get(name):
                 raise Blocked(cause)
-        body = body | {key: value for key, value in self.link.settings.extra_body.items() if key not in body}
-        return Outgoing("POST", path, encode(body), **options)
+        extra = self.link.settings.extra_body
+        return message_request(body | {key: extra[key] for key in extra if key not in body}, path)
+
+    def ask(
+        self,
+        feature: str,
+        request: Json | Outgoing,
+        purpose: Purpose | None = None,
+        against: Sequence[Seen] = (),
+        part: str | None = None,
+    ) -> Seen:
+        """Sends a valid request that tries `feature`, under the betas that the feature needs."""
+        outgoing = request if isinstance(request, Outgoing) else self.post(request)
+        outgoing = outgoing.with_betas(*FEATURES[feature].get("betas", ()))
+        return self.send(outgoing, Probe(feature, purpose, part=part), against)
+
+    def reply_to(
+        self,
+        feature: str,
+        request: Json | Outgoing,
+        purpose: Purpose | None = None,
+        against: Sequence[Seen] = (),
+        part: str | None = None,
+    ) -> Seen:
+        """As `ask`, for a case that cannot go on without an answer."""
+        seen = self.ask(feature, request, purpose, against, part)
+        if is_allowed_refusal(seen):
+            raise Lacking(f"refused with {seen.outcome}")
+        is_unreadable = seen.is_reply and seen.message is None and seen.breakage is not Breakage.OVERRAN
+        if not seen.is_accepted or is_unreadable:
+            raise Blocked(f"a request that it builds on got no answer ({seen.outcome})")
+        return seen
 
     def send(self, outgoing: Outgoing, probe: Probe, against: Sequence[Seen] = ()) -> Seen:
-        """Raises Blocked for a busy or silent server, which is no verdict on the request."""
+        """Raises Blocked where the request, or what came of it, says nothing about the target."""
         if self.link.diagnosis:
             raise Diagnosis(self.link.diagnosis)
-        return self._checked(self.persist(outgoing, probe, against))
+        if probe.feature:
+            probe = replace(probe, standing=self._standing_of(probe.feature))
+        seen = self._checked(self.persist(outgoing, probe, against))
+        if probe.feature and outgoing.cost > _SMALLEST_OVERFLOW and says_too_long(seen):
+            self.amend(seen, feature=None)
+            window = f" of {self.facts.window:,} tokens" if self.facts.window else ""
+            raise Blocked(f"the request does not fit the context window{window} ({seen.outcome})")
+        return seen
 
     def persist(self, outgoing: Outgoing, probe: Probe, against: Sequence[Seen] = ()) -> Seen:
         """Returns the last attempt, whatever it brought. Every attempt is judged."""
+        probe = replace(probe, against=tuple(earlier.exchange.id for earlier in against))
         waited: list[float] = []
         while True:
             seen = self._attempt(outgoing, probe, against)
@@ -111,28 +132,72 @@ class Prober:
             time.sleep(pause)
             waited.append(pause)
 
-    def note_obstacle(self, rule_patterns: Iterable[str], reason: str) -> None:
+    def amend(self, seen: Seen, **known: Any) -> None:
+        """Changes what the rules are told about an exchange that is still to be judged."""
+        position = [one.exchange.id for one in self._unjudged].index(seen.exchange.id)
+        exchange = self._unjudged[position].exchange
+        self._unjudged[position] = Seen(
+            replace(exchange, probe=replace(exchange.probe, **known)), seen.earlier
+        )
+
+    @contextmanager
+    def attempt(self, *aims: str) -> Iterator[None]:
+        """A step whose obstacle leaves only these rules without a verdict; the case goes on."""
+        try:
+            yield
+        except Blocked as obstacle:
+            self.note_obstacle(aims, obstacle)
+
+    def note_obstacle(self, rule_patterns: Iterable[str], obstacle: Blocked) -> None:
         for pattern in rule_patterns:
-            self._obstacles.setdefault(pattern, reason)
+            self._obstacles.setdefault(pattern, Obstacle(obstacle.status, str(obstacle)))
 
     def take_outcome(self) -> Outcome:
         """Judges what was exchanged since the last call."""
-        outcome = Outcome([judge(seen) for seen in self._unjudged], self._obstacles, self.link.diagnosis)
+        judgements = [self.link.settings.profile.apply(judge(seen)) for seen in self._unjudged]
+        outcome = Outcome(judgements, self._obstacles, self.link.diagnosis)
         self._unjudged, self._obstacles = [], {}
         return outcome
 
+    def _standing_of(self, feature: str) -> Standing | None:
+        profile = self.link.settings.profile
+        if feature in profile.promises:
+            return Standing.PROMISED
+        if reason := profile.lacks.get(feature) or self.facts.lacks.get(feature):
+            self.note_obstacle([f"accepts.{feature}"], obstacle := Lacking(reason))
+            raise obstacle
+        return Standing.EXCUSED if model_lacks(self.facts.claude_model, feature) else None
+
     def _attempt(self, outgoing: Outgoing, probe: Probe, against: Sequence[Seen]) -> Seen:
-        address = self.link.facts.address
+        address = self.facts.address
+        with self._lock:
+            if (beyond := self.spent + outgoing.cost - self._allowance) > 0:
+                if beyond > self.link.spare:
+                    raise LeftOut(OVER_BUDGET)
+                self.link.spare -= int(beyond)
+                self._allowance += beyond
+            self.spent += outgoing.cost
+            self._sent += 1
+            name = f"{self._name}#{self._sent}"
+        limit = self.link.settings.timeout or self.facts.timeout_for(outgoing)
         try:
-            capture = self.link.client.send(address, outgoing)
+            capture = self.link.client.send(address, outgoing, min(outgoing.timeout or limit, limit))
         except Diagnosis as diagnosis:
             self._give_up(diagnosis)
             raise
-        self._sent += 1
+        if capture.response and capture.response.status >= 400:
+            with self._lock:
+                self.spent -= outgoing.cost
         endpoint = endpoint_of(replace(capture.request, path=outgoing.path))
-        name = f"{self._name}#{self._sent}"
         exchange = Exchange(
-            name, endpoint, capture.request, capture.response, probe, capture.fault, address.origin
+            name,
+            endpoint,
+            capture.request,
+            capture.response,
+            probe,
+            capture.fault,
+            address.origin,
+            capture.arrivals,
         )
         return Seen(exchange, against)
 
@@ -152,8 +217,3 @@ class Prober:
 
     def _give_up(self, diagnosis: Diagnosis) -> None:
         self.link.diagnosis = f"The run stopped at {self._name}. {diagnosis}"
-
-
-def encode(body: Json) -> bytes:
-    # A target's own reply, sent back, may hold half a surrogate pair; that needs its JSON escape.
-    return json.dumps(body, ensure_ascii=False, separators=(",", ":")).encode(errors="backslashreplace")

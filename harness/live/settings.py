@@ -4,15 +4,18 @@ import math
 import os
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from msgconform._common.errors import MsgconformError
+from msgconform.harness.fixture_files import Fixture, load_users_fixtures
 from msgconform.harness.live.address import Address, candidate_addresses
+from msgconform.harness.profile import Profile, load_profile
 from msgconform.harness.wire.values import Json, as_object, parse_json
 
 KEY_VARIABLE = "MSGCONFORM_API_KEY"
-DEFAULT_TIMEOUT = 120.0
+DEFAULT_BUDGET = 1_000_000
+LEAST_BUDGET = 10_000
 LONGEST_SECONDS = 86_400
 _HEADER_LINE = re.compile(r"\s*([\w-]+)\s*[:=]\s*([ -~]*?)\s*", re.ASCII)
 
@@ -27,8 +30,13 @@ class Settings:
     key_variable: str
     key: str | None = field(repr=False)
     extra_body: Json = field(repr=False)
-    timeout: float
+    # None scales the limit to the target's speed.
+    timeout: float | None
     wait: float
+    profile: Profile
+    fixtures: list[Fixture]
+    budget: int
+    dry_run: bool
 
 
 def read_settings(
@@ -42,12 +50,17 @@ def read_settings(
     extra_body: str | None = None,
     timeout: str | float | None = None,
     wait: str | float | None = None,
+    profile: str | os.PathLike[str] | None = None,
+    fixtures: Iterable[str | os.PathLike[str]] = (),
+    budget: str | int | None = None,
+    dry_run: bool = False,
 ) -> Settings:
     """Each argument is an option of the same name, as typed."""
     if not url.strip():
         raise MsgconformError("the target URL is empty; give one such as http://127.0.0.1:8080")
+    loaded = load_profile(os.fspath(profile) if profile else None)
     return Settings(
-        addresses=candidate_addresses(url),
+        addresses=[replace(address, models_path=loaded.models_path) for address in candidate_addresses(url)],
         model=(model or "").strip() or None,
         report=Path(report).expanduser().absolute() if report else None,
         strict=strict,
@@ -55,8 +68,12 @@ def read_settings(
         key_variable=key_env or KEY_VARIABLE,
         key=_key(key_env),
         extra_body=_extra_body(extra_body or "{}"),
-        timeout=_seconds("--target-timeout", timeout, default=DEFAULT_TIMEOUT, least=0.1),
-        wait=_seconds("--target-wait", wait, default=0, least=0),
+        timeout=_seconds("--target-timeout", timeout, least=0.1),
+        wait=_seconds("--target-wait", wait, least=0) or 0,
+        profile=loaded,
+        fixtures=load_users_fixtures(Path(path).expanduser() for path in fixtures),
+        budget=_budget(budget),
+        dry_run=dry_run,
     )
 
 
@@ -94,9 +111,9 @@ def _extra_body(text: str) -> Json:
     return as_object(value)
 
 
-def _seconds(option: str, value: str | float | None, *, default: float, least: float) -> float:
+def _seconds(option: str, value: str | float | None, *, least: float) -> float | None:
     if value is None or value == "":
-        return default
+        return None
     try:
         seconds = float(str(value).removesuffix("s"))
     except ValueError:
@@ -104,3 +121,15 @@ def _seconds(option: str, value: str | float | None, *, default: float, least: f
     if not least <= seconds <= LONGEST_SECONDS:
         raise MsgconformError(f"{option} takes seconds from {least:g} to {LONGEST_SECONDS}, not {value!r}")
     return seconds
+
+
+def _budget(value: str | int | None) -> int:
+    if value is None or value == "":
+        return DEFAULT_BUDGET
+    match = re.fullmatch(r"([0-9]{1,12})([km]?)", re.sub(r"[,_ ]", "", str(value).lower()))
+    tokens = int(match[1]) * {"": 1, "k": 1000, "m": 1_000_000}[match[2]] if match else 0
+    if tokens < LEAST_BUDGET:
+        raise MsgconformError(
+            f"--target-budget takes {LEAST_BUDGET:,} tokens or more, such as 50000 or 50k, not {value!r}"
+        )
+    return tokens

@@ -8,22 +8,24 @@ import pytest
 
 from msgconform._common.errors import MsgconformError
 from msgconform._common.text import printable
+from msgconform.harness.cases import MARKERS
+from msgconform.harness.cases.base import Case
 from msgconform.harness.judge import Outcome
 from msgconform.harness.live.address import Address
 from msgconform.harness.live.client import Client
-from msgconform.harness.live.obstacles import Diagnosis
+from msgconform.harness.live.facts import Facts
+from msgconform.harness.live.obstacles import OVER_BUDGET, Diagnosis
 from msgconform.harness.live.preflight import CASE_ID, run_preflight
-from msgconform.harness.live.prober import Facts, Link
+from msgconform.harness.live.prober import Link
 from msgconform.harness.live.settings import Settings
-from msgconform.harness.plugin.items import MARKERS, SUITE
+from msgconform.harness.plugin.dry_run import DryRun
 from msgconform.harness.plugin.worker import REPORT_ATTRIBUTE, Worker
-from msgconform.harness.runner import tally_for
+from msgconform.harness.runner import conclude, suite_for, tally_for
 from msgconform.reports.files import prepare_folder, write_reports
 from msgconform.reports.result import Result
 from msgconform.reports.terminal import render_terminal
 
 _HANDOVER = "msgconform_preflight"
-_SUITE_IDS = frozenset(case.id for case in SUITE)
 
 
 def activate(
@@ -32,17 +34,20 @@ def activate(
     client = Client(settings)
     config.add_cleanup(client.close)
     for marker in MARKERS if collects_suite else ():
-        config.addinivalue_line("markers", f"{marker}: msgconform's cases of this area")
-    worker = Worker(collects_suite=collects_suite, collects_paths=collects_paths)
+        config.addinivalue_line("markers", f"{marker}: msgconform's cases of this kind")
+    suite = suite_for(settings)
+    worker = Worker(suite if collects_suite else [], collects_paths=collects_paths)
     config.pluginmanager.register(worker, "msgconform-worker")
     if handover := getattr(config, "workerinput", {}).get(_HANDOVER):
         facts, outcome = json.loads(handover)
         facts["address"] = Address(**facts["address"])
         worker.connect(Link(settings, client, Facts(**facts)), Outcome.loads(outcome))
+    elif settings.dry_run:
+        config.pluginmanager.register(DryRun(settings), "msgconform-dry-run")
     elif not config.option.collectonly:
         if settings.report:
             prepare_folder(settings.report)
-        controller = Controller(config, settings, client, worker, runs_suite=collects_suite)
+        controller = Controller(config, settings, client, worker, suite, runs_suite=collects_suite)
         config.pluginmanager.register(controller, "msgconform-controller")
         if not collects_paths:
             _leave_failures_to_the_summary(config)
@@ -59,10 +64,17 @@ def _leave_failures_to_the_summary(config: pytest.Config) -> None:
 
 class Controller:
     def __init__(
-        self, config: pytest.Config, settings: Settings, client: Client, worker: Worker, *, runs_suite: bool
+        self,
+        config: pytest.Config,
+        settings: Settings,
+        client: Client,
+        worker: Worker,
+        suite: list[Case],
+        *,
+        runs_suite: bool,
     ) -> None:
         self._config, self._settings, self._client, self._worker = config, settings, client, worker
-        self._runs_suite = runs_suite
+        self._suite, self._runs_suite = suite, runs_suite
         self._tally = tally_for(settings)
         self._preflight = Outcome()
         self._handover = ""
@@ -100,7 +112,8 @@ class Controller:
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         if text := getattr(report, REPORT_ATTRIBUTE, None):
             self._tally.add(Outcome.loads(text))
-            self._cases_run.add(report.nodeid)
+            if not (report.skipped and OVER_BUDGET in str(report.longrepr)):
+                self._cases_run.add(report.nodeid)
 
     def pytest_sessionfinish(self, session: pytest.Session, exitstatus: int) -> None:
         if CASE_ID not in self._cases_run:
@@ -124,7 +137,7 @@ class Controller:
         terminalreporter.write_line(printable(self._report_line))
 
     def _finish(self) -> Result:
-        self._result = self._tally.result(every_case_ran=self._cases_run >= _SUITE_IDS)
+        self._result = conclude(self._tally, self._suite, self._cases_run)
         if self._settings.report:
             try:
                 self._report_line = f"Report: {write_reports(self._result, self._settings.report)}"

@@ -6,38 +6,46 @@ from typing import Any
 
 import pytest
 
-from msgconform.harness.cases import AREAS, CASES
 from msgconform.harness.cases.base import Case
 from msgconform.harness.live.preflight import CASE_ID
 from msgconform.harness.live.prober import Prober
+from msgconform.harness.plan import Planned
+from msgconform.harness.runner import run_planned
 
 PROBER = pytest.StashKey[Prober]()
+PLANNED = pytest.StashKey[Planned]()
 _BASICS, _PREFLIGHT = CASE_ID.split("::")
 # The preflight has run before collection; this item stands for its exchanges.
-SUITE = [Case(_BASICS, _PREFLIGHT, (), lambda _: None), *CASES]
-MARKERS = (_BASICS, *AREAS)
+PREFLIGHT = Case(_BASICS, _PREFLIGHT, (), lambda _: None, is_quick=True)
 
 
 class CaseItem(pytest.Item):
     def __init__(self, *, case: Case, **arguments: Any) -> None:
         super().__init__(**arguments)
-        self._case = case
-        self.add_marker(case.area)
+        self.case = case
+        for marker in case.markers:
+            self.add_marker(marker)
 
     def runtest(self) -> None:
-        if obstacle := self._case.run(self.stash[PROBER]):
+        if obstacle := run_planned(self.stash[PLANNED], self.stash[PROBER]):
             pytest.skip(obstacle)
 
     def reportinfo(self) -> tuple[Path, int, str]:
-        return self.config.rootpath / self._case.area, 0, self._case.name
+        return self.config.rootpath / self.case.area, 0, self.case.name
 
 
 class Area(pytest.Collector):
+    def __init__(self, *, cases: list[Case], **arguments: Any) -> None:
+        super().__init__(**arguments)
+        self._cases = cases
+
     def collect(self) -> Iterator[CaseItem]:
-        for case in SUITE:
-            if case.area == self.name:
-                yield CaseItem.from_parent(self, name=case.name, case=case)
+        for case in self._cases:
+            yield CaseItem.from_parent(self, name=case.name, case=case)
 
 
-def suite_collectors(session: pytest.Session) -> list[Area]:
-    return [Area.from_parent(session, name=area, nodeid=area) for area in MARKERS]
+def suite_collectors(session: pytest.Session, suite: list[Case]) -> list[Area]:
+    by_area: dict[str, list[Case]] = {}
+    for case in (PREFLIGHT, *suite):
+        by_area.setdefault(case.area, []).append(case)
+    return [Area.from_parent(session, name=area, nodeid=area, cases=cases) for area, cases in by_area.items()]

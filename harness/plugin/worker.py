@@ -1,13 +1,17 @@
 """Collects and runs tests, and puts each test's judgements on its report. One for each process."""
 
+import math
+import re
 from collections.abc import Generator
 
 import pytest
 
+from msgconform.harness.cases.base import Case
 from msgconform.harness.judge import Outcome
 from msgconform.harness.live.preflight import CASE_ID
 from msgconform.harness.live.prober import Link, Prober
-from msgconform.harness.plugin.items import PROBER, CaseItem, suite_collectors
+from msgconform.harness.plan import make_plan, spare_tokens
+from msgconform.harness.plugin.items import PLANNED, PROBER, CaseItem, suite_collectors
 from msgconform.harness.plugin.target import Target
 from msgconform.reports.terminal import describe
 
@@ -15,8 +19,8 @@ REPORT_ATTRIBUTE = "msgconform_outcome"
 
 
 class Worker:
-    def __init__(self, *, collects_suite: bool, collects_paths: bool) -> None:
-        self._collects_suite, self._collects_paths = collects_suite, collects_paths
+    def __init__(self, suite: list[Case], *, collects_paths: bool) -> None:
+        self._suite, self._collects_paths = suite, collects_paths
         self._link: Link | None = None
         self._preflight = Outcome()
 
@@ -31,10 +35,30 @@ class Worker:
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_make_collect_report(self, collector: pytest.Collector) -> pytest.CollectReport | None:
-        if not (isinstance(collector, pytest.Session) and self._collects_suite):
+        if not (isinstance(collector, pytest.Session) and self._suite):
             return None
         own = list(collector.collect()) if self._collects_paths else []
-        return pytest.CollectReport(collector.nodeid, "passed", None, [*suite_collectors(collector), *own])
+        found = [*suite_collectors(collector, self._suite), *own]
+        return pytest.CollectReport(collector.nodeid, "passed", None, found)
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_collection_modifyitems(
+        self, config: pytest.Config, items: list[pytest.Item]
+    ) -> Generator[None, None, None]:
+        """After pytest's selection: drops costly cases that -m does not name, and shares out the budget."""
+        yield
+        named = set(re.findall(r"\w+", config.option.markexpr))
+        costly = [item for item in items if isinstance(item, CaseItem) and item.case.is_costly]
+        if unasked := [item for item in costly if named.isdisjoint(item.case.markers)]:
+            config.hook.pytest_deselected(items=unasked)
+            items[:] = [item for item in items if item not in unasked]
+        if self._link:
+            ours = [item for item in items if isinstance(item, CaseItem)]
+            plan = make_plan([item.case for item in ours], self._link.settings, self._link.facts)
+            workers = getattr(config, "workerinput", {}).get("workercount", 1)
+            self._link.spare = spare_tokens(plan, self._link.settings) // workers
+            for item, planned in zip(ours, plan, strict=True):
+                item.stash[PLANNED] = planned
 
     def pytest_runtest_setup(self, item: pytest.Item) -> None:
         if isinstance(item, CaseItem):
@@ -64,4 +88,6 @@ class Worker:
 
     def _prober_for(self, item: pytest.Item) -> Prober:
         assert self._link, "tests run only after the preflight"
-        return item.stash.setdefault(PROBER, Prober(self._link, item.nodeid))
+        # The budget is for our cases; what a user's own tests send is their choice.
+        allowance = item.stash[PLANNED].worst_case if isinstance(item, CaseItem) else math.inf
+        return item.stash.setdefault(PROBER, Prober(self._link, item.nodeid, allowance))

@@ -25,6 +25,8 @@ SDK_SOURCE = "stream readers of the official SDKs"
 GATEWAY_DOCS = "Claude Code's gateway docs"
 SSE_STANDARD = "WHATWG HTML, server-sent events"
 
+WITH_PROFILE = "a profile that enables it"
+
 
 @dataclass(frozen=True)
 class Held:
@@ -72,6 +74,12 @@ class Rule:
     check: Check
     # Set when a healthy server gives the rule nothing to judge.
     needs: str | None = None
+    # Set when the rule is judged only at the user's request.
+    only_with: str | None = None
+
+    @property
+    def area(self) -> str:
+        return self.id.partition(".")[0]
 
 
 REGISTERED: dict[str, Rule] = {}
@@ -84,11 +92,12 @@ def rule(
     evidence: str,
     breaks: Iterable[str] = (),
     needs: str | None = None,
+    only_with: str | None = None,
 ) -> Callable[[Check], None]:
     def register(check: Check) -> None:
         if rule_id in REGISTERED:
             raise ValueError(f"two rules are called {rule_id}")
-        REGISTERED[rule_id] = Rule(rule_id, level, summary, evidence, tuple(breaks), check, needs)
+        REGISTERED[rule_id] = Rule(rule_id, level, summary, evidence, tuple(breaks), check, needs, only_with)
 
     return register
 

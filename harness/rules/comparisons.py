@@ -1,8 +1,8 @@
 """Rules that compare an exchange with earlier ones of its case."""
 
 import json
+from collections.abc import Callable
 from difflib import SequenceMatcher
-from functools import partial
 
 from msgconform._common.text import brief
 from msgconform.harness.exchange import Purpose
@@ -21,13 +21,14 @@ from msgconform.harness.rules.base import (
     expect,
     rule,
 )
+from msgconform.harness.rules.thinking import REASONING_MARKER
+from msgconform.harness.rules.tools import CALL_MARKUP
 from msgconform.harness.seen import Seen
+from msgconform.harness.wire.values import type_of
 
 # A model may word two replies differently. A difference is the server's only when this many
 # streamed replies all say one thing and as many unstreamed ones another.
 TWIN_ROUNDS = 4
-# The part that a case adds has over 100 words.
-LEAST_GROWTH_TOKENS = 25
 _LONGEST_COMPARED_TEXT = 2000
 
 
@@ -38,7 +39,7 @@ def wording(seen: Seen) -> str:
     return text + (json.dumps(calls, sort_keys=True, ensure_ascii=False) if calls else "")
 
 
-def _is_near(count: int, other: int) -> bool:
+def is_near(count: int, other: int) -> bool:
     """Replicas behind one address may count a little differently."""
     return abs(count - other) <= max(2, other // 10)
 
@@ -48,14 +49,70 @@ def _is_damaged_copy(copy: str, original: str) -> bool:
     return copy in original or SequenceMatcher(None, copy, original, autojunk=False).ratio() >= 0.6
 
 
-def _steady_twins(seen: Seen) -> list[Seen] | None:
-    """The unstreamed twins, if there are enough of both forms and each form repeats itself."""
+def _is_steady(seen: Seen, aspect: Callable[[Seen], object]) -> bool:
+    """Whether there are enough replies of both forms, and each form repeats itself."""
     streamed = [seen, *(other for other in seen.earlier if other.wants_stream)]
     unstreamed = [other for other in seen.earlier if not other.wants_stream]
-    for group in (streamed, unstreamed):
-        if len(group) < TWIN_ROUNDS or len({(wording(one), one.output_tokens) for one in group}) > 1:
-            return None
-    return unstreamed
+    return all(
+        len(group) >= TWIN_ROUNDS and len({(wording(one), aspect(one)) for one in group}) == 1
+        for group in (streamed, unstreamed)
+    )
+
+
+def _sound_twin(seen: Seen) -> Seen | None:
+    """A stream that is out of order has been reported for that."""
+    is_sound = seen.stream and seen.stop_reason and not seen.stream.missteps
+    return seen.compared(Purpose.TWIN) if is_sound else None
+
+
+def _outline(seen: Seen) -> str:
+    """The stop reason and the kinds of content, however the text is divided into blocks."""
+    kinds = {type_of(block) for block in seen.content if block.get("text") != ""}
+    cited = ["citations"] if any(block.get("citations") for block in seen.content) else []
+    return f"{', '.join([*sorted(kinds), *cited])}; {seen.stop_reason}"
+
+
+@rule(
+    "stream.same-outline-as-unstreamed",
+    MUST,
+    "For the same words, a stream has the unstreamed reply's stop reason, thinking and citations.",
+    STREAMING_DOCS,
+    ALL_CLIENTS,
+)
+def _(seen: Seen) -> Verdicts:
+    twin = _sound_twin(seen)
+    if twin and wording(twin) == wording(seen) and _outline(twin) == _outline(seen):
+        yield HELD
+    elif twin and wording(twin) == wording(seen) and _is_steady(seen, _outline):
+        yield Broken("the message", brief(_outline(twin)), brief(_outline(seen)))
+    elif twin:
+        yield Undecided("the model does not repeat itself")
+
+
+def _stops_early(seen: Seen, twin: Seen) -> bool:
+    text, whole = seen.text.strip(), twin.text.strip()
+    return seen.stop_reason == "end_turn" and bool(text) and text != whole and whole.startswith(text)
+
+
+@rule(
+    "stream.end-is-real",
+    MUST,
+    "A stream that breaks off does not close as if the turn were over.",
+    STREAMING_DOCS,
+    ALL_CLIENTS,
+)
+def _(seen: Seen) -> Verdicts:
+    twin = _sound_twin(seen)
+    if twin and twin.text and twin.text.strip() == seen.text.strip():
+        yield HELD
+    elif twin and _stops_early(seen, twin) and _is_steady(seen, wording):
+        yield Broken(
+            at_end(seen, "stop_reason"),
+            f"{brief(twin.text)}, or an error event",
+            f"end_turn after {brief(seen.text)}",
+        )
+    elif twin:
+        yield Undecided("the model does not repeat itself")
 
 
 @rule(
@@ -66,13 +123,20 @@ def _steady_twins(seen: Seen) -> list[Seen] | None:
     ALL_CLIENTS,
 )
 def _(seen: Seen) -> Verdicts:
-    twin = seen.compared(Purpose.TWIN)
-    # A stream that is out of order has been reported for that.
-    if not (twin and seen.stream and seen.stop_reason and wording(twin)) or seen.stream.missteps:
+    twin = _sound_twin(seen)
+    if not (twin and wording(twin)):
         return
+    # Each of these has a rule of its own.
+    has_leak = (
+        "\ufffd" in wording(seen) or CALL_MARKUP.search(seen.text) or REASONING_MARKER.search(seen.text)
+    )
     if wording(seen) == wording(twin):
         yield HELD
-    elif _steady_twins(seen) and _is_damaged_copy(wording(seen), wording(twin)):
+    elif (
+        not (has_leak or _stops_early(seen, twin))
+        and _is_steady(seen, wording)
+        and _is_damaged_copy(wording(seen), wording(twin))
+    ):
         yield Broken("the content", brief(wording(twin)), brief(wording(seen)))
     else:
         yield Undecided("the model does not repeat itself")
@@ -89,7 +153,7 @@ def _(seen: Seen) -> Verdicts:
     first = seen.compared(Purpose.REPEAT)
     if first and first.input_tokens and seen.input_tokens:
         expected = f"input and cache counts that add up to {first.input_tokens}, as the first time"
-        yield expect(_is_near(seen.input_tokens, first.input_tokens), "usage", expected, brief(seen.usage))
+        yield expect(is_near(seen.input_tokens, first.input_tokens), "usage", expected, brief(seen.usage))
 
 
 @rule(
@@ -103,7 +167,7 @@ def _(seen: Seen) -> Verdicts:
     twin = seen.compared(Purpose.TWIN)
     if twin and twin.input_tokens and seen.input_tokens:
         expected = f"{twin.input_tokens} input tokens, as unstreamed"
-        holds = _is_near(seen.input_tokens, twin.input_tokens)
+        holds = is_near(seen.input_tokens, twin.input_tokens)
         yield expect(holds, at_end(seen, "usage"), expected, str(seen.input_tokens))
 
 
@@ -118,10 +182,10 @@ def _(seen: Seen) -> Verdicts:
     twin = seen.compared(Purpose.TWIN)
     if not (twin and twin.output_tokens and seen.output_tokens):
         return
-    if wording(seen) == wording(twin) and _is_near(seen.output_tokens, twin.output_tokens):
+    if wording(seen) == wording(twin) and is_near(seen.output_tokens, twin.output_tokens):
         yield HELD
     # Hidden reasoning varies even when the text does not.
-    elif wording(seen) == wording(twin) and _steady_twins(seen):
+    elif wording(seen) == wording(twin) and _is_steady(seen, lambda one: one.output_tokens):
         expected = f"{twin.output_tokens} output tokens, as unstreamed"
         yield Broken(at_end(seen, "usage"), expected, str(seen.output_tokens))
     else:
@@ -129,30 +193,10 @@ def _(seen: Seen) -> Verdicts:
 
 
 def twins_agree(streamed: Seen, unstreamed: Seen) -> bool:
-    counts_agree = _is_near(streamed.output_tokens or 0, unstreamed.output_tokens or 0)
-    return wording(streamed) == wording(unstreamed) and counts_agree
-
-
-def has_grown(seen: Seen, before: Seen) -> bool:
-    return (seen.input_tokens or 0) >= (before.input_tokens or 0) + LEAST_GROWTH_TOKENS
-
-
-def _grows(purpose: Purpose, part: str, seen: Seen) -> Verdicts:
-    before = seen.compared(purpose)
-    if before and before.input_tokens and seen.input_tokens:
-        expected = f"well over {before.input_tokens} input tokens, the count without the {part}"
-        yield expect(has_grown(seen, before), at_end(seen, "usage"), expected, str(seen.input_tokens))
-
-
-for _id, _purpose, _part in (
-    ("usage.input-grows", Purpose.ADDS_TEXT, "long user text"),
-    ("prompt.system-arrives", Purpose.ADDS_SYSTEM, "long system prompt"),
-    ("prompt.history-arrives", Purpose.ADDS_HISTORY, "long earlier turn"),
-    ("prompt.tools-arrive", Purpose.ADDS_TOOL, "long tool definition"),
-    ("prompt.tool-result-arrives", Purpose.ADDS_TOOL_RESULT, "long tool result"),
-):
-    _summary = f"A {_part} reaches the model: it adds to the input tokens."
-    rule(_id, MUST, _summary, "token counting docs", ALL_CLIENTS)(partial(_grows, _purpose, _part))
+    # Thinking differs from one reply to the next, and its count with it.
+    counts_agree = streamed.thoughts or is_near(streamed.output_tokens or 0, unstreamed.output_tokens or 0)
+    is_alike = wording(streamed) == wording(unstreamed) and _outline(streamed) == _outline(unstreamed)
+    return is_alike and bool(counts_agree)
 
 
 @rule(
@@ -165,5 +209,5 @@ def _(seen: Seen) -> Verdicts:
     sent, count = seen.compared(Purpose.COUNT), (seen.json or {}).get("input_tokens")
     if sent and sent.input_tokens and seen.ok and type(count) is int:
         # Documented as an estimate.
-        is_near = abs(count - sent.input_tokens) <= max(16, sent.input_tokens // 4)
-        yield expect(is_near, "input_tokens", f"about {sent.input_tokens}, as in usage", brief(count))
+        holds = abs(count - sent.input_tokens) <= max(16, sent.input_tokens // 4)
+        yield expect(holds, "input_tokens", f"about {sent.input_tokens}, as in usage", brief(count))

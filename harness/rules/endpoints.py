@@ -1,8 +1,10 @@
 """The bodies of the token count and the model list."""
 
+import re
+
 from msgconform._common.schema_check import misfits
 from msgconform._common.text import brief
-from msgconform.harness.exchange import Endpoint
+from msgconform.harness.exchange import Endpoint, Purpose
 from msgconform.harness.rules.base import (
     CLAUDE_CODE,
     HELD,
@@ -16,6 +18,7 @@ from msgconform.harness.rules.base import (
     rule,
 )
 from msgconform.harness.seen import Seen
+from msgconform.harness.wire.values import as_objects, as_text
 
 
 @rule("count.shape", MUST, "A token count is a whole input_tokens above 0.", SDK_TYPES, [*SDKS, CLAUDE_CODE])
@@ -35,3 +38,34 @@ def _(seen: Seen) -> Verdicts:
     if seen.exchange.endpoint is Endpoint.MODELS and seen.is_accepted and seen.has_whole_body:
         found = misfits("model-list.json", seen.body if seen.json is None else seen.json)
         yield broken_by("the body", found) if found else HELD
+
+
+def _listed_ids(seen: Seen) -> list[str]:
+    page = seen.json if seen.exchange.endpoint is Endpoint.MODELS and seen.is_accepted else None
+    return [as_text(entry.get("id")) for entry in as_objects((page or {}).get("data"))]
+
+
+@rule("models.entry-shape", SHOULD, "A model that is looked up has the fields of a list entry.", SDK_TYPES)
+def _(seen: Seen) -> Verdicts:
+    if seen.exchange.endpoint is Endpoint.MODEL and seen.is_accepted and seen.has_whole_body:
+        found = misfits("model-list.json#/$defs/model", seen.body if seen.json is None else seen.json)
+        yield broken_by("the body", found) if found else HELD
+
+
+@rule("models.limit-honoured", SHOULD, "A page has at most `limit` models.", "API reference")
+def _(seen: Seen) -> Verdicts:
+    ids, limit = _listed_ids(seen), re.search(r"[?&]limit=([0-9]{1,4})\b", seen.exchange.request.path)
+    if ids and limit and (len(ids) > int(limit[1]) or (seen.json or {}).get("has_more")):
+        yield expect(len(ids) <= int(limit[1]), "data", f"at most {limit[1]} entries", str(len(ids)))
+
+
+@rule(
+    "models.paging-advances",
+    MUST,
+    "The page after last_id holds other models; on the same page, the SDKs loop for ever.",
+    "paging code of the official SDKs",
+    SDKS,
+)
+def _(seen: Seen) -> Verdicts:
+    if (first := seen.compared(Purpose.NEXT_PAGE)) and (ids := _listed_ids(seen)):
+        yield expect(set(ids).isdisjoint(_listed_ids(first)), "data", "the next models", brief(ids))

@@ -19,6 +19,8 @@ from msgconform.harness.seen import Seen
 from msgconform.harness.wire.values import as_text, type_of
 
 _ENVELOPE = '{"type": "error", "error": {"type": ..., "message": ...}}'
+# At these paths, a gateway may be answering for the other API.
+_SHARED_WITH_OPENAI = (Endpoint.MODELS, Endpoint.MODEL, Endpoint.FILES, Endpoint.FILE, Endpoint.FILE_DELETION)
 _TYPES_BY_STATUS = {
     401: ["authentication_error"],
     402: ["billing_error"],
@@ -40,8 +42,9 @@ def _is_error(seen: Seen) -> bool:
 
 def _may_come_from_edge(seen: Seen) -> bool:
     """Whether a proxy or a router, rather than the API itself, may have written this error."""
-    is_unrouted = seen.status == 404 and seen.exchange.endpoint is not Endpoint.MESSAGES
-    if seen.status in (405, 413, 502, 504):
+    endpoint = seen.exchange.endpoint
+    is_unrouted = seen.status == 404 and endpoint is not Endpoint.MESSAGES
+    if seen.status in (405, 413, 502, 504) or endpoint in _SHARED_WITH_OPENAI:
         return True
     if seen.exchange.is_recording:
         return seen.status >= 500 or (seen.json is None and (is_unrouted or seen.status == 429))
@@ -85,7 +88,11 @@ def _(seen: Seen) -> Verdicts:
     ALL_CLIENTS,
 )
 def _(seen: Seen) -> Verdicts:
-    if seen.exchange.endpoint is not Endpoint.OTHER and seen.json and seen.error is not None:
+    if (
+        seen.exchange.endpoint not in (Endpoint.OTHER, Endpoint.BATCH_RESULTS)
+        and seen.json
+        and seen.error is not None
+    ):
         yield expect(not seen.ok, "the status", "HTTP 4xx or 5xx", seen.outcome)
 
 
@@ -125,3 +132,15 @@ def _(seen: Seen) -> Verdicts:
     if seen.is_throttled and (value := seen.headers.get("retry-after")) is not None:
         is_readable = retry_after_seconds(value) is not None
         yield expect(is_readable, "the retry-after header", "seconds, such as 30", brief(value))
+
+
+@rule(
+    "error.no-retry-of-refusal",
+    SHOULD,
+    "x-should-retry does not tell the SDKs to repeat a request that can never pass.",
+    "retry logic of the official SDKs; recordings of the real API",
+)
+def _(seen: Seen) -> Verdicts:
+    if seen.status in (400, 401, 403, 404, 413) and (seen.headers or not seen.exchange.is_recording):
+        advice = seen.headers.get("x-should-retry")
+        yield expect(advice != "true", "the x-should-retry header", "false, or absent", brief(advice))

@@ -2,33 +2,106 @@
 
 from functools import partial
 
-from msgconform._common.data import load_table
-from msgconform.harness.rules.base import HELD, MUST, SHOULD, Broken, Undecided, Unsupported, Verdicts, rule
+from msgconform.harness.exchange import Standing
+from msgconform.harness.rules.base import (
+    ALL_CLIENTS,
+    HELD,
+    INFO,
+    MUST,
+    SHOULD,
+    WITH_PROFILE,
+    Broken,
+    Undecided,
+    Unsupported,
+    Verdicts,
+    expect,
+    rule,
+)
 from msgconform.harness.seen import Seen
+from msgconform.harness.tables import FEATURES
 
 _NOT_IMPLEMENTED = 501
+_LEVELS = {"core": MUST, "client": SHOULD, "optional": SHOULD, "forwarded": INFO}
 
 
-def _accepts(feature: str, tier: str, seen: Seen) -> Verdicts:
+def is_allowed_refusal(seen: Seen) -> bool:
+    """A clean refusal of an optional feature, or of one that the model is known to lack."""
+    feature, standing = seen.probe.feature, seen.probe.standing
+    is_optional = feature and FEATURES[feature]["tier"] == "optional" and standing is None
+    is_clean = (400 <= seen.status < 500 or seen.status == _NOT_IMPLEMENTED) and not seen.is_throttled
+    return is_clean and bool(is_optional or standing is Standing.EXCUSED)
+
+
+def _was_taken(seen: Seen) -> bool:
+    return bool(seen.status) and not seen.is_throttled and not seen.exchange.was_retried
+
+
+def _accepts(feature: str, seen: Seen) -> Verdicts:
     if seen.probe.feature != feature or seen.exchange.was_retried:
         return
     if seen.is_accepted:
         yield HELD
-    elif seen.is_throttled or not seen.status:
+    elif not _was_taken(seen):
         yield Undecided(f"the server did not take the request ({seen.outcome})")
-    elif tier == "optional" and (400 <= seen.status < 500 or seen.status == _NOT_IMPLEMENTED):
+    elif is_allowed_refusal(seen):
         yield Unsupported(f"refused with {seen.outcome}")
     else:
-        yield Broken("the status", "HTTP 200 for this valid request", seen.outcome)
+        part = f" ({seen.probe.part})" if seen.probe.part and not seen.probe.purpose else ""
+        yield Broken("the status", f"HTTP 200 for this valid request{part}", seen.outcome)
 
 
-for _name, _feature in load_table("features").items():
-    _tier = _feature["tier"]
-    rule(
-        f"accepts.{_name}",
-        MUST if _tier == "core" else SHOULD,
-        f"The server accepts {_feature['request']}"
-        + (", or refuses it cleanly." if _tier == "optional" else "."),
-        "API reference; requests that real clients send",
-        _feature["clients"],
-    )(partial(_accepts, _name, _tier))
+for _name, _feature in FEATURES.items():
+    if _feature["tier"] in _LEVELS:
+        rule(
+            f"accepts.{_name}",
+            _LEVELS[_feature["tier"]],
+            f"The server accepts {_feature['request']}"
+            + (", or refuses it cleanly." if _feature["tier"] == "optional" else "."),
+            "API reference; requests that real clients send",
+            _feature["clients"],
+        )(partial(_accepts, _name))
+
+
+@rule(
+    "promise.features-accepted",
+    MUST,
+    "Every feature that the product's own documentation promises is accepted.",
+    "the profile",
+    ALL_CLIENTS,
+    only_with="a profile that promises features",
+)
+def _(seen: Seen) -> Verdicts:
+    if seen.probe.feature and seen.probe.standing is Standing.PROMISED and _was_taken(seen):
+        expected = f"HTTP 200 for {FEATURES[seen.probe.feature]['request']}"
+        yield expect(seen.is_accepted, "the status", expected, seen.outcome)
+
+
+@rule(
+    "promise.final-delta-has-all-usage",
+    MUST,
+    "A stream has one message_delta, directly before message_stop, with both the input and output counts.",
+    "the profile",
+    ALL_CLIENTS,
+    only_with=WITH_PROFILE,
+)
+def _(seen: Seen) -> Verdicts:
+    stream = seen.stream
+    if stream and stream.stop and stream.message_deltas and not seen.flaws:
+        first = stream.message_deltas[0]
+        yield expect(first.number + 1 == stream.stop.number, first, "message_stop next", "another event")
+        missing = sorted({"input_tokens", "output_tokens"} - set(first.part("usage")))
+        yield expect(not missing, first, "both counts in usage", f"no {' or '.join(missing)}")
+
+
+@rule(
+    "fixture.same-status",
+    MUST,
+    "A request from one of the user's fixtures gets the status that the fixture has.",
+    "the fixture",
+    ALL_CLIENTS,
+    only_with="--target-fixtures",
+)
+def _(seen: Seen) -> Verdicts:
+    if seen.probe.status and _was_taken(seen):
+        holds = seen.status == seen.probe.status and seen.is_accepted == seen.ok
+        yield expect(holds, "the status", f"HTTP {seen.probe.status}", seen.outcome)

@@ -16,6 +16,7 @@ from msgconform.harness.rules.base import (
     STREAMING_DOCS,
     Broken,
     Verdicts,
+    expect,
     on_streams,
     rule,
 )
@@ -38,7 +39,9 @@ def _meaningful(stream: Stream) -> list[Event]:
 @on_streams
 def _(stream: Stream) -> Verdicts:
     for event in _meaningful(stream):
-        yield HELD if event.frame.name else Broken(event, f"event: {event.kind}", "a frame with data only")
+        # A name in a frame of its own is sse.data-is-json's.
+        is_named = event.frame.name or (event.number > 1 and event.continues(stream.events[event.number - 2]))
+        yield expect(is_named, event, f"event: {event.kind}", "a frame with data only")
 
 
 @rule(

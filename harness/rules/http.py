@@ -1,5 +1,7 @@
 """The HTTP response around a reply."""
 
+import re
+
 from msgconform._common.text import brief
 from msgconform.harness.exchange import Breakage, Endpoint
 from msgconform.harness.rules.base import (
@@ -13,6 +15,7 @@ from msgconform.harness.rules.base import (
     SHOULD,
     TS_SDK,
     Broken,
+    Distinct,
     Undecided,
     Verdicts,
     expect,
@@ -20,6 +23,11 @@ from msgconform.harness.rules.base import (
 )
 from msgconform.harness.seen import Seen
 from msgconform.harness.wire.values import parse_json
+
+_RATE_LIMIT_HEADER = re.compile(
+    r"anthropic-ratelimit-(?:requests|(?:input-|output-)?tokens)-(limit|remaining|reset)"
+)
+_TIME = r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:\d\d)"
 
 
 def is_json_type(media_type: str) -> bool:
@@ -38,7 +46,7 @@ def _(seen: Seen) -> Verdicts:
     if fault is None:
         if not seen.exchange.is_recording:
             yield HELD
-    elif fault.kind is Breakage.GAVE_UP or seen.exchange.was_retried:
+    elif fault.kind.is_our_doing or seen.exchange.was_retried:
         yield Undecided(fault.detail)
     # A stream that breaks off before its end is stream.ends-with-message-stop's.
     elif fault.kind is not Breakage.UNDECODABLE and not (seen.stream and not seen.stream.stop):
@@ -108,3 +116,26 @@ def _(seen: Seen) -> Verdicts:
 def _(seen: Seen) -> Verdicts:
     if seen.is_reply and (seen.headers.get("request-id") or not seen.exchange.is_recording):
         yield expect(seen.headers.get("request-id"), "the headers", "a request-id", "none")
+
+
+@rule(
+    "http.request-id-unique", SHOULD, "Replies to different requests have different request ids.", ERROR_DOCS
+)
+def _(seen: Seen) -> Verdicts:
+    if seen.is_reply and not seen.exchange.is_recording and (request_id := seen.headers.get("request-id")):
+        yield Distinct("the request-id header", request_id)
+
+
+@rule(
+    "http.rate-limit-headers",
+    SHOULD,
+    "Rate limit headers hold whole numbers and RFC 3339 times.",
+    "rate limit docs",
+)
+def _(seen: Seen) -> Verdicts:
+    for name, value in seen.headers.items():
+        if match := _RATE_LIMIT_HEADER.fullmatch(name):
+            pattern, expected = (
+                (_TIME, "an RFC 3339 time") if match[1] == "reset" else ("[0-9]+", "a whole number")
+            )
+            yield expect(re.fullmatch(pattern, value), f"the {name} header", expected, brief(value))

@@ -2,7 +2,6 @@
 
 from msgconform._common.text import brief
 from msgconform.harness.rules.base import (
-    AI_SDK,
     ALL_CLIENTS,
     CLAUDE_CODE,
     HELD,
@@ -10,7 +9,6 @@ from msgconform.harness.rules.base import (
     MUST,
     RECORDINGS,
     SDK_TYPES,
-    SDKS,
     SHOULD,
     Broken,
     Distinct,
@@ -23,7 +21,6 @@ from msgconform.harness.rules.base import (
 from msgconform.harness.seen import Seen
 from msgconform.harness.shapes import Part, known_block_types
 from msgconform.harness.wire.events import is_call
-from msgconform.harness.wire.stream import CUT_SHORT
 from msgconform.harness.wire.values import Json, as_text, type_of
 
 _KNOWN_BLOCKS = frozenset(known_block_types())
@@ -131,24 +128,3 @@ def _(seen: Seen) -> Verdicts:
 def _(seen: Seen) -> Verdicts:
     if message_id := as_text(seen.field("id")):
         yield expect(message_id.startswith("msg_"), at_start(seen, "id"), "msg_...", brief(message_id))
-
-
-@rule(
-    "thinking.signature",
-    MUST,
-    "A finished thinking block has a signature, streamed as one signature_delta that ends the block.",
-    "thinking docs; recordings of the real API",
-    [*SDKS, CLAUDE_CODE, AI_SDK],
-)
-def _(seen: Seen) -> Verdicts:
-    for block in seen.stream.blocks if seen.stream else ():
-        signed = [event for event in block.deltas if type_of(event.part("delta")) == "signature_delta"]
-        if signed and block.type == "thinking" and signed[0] is not block.deltas[-1]:
-            following = block.deltas[block.deltas.index(signed[0]) + 1]
-            yield Broken(following, "content_block_stop after the signature", brief(following.part("delta")))
-    finished = seen.content if seen.stop_reason and seen.stop_reason not in CUT_SHORT else seen.content[:-1]
-    for position, content in enumerate(finished):
-        # In an unstreamed reply, a missing key is message.block-shape's.
-        if type_of(content) == "thinking" and "signature" in content:
-            signature = content["signature"]
-            yield expect(signature, f"content.{position}.signature", "an opaque string", brief(signature))

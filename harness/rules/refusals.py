@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from msgconform.harness.exchange import Purpose
+from msgconform.harness.exchange import Purpose, Standing
 from msgconform.harness.flaws import FLAWS, Flaw
 from msgconform.harness.rules.base import (
     ERROR_DOCS,
@@ -34,7 +34,8 @@ def _refuses(flaw: Flaw, seen: Seen) -> Verdicts:
     if flaw not in seen.flaws or not _was_validated(seen):
         return
     if seen.is_accepted:
-        yield Broken("the status", f"HTTP 400 for {flaw.request}", seen.outcome)
+        part = f" ({seen.probe.part})" if seen.probe.part else ""
+        yield Broken("the status", f"HTTP 400 for {flaw.request}{part}", seen.outcome)
     elif seen.status >= 500:
         yield Undecided(f"the server failed on it with HTTP {seen.status}")
     else:
@@ -78,6 +79,14 @@ def _(seen: Seen) -> Verdicts:
 
 
 @rule(
+    "error.unknown-id-is-404", SHOULD, "A model, file or batch that does not exist is HTTP 404.", ERROR_DOCS
+)
+def _(seen: Seen) -> Verdicts:
+    if seen.probe.purpose is Purpose.UNKNOWN_ID and _was_answered(seen):
+        yield expect(seen.status == 404, "the status", "HTTP 404", seen.outcome)
+
+
+@rule(
     "auth.wrong-key-is-401",
     SHOULD,
     "A server that checks keys refuses a wrong one with HTTP 401.",
@@ -87,7 +96,7 @@ def _(seen: Seen) -> Verdicts:
     if seen.probe.purpose is Purpose.WRONG_KEY and _was_answered(seen):
         yield (
             _KEYS_UNCHECKED
-            if seen.is_accepted
+            if seen.is_accepted and seen.probe.standing is not Standing.PROMISED
             else expect(seen.status == 401, "the status", "HTTP 401", seen.outcome)
         )
 

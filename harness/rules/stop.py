@@ -1,7 +1,7 @@
 """Stop reasons, stop sequences and max_tokens."""
 
 from msgconform._common.text import brief, counted
-from msgconform.harness.exchange import Purpose
+from msgconform.harness.exchange import Breakage, Purpose
 from msgconform.harness.rules.base import (
     AI_SDK,
     ALL_CLIENTS,
@@ -21,6 +21,7 @@ from msgconform.harness.rules.base import (
 from msgconform.harness.seen import Seen
 from msgconform.harness.shapes import Part, known_stop_reasons
 from msgconform.harness.wire.events import is_call
+from msgconform.harness.wire.stream import read_stream
 from msgconform.harness.wire.values import as_list, as_object, as_text, type_of
 
 _EVIDENCE = "stop reason docs; recordings of the real API"
@@ -171,13 +172,36 @@ def _(seen: Seen) -> Verdicts:
         yield Undecided("no reply had the stop reason stop_sequence")
 
 
+@rule(
+    "stop.near-miss-keeps-text",
+    MUST,
+    "Text that only begins like a stop sequence is delivered, also at the very end of a stream.",
+    _EVIDENCE,
+    [*SDKS, AI_SDK],
+)
+def _(seen: Seen) -> Verdicts:
+    earlier = seen.compared(Purpose.NEAR_STOP)
+    if not (earlier and seen.stop_reason):
+        return
+    whole, text = earlier.text.strip(), seen.text.strip()
+    lost = whole.removeprefix(text).strip() if text and whole.startswith(text) else ""
+    if text == whole:
+        yield HELD
+    elif lost and any(stop.startswith(lost) for stop in _stop_sequences(seen)):
+        yield Broken("the text", f"it ends with {brief(lost)}, as without stop sequences", brief(text[-40:]))
+    else:
+        yield Undecided("the model does not repeat itself")
+
+
 @rule("stop.max-tokens-honoured", MUST, "Output does not exceed max_tokens.", RECORDINGS, ALL_CLIENTS)
 def _(seen: Seen) -> Verdicts:
-    limit, spent, words = seen.limit, seen.output_tokens, len(seen.text.split())
-    if limit is None or spent is None or seen.has_server_side_work:
+    limit, spent, text = seen.limit, seen.output_tokens, seen.text
+    if seen.breakage is Breakage.OVERRAN:
+        text = "".join(block.joined("text_delta") for block in read_stream(seen.raw or b"").blocks)
+    if limit is None or seen.has_server_side_work:
         return
-    expected = f"at most {counted(limit, 'token')}"
-    if spent > limit:
+    expected, words = f"at most {counted(limit, 'token')}", len(text.split())
+    if spent is not None and spent > limit:
         yield Broken(at_end(seen, "usage.output_tokens"), expected, f"output_tokens {spent}")
     # No tokenizer averages two words a token, whatever the usage claims.
     elif words > 2 * limit + 2:

@@ -3,10 +3,6 @@
 import re
 from json import JSONDecodeError
 
-from jsonschema import Draft202012Validator, SchemaError
-from referencing import Registry
-from referencing.exceptions import Unresolvable
-
 from msgconform._common.text import brief, printable, shorten
 from msgconform.harness.rules.base import (
     AI_SDK,
@@ -34,7 +30,7 @@ from msgconform.harness.wire.stream import CUT_SHORT, Block
 from msgconform.harness.wire.values import Json, as_object, as_text, parse_json, type_of
 
 _ID = re.compile(r"[a-zA-Z0-9_-]+")
-_CALL_MARKUP = re.compile(r"</?tool_call>|\[TOOL_CALLS\]|<\|tool_calls?_\w*begin\|>|<\|python_tag\|>")
+CALL_MARKUP = re.compile(r"</?tool_call>|\[TOOL_CALLS\]|<\|tool_calls?_\w*begin\|>|<\|python_tag\|>")
 # A server may let the model say a few words before a forced call, but not fill the reply with them.
 _LONGEST_PREAMBLE_WORDS = 48
 
@@ -46,6 +42,9 @@ def _calls(seen: Seen) -> list[tuple[str, Json]]:
 
 def _finished_calls(seen: Seen) -> list[Block]:
     blocks = [block for block in seen.stream.blocks if not block.is_withdrawn] if seen.stream else []
+    if seen.stop_reason == "schema_enforcement_failed":
+        # Clients discard such a reply.
+        return []
     if not seen.stop_reason or seen.stop_reason in CUT_SHORT:
         blocks = blocks[:-1]
     return [block for block in blocks if is_call(block.type)]
@@ -141,33 +140,6 @@ def _(seen: Seen) -> Verdicts:
             yield expect(delivered, block.start, expected, "no input before the block's stop")
 
 
-@rule("tool.strict-input", MUST, "A finished call of a strict tool fits its schema.", TOOL_DOCS, SDKS)
-def _(seen: Seen) -> Verdicts:
-    for where, call in _calls(seen) if seen.stop_reason == "tool_use" else ():
-        tool = _tool_of(seen, call)
-        if tool.get("strict") is not True or not isinstance(call.get("input"), dict):
-            continue
-        try:
-            Draft202012Validator.check_schema(tool["input_schema"])
-            # An empty registry, so that a remote $ref is never fetched.
-            validator = Draft202012Validator(tool["input_schema"], registry=Registry())
-            errors = list(validator.iter_errors(call["input"]))
-        except (KeyError, SchemaError, Unresolvable, RecursionError, re.error):
-            yield Undecided("the tool's schema cannot be evaluated")
-            continue
-        for error in errors:
-            # The docs warn that the letter case of an enum value may drift.
-            drifted = (
-                error.validator == "enum"
-                and brief(error.instance).lower() in brief(error.validator_value).lower()
-            )
-            if not drifted:
-                yield Broken(
-                    f"{where}.input", "input that fits the schema", printable(shorten(error.message))
-                )
-        yield HELD
-
-
 @rule(
     "tool.choice-forced",
     MUST,
@@ -184,7 +156,8 @@ def _(seen: Seen) -> Verdicts:
     expected = f"a call of {brief(wanted)}" if wanted else "a tool call"
     rambled = seen.stop_reason == "max_tokens" and len(seen.text.split()) > _LONGEST_PREAMBLE_WORDS
     if names:
-        is_right = not wanted or wanted in names or seen.has_server_side_work
+        # A call without a name is tool.call-shape's.
+        is_right = not wanted or wanted in names or not all(names) or seen.has_server_side_work
         yield expect(is_right, "the content", expected, f"a call of {brief(names[0])}")
     elif (seen.stop_reason == "end_turn" or rambled) and not seen.has_server_side_work:
         yield Broken("the content", expected, f"no call, and the text {brief(seen.text)}")
@@ -223,7 +196,7 @@ def _(seen: Seen) -> Verdicts:
 def _(seen: Seen) -> Verdicts:
     if not (_calls(seen) and seen.asked):
         return
-    markup = _CALL_MARKUP.search(seen.text)
+    markup = CALL_MARKUP.search(seen.text)
     if markup is None:
         yield HELD
     elif markup[0].encode() not in (seen.exchange.request.body or b""):

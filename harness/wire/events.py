@@ -53,6 +53,10 @@ class Event:
     def is_cut_off(self) -> bool:
         return not self.frame.terminated and self.json is None
 
+    def continues(self, previous: "Event") -> bool:
+        """Whether this frame is the data that the previous one named and lacked."""
+        return previous.frame.data is None and self.frame.name is None and self.kind == previous.kind
+
     def part(self, key: str) -> Json:
         return as_object(as_object(self.json).get(key))
 

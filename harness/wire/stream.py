@@ -84,11 +84,12 @@ def read_stream(*chunks: bytes) -> Stream:
 class StreamReader:
     def __init__(self) -> None:
         self._parser = SseParser()
-        self._stream = Stream()
+        self.stream = Stream()
         self._phase = Phase.WAITING
         self._by_index: dict[int, Block] = {}
         self._open: Block | None = None
         self._next_index = 0
+        self._bare_name: Event | None = None
 
     def feed(self, chunk: bytes) -> None:
         for frame in self._parser.feed(chunk):
@@ -97,7 +98,9 @@ class StreamReader:
     def close(self) -> Stream:
         for frame in self._parser.close():
             self._read(frame)
-        stream = self._stream
+        if self._bare_name:
+            self._step(self._bare_name)
+        stream = self.stream
         if stream.events and self._phase not in (Phase.DONE, Phase.FAILED):
             self._note(Fault.NO_MESSAGE_STOP, stream.events[-1])
         if stream.message_deltas or stream.is_resumed_program:
@@ -106,9 +109,17 @@ class StreamReader:
         return stream
 
     def _read(self, frame: Frame) -> None:
-        stream = self._stream
-        event = read_event(len(stream.events) + 1, frame)
-        stream.events.append(event)
+        event = read_event(len(self.stream.events) + 1, frame)
+        self.stream.events.append(event)
+        # A name and its data in two frames are one event that is badly framed, not two.
+        if self._bare_name and not event.continues(self._bare_name):
+            self._step(self._bare_name)
+        self._bare_name = event if frame.data is None else None
+        if self._bare_name is None:
+            self._step(event)
+
+    def _step(self, event: Event) -> None:
+        stream = self.stream
         if event.is_cut_off or event.kind not in MESSAGE_TABLE[self._phase]:
             return
         self._phase, fault = MESSAGE_TABLE[self._phase][event.kind]
@@ -166,7 +177,7 @@ class StreamReader:
         return named or self._add_block(Block(event.index, BlockState.UNSEEN))
 
     def _add_block(self, block: Block) -> Block:
-        self._stream.blocks.append(block)
+        self.stream.blocks.append(block)
         self._by_index[block.index] = block
         self._next_index = block.index + 1
         return block
@@ -181,7 +192,7 @@ class StreamReader:
 
     def _note(self, fault: Fault | None, event: Event, index: int | None = None) -> None:
         if fault:
-            self._stream.missteps.append(Misstep(fault, event, index))
+            self.stream.missteps.append(Misstep(fault, event, index))
 
 
 def _could_take(block: Block | None, event: Event) -> bool:

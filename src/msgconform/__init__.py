@@ -4,7 +4,7 @@ The public names are those in `__all__`; every submodule is internal.
 """
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from msgconform._common.errors import MsgconformError
@@ -23,17 +23,22 @@ def run(
     extra_body: Mapping[str, Any] | None = None,
     timeout: float | None = None,
     wait: float | None = None,
+    profile: str | os.PathLike[str] | None = None,
+    fixtures: Collection[str | os.PathLike[str]] = (),
+    budget: int | None = None,
+    markers: Collection[str] = (),
 ) -> dict[str, Any]:
     """Runs the suite against `url` and returns what result.json would hold.
 
-    Each argument is the --target-* option of that name. A bad one raises MsgconformError; a target
-    that cannot be judged gives a result with a "diagnosis".
+    Each argument is the --target-* option of that name; `markers` selects the cases that have any of
+    them. A bad argument raises MsgconformError; a target that cannot be judged gives a result with a
+    "diagnosis".
     """
     # pytest imports this package in every run, so the suite is loaded only here.
     import json
 
     from msgconform.harness.live.settings import read_settings
-    from msgconform.harness.runner import run_cases
+    from msgconform.harness.runner import run_cases, select, suite_for
     from msgconform.reports.files import prepare_folder, write_reports
 
     settings = read_settings(
@@ -46,10 +51,14 @@ def run(
         extra_body=json.dumps(dict(extra_body or {})),
         timeout=timeout,
         wait=wait,
+        profile=profile,
+        fixtures=[fixtures] if isinstance(fixtures, str | os.PathLike) else fixtures,
+        budget=budget,
     )
+    cases = select(suite_for(settings), [markers] if isinstance(markers, str) else markers)
     if settings.report:
         prepare_folder(settings.report)
-    result = run_cases(settings)
+    result = run_cases(settings, cases)
     if settings.report:
         write_reports(result, settings.report)
     return result.to_json()

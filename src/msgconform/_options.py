@@ -6,20 +6,25 @@ from typing import Any
 OPTIONS: tuple[tuple[str, str | None, str], ...] = (
     ("model", "NAME", "the model to ask for (default: the only one that the server lists)"),
     ("report", "DIR", "write result.json and report.html there"),
+    ("profile", "NAME|FILE", "what the product documents: fireworks, mullama, hatz or a file of your own"),
     ("strict", None, "fail the run on a broken should rule too"),
     ("header", "'NAME: VALUE'", "send this header with every request; may be repeated"),
     ("key-env", "VARIABLE", "read the key from this variable (default: MSGCONFORM_API_KEY)"),
     ("extra-body", "JSON", "add these fields to every messages request"),
-    ("timeout", "SECONDS", "give up on a response after this long (default: 120)"),
+    ("timeout", "SECONDS", "give up on a response after this long (default: 120, more on a slow target)"),
     ("wait", "SECONDS", "wait this long for a server that is still loading"),
+    ("budget", "TOKENS", "leave out the cases that could spend more in all (default: 1,000,000)"),
+    ("dry-run", None, "send nothing; print the requests and the most that they can cost"),
+    ("fixtures", "PATH", "also replay the fixtures in this file or folder; may be repeated"),
 )
+REPEATABLE = ("header", "fixtures")
 
 
 def argument_spec(name: str, metavar: str | None, summary: str) -> dict[str, Any]:
     spec: dict[str, Any] = {"dest": destination(name), "default": None, "help": summary}
     if metavar is None:
         return spec | {"action": "store_true"}
-    return spec | {"action": "append" if name == "header" else "store", "metavar": metavar}
+    return spec | {"action": "append" if name in REPEATABLE else "store", "metavar": metavar}
 
 
 def destination(name: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pytest
 
-from msgconform._options import OPTIONS, argument_spec, destination
+from msgconform._options import OPTIONS, REPEATABLE, argument_spec, destination
 
 _TARGET = "--msgconform-target"
 _ALIASES = {
@@ -27,7 +27,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     )
     for name, metavar, summary in OPTIONS:
         group.addoption(f"--msgconform-{name}", **argument_spec(name, metavar, summary))
-        kind: Any = "bool" if metavar is None else "linelist" if name == "header" else "string"
+        kind: Any = "bool" if metavar is None else "linelist" if name in REPEATABLE else "string"
         parser.addini(destination(name), summary, type=kind)
 
 
@@ -91,13 +91,17 @@ def _conftest_sources(config: pytest.Config) -> list[bytes]:
     return [file.read_bytes() for file in files if os.access(file, os.R_OK)]
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_cmdline_main(config: pytest.Config) -> None:
+@pytest.hookimpl(wrapper=True)
+def pytest_cmdline_main(config: pytest.Config) -> Generator[None, object, object]:
+    if config.option.msgconform_dry_run:
+        # Before xdist reads them: its workers would have nowhere to print.
+        config.option.numprocesses, config.option.dist = 0, "no"
     if config.option.msgconform_target is not None and not _has_paths(config):
         # These were loaded only for the options they define.
         for plugin in config.pluginmanager.get_plugins():
             if Path(getattr(plugin, "__file__", None) or "").name == "conftest.py":
                 config.pluginmanager.unregister(plugin)
+    return (yield)
 
 
 def _has_paths(config: pytest.Config) -> bool:

@@ -4,32 +4,36 @@ import json
 from fnmatch import fnmatchcase
 
 from msgconform._common.recording import Recording, Request, Response
-from msgconform.harness.cases import CASES
 from msgconform.harness.judge import Outcome, judge
 from msgconform.harness.live.settings import read_settings
 from msgconform.harness.offline import judge_recording
+from msgconform.harness.profile import Profile
 from msgconform.harness.rules import RULES
-from msgconform.harness.runner import run_cases
+from msgconform.harness.runner import run_cases, select, suite_for
 from msgconform.harness.seen import Seen
 from msgconform.harness.tally import Tally
 from msgconform.reports.result import Subject
 from tests.harness.servers import MODEL, Call, relay
 
 
-def result_of(exchanges):
+def result_of(exchanges, enabled=()):
+    """A rule that is off by default is judged only if it is among `enabled`."""
+    profile = Profile(enabled=frozenset(enabled))
     seen = {}
     for exchange in exchanges:
         seen[exchange.id] = Seen(exchange, [seen[name] for name in exchange.probe.against])
     tally = Tally(Subject("target", "fixture"))
-    tally.add(Outcome([judge(one) for one in seen.values()]))
+    tally.add(Outcome([profile.apply(judge(one)) for one in seen.values()]))
     return tally.result()
 
 
 def run(url, *patterns, model=MODEL, **options):
     """The preflight, and the cases whose ids match."""
-    cases = [case for case in CASES if any(fnmatchcase(case.id, pattern) for pattern in patterns)]
+    settings = read_settings(url, model=model, **options)
+    suite = select(suite_for(settings), ["all"] if patterns != ("*",) else [])
+    cases = [case for case in suite if any(fnmatchcase(case.id, pattern) for pattern in patterns)]
     assert cases or not patterns
-    return run_cases(read_settings(url, model=model, **options), cases)
+    return run_cases(settings, cases)
 
 
 def with_status(result, status):
@@ -42,7 +46,7 @@ def rule_named(result, rule_id):
 
 def broken_musts(request_body, response_body):
     request = Request("POST", "/v1/messages", {}, request_body)
-    judgement = judge_recording(Recording("one", request, Response(200, {}, response_body)))
+    judgement = Profile().apply(judge_recording(Recording("one", request, Response(200, {}, response_body))))
     return [rule_id for rule_id in judgement.broken if RULES[rule_id].level == "must"]
 
 

@@ -13,7 +13,7 @@ each_fixture = pytest.mark.parametrize("fixture", FIXTURES, ids=lambda fixture: 
 
 @each_fixture
 def test_fixture_gets_its_expected_verdict(fixture):
-    result = result_of(fixture.exchanges)
+    result = result_of(fixture.exchanges, enabled=[*fixture.fails, *fixture.passes])
     assert with_status(result, "fail") == set(fixture.fails)
     assert with_status(result, "pass") >= set(fixture.passes)
     assert fixture.fails or fixture.passes

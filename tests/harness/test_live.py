@@ -1,4 +1,4 @@
-"""Whole runs against the mock, as it is and behind relays that fail or tamper."""
+"""Runs against the mock, behind relays that fail or tamper."""
 
 import itertools
 import json
@@ -7,23 +7,11 @@ from dataclasses import replace
 
 import pytest
 
-import msgconform
-from msgconform._common.schema_check import misfits
-from msgconform.harness.rules import RULES
 from tests.harness.judging import rule_named, run, with_status
-from tests.harness.servers import MODEL, Answer, error, relay, serving
+from tests.harness.servers import Answer, error, relay, serving
 
-NEED_A_FAILING_SERVER = {rule.id for rule in RULES.values() if rule.needs}
+NEED_A_FAILING_SERVER = {"stream.error-event-shape", "error.retry-after"}
 OVERLOADED = b'{"type": "error", "error": {"type": "overloaded_error", "message": "Overloaded"}}'
-
-
-def test_the_mock_passes_every_rule_that_a_healthy_server_can(keyed_mock_url, key):
-    result = msgconform.run(keyed_mock_url, model=MODEL, strict=True)
-    not_passed = {rule["id"]: rule["status"] for rule in result["rules"] if rule["status"] != "pass"}
-    assert not_passed == dict.fromkeys(NEED_A_FAILING_SERVER, "inconclusive")
-    assert result["passed"]
-    assert result["totals"]["input_tokens"] > result["totals"]["exchanges"]
-    assert misfits("result.json", result) == []
 
 
 def test_a_failing_server_exercises_the_rest_and_being_busy_is_no_defect(mock_url, short_pauses):
@@ -87,10 +75,10 @@ def emptied_results(body):
 @pytest.mark.parametrize(
     ("tamper", "cases", "rule_ids"),
     [
-        (without("system"), "prompt::parts", {"prompt.system-arrives"}),
-        (without("tools"), "prompt::parts", {"prompt.tools-arrive"}),
-        (last_turn_only, "prompt::parts", {"prompt.history-arrives"}),
-        (emptied_results, "prompt::parts", {"prompt.tool-result-arrives"}),
+        (without("system"), "prompt::text-parts", {"prompt.system-arrives"}),
+        (without("tools"), "prompt::tool-parts", {"prompt.tools-arrive"}),
+        (last_turn_only, "prompt::text-parts", {"prompt.history-arrives", "prompt.same-role-arrives"}),
+        (emptied_results, "prompt::tool-parts", {"prompt.tool-result-arrives"}),
         (without("stop_sequences"), "stop::*", {"stop.sequence-honoured"}),
         (lambda body: body | {"max_tokens": 500}, "stop::*", {"stop.max-tokens-honoured"}),
         (without("tool_choice"), "tools::*", {"tool.choice-forced", "tool.choice-none", "tool.parallel-off"}),

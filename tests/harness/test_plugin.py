@@ -80,7 +80,7 @@ def test_a_dead_host_is_one_diagnosis(run_pytest, tmp_path):
     done = run_pytest(f"--target=127.0.0.1:{free_port()}", "--target-report=out")
     assert done.returncode == 2
     assert done.output.count("Cannot connect") == 1
-    assert set(statuses(tmp_path / "out").values()) == {"inconclusive"}
+    assert set(statuses(tmp_path / "out").values()) == {"inconclusive", "skipped"}
 
 
 def test_selecting_nothing_is_no_pass(run_pytest, mock_url):
@@ -97,7 +97,7 @@ def test_a_project_s_tests_and_broken_conftest_stay_out(run_pytest, mock_url):
         pytest_ini=f"[pytest]\naddopts = --strict-markers\ntestpaths = .\nmsgconform_model = {MODEL}",
     )
     assert done.returncode == 0, done.output
-    assert "PASSED: no must rule broken" in done.output
+    assert "PASSED: no must rule failed" in done.output
 
 
 def test_a_project_that_owns_the_option_keeps_it(run_pytest, mock_url):
@@ -105,7 +105,7 @@ def test_a_project_that_owns_the_option_keeps_it(run_pytest, mock_url):
     done = run_pytest("--target", "arm", conftest_py=OWNS_TARGET, test_own_py=test)
     assert (done.returncode, "1 passed" in done.output) == (0, True)
     done = run_pytest("--msgconform-target", mock_url, *FEW)
-    assert (done.returncode, "PASSED: no must rule broken" in done.output) == (0, True)
+    assert (done.returncode, "PASSED: no must rule failed" in done.output) == (0, True)
 
 
 def test_own_tests_get_a_judged_target(run_pytest, faulty_url):
@@ -141,4 +141,4 @@ def test_run_ignores_the_project_and_defaults_to_the_mock(python):
         pytest_ini="[pytest]\naddopts = --cov=theirs\nrequired_plugins = pytest-missing\nunknown = 1",
     )
     assert done.returncode == 0, done.output
-    assert "PASSED: no must rule broken" in done.output
+    assert "PASSED: no must rule failed" in done.output

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from msgconform._common.text import printable
 from msgconform.harness.offline import check_files
+from msgconform.harness.profile import load_profile
 from msgconform.reports.files import prepare_folder, write_reports
 from msgconform.reports.terminal import render_terminal
 
@@ -14,13 +15,14 @@ from msgconform.reports.terminal import render_terminal
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="JSONL, plain or gzipped")
     parser.add_argument("--report", type=Path, metavar="DIR", help="write result.json and report.html there")
+    parser.add_argument("--profile", metavar="NAME|FILE", help="waive what this profile documents")
     parser.add_argument("--strict", action="store_true", help="fail on a broken should rule too")
 
 
 def execute(options: argparse.Namespace) -> int:
     if options.report:
         prepare_folder(options.report)
-    result = check_files(options.files, strict=options.strict)
+    result = check_files(options.files, load_profile(options.profile), strict=options.strict)
     page = options.report and write_reports(result, options.report)
     print(render_terminal(result, colour=sys.stdout.isatty() and not os.environ.get("NO_COLOR")))
     if page:

@@ -29,7 +29,7 @@ def execute(options: argparse.Namespace) -> int:
 
 def _find(name: str) -> list[Rule]:
     wanted = name.strip().lower().rstrip(".*")
-    if found := [rule for rule in RULES.values() if wanted in (rule.id, rule.id.partition(".")[0])]:
+    if found := [rule for rule in RULES.values() if wanted in (rule.id, rule.area)]:
         return found
     near = get_close_matches(wanted, RULES, n=3)
     advice = f"did you mean {' or '.join(near)}?" if near else "`msgconform rules` lists them"

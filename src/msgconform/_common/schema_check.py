@@ -60,6 +60,11 @@ def _describe(error: ValidationError) -> Iterator[Misfit]:
     if keyword == "required":
         yield from (Misfit((*path, key), "present", "absent") for key in wanted if key not in instance)
         return
+    if keyword == "additionalProperties":
+        known = list(error.schema.get("properties", {})) if isinstance(error.schema, dict) else []
+        expected = f"absent; the keys here are {', '.join(known)}"
+        yield from (Misfit((*path, key), expected, "present") for key in instance if key not in known)
+        return
     if keyword == "type":
         names = [wanted] if isinstance(wanted, str) else wanted
         expected = " or ".join(_TYPE_NAMES.get(name, f"a {name}") for name in names)

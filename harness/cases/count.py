@@ -1,0 +1,27 @@
+"""Token counts, against what the same request is charged."""
+
+from msgconform.harness.cases import parts
+from msgconform.harness.cases.base import case
+from msgconform.harness.cases.parts import WEATHER, labelled
+from msgconform.harness.exchange import Purpose
+from msgconform.harness.live.outgoing import Outgoing, encode
+from msgconform.harness.live.prober import Prober
+from msgconform.harness.wire.values import Json
+
+_PATH = "/v1/messages/count_tokens"
+_COUNTED_FIELDS = ("model", "messages", "system", "tools", "thinking")
+
+
+@case("count", "count.*", "accepts.count-tokens")
+def against_usage(prober: Prober) -> None:
+    results = parts.tool_turns(results=[parts.result(labelled("kale"))])
+    requests: list[tuple[str, str, Json]] = [
+        ("system-string", _PATH, {"system": labelled("beans")}),
+        # With the query that Claude Code adds.
+        ("tools", f"{_PATH}?beta=true", {"tools": [WEATHER | {"description": labelled("peas")}]}),
+        ("tool-results", _PATH, {"messages": results, "tools": [WEATHER]}),
+    ]
+    for feature, path, fields in requests:
+        charged = prober.reply_to(feature, body := prober.brief() | fields)
+        countable = {key: body[key] for key in _COUNTED_FIELDS if key in body}
+        prober.reply_to("count-tokens", Outgoing("POST", path, encode(countable)), Purpose.COUNT, [charged])

@@ -1,0 +1,92 @@
+"""Seeded requests from Hypothesis. One that goes wrong is shrunk, and only the smallest is reported."""
+
+import random
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from msgconform.harness.cases.base import case
+from msgconform.harness.exchange import Probe
+from msgconform.harness.live.facts import Facts
+from msgconform.harness.live.obstacles import Blocked, Diagnosis
+from msgconform.harness.live.outgoing import encode
+from msgconform.harness.live.prober import Prober
+from msgconform.harness.seen import Seen
+from msgconform.harness.wire.values import Json
+
+SEED = 2026
+EXAMPLES = 12
+# With those that shrinking needs.
+MOST_REQUESTS = 30
+_MOST_TOKENS_EACH = 1400
+
+
+def _cost(_: Facts) -> int:
+    return MOST_REQUESTS * _MOST_TOKENS_EACH
+
+
+@contextmanager
+def _scratch_home() -> Iterator[None]:
+    """Hypothesis would leave its caches in the user's folder."""
+    from hypothesis import configuration
+
+    before = vars(configuration).get("__hypothesis_home_directory")
+    with tempfile.TemporaryDirectory() as folder:
+        configuration.set_hypothesis_home_dir(folder)
+        try:
+            yield
+        finally:
+            configuration.set_hypothesis_home_dir(before)
+
+
+def _search(prober: Prober, strategy_name: str, probe: Probe, is_wrong: Callable[[Seen], bool]) -> None:
+    tried: dict[bytes, Seen] = {}
+    obstacles: list[Exception] = []
+
+    def goes_wrong(fields: Json) -> bool:
+        key = encode(fields)
+        if key not in tried and len(tried) < MOST_REQUESTS and not obstacles:
+            try:
+                tried[key] = prober.send(prober.post(prober.brief() | fields), probe)
+            except (Blocked, Diagnosis) as obstacle:
+                obstacles.append(obstacle)
+        return key in tried and is_wrong(tried[key])
+
+    with _scratch_home():
+        _find(strategy_name, goes_wrong)
+    for key in sorted((key for key in tried if is_wrong(tried[key])), key=len)[1:]:
+        prober.amend(tried[key], is_step=True)
+    if obstacles:
+        raise obstacles[0]
+
+
+def _find(strategy_name: str, condition: Callable[[Any], bool]) -> None:
+    # Imported here, since it is slow to load.
+    import hypothesis
+
+    from msgconform.harness.cases import strategies
+
+    settings = hypothesis.settings(
+        max_examples=EXAMPLES,
+        database=None,
+        deadline=None,
+        derandomize=False,
+        phases=[hypothesis.Phase.generate, hypothesis.Phase.shrink],
+        suppress_health_check=list(hypothesis.HealthCheck),
+        verbosity=hypothesis.Verbosity.quiet,
+    )
+    with suppress(hypothesis.errors.NoSuchExample):
+        hypothesis.find(
+            getattr(strategies, strategy_name)(), condition, settings=settings, random=random.Random(SEED)
+        )
+
+
+@case("generated", "accepts.generated", cost=_cost)
+def valid(prober: Prober) -> None:
+    _search(prober, "valid_fields", Probe("generated"), lambda seen: not seen.is_accepted)
+
+
+@case("generated", "refuses.generated", cost=_cost)
+def invalid(prober: Prober) -> None:
+    _search(prober, "invalid_fields", Probe(flaw="generated"), lambda seen: seen.status != 400)

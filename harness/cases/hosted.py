@@ -1,0 +1,68 @@
+"""Tools that the server runs and bills for."""
+
+from msgconform.harness.cases.base import case
+from msgconform.harness.cases.parts import CLOCK, WEATHER, assistant, streamed, user
+from msgconform.harness.live.obstacles import Blocked
+from msgconform.harness.live.prober import Prober
+from msgconform.harness.wire.values import Json
+
+_MAX_TOKENS = 512
+# Reserved for examples (RFC 2606). Only the target's own tool goes there.
+_DOMAIN = "example.com"
+
+
+def _use(prober: Prober, feature: str, prompt: str, tools: list[Json]) -> None:
+    body = prober.body(prompt, _MAX_TOKENS, tools=tools)
+    prober.reply_to(feature, body)
+    seen = prober.reply_to(feature, streamed(body))
+    if not seen.has_server_side_work:
+        raise Blocked("the model did not use the server tool")
+    if seen.stop_reason in ("end_turn", "pause_turn"):
+        follow_up = [user("Thanks.")] if seen.stop_reason == "end_turn" else []
+        prober.ask(
+            "own-reply", prober.brief([*body["messages"], assistant(seen.content), *follow_up], tools=tools)
+        )
+
+
+@case("hosted", "hosted.*", "accepts.web-search")
+def web_search(prober: Prober) -> None:
+    place = {
+        "type": "approximate",
+        "city": "Rome",
+        "region": "Lazio",
+        "country": "IT",
+        "timezone": "Europe/Rome",
+    }
+    tool = {"type": "web_search_20250305", "name": "web_search", "max_uses": 1, "user_location": place}
+    _use(
+        prober,
+        "web-search",
+        "Search the web for the ferry times from Naples.",
+        [tool | {"blocked_domains": [_DOMAIN]}],
+    )
+
+
+@case("hosted", "hosted.result-*", "accepts.web-fetch")
+def web_fetch(prober: Prober) -> None:
+    limits = {
+        "max_uses": 1,
+        "max_content_tokens": 2000,
+        "allowed_domains": [_DOMAIN],
+        "citations": {"enabled": True},
+    }
+    tool = {"type": "web_fetch_20250910", "name": "web_fetch", **limits}
+    _use(prober, "web-fetch", f"Fetch https://{_DOMAIN}/ and tell me its title.", [tool])
+
+
+@case("hosted", "hosted.container-named", "accepts.code-execution")
+def code_execution(prober: Prober) -> None:
+    tool = {"type": "code_execution_20250825", "name": "code_execution"}
+    _use(prober, "code-execution", "Run code to compute 1234 * 5678.", [tool])
+
+
+@case("hosted", "accepts.tool-search")
+def tool_search(prober: Prober) -> None:
+    search = {"type": "tool_search_tool_bm25_20251119", "name": "tool_search_tool_bm25"}
+    _use(
+        prober, "tool-search", "Get the weather for Rome.", [search, CLOCK, WEATHER | {"defer_loading": True}]
+    )

@@ -1,0 +1,38 @@
+"""Structured output. The prompt does not mention JSON, so only the server can have caused it."""
+
+from msgconform.harness.cases.base import case
+from msgconform.harness.cases.parts import both_forms
+from msgconform.harness.cases.replay import send_invalid
+from msgconform.harness.exchange import Probe
+from msgconform.harness.live.prober import Prober
+
+_PROMPT = "Ada sails the ferry to Rome with 3 crew. Who sails, where to, and with how many?"
+_SCHEMA = {
+    "type": "object",
+    "properties": {
+        "port": {"type": "string", "enum": ["Paris", "Rome"]},
+        "by_ferry": {"type": "boolean"},
+        "crew": {
+            "type": "object",
+            "properties": {"size": {"type": "integer", "enum": [2, 3]}},
+            "required": ["size"],
+            "additionalProperties": False,
+        },
+    },
+    "required": ["port", "by_ferry", "crew"],
+    "additionalProperties": False,
+}
+_FORMAT = {"type": "json_schema", "schema": _SCHEMA}
+
+
+@case("output", "output.*", "accepts.structured-output", "refuses.open-schema")
+def format_(prober: Prober) -> None:
+    for form in both_forms(prober.body(_PROMPT, 96, output_config={"format": _FORMAT})):
+        prober.reply_to("structured-output", form)
+    loose = _FORMAT | {"schema": _SCHEMA | {"additionalProperties": True}}
+    send_invalid(prober, prober.brief(output_config={"format": loose}), Probe(flaw="open-schema"))
+
+
+@case("output", "accepts.legacy-output-format")
+def legacy_field(prober: Prober) -> None:
+    prober.reply_to("legacy-output-format", prober.body(_PROMPT, 96, output_format=_FORMAT))

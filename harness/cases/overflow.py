@@ -1,0 +1,26 @@
+"""A prompt that is longer than the context window."""
+
+from msgconform.harness.cases.base import case
+from msgconform.harness.cases.parts import streamed
+from msgconform.harness.exchange import Probe, Purpose
+from msgconform.harness.live.facts import Facts
+from msgconform.harness.live.obstacles import Blocked
+from msgconform.harness.live.prober import Prober
+
+# Five words, each a token or more, in as few bytes as can be.
+_PHRASE = "we go up to it "
+
+
+def _words(facts: Facts) -> int:
+    return (facts.window or 0) * 5 // 4
+
+
+@case("overflow", "overflow.*", cost=lambda facts: _words(facts) + 200)
+def too_long(prober: Prober) -> None:
+    if not prober.facts.window:
+        raise Blocked("the context window is unknown; give context_window in a profile")
+    body = prober.brief(_PHRASE * (_words(prober.facts) // 5) + "now")
+    # A refusal costs nothing, so at most one of the two is paid for.
+    for form in (body, streamed(body)):
+        if prober.send(prober.post(form), Probe(purpose=Purpose.OVERFLOW)).is_accepted:
+            return

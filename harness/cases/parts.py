@@ -1,0 +1,125 @@
+"""Pieces that cases build their requests from."""
+
+import base64
+import json
+from itertools import cycle, islice
+
+from msgconform._common.data import FIXTURES_DIR
+from msgconform.harness.rules.prompt import LABEL
+from msgconform.harness.wire.values import Json
+
+NEWEST = {"anthropic-version": "2026-10-21"}
+MARKED: Json = {"cache_control": {"type": "ephemeral"}}
+CITED: Json = {"citations": {"enabled": True}}
+IMAGES: dict[str, str] = json.loads((FIXTURES_DIR / "media" / "images.json").read_bytes())["base64"]
+CITY: Json = {
+    "type": "object",
+    "properties": {"city": {"type": "string", "enum": ["Paris", "Rome"]}},
+    "required": ["city"],
+}
+WEATHER: Json = {"name": "get_weather", "description": "Get the weather", "input_schema": CITY}
+CLOCK: Json = {
+    "name": "get_time",
+    "description": "Get the time",
+    "input_schema": {"type": "object", "properties": {}},
+}
+LEAST_BUDGET = 1024
+THINKING: Json = {"type": "enabled", "budget_tokens": LEAST_BUDGET}
+# Each word is one token for any tokenizer of English.
+_PLAIN_SENTENCE = "the old boat went down to the sea and came back with fish for the town before the rain"
+
+
+def user(content: str | list[Json]) -> Json:
+    return {"role": "user", "content": content}
+
+
+def assistant(content: str | list[Json]) -> Json:
+    return {"role": "assistant", "content": content}
+
+
+def system(content: str | list[Json]) -> Json:
+    return {"role": "system", "content": content}
+
+
+def text(words: str) -> Json:
+    return {"type": "text", "text": words}
+
+
+def image(media_type: str = "image/png") -> Json:
+    return {
+        "type": "image",
+        "source": {"type": "base64", "media_type": media_type, "data": IMAGES[media_type]},
+    }
+
+
+def document(words: str) -> Json:
+    return {"type": "document", "source": {"type": "text", "media_type": "text/plain", "data": words}}
+
+
+def block_document(content: str | list[Json]) -> Json:
+    return {"type": "document", "source": {"type": "content", "content": content}}
+
+
+def search_result(*passages: str) -> Json:
+    content = [text(passage) for passage in passages]
+    return {"type": "search_result", "source": "harbour-notes", "title": "Harbour notes", "content": content}
+
+
+def pdf(words: str) -> Json:
+    """One page, a sentence to a line."""
+    lines = "".join(f"({sentence.rstrip('.')}.) ' " for sentence in words.split(". "))
+    page = f"BT /F1 11 Tf 16 TL 50 760 Td {lines}ET"
+    objects = [
+        "<< /Type /Catalog /Pages 2 0 R >>",
+        "<< /Type /Pages /Kids [3 0 R] /Count 1 >>",
+        "<< /Type /Page /Parent 2 0 R /MediaBox [0 0 612 792] /Contents 4 0 R"
+        " /Resources << /Font << /F1 5 0 R >> >> >>",
+        f"<< /Length {len(page)} >>\nstream\n{page}\nendstream",
+        "<< /Type /Font /Subtype /Type1 /BaseFont /Helvetica >>",
+    ]
+    file, table = "%PDF-1.4\n", "xref\n0 6\n0000000000 65535 f \n"
+    for number, content in enumerate(objects, start=1):
+        table += f"{len(file):010} 00000 n \n"
+        file += f"{number} 0 obj\n{content}\nendobj\n"
+    file += f"{table}trailer\n<< /Size 6 /Root 1 0 R >>\nstartxref\n{len(file)}\n%%EOF\n"
+    data = base64.b64encode(file.encode()).decode()
+    return {"type": "document", "source": {"type": "base64", "media_type": "application/pdf", "data": data}}
+
+
+def call(call_id: str = "toolu_01", **arguments: object) -> Json:
+    return {"type": "tool_use", "id": call_id, "name": "get_weather", "input": {"city": "Paris", **arguments}}
+
+
+def result(content: str | list[Json] = "18C sunny", call_id: object = "toolu_01") -> Json:
+    return {"type": "tool_result", "tool_use_id": call_id, "content": content}
+
+
+def tool_turns(calls: list[Json] | None = None, results: list[Json] | None = None) -> list[Json]:
+    """One finished call. Even a very small model makes the next one by imitation."""
+    return [user("Use get_weather for Paris."), assistant(calls or [call()]), user(results or [result()])]
+
+
+def labelled(goods: str) -> str:
+    """Over 100 words. Each part gets its own, so that no prompt cache can hide it."""
+    crates = " ".join(f"Crate {number} holds {goods} from the harbour depot." for number in range(1, 14))
+    return f"{crates} The parcel label is {LABEL}."
+
+
+def plain_words(count: int) -> str:
+    return " ".join(islice(cycle(_PLAIN_SENTENCE.split()), count))
+
+
+def streamed(body: Json) -> Json:
+    return body | {"stream": True}
+
+
+def both_forms(body: Json) -> tuple[Json, Json]:
+    return body, streamed(body)
+
+
+def without(body: Json, *keys: str) -> Json:
+    return {key: value for key, value in body.items() if key not in keys}
+
+
+def forcing(name: str) -> Json:
+    return {"tool_choice": {"type": "tool", "name": name}}

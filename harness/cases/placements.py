@@ -1,0 +1,83 @@
+"""Every kind of block in every place that the request schema allows, alone and beside others."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from msgconform.harness.cases import parts
+from msgconform.harness.cases.base import REGISTERED, Case
+from msgconform.harness.cases.parts import assistant, streamed, system, text, user
+from msgconform.harness.cases.request_schema import kinds_in
+from msgconform.harness.live.prober import Prober
+from msgconform.harness.wire.values import Json
+
+_HELLO = "Say hello."
+_NOTE = "The ferry leaves at noon."
+
+
+@dataclass(frozen=True)
+class Place:
+    name: str
+    union: str
+    messages: Callable[[list[Json]], list[Json]]
+    # What text in this place tries, and what any other block does.
+    features: tuple[str, str]
+
+
+# The kinds that a client can write itself, each with the feature that it needs. The rest come from
+# the server, and the cases that obtain them send them back.
+_SAMPLES = {
+    "text": [("text-blocks", text(_NOTE))],
+    "image": [("images", parts.image("image/jpeg"))],
+    "document": [("documents", parts.document(_NOTE)), ("pdfs", parts.pdf(_NOTE))],
+    "search_result": [("search-results", parts.search_result(_NOTE))],
+}
+_USER = Place("user", "request-messages.json#/$defs/user_block", lambda blocks: [user(blocks)], ("", ""))
+_PLACES = (
+    _USER,
+    Place(
+        "assistant",
+        "request-messages.json#/$defs/assistant_block",
+        lambda blocks: [user(_HELLO), assistant(blocks), user(_HELLO)],
+        ("history", "assistant-documents"),
+    ),
+    Place(
+        "system-role",
+        "request-messages.json#/$defs/system_block",
+        lambda blocks: [user(_HELLO), system(blocks)],
+        ("system-role", "system-role"),
+    ),
+    Place(
+        "tool-result",
+        "request-blocks.json#/$defs/tool_result_part",
+        lambda blocks: parts.tool_turns([text("Let me look."), parts.call()], [parts.result(blocks)]),
+        ("tool-results", "tool-result-media"),
+    ),
+    Place(
+        "document",
+        "request-blocks.json#/$defs/text_or_image",
+        lambda blocks: [user([parts.block_document(blocks), text(_HELLO)])],
+        ("documents", "documents"),
+    ),
+)
+
+
+def _try(place: Place, kind: str, prober: Prober) -> None:
+    tools = {"tools": [parts.WEATHER]} if place.name == "tool-result" else {}
+    for own_feature, block in _SAMPLES[kind]:
+        feature = place.features[kind != "text"] or own_feature
+        with prober.attempt(f"accepts.{feature}"):
+            if place is not _USER and kind != "text":
+                # Only a server that takes the block at all has to take it here.
+                prober.reply_to(own_feature, prober.brief([user([block, text(_HELLO)])]))
+            where = f"{kind} in {place.name}"
+            prober.reply_to(feature, prober.brief(place.messages([block]), **tools), part=f"{where}, alone")
+            beside = place.messages([text("First."), block, block, text("Last.")])
+            prober.ask(feature, streamed(prober.brief(beside, **tools)), part=f"{where}, beside others")
+
+
+for _place in _PLACES:
+    for _kind in kinds_in(_place.union):
+        if _kind in _SAMPLES:
+            _name = f"{_kind.replace('_', '-')}-in-{_place.name}"
+            REGISTERED.append(Case("requests", _name, (), partial(_try, _place, _kind)))

@@ -1,0 +1,156 @@
+"""Invalid requests beyond those in fixtures/exchanges/refusals/."""
+
+import base64
+from dataclasses import dataclass, field
+from functools import partial
+
+from msgconform._common.data import load_table
+from msgconform.harness.cases import parts
+from msgconform.harness.cases.base import REGISTERED, Case, case
+from msgconform.harness.cases.parts import (
+    CLOCK,
+    LEAST_BUDGET,
+    MARKED,
+    THINKING,
+    WEATHER,
+    assistant,
+    call,
+    result,
+    text,
+    tool_turns,
+    user,
+)
+from msgconform.harness.cases.replay import send_invalid
+from msgconform.harness.cases.request_schema import REQUEST, fields_of, takes
+from msgconform.harness.exchange import Probe
+from msgconform.harness.live.prober import Prober
+from msgconform.harness.wire.values import Json
+
+_HELLO = text("Say hello.")
+_NOT_MEDIA = base64.b64encode(b"plain words").decode()
+_THINKS: Json = {"thinking": THINKING, "max_tokens": LEAST_BUDGET + 16}
+
+
+@dataclass(frozen=True)
+class Refusal:
+    # The fields of each invalid request, by what sets it apart.
+    variants: dict[str, Json]
+    # A feature with a valid request for it. A server that refuses that too has proved nothing.
+    control: tuple[str, Json] | None = None
+    headers: dict[str, str] = field(default_factory=dict)
+
+
+def _saying(*blocks: Json) -> Json:
+    return {"messages": [user([*blocks, _HELLO])]}
+
+
+def _replying(*blocks: Json) -> Json:
+    return {"messages": [user([_HELLO]), assistant(list(blocks)), user([_HELLO])]}
+
+
+def _looping(calls: list[Json], results: list[Json]) -> Json:
+    return {"messages": tool_turns(calls, results), "tools": [WEATHER]}
+
+
+def _with_source(block: Json, **source: str) -> Json:
+    return block | {"source": block["source"] | source}
+
+
+_REFUSALS = {
+    "unknown-version": Refusal({"": {}}, headers={"anthropic-version": "1999-01-01"}),
+    "removed-placement": Refusal(
+        {"a document in an assistant message": _replying(parts.document("Noon."))},
+        ("assistant-documents", _replying(parts.document("Noon."))),
+        parts.NEWEST,
+    ),
+    "unknown-value": Refusal(
+        {
+            "tool_choice": {"tools": [WEATHER], "tool_choice": {"type": "sometimes"}},
+            "thinking": {"thinking": {"type": "deep"}},
+        }
+    ),
+    "unknown-field": Refusal({"top level": {"colour": "red"}, "block": _saying(_HELLO | {"colour": "red"})}),
+    "unknown-block": Refusal({"": _saying({"type": "hologram"})}),
+    "misplaced-block": Refusal({"a user's tool_use": _saying(call()) | {"tools": [WEATHER]}}),
+    "empty-text-block": Refusal({"empty": _saying(text("")), "blank": _saying(text(" \n"))}),
+    "system-first": Refusal({"": {"messages": [parts.system("Be brief."), user([_HELLO])]}}),
+    "blank-stop-sequence": Refusal({"": {"stop_sequences": ["\n"]}}),
+    "temperature-range": Refusal({"": {"temperature": 1.5}}),
+    "excessive-max-tokens": Refusal({"": {"max_tokens": 10**9, "stream": True}}),
+    "bad-tool-name": Refusal(
+        {"malformed": {"tools": [CLOCK | {"name": "get time!"}]}, "twice": {"tools": [CLOCK, CLOCK]}}
+    ),
+    "bad-tool-schema": Refusal({"": {"tools": [CLOCK | {"input_schema": {"type": "string"}}]}}),
+    "choice-without-tools": Refusal({"": {"tool_choice": {"type": "any"}}}),
+    "bad-tool-call": Refusal(
+        {
+            "malformed id": _looping([call("call.1:0")], [result(call_id="call.1:0")]),
+            "repeated id": _looping([call(), call()], [result()]),
+            "string input": _looping([call() | {"input": "{}"}], [result()]),
+        }
+    ),
+    "duplicate-tool-result": Refusal({"": _looping([call()], [result(), result()])}),
+    "text-before-result": Refusal({"": _looping([call()], [_HELLO, result()])}),
+    "bad-thinking-budget": Refusal(
+        {
+            "too small": _THINKS | {"thinking": THINKING | {"budget_tokens": 8}, "max_tokens": 16},
+            "too large": _THINKS | {"max_tokens": 16},
+        },
+        ("thinking", _THINKS),
+    ),
+    "forced-tool-with-thinking": Refusal(
+        {"": _THINKS | {"tools": [CLOCK], "tool_choice": {"type": "any"}}}, ("thinking", _THINKS)
+    ),
+    "bad-breakpoints": Refusal(
+        {
+            "five": _saying(*[_HELLO | MARKED] * 5),
+            "order": _saying(_HELLO | MARKED, _HELLO | {"cache_control": {"type": "ephemeral", "ttl": "1h"}}),
+        },
+        ("cache-control", _saying(_HELLO | MARKED)),
+    ),
+    "bad-image": Refusal(
+        {
+            "no image": _saying(_with_source(parts.image(), data=_NOT_MEDIA)),
+            "another format": _saying(_with_source(parts.image("image/gif"), media_type="image/png")),
+        },
+        ("images", _saying(parts.image("image/gif"))),
+    ),
+    "bad-pdf": Refusal(
+        {"": _saying(_with_source(parts.pdf("Noon."), data=_NOT_MEDIA))},
+        ("pdfs", _saying(parts.pdf("Noon."))),
+    ),
+    "prefill-whitespace": Refusal(
+        {"": {"messages": [user([_HELLO]), assistant("Well, ")]}},
+        ("prefill", {"messages": [user([_HELLO]), assistant("Well,")]}),
+    ),
+}
+
+
+def _body(prober: Prober, fields: Json) -> Json:
+    """Without a temperature, which thinking and the newest version would each refuse by themselves."""
+    return parts.without(prober.brief(), "temperature") | fields
+
+
+def _try(flaw: str, prober: Prober) -> None:
+    refusal = _REFUSALS[flaw]
+    if refusal.control:
+        feature, fields = refusal.control
+        prober.reply_to(feature, prober.post(parts.streamed(_body(prober, fields))).cut_early())
+    for part, fields in refusal.variants.items():
+        send_invalid(
+            prober, _body(prober, fields), Probe(flaw=flaw, part=part or None), refusal.headers or None
+        )
+
+
+for _flaw in _REFUSALS:
+    REGISTERED.append(Case("refusals", _flaw, [f"refuses.{_flaw}"], partial(_try, _flaw)))
+
+
+@case("refusals", "refuses.wrong-type")
+def wrong_type(prober: Prober) -> None:
+    # A beta's field is unknown without its header, and max_tokens has a rule of its own.
+    left_out = {*load_table("betas")["fields"], "max_tokens"}
+    for name in fields_of(REQUEST):
+        if name not in left_out:
+            wrong = next(value for value in ([[7]], "many") if not takes(REQUEST, name, value))
+            send_invalid(prober, _body(prober, {name: wrong}), Probe(flaw="wrong-type", part=name))

@@ -1,0 +1,135 @@
+"""Models, files and batches. What a case stores, it deletes."""
+
+import base64
+import time
+from dataclasses import replace
+from urllib.parse import quote
+
+from msgconform.harness.cases import parts
+from msgconform.harness.cases.base import case
+from msgconform.harness.cases.parts import text, user
+from msgconform.harness.cases.prompt import QUESTION, asking, control
+from msgconform.harness.exchange import Probe, Purpose
+from msgconform.harness.live.facts import BASE_TIMEOUT
+from msgconform.harness.live.obstacles import Blocked, Lacking
+from msgconform.harness.live.outgoing import Outgoing, encode
+from msgconform.harness.live.prober import Prober
+from msgconform.harness.rules.stored import is_openai_object
+from msgconform.harness.seen import Seen
+from msgconform.harness.wire.values import as_text
+
+_BOUNDARY = "msgconform-boundary"
+_STORED = "stored-objects"
+_FIRST_POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.5, 10.0
+_UNKNOWN = Probe(purpose=Purpose.UNKNOWN_ID)
+
+
+def _path_of(collection: str, created: Seen) -> str:
+    if not (object_id := as_text((created.json or {}).get("id"))):
+        raise Blocked(f"the answer has no id: {created.excerpt}")
+    return f"{collection}/{_segment(object_id)}"
+
+
+def _segment(name: str) -> str:
+    """Also "..", which would lead to another path."""
+    return quote(name, safe="", errors="replace").replace("..", "%2E%2E")
+
+
+@case("models", "models.*")
+def paging(prober: Prober) -> None:
+    first = prober.reply_to("model-list", Outgoing("GET", "/v1/models?limit=1"))
+    page = first.json or {}
+    if not (page.get("has_more") and (last := as_text(page.get("last_id")))):
+        raise Blocked("the model list has a single page")
+    prober.ask(
+        "model-list",
+        Outgoing("GET", f"/v1/models?limit=2&after_id={_segment(last)}"),
+        Purpose.NEXT_PAGE,
+        [first],
+    )
+
+
+@case("models", "models.entry-shape", "accepts.model-lookup", "error.unknown-id-is-404")
+def lookup(prober: Prober) -> None:
+    prober.reply_to("model-lookup", Outgoing("GET", f"/v1/models/{_segment(prober.facts.model)}"))
+    prober.send(Outgoing("GET", "/v1/models/msgconform-no-such-model"), _UNKNOWN)
+
+
+def _upload(prober: Prober, name: str, media_type: str, data: bytes) -> Seen:
+    head = f'--{_BOUNDARY}\r\nContent-Disposition: form-data; name="file"; filename="{name}"\r\n'
+    body = f"{head}Content-Type: {media_type}\r\n\r\n".encode() + data + f"\r\n--{_BOUNDARY}--\r\n".encode()
+    form = {"content-type": f"multipart/form-data; boundary={_BOUNDARY}"}
+    return prober.reply_to("files", Outgoing("POST", "/v1/files", body).with_headers(form))
+
+
+@case("files", "file.*", "prompt.file-arrives", "accepts.file*", "accepts.stored-objects")
+def life_cycle(prober: Prober) -> None:
+    for kind, name, media_type, data in (
+        ("document", "msgconform.txt", "text/plain", parts.labelled("cork").encode()),
+        ("image", "msgconform.png", "image/png", base64.b64decode(parts.IMAGES["image/png"])),
+    ):
+        upload = _upload(prober, name, media_type, data)
+        path = _path_of("/v1/files", upload)
+        try:
+            if is_openai_object(upload):
+                raise Lacking("that path serves OpenAI's Files API")
+            prober.ask(_STORED, Outgoing("GET", path), Purpose.LOOKUP, [upload])
+            with prober.attempt("prompt.file-arrives"):
+                _refer_to(
+                    prober, {"type": kind, "source": {"type": "file", "file_id": (upload.json or {})["id"]}}
+                )
+        finally:
+            prober.ask(_STORED, Outgoing("DELETE", path))
+        prober.send(Outgoing("GET", path), _UNKNOWN)
+    # One entry: the rest are the user's own, and none of a report's business.
+    prober.ask(_STORED, Outgoing("GET", "/v1/files?limit=1"))
+
+
+def _refer_to(prober: Prober, block: dict[str, object]) -> None:
+    pair = control(prober)
+    outgoing = prober.post(asking(prober, [user([block, text(QUESTION)])]))
+    # The file is billed, but is not in the request.
+    outgoing = replace(outgoing, input_tokens=outgoing.input_tokens + 500)
+    prober.reply_to("file-sources", outgoing, Purpose.ADDS, [*pair, pair[0]], "file")
+
+
+def _create_batch(prober: Prober, *names: str) -> Seen:
+    bodies = {name: prober.brief(f"Repeat exactly: {name}") for name in names}
+    requests = [{"custom_id": name, "params": body} for name, body in bodies.items()]
+    cost = sum(prober.post(body).cost for body in bodies.values())
+    body = encode({"requests": requests})
+    return prober.reply_to("batches", Outgoing("POST", "/v1/messages/batches", body, input_tokens=cost))
+
+
+def _wait_for_end(prober: Prober, path: str, created: Seen) -> None:
+    limit = prober.link.settings.timeout or BASE_TIMEOUT
+    deadline, pause = time.monotonic() + limit, _FIRST_POLL_SECONDS
+    while True:
+        batch = prober.reply_to(_STORED, Outgoing("GET", path), Purpose.LOOKUP, [created]).json or {}
+        if batch.get("processing_status") == "ended":
+            return
+        if time.monotonic() + pause > deadline:
+            prober.ask(_STORED, Outgoing("POST", f"{path}/cancel"))
+            raise Blocked(f"the batch did not end in {limit:g} s; --target-timeout sets the time limit")
+        time.sleep(pause)
+        pause = min(2 * pause, _LONGEST_POLL_SECONDS)
+
+
+@case("batches", "batch.*", "accepts.batches")
+def whole_life(prober: Prober) -> None:
+    path = _path_of("/v1/messages/batches", created := _create_batch(prober, "first", "second-2"))
+    prober.ask(_STORED, Outgoing("GET", "/v1/messages/batches?limit=1"))
+    _wait_for_end(prober, path, created)
+    prober.ask(_STORED, Outgoing("GET", f"{path}/results"), Purpose.LOOKUP, [created])
+    prober.ask(_STORED, Outgoing("DELETE", path))
+    prober.send(Outgoing("GET", path), _UNKNOWN)
+
+
+@case("batches", "batch.*")
+def cancelled(prober: Prober) -> None:
+    path = _path_of("/v1/messages/batches", created := _create_batch(prober, "only"))
+    # A batch that has already ended may refuse this.
+    prober.send(Outgoing("POST", f"{path}/cancel"), Probe(purpose=Purpose.LOOKUP), [created])
+    _wait_for_end(prober, path, created)
+    prober.ask(_STORED, Outgoing("GET", f"{path}/results"), Purpose.LOOKUP, [created])
+    prober.ask(_STORED, Outgoing("DELETE", path))

@@ -1,0 +1,154 @@
+"""The official Python SDK, with our own client as its transport.
+
+So the SDK opens no connection, and nothing that it reads from the environment reaches the target.
+"""
+
+import json
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from msgconform._common.text import printable, shorten
+from msgconform.harness.cases import parts
+from msgconform.harness.cases.base import case
+from msgconform.harness.cases.parts import WEATHER, assistant, user
+from msgconform.harness.cases.tools import NO_CALL, asking
+from msgconform.harness.exchange import Probe, Purpose
+from msgconform.harness.live.facts import Facts
+from msgconform.harness.live.obstacles import Blocked, Diagnosis
+from msgconform.harness.live.prober import Prober
+from msgconform.harness.seen import Seen
+from msgconform.harness.wire.values import Json
+
+_FORWARDED = ("anthropic-version", "user-agent", "x-stainless-")
+
+
+@contextmanager
+def _without_anthropic_variables() -> Iterator[None]:
+    hidden = {name: os.environ.pop(name) for name in list(os.environ) if name.startswith("ANTHROPIC_")}
+    try:
+        yield
+    finally:
+        os.environ.update(hidden)
+
+
+class _Session:
+    def __init__(self, prober: Prober) -> None:
+        # It takes a second to import, so only the cases that use it do.
+        import anthropic
+
+        self._prober = prober
+        self._exchanged: list[Seen] = []
+        self._obstacle: Exception | None = None
+        # Its HTTP library depends on its version.
+        base = next(kind for kind in anthropic.DefaultHttpxClient.__mro__ if kind.__name__ == "Client")
+        self._http: Any = sys.modules[base.__module__.partition(".")[0]]
+        http_client = self._http.Client(transport=self._http.MockTransport(self._respond), trust_env=False)
+        with _without_anthropic_variables():
+            client = anthropic.Anthropic(
+                api_key="unused", base_url="http://127.0.0.1", http_client=http_client, max_retries=0
+            )
+        self.messages: Any = client.messages
+
+    def _respond(self, request: Any) -> Any:
+        headers = {name: value for name, value in request.headers.items() if name.startswith(_FORWARDED)}
+        try:
+            outgoing = self._prober.post(json.loads(request.content)).with_headers(headers)
+            self._exchanged.append(seen := self._prober.send(outgoing, Probe()))
+        except (Blocked, Diagnosis) as obstacle:
+            self._obstacle = obstacle
+            raise
+        if seen.exchange.fault:
+            raise self._http.ReadError(seen.exchange.fault.detail)
+        content_type = seen.headers.get("content-type", "").encode(errors="replace")
+        return self._http.Response(seen.status, headers=[(b"content-type", content_type)], content=seen.raw)
+
+    def run(self, purpose: Purpose, program: Callable[[], object]) -> None:
+        """Tells the rules what the program raised, on its last exchange."""
+        trouble = None
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                program()
+        except Blocked:
+            raise
+        except Exception as error:
+            trouble = printable(shorten(f"{type(error).__name__}: {error}"))
+        if self._obstacle:
+            raise self._obstacle
+        if not self._exchanged:
+            raise Blocked(f"the installed SDK sent nothing ({trouble})")
+        self._prober.amend(self._exchanged[-1], purpose=purpose, sdk_trouble=trouble)
+
+
+def _arguments(body: Json) -> Json:
+    """The current SDK has no sampling arguments."""
+    return parts.without(body, "temperature")
+
+
+def _read(message: Any) -> None:
+    """Touches what any program would."""
+    "".join(block.text for block in message.content if block.type == "text")
+    if message.stop_reason is None or message.usage.input_tokens + message.usage.output_tokens < 0:
+        raise ValueError("the message has no stop reason, or negative usage")
+
+
+def _cost_of(requests: int) -> Callable[[Facts], int]:
+    return lambda facts: requests * (1200 + 2 * facts.thinking_room)
+
+
+@case("sdk", "sdk.create", cost=_cost_of(1))
+def create(prober: Prober) -> None:
+    sdk = _Session(prober)
+    sdk.run(Purpose.SDK_CREATE, lambda: _read(sdk.messages.create(**_arguments(prober.body("Say hello.")))))
+
+
+@case("sdk", "sdk.stream-helper", cost=_cost_of(1))
+def stream_helper(prober: Prober) -> None:
+    sdk = _Session(prober)
+
+    def program() -> None:
+        with sdk.messages.stream(**_arguments(prober.body("Say hello."))) as stream:
+            "".join(stream.text_stream)
+            _read(stream.get_final_message())
+
+    sdk.run(Purpose.SDK_STREAM, program)
+
+
+@case("sdk", "sdk.tool-loop", cost=_cost_of(2))
+def tool_loop(prober: Prober) -> None:
+    sdk, arguments = _Session(prober), _arguments(asking(prober))
+
+    def program() -> None:
+        first = sdk.messages.create(**arguments)
+        calls = [block for block in first.content or () if block.type == "tool_use"]
+        if not calls or first.stop_reason == "max_tokens":
+            raise Blocked(NO_CALL)
+        results = [parts.result(f"24C in {dict(call.input).get('city')}", call.id) for call in calls]
+        history = [*arguments["messages"], assistant(first.content), user(results)]
+        sdk.messages.create(**arguments | {"messages": history, "tools": [WEATHER]})
+
+    sdk.run(Purpose.SDK_TOOL_LOOP, program)
+
+
+@case("sdk", "sdk.error-classes", cost=_cost_of(2))
+def error_classes(prober: Prober) -> None:
+    import anthropic
+
+    def expect(sdk: _Session, error_class: type[Exception], fields: Json) -> None:
+        try:
+            sdk.messages.create(**_arguments(prober.brief()) | fields)
+        except error_class:
+            return
+        raise Blocked("the server refused nothing")
+
+    for error_class, fields in (
+        (anthropic.BadRequestError, {"messages": []}),
+        (anthropic.NotFoundError, {"model": "msgconform-no-such-model"}),
+    ):
+        with prober.attempt("sdk.error-classes"):
+            sdk = _Session(prober)
+            sdk.run(Purpose.SDK_ERROR, partial(expect, sdk, error_class, fields))

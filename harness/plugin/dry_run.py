@@ -1,0 +1,27 @@
+"""--target-dry-run: prints what the selected cases would send, in place of running them."""
+
+import pytest
+
+from msgconform.harness.live.facts import Facts
+from msgconform.harness.live.settings import Settings
+from msgconform.harness.plan import describe_plan, make_plan
+from msgconform.harness.plugin.items import CaseItem
+
+
+class DryRun:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtestloop(self, session: pytest.Session) -> bool:
+        settings = self._settings
+        facts = Facts(
+            settings.addresses[0], settings.model or "MODEL", window=settings.profile.context_window
+        )
+        facts.window = facts.window or (facts.claude_model or {}).get("max_input_tokens")
+        cases = [item.case for item in session.items if isinstance(item, CaseItem)]
+        writer = session.config.get_terminal_writer()
+        for line in describe_plan(make_plan(cases, settings, facts), settings, facts):
+            writer.line(line)
+        writer.line("A model that cannot stop thinking costs more, up to the budget.")
+        return True

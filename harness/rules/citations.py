@@ -1,0 +1,117 @@
+"""Citations point at the request's own sources. Whether a model cites at all is never judged."""
+
+from collections.abc import Iterator
+
+from msgconform._common.text import brief
+from msgconform.harness.rules.base import AI_SDK, MUST, SDKS, SHOULD, Verdicts, expect, rule
+from msgconform.harness.seen import Seen
+from msgconform.harness.wire.values import Json, as_count, as_list, as_object, as_objects, as_text, type_of
+
+_EVIDENCE = "citation docs; recordings of the real API"
+_CLIENTS = (*SDKS, AI_SDK)
+# Each kind of citation: the block type that it cites, and the unit and first number of its range.
+_KINDS = {
+    "char_location": ("document", "char_index", 0),
+    "page_location": ("document", "page_number", 1),
+    "content_block_location": ("document", "block_index", 0),
+    "search_result_location": ("search_result", "block_index", 0),
+}
+_MOST_DRIFT = 0.02
+
+
+def _sources(seen: Seen, block_type: str) -> list[Json]:
+    blocks = (block for turn in seen.sent.messages for block in as_objects(turn.get("content")))
+    nested = (one for block in blocks for one in (block, *as_objects(block.get("content"))))
+    return [block for block in nested if type_of(block) == block_type]
+
+
+def _citations(seen: Seen) -> Iterator[tuple[str, Json]]:
+    for position, block in enumerate(seen.content):
+        for number, citation in enumerate(as_objects(block.get("citations"))):
+            if type_of(citation) in _KINDS:
+                yield f"content.{position}.citations.{number}", citation
+
+
+def _sourced(seen: Seen) -> Iterator[tuple[str, Json, Json | None]]:
+    """Each citation with its source, or with None if the request has no such source."""
+    # Fetched pages and threads add sources that we cannot number.
+    is_unknown = "thread" in seen.asked or seen.has_server_side_work or not seen.asked
+    for where, citation in _citations(seen) if not is_unknown else ():
+        block_type = _KINDS[type_of(citation)][0]
+        sources, index = _sources(seen, block_type), as_count(citation.get(f"{block_type}_index"))
+        if index is not None and not seen.sent.blocks("web_fetch_tool_result"):
+            yield where, citation, sources[index] if index < len(sources) else None
+
+
+def _range(citation: Json) -> tuple[int, int] | None:
+    unit = _KINDS[type_of(citation)][1]
+    start, end = as_count(citation.get(f"start_{unit}")), as_count(citation.get(f"end_{unit}"))
+    return None if start is None or end is None else (start, end)
+
+
+@rule(
+    "citation.source-exists", MUST, "A citation's index names a source of the request.", _EVIDENCE, _CLIENTS
+)
+def _(seen: Seen) -> Verdicts:
+    for where, citation, source in _sourced(seen):
+        yield expect(source, where, "the index of a given source, from 0", brief(citation))
+
+
+@rule("citation.range", MUST, "A range starts before it ends; pages count from 1.", _EVIDENCE, _CLIENTS)
+def _(seen: Seen) -> Verdicts:
+    for where, citation in _citations(seen):
+        if span := _range(citation):
+            first = _KINDS[type_of(citation)][2]
+            yield expect(
+                first <= span[0] < span[1], where, f"{first} <= start < end", f"{span[0]} to {span[1]}"
+            )
+
+
+def _letters(text: str) -> str:
+    return "".join(filter(str.isalnum, text))
+
+
+def _covered(seen: Seen, citation: Json, source: Json, start: int, end: int) -> str | None:
+    """None where we cannot read the source."""
+    inner = as_object(source.get("source"))
+    if type_of(citation) != "char_location":
+        blocks = as_list(source.get("content") or inner.get("content"))
+        return (
+            "".join(as_text(as_object(block).get("text")) for block in blocks[start:end]) if blocks else None
+        )
+    if type_of(inner) != "text":
+        return None
+    text = as_text(inner.get("data"))
+    # Some recorders rewrite punctuation, which moves the offsets a little.
+    drift = int(end * _MOST_DRIFT) if seen.exchange.is_recording else 0
+    return text[max(0, start - drift) : end + drift]
+
+
+@rule("citation.points-at-text", MUST, "A citation's range holds its cited_text.", _EVIDENCE, _CLIENTS)
+def _(seen: Seen) -> Verdicts:
+    for where, citation, source in _sourced(seen):
+        span, cited = _range(citation), as_text(citation.get("cited_text"))
+        if (
+            source
+            and span
+            and span[0] < span[1]
+            and (covered := _covered(seen, citation, source, *span)) is not None
+        ):
+            yield expect(_letters(cited) in _letters(covered), where, brief(covered), brief(cited))
+
+
+@rule("citation.title", SHOULD, "A citation repeats its source's title.", _EVIDENCE)
+def _(seen: Seen) -> Verdicts:
+    for where, citation, source in _sourced(seen):
+        if source and (title := as_text(source.get("title"))):
+            given = citation.get("document_title") or citation.get("title")
+            yield expect(given == title, where, f"the title {brief(title)}", brief(given))
+
+
+@rule("citation.only-when-enabled", SHOULD, "Only a source with citations enabled is cited.", _EVIDENCE)
+def _(seen: Seen) -> Verdicts:
+    for where, citation, source in _sourced(seen):
+        if source:
+            yield expect(
+                as_object(source.get("citations")).get("enabled"), where, "no citation", brief(citation)
+            )

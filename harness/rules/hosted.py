@@ -1,0 +1,106 @@
+"""Tools that the server runs itself."""
+
+from msgconform._common.text import brief
+from msgconform.harness.rules.base import AI_SDK, ALL_CLIENTS, MUST, SDKS, SHOULD, Verdicts, expect, rule
+from msgconform.harness.seen import Seen
+from msgconform.harness.wire.events import is_call
+from msgconform.harness.wire.values import Json, as_count, as_object, as_objects, as_text, type_of
+
+_EVIDENCE = "server tool docs; recordings of the real API"
+_SERVER_TOOLS = ("web_search_", "web_fetch_", "code_execution_", "tool_search_tool_")
+
+
+def _results_with_calls(seen: Seen) -> list[tuple[str, Json, Json | None]]:
+    """A result may answer a call of the previous reply."""
+    if "thread" in seen.asked or not seen.has_server_side_work or seen.request is None:
+        return []
+    earlier = [*seen.sent.blocks("server_tool_use"), *seen.sent.blocks("mcp_tool_use")]
+    calls, found = {as_text(call.get("id")): call for call in earlier}, []
+    for position, block in enumerate(seen.content):
+        if is_call(type_of(block)):
+            calls[as_text(block.get("id"))] = block
+        elif type_of(block).endswith("_tool_result"):
+            found.append((f"content.{position}", block, calls.get(as_text(block.get("tool_use_id")))))
+    return found
+
+
+def _searches(seen: Seen) -> int:
+    return sum(bool(as_objects(result.get("content"))) for result in seen.blocks("web_search_tool_result"))
+
+
+@rule(
+    "hosted.result-follows-call", MUST, "A server tool's result answers an earlier call.", _EVIDENCE, [AI_SDK]
+)
+def _(seen: Seen) -> Verdicts:
+    for where, result, call in _results_with_calls(seen):
+        yield expect(
+            call, f"{where}.tool_use_id", "the id of an earlier call", brief(result.get("tool_use_id"))
+        )
+
+
+@rule(
+    "hosted.result-fits-call",
+    MUST,
+    "A result's type is that of the tool that was called.",
+    _EVIDENCE,
+    [AI_SDK],
+)
+def _(seen: Seen) -> Verdicts:
+    for where, result, call in _results_with_calls(seen):
+        if call and type_of(call) == "server_tool_use":
+            name = as_text(call.get("name"))
+            holds = name.startswith(type_of(result).removesuffix("_tool_result"))
+            yield expect(holds, f"{where}.type", f"the result type of {brief(name)}", brief(type_of(result)))
+
+
+@rule(
+    "hosted.runs-on-server",
+    MUST,
+    "A server tool is not handed to the client as a tool_use, which no client can run.",
+    _EVIDENCE,
+    ALL_CLIENTS,
+)
+def _(seen: Seen) -> Verdicts:
+    for position, block in enumerate(seen.content):
+        if is_call(type_of(block)) and type_of(seen.tools.get(as_text(block.get("name")))).startswith(
+            _SERVER_TOOLS
+        ):
+            yield expect(
+                type_of(block) != "tool_use", f"content.{position}.type", "server_tool_use", "tool_use"
+            )
+
+
+@rule(
+    "hosted.id-format", SHOULD, "A server call's id starts with srvtoolu_, as the history demands.", _EVIDENCE
+)
+def _(seen: Seen) -> Verdicts:
+    for call in seen.blocks("server_tool_use"):
+        call_id = as_text(call.get("id"))
+        yield expect(call_id.startswith("srvtoolu_"), "a server_tool_use", "srvtoolu_...", brief(call_id))
+
+
+@rule("hosted.searches-counted", SHOULD, "Usage counts the web searches that are billed.", _EVIDENCE)
+def _(seen: Seen) -> Verdicts:
+    if seen.usage and _searches(seen):
+        counts = as_object(seen.usage.get("server_tool_use"))
+        yield expect(
+            counts.get("web_search_requests"),
+            "usage.server_tool_use",
+            "web_search_requests above 0",
+            brief(counts),
+        )
+
+
+@rule("hosted.max-uses", SHOULD, "No more searches succeed than max_uses allows.", _EVIDENCE, SDKS)
+def _(seen: Seen) -> Verdicts:
+    limit = as_count(seen.tools.get("web_search", {}).get("max_uses"))
+    if limit and (searches := _searches(seen)):
+        yield expect(searches <= limit, "the content", f"at most {limit} searches", str(searches))
+
+
+@rule("hosted.container-named", SHOULD, "A reply that ran code names its container.", _EVIDENCE, SDKS)
+def _(seen: Seen) -> Verdicts:
+    outcomes = (type_of(block.get("content")) for block in seen.content)
+    if seen.stop_reason and any(outcome.endswith("code_execution_result") for outcome in outcomes):
+        container = seen.field("container")
+        yield expect(as_object(container).get("id"), "container", "an object with an id", brief(container))

@@ -1,0 +1,67 @@
+"""A prompt beyond the context window. Clients compact their history when they recognise the refusal."""
+
+from msgconform.harness.exchange import Purpose
+from msgconform.harness.rules.base import (
+    ALL_CLIENTS,
+    CLAUDE_CODE,
+    ERROR_DOCS,
+    GATEWAY_DOCS,
+    HELD,
+    MUST,
+    SHOULD,
+    Broken,
+    Undecided,
+    Verdicts,
+    expect,
+    rule,
+)
+from msgconform.harness.seen import Seen
+
+_RECOGNISED = ("prompt is too long", "prompt_too_long")
+
+
+def _overflows(seen: Seen) -> bool:
+    was_taken = seen.status and not seen.is_throttled and not seen.exchange.was_retried
+    return seen.probe.purpose is Purpose.OVERFLOW and bool(was_taken)
+
+
+@rule(
+    "overflow.not-truncated", MUST, "A prompt that does not fit is refused, not cut.", ERROR_DOCS, ALL_CLIENTS
+)
+def _(seen: Seen) -> Verdicts:
+    if not _overflows(seen):
+        return
+    words = (seen.exchange.request.body or b"").count(b" ")
+    if not seen.is_accepted:
+        yield HELD
+    elif seen.input_tokens and seen.input_tokens < words * 0.9:
+        yield Broken(
+            "the status", f"HTTP 400 for {words:,} words", f"HTTP 200 with {seen.input_tokens:,} tokens"
+        )
+    else:
+        yield Undecided("the server took the prompt, so its window is larger than stated")
+
+
+@rule(
+    "overflow.is-400",
+    MUST,
+    "A prompt that does not fit gets HTTP 400, not a failure that clients retry in vain.",
+    ERROR_DOCS,
+    [CLAUDE_CODE],
+)
+def _(seen: Seen) -> Verdicts:
+    if _overflows(seen) and not seen.is_accepted:
+        yield expect(seen.status in (400, 413), "the status", "HTTP 400", seen.outcome)
+
+
+@rule(
+    "overflow.wording",
+    SHOULD,
+    'The refusal says "prompt is too long", which Claude Code needs in order to compact.',
+    GATEWAY_DOCS,
+    [CLAUDE_CODE],
+)
+def _(seen: Seen) -> Verdicts:
+    if _overflows(seen) and seen.status == 400:
+        holds = any(words in seen.body.lower() for words in _RECOGNISED)
+        yield expect(holds, "error.message", "prompt is too long: ...", seen.outcome)

@@ -1,0 +1,126 @@
+"""Whether each part of a request reaches the model.
+
+A request with the part is compared with one without it. Before that one, `earlier` may hold a
+pair that shows whether the input count follows such a change at all.
+"""
+
+from functools import partial
+
+from msgconform.harness.exchange import Purpose
+from msgconform.harness.rules.base import (
+    ALL_CLIENTS,
+    CLAUDE_CODE,
+    HELD,
+    MUST,
+    SHOULD,
+    Broken,
+    Undecided,
+    Verdicts,
+    at_end,
+    expect,
+    rule,
+)
+from msgconform.harness.seen import Seen
+
+# Only the added part holds this word, so a reply that has it proves that the part arrived.
+LABEL = "Quillfeather"
+# The part that a case adds has over 100 words, or is an image.
+LEAST_GROWTH_TOKENS = 25
+_EVIDENCE = "token counting docs"
+_PARTS = {
+    "text-block": ("text-blocks-arrive", "a text block between others"),
+    "system": ("system-arrives", "the system prompt"),
+    "system-role": ("system-role-arrives", "a system message inside messages"),
+    "history": ("history-arrives", "an earlier turn"),
+    "same-role": ("same-role-arrives", "the first of two neighbouring user messages"),
+    "tool": ("tools-arrive", "a tool's description"),
+    "tool-schema": ("tool-schema-arrives", "a description nested in a tool's schema"),
+    "tool-input": ("tool-input-arrives", "the input of an earlier call"),
+    "text-with-call": ("text-beside-call-arrives", "the text beside an earlier call"),
+    "tool-result": ("tool-result-arrives", "a tool result"),
+    "text-with-result": ("text-beside-result-arrives", "the text beside a tool result"),
+    "document": ("document-arrives", "a text document"),
+    "pdf": ("pdf-arrives", "a PDF"),
+    "search-result": ("search-result-arrives", "a search result"),
+    "result-document": ("tool-result-document-arrives", "a document or search result inside a tool result"),
+    "file": ("file-arrives", "an uploaded file"),
+    "image": ("image-arrives", "an image"),
+}
+
+
+def growth(seen: Seen, before: Seen) -> int:
+    return (seen.input_tokens or 0) - (before.input_tokens or 0)
+
+
+def has_arrived(seen: Seen, before: Seen) -> bool:
+    return growth(seen, before) >= LEAST_GROWTH_TOKENS or LABEL.lower() in seen.text.lower()
+
+
+def _without(seen: Seen, part: str) -> Seen | None:
+    return seen.compared(Purpose.ADDS) if seen.probe.part == part and seen.message is not None else None
+
+
+def _grows(seen: Seen, before: Seen, least: int, what: str) -> Verdicts:
+    *control, _ = seen.earlier
+    is_blind = len(control) == 2 and growth(control[1], control[0]) < LEAST_GROWTH_TOKENS
+    if is_blind or not (before.input_tokens and seen.input_tokens):
+        yield Undecided("the input count does not follow the prompt")
+    else:
+        expected = f"at least {least} more input tokens than the {before.input_tokens} without {what}"
+        yield expect(growth(seen, before) >= least, at_end(seen, "usage"), expected, str(seen.input_tokens))
+
+
+def _arrives(part: str, what: str, seen: Seen) -> Verdicts:
+    if before := _without(seen, part):
+        yield from [HELD] if has_arrived(seen, before) else _grows(seen, before, LEAST_GROWTH_TOKENS, what)
+
+
+for _part, (_name, _what) in _PARTS.items():
+    _summary = f"{_what[0].upper()}{_what[1:]} reaches the model: it adds to the input tokens, or is quoted."
+    rule(f"prompt.{_name}", MUST, _summary, _EVIDENCE, ALL_CLIENTS)(partial(_arrives, _part, _what))
+
+
+@rule("usage.input-grows", MUST, "A longer prompt has more input tokens.", _EVIDENCE, ALL_CLIENTS)
+def _(seen: Seen) -> Verdicts:
+    if before := _without(seen, "text"):
+        yield from _grows(seen, before, LEAST_GROWTH_TOKENS, "the long text")
+
+
+@rule(
+    "prompt.tool-result-image-arrives",
+    MUST,
+    "An image in a tool result reaches the model as an image: it costs what it does in a user message.",
+    "vision docs",
+    ALL_CLIENTS,
+)
+def _(seen: Seen) -> Verdicts:
+    if before := _without(seen, "result-image"):
+        usual = growth(seen.earlier[1], seen.earlier[0]) if len(seen.earlier) == 3 else 0
+        # Base64 that is passed on as text costs many times more.
+        if usual >= LEAST_GROWTH_TOKENS and growth(seen, before) > 2 * usual + 100:
+            yield Broken(at_end(seen, "usage"), f"about {usual} tokens for it", str(growth(seen, before)))
+        yield from _grows(seen, before, max(LEAST_GROWTH_TOKENS, usual // 2), "the image")
+
+
+@rule(
+    "prompt.error-flag-arrives",
+    SHOULD,
+    "is_error on a tool result is conveyed to the model: it adds to the input tokens.",
+    "tool use docs",
+    [CLAUDE_CODE],
+)
+def _(seen: Seen) -> Verdicts:
+    if before := _without(seen, "error-flag"):
+        yield from _grows(seen, before, 1, "is_error")
+
+
+@rule(
+    "prompt.thinking-arrives",
+    SHOULD,
+    "Thinking that is sent back within a tool loop reaches the model: it adds to the input tokens.",
+    "thinking docs",
+    [CLAUDE_CODE],
+)
+def _(seen: Seen) -> Verdicts:
+    if before := _without(seen, "thinking"):
+        yield from _grows(seen, before, 3, "the thinking")

@@ -1,0 +1,133 @@
+"""Batches and files: what the server keeps between requests."""
+
+from functools import partial
+from urllib.parse import urlsplit
+
+from msgconform._common.schema_check import misfits
+from msgconform._common.text import brief
+from msgconform.harness.exchange import Endpoint, Purpose
+from msgconform.harness.rules.base import (
+    HELD,
+    MUST,
+    SDK_TYPES,
+    SDKS,
+    SHOULD,
+    Verdicts,
+    broken_by,
+    expect,
+    rule,
+)
+from msgconform.harness.seen import Seen
+from msgconform.harness.wire.values import Json, as_count, as_object, as_objects, as_text, parse_object
+
+_BATCH_DOCS = "batch docs; recordings of the real API"
+_SHAPES = (
+    ("batch.shape", "A batch", Endpoint.BATCH, "batch.json"),
+    ("batch.list-shape", "A page of batches", Endpoint.BATCHES, "batch.json#/$defs/page"),
+    ("batch.deletion-shape", "A batch's deletion", Endpoint.BATCH_DELETION, "batch.json#/$defs/deletion"),
+    ("file.shape", "A file's metadata", Endpoint.FILE, "file.json"),
+    ("file.list-shape", "A page of files", Endpoint.FILES, "file.json#/$defs/page"),
+    ("file.deletion-shape", "A file's deletion", Endpoint.FILE_DELETION, "file.json#/$defs/deletion"),
+)
+
+
+def is_openai_object(seen: Seen) -> bool:
+    """OpenAI's Files API has the same paths, and gateways serve both."""
+    return "object" in (seen.json or {}) and "type" not in (seen.json or {})
+
+
+def _answers(seen: Seen, endpoint: Endpoint) -> bool:
+    is_whole = seen.is_accepted and seen.has_whole_body
+    return seen.exchange.endpoint is endpoint and is_whole and not is_openai_object(seen)
+
+
+def _has_shape(endpoint: Endpoint, schema: str, seen: Seen) -> Verdicts:
+    if _answers(seen, endpoint):
+        found = misfits(schema, seen.body if seen.json is None else seen.json)
+        yield broken_by("the body", found) if found else HELD
+
+
+for _id, _what, _endpoint, _schema in _SHAPES:
+    rule(_id, MUST, f"{_what} has the documented fields.", SDK_TYPES, SDKS)(
+        partial(_has_shape, _endpoint, _schema)
+    )
+
+
+def _batch(seen: Seen) -> Json:
+    return (seen.json or {}) if _answers(seen, Endpoint.BATCH) else {}
+
+
+def _submitted(seen: Seen) -> list[Json]:
+    """The requests of the batch, if we saw it created."""
+    return as_objects((seen.compared(Purpose.LOOKUP) or seen).sent.body.get("requests"))
+
+
+def _lines(seen: Seen) -> list[str]:
+    is_results = seen.exchange.endpoint is Endpoint.BATCH_RESULTS and seen.ok and seen.has_whole_body
+    return [line for line in seen.body.split("\n") if line.strip()] if is_results else []
+
+
+@rule("batch.counts-add-up", MUST, "A batch's request_counts add up to its size.", _BATCH_DOCS, SDKS)
+def _(seen: Seen) -> Verdicts:
+    counts = as_object(_batch(seen).get("request_counts"))
+    if counts and (size := len(_submitted(seen))):
+        holds = sum(as_count(count) or 0 for count in counts.values()) == size
+        yield expect(holds, "request_counts", f"counts that add up to {size}", brief(counts))
+
+
+@rule(
+    "batch.ended-is-complete",
+    MUST,
+    "An ended batch has a results_url and nothing in process.",
+    _BATCH_DOCS,
+    SDKS,
+)
+def _(seen: Seen) -> Verdicts:
+    batch = _batch(seen)
+    if batch.get("processing_status") == "ended" and not batch.get("archived_at"):
+        waiting = as_object(batch.get("request_counts")).get("processing")
+        yield expect(batch.get("results_url"), "results_url", "a URL", brief(batch.get("results_url")))
+        yield expect(not waiting, "request_counts.processing", "0", brief(waiting))
+
+
+@rule(
+    "batch.results-url-on-target",
+    MUST,
+    "results_url points at this server: the SDKs follow it, with the key.",
+    "batch code of the official SDKs",
+    SDKS,
+)
+def _(seen: Seen) -> Verdicts:
+    url, origin = as_text(_batch(seen).get("results_url")), seen.exchange.origin
+    if url and origin:
+        host = urlsplit(origin).hostname or ""
+        holds = url.startswith("/") or host in url.partition("://")[2].partition("/")[0].lower()
+        yield expect(holds, "results_url", f"a URL at {origin}", brief(url))
+
+
+@rule("batch.result-shape", MUST, "Each line of results is a custom_id with its result.", SDK_TYPES, SDKS)
+def _(seen: Seen) -> Verdicts:
+    for number, line in enumerate(_lines(seen), start=1):
+        found = misfits("batch.json#/$defs/result", parse_object(line) or line)
+        yield broken_by(f"line {number}", found) if found else HELD
+
+
+@rule("batch.results-complete", MUST, "The results hold each custom_id once.", _BATCH_DOCS, SDKS)
+def _(seen: Seen) -> Verdicts:
+    if seen.exchange.endpoint is Endpoint.BATCH_RESULTS and seen.ok and (sent := _submitted(seen)):
+        wanted = sorted(as_text(request.get("custom_id")) for request in sent)
+        given = sorted(as_text((parse_object(line) or {}).get("custom_id")) for line in _lines(seen))
+        yield expect(given == wanted, "the body", brief(wanted), brief(given))
+
+
+@rule("file.metadata-kept", SHOULD, "A file that is looked up has what its upload reported.", "files docs")
+def _(seen: Seen) -> Verdicts:
+    upload = seen.compared(Purpose.LOOKUP)
+    if upload and upload.json and seen.json and _answers(seen, Endpoint.FILE):
+        for key in ("id", "filename", "mime_type", "size_bytes"):
+            yield expect(
+                seen.json.get(key) == upload.json.get(key),
+                key,
+                brief(upload.json.get(key)),
+                brief(seen.json.get(key)),
+            )

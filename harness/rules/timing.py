@@ -1,0 +1,91 @@
+"""When a stream's bytes arrive. A target that is too fast to tell gets no verdict."""
+
+from itertools import pairwise
+
+from msgconform.harness.exchange import Purpose
+from msgconform.harness.rules.base import CLAUDE_CODE, GATEWAY_DOCS, HELD, SHOULD, Broken, Verdicts, rule
+from msgconform.harness.seen import Seen
+from msgconform.harness.wire.events import BLOCK_DELTA, PING
+from msgconform.harness.wire.sse import SseParser
+
+LONGEST_SILENCE = 30.0
+# One slow reply may be chance.
+ROUNDS = 2
+_PLAINLY_GRADUAL = 0.25
+_LEAST_WRITING = 0.5
+
+
+def spread(seen: Seen) -> float:
+    """The seconds over which the long part came: the tool input if there is one, or else all content."""
+    parser, raw, start = SseParser(), seen.raw or b"", 0
+    times: list[float] = []
+    for arrival in seen.exchange.arrivals:
+        times += [arrival.seconds] * len(parser.feed(raw[start : arrival.size]))
+        start = arrival.size
+    timed = list(zip(seen.stream.events if seen.stream else (), times, strict=False))
+    if seen.probe.part == "tool-input":
+        moments = [at for event, at in timed if event.part("delta").get("partial_json")]
+        # Pings keep a client waiting just as well; the one that follows the first block's start is routine.
+        moments += [at for event, at in timed if event.kind == PING][1:]
+    else:
+        moments = [at for event, at in timed if event.kind == BLOCK_DELTA]
+    return max(moments) - min(moments) if moments else 0.0
+
+
+def is_gradual(seen: Seen) -> bool:
+    return spread(seen) >= _PLAINLY_GRADUAL
+
+
+def _flows(seen: Seen, part: str, what: str) -> Verdicts:
+    """The time that a long reply takes beyond a short one went into writing it."""
+    if not (seen.compared(Purpose.LONGER) and seen.probe.part == part and seen.stream and seen.seconds):
+        return
+    longer = [seen, *(one for one in seen.earlier if one.probe.purpose is Purpose.LONGER)]
+    shorter = [one.seconds for one in seen.earlier if one not in longer]
+    writing = min(one.seconds for one in longer) - max(shorter, default=seen.seconds)
+    if is_gradual(seen):
+        yield HELD
+    elif len(longer) >= ROUNDS and writing >= _LEAST_WRITING and max(map(spread, longer)) < writing / 10:
+        expected = f"{what} over the {writing:.1f} s that it took to write"
+        yield Broken("the stream", expected, f"all of it within {spread(seen):.2f} s")
+
+
+@rule(
+    "timing.not-buffered",
+    SHOULD,
+    "Deltas leave as they are generated, not all at the end.",
+    GATEWAY_DOCS,
+    [CLAUDE_CODE],
+    needs="a server that takes half a second over 200 tokens",
+)
+def _(seen: Seen) -> Verdicts:
+    yield from _flows(seen, "text", "text")
+
+
+@rule(
+    "timing.tool-input-flows",
+    SHOULD,
+    "With eager_input_streaming, a long tool input arrives as it is generated, or pings do.",
+    "fine-grained tool streaming docs",
+    [CLAUDE_CODE],
+    needs="a server that takes half a second over a long tool input",
+)
+def _(seen: Seen) -> Verdicts:
+    yield from _flows(seen, "tool-input", "input")
+
+
+@rule(
+    "timing.no-long-silence",
+    SHOULD,
+    f"Once a stream has begun, it is never silent for {LONGEST_SILENCE:g} s: pings fill the gaps.",
+    GATEWAY_DOCS,
+    [CLAUDE_CODE],
+    needs=f"a stream that lasts over {LONGEST_SILENCE:g} s",
+)
+def _(seen: Seen) -> Verdicts:
+    arrivals = seen.exchange.arrivals
+    if seen.stream and arrivals and arrivals[-1].seconds - arrivals[0].seconds > LONGEST_SILENCE:
+        for before, after in pairwise(arrivals):
+            if (gap := after.seconds - before.seconds) > LONGEST_SILENCE:
+                yield Broken(f"byte {before.size}", "an event or a ping", f"silence for {gap:.0f} s")
+        yield HELD

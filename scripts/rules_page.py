@@ -1,0 +1,44 @@
+"""Prints docs/rules.md from the catalogue."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+from msgconform.harness.rules import RULES
+from msgconform.harness.rules.base import ALL_CLIENTS, Rule
+
+
+def _cell(text: str) -> str:
+    return "".join(f"\\{char}" if char in "|*<[$" else char for char in text)
+
+
+def _row(rule: Rule) -> str:
+    notes = [f" Needs {rule.needs}."] * bool(rule.needs) + [f" Only with {rule.only_with}."] * bool(
+        rule.only_with
+    )
+    breaks = "all four" if set(rule.breaks) == set(ALL_CLIENTS) else ", ".join(rule.breaks)
+    cells = [f"`{rule.id}`", rule.level, _cell(rule.summary + "".join(notes)), breaks, _cell(rule.evidence)]
+    return f"| {' | '.join(cells)} |"
+
+
+def lines() -> Iterator[str]:
+    yield "# Rules"
+    yield ""
+    yield f"The catalogue has {len(RULES)} rules. `make docs` generates this page from it, and"
+    yield "`msgconform rules ID` names a fixture that trips a rule. [suite.md](suite.md) explains the levels."
+    yield f"The four clients are: {', '.join(ALL_CLIENTS)}."
+    areas = list(dict.fromkeys(rule.area for rule in RULES.values()))
+    for area, rules in groupby(
+        sorted(RULES.values(), key=lambda rule: areas.index(rule.area)), lambda rule: rule.area
+    ):
+        yield from (
+            "",
+            f"## {area}",
+            "",
+            "| Rule | Level | Requirement | Breaks | Evidence |",
+            "|---|---|---|---|---|",
+        )
+        yield from map(_row, rules)
+
+
+if __name__ == "__main__":
+    print("\n".join(lines()))

@@ -1,0 +1,48 @@
+"""Reads a JSON file that a user wrote, and checks it against one of our schemas."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from msgconform._common.errors import MsgconformError
+from msgconform._common.schema_check import misfits
+
+MAX_FILE_BYTES = 8 * 1024 * 1024
+
+
+def read_user_json(path: Path, schema: str) -> Any:
+    """UTF-8, -16 or -32, with or without a byte order mark."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+        if len(data) > MAX_FILE_BYTES:
+            raise MsgconformError(f"{path}: the file is over {MAX_FILE_BYTES >> 20} MiB")
+        value = json.loads(data, object_pairs_hook=_without_repeats)
+        found = misfits(schema, value)
+    except OSError as error:
+        raise MsgconformError(f"{path}: {error.strerror or error}") from None
+    except json.JSONDecodeError as error:
+        raise MsgconformError(
+            f"{path}:{error.lineno}: not JSON ({error.msg}, column {error.colno})"
+        ) from None
+    except UnicodeError:
+        raise MsgconformError(f"{path}: not UTF-8 text; save it as UTF-8 JSON") from None
+    except RecursionError:
+        raise MsgconformError(f"{path}: the JSON is nested too deeply") from None
+    except ValueError as error:
+        raise MsgconformError(f"{path}: {error}") from None
+    for misfit in sorted(found, key=lambda misfit: misfit.path != ("format",)):
+        is_newer = misfit.path == ("format",) and misfit.actual.isdigit() and int(misfit.actual) > 1
+        advice = "; a newer msgconform may read it" if is_newer else ""
+        # The actual value is left out: it may be a key.
+        raise MsgconformError(f"{path}: {misfit.field} must be {misfit.expected}{advice}")
+    return value
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    value: dict[str, Any] = {}
+    for key, member in pairs:
+        if key in value:
+            raise ValueError(f"the key {key!r} stands twice in one object")
+        value[key] = member
+    return value

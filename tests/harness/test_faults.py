@@ -1,0 +1,14 @@
+import pytest
+
+from msgconform.mock_server.faults import FAULTS
+from tests.harness.known_faults import CAUGHT_BY, run_against
+
+
+def test_every_fault_is_accounted_for():
+    assert set(CAUGHT_BY) == set(FAULTS)
+
+
+@pytest.mark.parametrize("slug", CAUGHT_BY)
+def test_a_fault_trips_its_rule_first(slug, key, short_pauses):
+    rule_id, *cases = CAUGHT_BY[slug]
+    assert [rule.id for rule in run_against(slug, *cases).failures][:1] == [rule_id]
