@@ -1,20 +1,25 @@
 """An exchange as a report shows it, with a curl line that repeats it."""
 
 import re
+from itertools import chain, repeat
 
 from msgconform._common.masking import MASK
 from msgconform._common.text import shell_word, shorten
 from msgconform.harness.exchange import Exchange
-from msgconform.reports.result import Evidence
+from msgconform.harness.seen import Seen
+from msgconform.reports.result import Evidence, TimedEvent
 
 LONGEST_BODY_KEPT = 256 * 1024
+MOST_EVENTS_KEPT = 2000
+LONGEST_EVENT_KEPT = 1000
 _FROM_ENVIRONMENT = re.compile(r"[\w-]+: (Bearer )?\$\w+", re.ASCII)
 # curl works these out itself.
 _TRANSPORT_HEADERS = ("host", "content-length", "accept-encoding", "connection", "transfer-encoding")
 
 
-def evidence_of(exchange: Exchange) -> Evidence:
-    request, response = exchange.request, exchange.response
+def evidence_of(seen: Seen, *, with_events: bool) -> Evidence:
+    exchange = seen.exchange
+    request, response, arrivals = exchange.request, exchange.response, exchange.arrivals
     return Evidence(
         id=exchange.id,
         curl=_curl_line(exchange),
@@ -28,7 +33,19 @@ def evidence_of(exchange: Exchange) -> Evidence:
         if response is None
         else {"status": response.status, "headers": dict(response.headers), "body": _text(response.body)},
         fault=exchange.fault.detail if exchange.fault else None,
+        first_byte_seconds=round(arrivals[0].seconds, 3) if arrivals else None,
+        seconds=round(seen.seconds, 3) if arrivals else None,
+        events=_timeline(seen) if with_events else [],
     )
+
+
+def _timeline(seen: Seen) -> list[TimedEvent]:
+    events = seen.stream.events[:MOST_EVENTS_KEPT] if seen.stream else []
+    times = chain((round(seconds, 3) for seconds in seen.event_times), repeat(None))
+    return [
+        TimedEvent(shorten(event.kind, 40), shorten(event.frame.data or "", LONGEST_EVENT_KEPT), seconds)
+        for event, seconds in zip(events, times, strict=False)
+    ]
 
 
 def _text(body: bytes | None) -> str | None:

@@ -10,7 +10,7 @@ from msgconform.harness.rules import RULES
 from msgconform.harness.rules.base import Broken, Distinct, Held, Undecided, Unsupported
 from msgconform.harness.seen import Seen
 from msgconform.harness.wire.events import Event
-from msgconform.reports.result import Evidence, Finding, Status
+from msgconform.reports.result import Evidence, Finding, Status, TimedEvent
 
 
 @dataclass
@@ -59,7 +59,8 @@ class Outcome:
     def loads(cls, text: str) -> "Outcome":
         fields = json.loads(text)
         for entry in fields["judgements"]:
-            entry["evidence"] = Evidence(**entry["evidence"])
+            events = [TimedEvent(**event) for event in entry["evidence"]["events"]]
+            entry["evidence"] = Evidence(**entry["evidence"] | {"events": events})
             entry["broken"] = {rule_id: Finding(**found) for rule_id, found in entry["broken"].items()}
             entry["distinct"] = {rule_id: Distinct(**claim) for rule_id, claim in entry["distinct"].items()}
         for pattern, obstacle in fields["obstacles"].items():
@@ -70,7 +71,9 @@ class Outcome:
 def judge(seen: Seen) -> Judgement:
     exchange = seen.exchange
     digest = hashlib.sha256(json.dumps(seen.sent.body.get("messages")).encode()).hexdigest()
-    judgement = Judgement(evidence_of(exchange), digest, seen.input_tokens or 0, seen.output_tokens or 0)
+    judgement = Judgement(
+        evidence_of(seen, with_events=False), digest, seen.input_tokens or 0, seen.output_tokens or 0
+    )
     for rule_id, rule in () if exchange.probe.is_step else RULES.items():
         has_held = False
         for verdict in rule.check(seen):
@@ -89,6 +92,8 @@ def judge(seen: Seen) -> Judgement:
                     judgement.distinct[rule_id] = verdict
         if has_held:
             judgement.held.append(rule_id)
+    if seen.stream and any(finding.event for finding in judgement.broken.values()):
+        judgement.evidence = evidence_of(seen, with_events=True)
     return judgement
 
 

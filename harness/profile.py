@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from fnmatch import fnmatchcase
 from pathlib import Path
 
 from msgconform._common.data import FIXTURES_DIR
@@ -13,20 +12,10 @@ from msgconform.harness.judge import Judgement
 from msgconform.harness.rules import RULES
 from msgconform.harness.rules.base import WITH_PROFILE
 from msgconform.harness.tables import FEATURES
+from msgconform.harness.waivers import Waiver
 
 PROFILES_DIR = FIXTURES_DIR / "profiles"
 _OFF_BY_DEFAULT = frozenset(rule.id for rule in RULES.values() if rule.only_with == WITH_PROFILE)
-
-
-@dataclass(frozen=True)
-class Waiver:
-    rule: str
-    reason: str
-    cases: tuple[str, ...] = ("*",)
-
-    def covers(self, rule_id: str, exchange_id: str) -> bool:
-        case_id = exchange_id.partition("#")[0]
-        return rule_id == self.rule and any(fnmatchcase(case_id, pattern) for pattern in self.cases)
 
 
 @dataclass(frozen=True)
@@ -64,9 +53,7 @@ def load_profile(name_or_file: str | None) -> Profile:
         raise MsgconformError(f"there is no profile {name_or_file!r}; name a file, or {', '.join(bundled)}")
     data = read_user_json(path, "profile.json")
     lacks, promises, enabled = data.get("lacks", {}), data.get("promises", []), data.get("enable", [])
-    waivers = [
-        Waiver(one["rule"], one["reason"], tuple(one.get("cases", "*"))) for one in data.get("waive", [])
-    ]
+    waivers = [Waiver.from_json(entry) for entry in data.get("waive", [])]
     _check_names(path, "feature", [*lacks, *promises], FEATURES)
     _check_names(path, "rule", [*enabled, *(waiver.rule for waiver in waivers)], RULES)
     for feature in lacks:

@@ -2,25 +2,31 @@
 
 from collections.abc import Collection, Sequence
 from contextlib import closing
+from fnmatch import fnmatchcase
+from pathlib import Path
 
 from msgconform._common.errors import MsgconformError
+from msgconform.harness.baseline import write_baseline
 from msgconform.harness.cases import CASES, MARKERS, in_running_order
 from msgconform.harness.cases.base import Case
 from msgconform.harness.cases.replay import users_cases
 from msgconform.harness.judge import Obstacle, Outcome
 from msgconform.harness.live.client import Client
 from msgconform.harness.live.obstacles import OVER_BUDGET, Diagnosis, LeftOut
-from msgconform.harness.live.preflight import run_preflight
+from msgconform.harness.live.preflight import CASE_ID, run_preflight
 from msgconform.harness.live.prober import Link, Prober
 from msgconform.harness.live.settings import Settings
 from msgconform.harness.plan import Planned, make_plan, spare_tokens
+from msgconform.harness.rules import RULES
 from msgconform.harness.tally import Tally
 from msgconform.reports.result import Result, Status, Subject
+
+BASELINE_RETRIES = 2
 
 
 def tally_for(settings: Settings) -> Tally:
     subject = Subject("target", str(settings.addresses[0]), settings.model)
-    return Tally(subject, strict=settings.strict, profile=settings.profile)
+    return Tally(subject, strict=settings.strict, profile=settings.profile, baseline=settings.baseline)
 
 
 def suite_for(settings: Settings) -> list[Case]:
@@ -36,10 +42,32 @@ def select(cases: Sequence[Case], markers: Collection[str]) -> list[Case]:
 
 def run_planned(planned: Planned, prober: Prober) -> str | None:
     """Returns why the case did not finish, if so."""
-    if planned.fits:
-        return planned.case.run(prober)
-    prober.note_obstacle(planned.case.aims, LeftOut(OVER_BUDGET))
-    return OVER_BUDGET
+    if not planned.fits:
+        prober.note_obstacle(planned.case.aims, LeftOut(OVER_BUDGET))
+        return OVER_BUDGET
+    for _ in range(BASELINE_RETRIES):
+        obstacle = planned.case.run(prober)
+        if not _misses_a_known_pass(planned.case, prober):
+            return obstacle
+    return planned.case.run(prober)
+
+
+def _misses_a_known_pass(case: Case, prober: Prober) -> bool:
+    """A model may do at the next try what it did when the baseline was written."""
+    if (baseline := prober.link.settings.baseline) is None or prober.link.diagnosis:
+        return False
+    outcome = prober.outcome_so_far()
+    blocked = [aim for aim, obstacle in outcome.obstacles.items() if obstacle.status is Status.INCONCLUSIVE]
+    undecided = {rule_id for judgement in outcome.judgements for rule_id in judgement.undecided}
+    judged = {rule_id for judgement in outcome.judgements for rule_id in (*judgement.held, *judgement.broken)}
+    aimed = (rule_id for rule_id in baseline.passing - judged if _matches_any(rule_id, case.aims))
+    return any(
+        baseline.expects_pass(one) and (one in undecided or _matches_any(one, blocked)) for one in aimed
+    )
+
+
+def _matches_any(rule_id: str, patterns: Sequence[str]) -> bool:
+    return any(fnmatchcase(rule_id, pattern) for pattern in patterns)
 
 
 def conclude(tally: Tally, suite: Sequence[Case], ids_run: Collection[str]) -> Result:
@@ -49,6 +77,16 @@ def conclude(tally: Tally, suite: Sequence[Case], ids_run: Collection[str]) -> R
             obstacle = Obstacle(Status.SKIPPED, f"costly, so run only with -m {case.area} or -m all")
             tally.add(Outcome(obstacles=dict.fromkeys(case.aims, obstacle)))
     return tally.result(every_case_ran=all(case.is_costly for case in left_out))
+
+
+def update_baseline(path: Path, result: Result, ids_run: Collection[str]) -> str:
+    """Returns what was done, as a sentence."""
+    if result.diagnosis:
+        return "The baseline was not written, since the run is incomplete."
+    write_baseline(
+        path, result, {CASE_ID, *ids_run}, by_chance=[rule.id for rule in RULES.values() if rule.needs]
+    )
+    return f"Baseline written: {path}"
 
 
 def run_cases(settings: Settings, cases: Sequence[Case]) -> Result:
@@ -68,4 +106,7 @@ def run_cases(settings: Settings, cases: Sequence[Case]) -> Result:
             if run_planned(planned, prober) != OVER_BUDGET:
                 ids_run.add(planned.case.id)
             tally.add(prober.take_outcome())
-    return conclude(tally, suite_for(settings), ids_run)
+    result = conclude(tally, suite_for(settings), ids_run)
+    if settings.baseline_to_write:
+        update_baseline(settings.baseline_to_write, result, ids_run)
+    return result

@@ -9,6 +9,7 @@ from msgconform.harness.exchange import THROTTLE_STATUSES, Endpoint, Exchange, P
 from msgconform.harness.flaws import FLAWS, NOT_JSON, Flaw, Sent
 from msgconform.harness.shapes import Defect, find_defects
 from msgconform.harness.wire.accumulate import accumulate
+from msgconform.harness.wire.sse import SseParser
 from msgconform.harness.wire.stream import Stream, is_called_by_program, read_stream
 from msgconform.harness.wire.values import (
     Json,
@@ -120,6 +121,15 @@ class Seen:
     def seconds(self) -> float:
         """From the request to the last byte; 0 if unknown."""
         return self.exchange.arrivals[-1].seconds if self.exchange.arrivals else 0.0
+
+    @cached_property
+    def event_times(self) -> list[float]:
+        """When each event of the stream was whole."""
+        parser, start, times = SseParser(), 0, []
+        for arrival in self.exchange.arrivals:
+            times += [arrival.seconds] * len(parser.feed((self.raw or b"")[start : arrival.size]))
+            start = arrival.size
+        return times
 
     @cached_property
     def error(self) -> Json | None:

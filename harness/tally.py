@@ -7,10 +7,12 @@ from fnmatch import fnmatchcase
 from importlib.metadata import version
 
 from msgconform._common.text import brief
+from msgconform.harness.baseline import Baseline
 from msgconform.harness.judge import Judgement, Obstacle, Outcome
 from msgconform.harness.profile import Profile
 from msgconform.harness.rules import RULES
 from msgconform.harness.rules.base import Distinct, Rule
+from msgconform.harness.waivers import case_of
 from msgconform.reports.result import Evidence, Finding, Result, RuleResult, Status, Subject, Totals
 
 # Files of recordings can be of any size, so only this many exchanges a rule are kept as evidence.
@@ -18,7 +20,16 @@ RECORDINGS_KEPT_PER_RULE = 5
 
 
 class Tally:
-    def __init__(self, subject: Subject, *, strict: bool = False, profile: Profile | None = None) -> None:
+    def __init__(
+        self,
+        subject: Subject,
+        *,
+        strict: bool = False,
+        profile: Profile | None = None,
+        baseline: Baseline | None = None,
+    ) -> None:
+        self._baseline = baseline
+        self._held_in: set[tuple[str, str]] = set()
         self._profile = profile or Profile()
         self.subject = subject
         self.diagnosis: str | None = None
@@ -33,6 +44,7 @@ class Tally:
         self._undecided: dict[str, str] = {}
         self._obstacles: dict[str, Obstacle] = {}
         self._first_with: dict[tuple[str, str], Judgement] = {}
+        self._seen_with: Counter[str] = Counter()
         self._evidence: list[Evidence] = []
 
     def add(self, outcome: Outcome) -> None:
@@ -55,6 +67,8 @@ class Tally:
                 if self.subject.kind == "recordings"
                 else "no selected test got a reply from the target."
             )
+        rules = [self._rule_result(rule, every_case_ran) for rule in RULES.values()]
+        drifts = self._baseline.drifts(rules, self._held_in) if self._baseline and not diagnosis else ()
         return Result(
             version=version("msgconform"),
             started=self._started.strftime("%Y-%m-%dT%H:%M:%SZ"),
@@ -64,14 +78,17 @@ class Tally:
             strict=self._strict,
             diagnosis=diagnosis,
             totals=self._totals,
-            rules=[self._rule_result(rule, every_case_ran) for rule in RULES.values()],
+            rules=rules,
             exchanges=self._evidence,
+            drifts=list(drifts),
         )
 
     def _add_judgement(self, judgement: Judgement) -> None:
         self.count_spending(judgement)
         self._totals.unjudged += not (judgement.held or judgement.broken)
         self._held.update(judgement.held)
+        if self._baseline:
+            self._held_in.update((rule_id, case_of(judgement.evidence.id)) for rule_id in judgement.held)
         for rule_id, finding in judgement.broken.items():
             self._add_finding(rule_id, finding, judgement.waived.get(rule_id))
         for rule_id, claim in judgement.distinct.items():
@@ -93,9 +110,12 @@ class Tally:
         if first.request_digest != judgement.request_digest:
             actual = f"{brief(claim.value)}, as in {first.evidence.id}"
             finding = Finding(judgement.evidence.id, claim.where, None, "a new one", actual)
-            self._add_finding(rule_id, finding, self._profile.waiver_for(rule_id, finding.exchange))
-        elif len(self._first_with) > 1:
+            known = self._baseline.waiver_for(rule_id, finding.exchange) if self._baseline else None
+            self._add_finding(rule_id, finding, self._profile.waiver_for(rule_id, finding.exchange) or known)
+        elif self._seen_with[rule_id]:
             self._held[rule_id] += 1
+            self._held_in.add((rule_id, case_of(judgement.evidence.id)))
+        self._seen_with[rule_id] += 1
 
     def _rule_result(self, rule: Rule, every_case_ran: bool) -> RuleResult:
         status, reason = self._status(rule, every_case_ran)

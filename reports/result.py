@@ -50,12 +50,51 @@ class RuleResult:
 
 
 @dataclass(frozen=True)
+class Drift:
+    """A change from the baseline that fails the run though no rule does."""
+
+    rule: str
+    change: str
+
+
+class Fitness(StrEnum):
+    WORKS = "works"
+    LIMITED = "works with limits"
+    BREAKS = "breaks"
+    UNKNOWN = "not established"
+
+
+@dataclass(frozen=True)
+class Readiness:
+    """Whether one client will work. Each list holds rule ids."""
+
+    id: str
+    name: str
+    fitness: Fitness
+    broken_by: list[str]
+    limited_by: list[str]
+    not_judged: list[str]
+
+
+@dataclass(frozen=True)
+class TimedEvent:
+    kind: str
+    data: str
+    # Since the request; None in a recording.
+    seconds: float | None
+
+
+@dataclass(frozen=True)
 class Evidence:
     id: str
     curl: str
     request: dict[str, Any]
     response: dict[str, Any] | None
     fault: str | None
+    first_byte_seconds: float | None = None
+    seconds: float | None = None
+    # Of a stream in which an event breaks a rule. A finding's `event` counts these from 1.
+    events: list[TimedEvent] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -85,6 +124,8 @@ class Result:
     totals: Totals
     rules: list[RuleResult]
     exchanges: list[Evidence] = field(default_factory=list)
+    clients: list[Readiness] = field(default_factory=list)
+    drifts: list[Drift] = field(default_factory=list)
 
     @property
     def failures(self) -> list[RuleResult]:
@@ -105,11 +146,11 @@ class Result:
 
     @property
     def passed(self) -> bool:
-        return self.diagnosis is None and not self.decisive_failures
+        return self.diagnosis is None and not self.decisive_failures and not self.drifts
 
     @property
     def exit_code(self) -> int:
-        return 1 if self.decisive_failures else 2 if self.diagnosis else 0
+        return 1 if self.decisive_failures or self.drifts else 2 if self.diagnosis else 0
 
     def counts(self) -> dict[Level, dict[Status, int]]:
         found = Counter((rule.level, rule.status) for rule in self.rules)

@@ -70,6 +70,9 @@ def _summary(result: Result) -> Iterator[_Line]:
         yield f"{level:6}" + "".join(f"  {row[status]:>{max(4, len(status))}}" for status in Status), ""
     yield "", ""
     yield spending(result), ""
+    yield from ((f"BASELINE: {drift.rule} {drift.change}", _RED) for drift in result.drifts)
+    if result.drifts:
+        yield "If that is as it should be, run again with --target-update-baseline.", ""
     for line in (result.diagnosis or "").splitlines():
         yield line, _RED
     yield verdict(result), _GREEN if result.passed else _RED

@@ -14,6 +14,8 @@ def verdict(result: Result) -> str:
         )
     if result.diagnosis:
         return "INCOMPLETE"
+    if result.drifts:
+        return f"FAILED: {counted(len(result.drifts), 'change')} from the baseline"
     counts = result.counts()
     caveats = [
         (counts[Level.MUST][Status.WAIVED], "must rule", "waived"),

@@ -26,7 +26,14 @@ _HEADERS = {
     "anthropic-dangerous-direct-browser-access": "true",
     "x-claude-code-session-id": "00000000-0000-4000-8000-000000000000",
 }
-_CLEARING = {"edits": [{"type": "clear_tool_uses_20250919"}]}
+_CLEARING = {
+    "type": "clear_tool_uses_20250919",
+    "trigger": {"type": "input_tokens", "value": 100_000},
+    "keep": {"type": "tool_uses", "value": 3},
+    "clear_at_least": {"type": "input_tokens", "value": 5000},
+    "clear_tool_inputs": True,
+    "exclude_tools": ["get_time"],
+}
 
 
 def _large_limit(prober: Prober) -> int:
@@ -41,7 +48,8 @@ def large_max_tokens(prober: Prober) -> None:
 
 @case("claude_code", "accepts.context-management")
 def context_management(prober: Prober) -> None:
-    prober.ask("context-management", prober.brief(context_management=_CLEARING))
+    for edit in ({"type": _CLEARING["type"]}, _CLEARING):
+        prober.reply_to("context-management", prober.brief(context_management={"edits": [edit]}))
 
 
 def _tool(number: int) -> Json:

@@ -9,7 +9,7 @@ from msgconform.harness.cases.parts import CLOCK, MARKED, WEATHER, assistant, st
 from msgconform.harness.cases.request_schema import REQUEST, with_nulls
 from msgconform.harness.exchange import Probe
 from msgconform.harness.live.prober import Prober
-from msgconform.harness.wire.values import Json
+from msgconform.harness.wire.values import Json, as_text
 
 _HELLO = text("Say hello.")
 _NOTE = "The ferry leaves at noon."
@@ -59,7 +59,6 @@ _VARIANTS: dict[str, list[Json]] = {
     "service-tier": [{"service_tier": "auto"}, {"service_tier": "standard_only"}],
     "inference-geo": [{"inference_geo": "global"}],
     "speed": [{"speed": "standard"}],
-    "diagnostics": [{"diagnostics": {"previous_message_id": None}}],
     "assistant-first": [
         {"messages": [assistant("Welcome."), user([_HELLO])]},
         {"messages": [user("Hello?"), assistant([]), user([_HELLO])]},
@@ -141,6 +140,13 @@ def nulls(prober: Prober) -> None:
     body = prober.brief(tools=[tool], metadata={"user_id": None})
     body = with_nulls(REQUEST, body, leaving=tuple(load_table("betas")["fields"]))
     prober.ask("null-fields", streamed(body), part="at the top level and in a tool")
+
+
+@case("requests", "accepts.diagnostics")
+def diagnostics(prober: Prober) -> None:
+    first = prober.reply_to("diagnostics", prober.brief(diagnostics={"previous_message_id": None}))
+    if message_id := as_text(first.field("id")):
+        prober.ask("diagnostics", streamed(prober.brief(diagnostics={"previous_message_id": message_id})))
 
 
 @case("requests", "accepts.unknown-beta")

@@ -66,3 +66,18 @@ def tool_search(prober: Prober) -> None:
     _use(
         prober, "tool-search", "Get the weather for Rome.", [search, CLOCK, WEATHER | {"defer_loading": True}]
     )
+
+
+@case("hosted")
+def other_versions(prober: Prober) -> None:
+    """Declared but not used, so no tool is billed."""
+    direct = {"allowed_callers": ["direct"], "max_uses": 1}
+    search, fetch = direct | {"name": "web_search"}, direct | {"name": "web_fetch"}
+    for feature, tool in (
+        ("web-search", search | {"type": "web_search_20260318", "allowed_domains": [_DOMAIN]}),
+        ("web-fetch", fetch | {"type": "web_fetch_20260309", "use_cache": False}),
+        ("web-fetch", fetch | {"type": "web_fetch_20260318", "blocked_domains": [_DOMAIN]}),
+        ("tool-search", {"type": "tool_search_tool_regex_20251119", "name": "tool_search_tool_regex"}),
+    ):
+        with prober.attempt():
+            prober.ask(feature, prober.brief(tools=[tool]), part=str(tool["type"]))

@@ -154,10 +154,20 @@ class Prober:
 
     def take_outcome(self) -> Outcome:
         """Judges what was exchanged since the last call."""
-        judgements = [self.link.settings.profile.apply(judge(seen)) for seen in self._unjudged]
-        outcome = Outcome(judgements, self._obstacles, self.link.diagnosis)
+        outcome = self.outcome_so_far()
         self._unjudged, self._obstacles = [], {}
         return outcome
+
+    def outcome_so_far(self) -> Outcome:
+        settings = self.link.settings
+        judgements = [settings.profile.apply(judge(seen)) for seen in self._unjudged]
+        for judgement in judgements if settings.baseline else ():
+            for rule_id in judgement.broken.keys() - judgement.waived.keys():
+                if settings.baseline and (
+                    reason := settings.baseline.waiver_for(rule_id, judgement.evidence.id)
+                ):
+                    judgement.waived[rule_id] = reason
+        return Outcome(judgements, self._obstacles, self.link.diagnosis)
 
     def _standing_of(self, feature: str) -> Standing | None:
         profile = self.link.settings.profile

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from msgconform._common.errors import MsgconformError
+from msgconform.harness.baseline import Baseline, load_baseline
 from msgconform.harness.fixture_files import Fixture, load_users_fixtures
 from msgconform.harness.live.address import Address, candidate_addresses
 from msgconform.harness.profile import Profile, load_profile
@@ -37,6 +38,9 @@ class Settings:
     fixtures: list[Fixture]
     budget: int
     dry_run: bool
+    # Judged against; None also while it is being written.
+    baseline: Baseline | None
+    baseline_to_write: Path | None
 
 
 def read_settings(
@@ -54,16 +58,25 @@ def read_settings(
     fixtures: Iterable[str | os.PathLike[str]] = (),
     budget: str | int | None = None,
     dry_run: bool = False,
+    baseline: str | os.PathLike[str] | None = None,
+    update_baseline: bool = False,
 ) -> Settings:
     """Each argument is an option of the same name, as typed."""
     if not url.strip():
         raise MsgconformError("the target URL is empty; give one such as http://127.0.0.1:8080")
+    if update_baseline and not baseline:
+        raise MsgconformError("--target-update-baseline needs --target-baseline FILE")
+    baseline_path = Path(baseline).expanduser().absolute() if baseline else None
+    # A file that is to be rewritten is read too, so that a mistake in it costs no run.
+    is_first = update_baseline and baseline_path and not baseline_path.exists()
+    known = load_baseline(baseline_path) if baseline_path and not is_first else None
     loaded = load_profile(os.fspath(profile) if profile else None)
     return Settings(
         addresses=[replace(address, models_path=loaded.models_path) for address in candidate_addresses(url)],
         model=(model or "").strip() or None,
         report=Path(report).expanduser().absolute() if report else None,
-        strict=strict,
+        # Once the known failures are waived, any other is news.
+        strict=strict or bool(baseline),
         headers=dict(map(_header, header)),
         key_variable=key_env or KEY_VARIABLE,
         key=_key(key_env),
@@ -74,6 +87,8 @@ def read_settings(
         fixtures=load_users_fixtures(Path(path).expanduser() for path in fixtures),
         budget=_budget(budget),
         dry_run=dry_run,
+        baseline=None if update_baseline else known,
+        baseline_to_write=baseline_path if update_baseline else None,
     )
 
 

@@ -20,7 +20,7 @@ from msgconform.harness.live.prober import Link
 from msgconform.harness.live.settings import Settings
 from msgconform.harness.plugin.dry_run import DryRun
 from msgconform.harness.plugin.worker import REPORT_ATTRIBUTE, Worker
-from msgconform.harness.runner import conclude, suite_for, tally_for
+from msgconform.harness.runner import conclude, suite_for, tally_for, update_baseline
 from msgconform.reports.files import prepare_folder, write_reports
 from msgconform.reports.result import Result
 from msgconform.reports.terminal import render_terminal
@@ -81,6 +81,7 @@ class Controller:
         self._cases_run: set[str] = set()
         self._result: Result | None = None
         self._is_report_lost = False
+        self._baseline_line = ""
         self._report_line = "For result.json and an HTML report, add --target-report DIR."
 
     @pytest.hookimpl(tryfirst=True)
@@ -122,8 +123,15 @@ class Controller:
         if exitstatus in (pytest.ExitCode.INTERRUPTED, pytest.ExitCode.INTERNAL_ERROR):
             self._tally.add(Outcome(diagnosis="The run was interrupted."))
         result = self._finish()
+        exit_code = result.exit_code
+        if path := self._settings.baseline_to_write:
+            try:
+                self._baseline_line = update_baseline(path, result, self._cases_run)
+                exit_code = 2 if result.diagnosis else 0
+            except MsgconformError as error:
+                self._baseline_line, exit_code = f"ERROR: {error}", 2
         if exitstatus in (pytest.ExitCode.OK, pytest.ExitCode.NO_TESTS_COLLECTED):
-            session.exitstatus = result.exit_code or (2 if self._is_report_lost else 0)
+            session.exitstatus = exit_code or (2 if self._is_report_lost else 0)
 
     @pytest.hookimpl(trylast=True)
     def pytest_terminal_summary(self, terminalreporter: Any) -> None:
@@ -134,7 +142,8 @@ class Controller:
             terminalreporter.write_line(line)
         if not self._runs_suite:
             terminalreporter.write_line("Only your tests ran, not the bundled suite; --target-suite adds it.")
-        terminalreporter.write_line(printable(self._report_line))
+        for line in filter(None, (self._baseline_line, self._report_line)):
+            terminalreporter.write_line(printable(line))
 
     def _finish(self) -> Result:
         self._result = conclude(self._tally, self._suite, self._cases_run)

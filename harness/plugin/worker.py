@@ -81,7 +81,7 @@ class Worker:
             )
         setattr(report, REPORT_ATTRIBUTE, outcome.dumps())
         findings = dict(reversed(list(outcome.decisive_findings(strict=prober.link.settings.strict))))
-        if findings and not report.failed:
+        if findings and not report.failed and not prober.link.settings.baseline_to_write:
             lines = [line for rule_id, finding in findings.items() for line in (rule_id, *describe(finding))]
             report.outcome, report.longrepr = "failed", "\n".join(lines)
         return report

@@ -6,7 +6,6 @@ from msgconform.harness.exchange import Purpose
 from msgconform.harness.rules.base import CLAUDE_CODE, GATEWAY_DOCS, HELD, SHOULD, Broken, Verdicts, rule
 from msgconform.harness.seen import Seen
 from msgconform.harness.wire.events import BLOCK_DELTA, PING
-from msgconform.harness.wire.sse import SseParser
 
 LONGEST_SILENCE = 30.0
 # One slow reply may be chance.
@@ -17,12 +16,7 @@ _LEAST_WRITING = 0.5
 
 def spread(seen: Seen) -> float:
     """The seconds over which the long part came: the tool input if there is one, or else all content."""
-    parser, raw, start = SseParser(), seen.raw or b"", 0
-    times: list[float] = []
-    for arrival in seen.exchange.arrivals:
-        times += [arrival.seconds] * len(parser.feed(raw[start : arrival.size]))
-        start = arrival.size
-    timed = list(zip(seen.stream.events if seen.stream else (), times, strict=False))
+    timed = list(zip(seen.stream.events if seen.stream else (), seen.event_times, strict=False))
     if seen.probe.part == "tool-input":
         moments = [at for event, at in timed if event.part("delta").get("partial_json")]
         # Pings keep a client waiting just as well; the one that follows the first block's start is routine.

@@ -142,3 +142,28 @@ def test_run_ignores_the_project_and_defaults_to_the_mock(python):
     )
     assert done.returncode == 0, done.output
     assert "PASSED: no must rule failed" in done.output
+
+
+def test_one_command_writes_a_baseline_that_then_holds(run_pytest, faulty_url, mock_url):
+    options = (*FEW, "--target-baseline", "known.json")
+    written = run_pytest("--target", faulty_url, *options, "--target-update-baseline")
+    assert (written.returncode, "Baseline written" in written.output) == (0, True)
+    assert run_pytest("--target", faulty_url, *options).returncode == 0
+    fixed = run_pytest("--target", mock_url, *options)
+    assert (fixed.returncode, "BASELINE: stream.ends-with-message-stop" in fixed.output) == (1, True)
+
+
+def test_a_dry_run_sends_nothing_and_costly_cases_need_naming(run_pytest):
+    options = (
+        "--target",
+        f"127.0.0.1:{free_port()}",
+        "--target-dry-run",
+        "-k",
+        "whole-life or bearer",
+        "-n2",
+    )
+    done = run_pytest(*options)
+    assert done.returncode == 0
+    assert re.search(r'POST /v1/messages \{"model":"MODEL".*\n\n.*About 1 request', done.output)
+    assert "Worst case" in done.output
+    assert "POST /v1/messages/batches" in run_pytest(*options, "-m", "all").output

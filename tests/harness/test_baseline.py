@@ -1,0 +1,147 @@
+import itertools
+import json
+from dataclasses import replace
+
+import pytest
+
+from msgconform import MsgconformError
+from msgconform._common.schema_check import misfits
+from msgconform.harness.baseline import NEWER
+from msgconform.reports.terminal import render_terminal
+from tests.harness.judging import rule_named, run
+from tests.harness.servers import error, free_port, relay, serving
+
+UNFINISHED = "stream.ends-with-message-stop"
+
+
+class Gateway:
+    """Runs a few cases through a relay whose faults change between runs."""
+
+    def __init__(self, mock_url, path):
+        self._mock_url, self.path = mock_url, path
+
+    def run(self, *faults, cases=("stream::plain-text", "stop::sequence"), **options):
+        def respond(call):
+            answer = relay(call, self._mock_url)
+            for fault in faults:
+                answer = fault(call, answer)
+            return answer
+
+        with serving(respond) as url:
+            return run(url, *cases, baseline=self.path, **options)
+
+    def record(self, *faults, **options):
+        self.run(*faults, update_baseline=True, **options)
+        return json.loads(self.path.read_bytes())
+
+    def edit(self, change):
+        change(data := json.loads(self.path.read_bytes()))
+        self.path.write_text(json.dumps(data), "utf-8-sig")
+
+
+@pytest.fixture
+def gateway(mock_url, tmp_path):
+    return Gateway(mock_url, tmp_path / "ci" / "baseline.json")
+
+
+def unfinished(call, answer):
+    return replace(answer, body=answer.body.partition(b"event: message_stop")[0])
+
+
+def unfinished_at_stop_sequences(call, answer):
+    return unfinished(call, answer) if "stop_sequences" in call.json else answer
+
+
+def no_request_id(call, answer):
+    return replace(answer, headers={"content-type": answer.headers["content-type"]})
+
+
+def test_an_unchanged_target_passes(gateway):
+    data = gateway.record(unfinished, no_request_id)
+    assert misfits("baseline.json", data) == []
+    assert [(entry["rule"], entry["cases"]) for entry in data["known"]] == [
+        ("http.request-id", ["*"]),
+        (UNFINISHED, ["*"]),
+    ]
+    result = gateway.run(unfinished, no_request_id)
+    assert (result.exit_code, rule_named(result, UNFINISHED).status) == (0, "waived")
+
+
+@pytest.mark.parametrize(
+    ("faults", "rule_id"),
+    [([unfinished], UNFINISHED), ([unfinished_at_stop_sequences, no_request_id], "http.request-id")],
+)
+def test_a_failure_in_a_new_case_or_of_a_new_rule_fails(gateway, faults, rule_id):
+    gateway.record(unfinished_at_stop_sequences)
+    result = gateway.run(*faults)
+    assert (result.exit_code, [rule.id for rule in result.decisive_failures]) == (1, [rule_id])
+
+
+def test_a_waived_failure_that_is_fixed_fails_unless_it_is_flaky(gateway):
+    gateway.record(unfinished_at_stop_sequences)
+    result = gateway.run()
+    assert result.exit_code == 1
+    assert f"{UNFINISHED} is waived, and now passes in stop::sequence" in render_terminal(result)
+    assert gateway.run(cases=["stream::plain-text"]).passed
+    gateway.edit(lambda data: data["known"][0].update(flaky=True))
+    assert gateway.run().passed
+    assert gateway.run(unfinished_at_stop_sequences).passed
+
+
+def mute_at_first(times):
+    numbers = itertools.count()
+
+    def fault(call, answer):
+        if b"amber" in call.body and "stop_sequences" not in call.json and next(numbers) < times:
+            message = json.loads(answer.body) | {"content": [{"type": "text", "text": "No."}]}
+            return replace(answer, body=json.dumps(message).encode())
+        return answer
+
+    return fault
+
+
+def test_a_pass_that_turns_inconclusive_is_retried_and_then_fails(gateway):
+    gateway.record(cases=["stream::plain-text", "stop::sequence"])
+    assert gateway.run(mute_at_first(2)).passed
+
+    def ignoring(call, answer):
+        refusal = error(429, "rate_limit_error", "Busy", retry_after="99")
+        return refusal if "stop_sequences" in call.json else answer
+
+    result = gateway.run(ignoring)
+    assert result.exit_code == 1
+    assert "stop.sequence-reported passed in the baseline, and is now inconclusive" in render_terminal(result)
+
+
+def test_newer_rules_and_cases_only_warn(gateway):
+    gateway.record(cases=["stream::plain-text"])
+    gateway.edit(lambda data: data["passing"].remove("http.request-id"))
+    result = gateway.run(no_request_id, unfinished_at_stop_sequences)
+    assert result.passed
+    assert {rule.id for rule in result.rules if rule.reason == NEWER} == {"http.request-id", UNFINISHED}
+
+
+def test_an_update_keeps_reasons_and_what_it_did_not_run(gateway):
+    gateway.record(unfinished_at_stop_sequences)
+    gateway.edit(lambda data: data["known"][0].update(reason="ticket 7"))
+    kept = [{"rule": UNFINISHED, "reason": "ticket 7", "cases": ["stop::sequence"]}]
+    assert gateway.record(unfinished_at_stop_sequences)["known"] == kept
+    partial = gateway.record(cases=["stream::plain-text"])
+    assert (partial["known"], "stop.sequence-reported" in partial["passing"]) == (kept, True)
+    assert gateway.record()["known"] == []
+
+
+def test_a_dead_target_or_a_damaged_file_overwrites_nothing(gateway):
+    gateway.record(unfinished)
+    before = gateway.path.read_bytes()
+    assert run(f"127.0.0.1:{free_port()}", baseline=gateway.path, update_baseline=True).diagnosis
+    assert gateway.path.read_bytes() == before
+    gateway.path.write_bytes(before[:-20])
+    with pytest.raises(MsgconformError, match="not JSON"):
+        gateway.record()
+    assert gateway.path.read_bytes() == before[:-20]
+
+
+def test_a_missing_baseline_says_how_to_write_it(gateway):
+    with pytest.raises(MsgconformError, match="--target-update-baseline"):
+        gateway.run()
