@@ -5,16 +5,14 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 
-from msgconform._common.data import FIXTURES_DIR
 from msgconform._common.errors import MsgconformError
-from msgconform._common.user_files import read_user_json
+from msgconform._common.profile_files import read_profile
 from msgconform.harness.judge import Judgement
 from msgconform.harness.rules import RULES
 from msgconform.harness.rules.base import WITH_PROFILE
 from msgconform.harness.tables import FEATURES
 from msgconform.harness.waivers import Waiver
 
-PROFILES_DIR = FIXTURES_DIR / "profiles"
 _OFF_BY_DEFAULT = frozenset(rule.id for rule in RULES.values() if rule.only_with == WITH_PROFILE)
 
 
@@ -47,11 +45,7 @@ class Profile:
 def load_profile(name_or_file: str | None) -> Profile:
     if not name_or_file:
         return Profile()
-    bundled = {path.stem: path for path in sorted(PROFILES_DIR.glob("*.json"))}
-    path = bundled.get(name_or_file.strip().lower()) or Path(name_or_file).expanduser()
-    if not (path.suffix or path.exists()):
-        raise MsgconformError(f"there is no profile {name_or_file!r}; name a file, or {', '.join(bundled)}")
-    data = read_user_json(path, "profile.json")
+    path, data = read_profile(name_or_file)
     lacks, promises, enabled = data.get("lacks", {}), data.get("promises", []), data.get("enable", [])
     waivers = [Waiver.from_json(entry) for entry in data.get("waive", [])]
     _check_names(path, "feature", [*lacks, *promises], FEATURES)
