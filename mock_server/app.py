@@ -5,10 +5,12 @@ from aiohttp.typedefs import Handler
 
 from msgconform.mock_server import cors
 from msgconform.mock_server.batches.store import BatchStore
+from msgconform.mock_server.dialects.layer import add_dialect
 from msgconform.mock_server.endpoints import batches, clock, files, messages, models
 from msgconform.mock_server.endpoints.responses import json_response
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.faults.layer import add_fault_layer
+from msgconform.mock_server.mounting import MOUNT
 from msgconform.mock_server.settings import MockSettings
 from msgconform.mock_server.state import IDS, RESPONSE_HEADERS, STATE, MockState, logger
 
@@ -19,10 +21,12 @@ def create_app(settings: MockSettings) -> web.Application:
     app = web.Application(middlewares=[_answer_in_envelope])
     app[STATE] = MockState(settings)
     app[batches.BATCHES] = BatchStore(app[STATE])
-    app.add_routes([*batches.ROUTES, *clock.ROUTES, *files.ROUTES, *messages.ROUTES, *models.ROUTES])
+    dialect_stages = add_dialect(app, settings)
+    app.add_routes(app[MOUNT].place([*batches.ROUTES, *files.ROUTES, *messages.ROUTES, *models.ROUTES]))
+    app.add_routes(clock.ROUTES)
     app.on_cleanup.append(lambda app: app[batches.BATCHES].close())
     app.on_response_prepare.append(_add_common_headers)
-    add_fault_layer(app, settings)
+    add_fault_layer(app, settings, dialect_stages)
     return app
 
 

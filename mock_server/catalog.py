@@ -30,6 +30,8 @@ class Model:
     features: Sequence[str]
     unasked_thinking_tokens: int = 0
     """Not in the table: no model of the API ignores the `thinking` field."""
+    unavailable_tools: Sequence[str] = ()
+    """Not in the table: server tools whose every call fails."""
 
 
 class Catalog:

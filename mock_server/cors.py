@@ -5,6 +5,7 @@ import re
 from aiohttp import web
 
 from msgconform.mock_server.errors import ApiError
+from msgconform.mock_server.mounting import standard_path
 
 OPT_IN = "anthropic-dangerous-direct-browser-access"
 HEADER_NAMES = re.compile(r"[\w!#$%&'*+.^`|~, -]*", re.ASCII)
@@ -12,7 +13,7 @@ PREFLIGHT_CACHE_SECONDS = 600
 
 
 def is_open_to_browsers(request: web.Request) -> bool:
-    return "origin" in request.headers and request.path.startswith("/v1/")
+    return "origin" in request.headers and standard_path(request).startswith("/v1/")
 
 
 def is_preflight(request: web.Request) -> bool:

@@ -1,6 +1,7 @@
 """What a user can choose about a mock."""
 
 import math
+import os
 from dataclasses import dataclass, field
 
 from msgconform._common.errors import MsgconformError
@@ -32,6 +33,12 @@ class MockSettings:
     output_tokens_per_minute: int | None = None
     faults: tuple[str, ...] = ()
     """Slugs of `faults.FAULTS`, in any case."""
+    dialect: str | os.PathLike[str] | None = None
+    """The name or file of a profile whose product the mock imitates."""
+    dialect_set: tuple[str, ...] = ()
+    """Changes to the dialect, each as KEY=VALUE."""
+    mount: str = ""
+    """The path under which the API is served."""
     tokens_per_second: float | None = None
     """The pace of generation. With None, a reply takes no time."""
     unasked_thinking_tokens: int = 0

@@ -12,6 +12,7 @@ from msgconform.mock_server.batches.store import BatchStore
 from msgconform.mock_server.endpoints.paging import page_by_id
 from msgconform.mock_server.endpoints.responses import json_response
 from msgconform.mock_server.errors import ApiError
+from msgconform.mock_server.mounting import MOUNT
 from msgconform.mock_server.request import Json
 from msgconform.mock_server.state import IDS, STATE
 from msgconform.mock_server.validation.body import read_json_object
@@ -89,13 +90,14 @@ def _batch_json(batch: Batch, http: web.Request, now: datetime) -> Json:
         "archived_at": batch.archived_at(now),
         "cancel_initiated_at": batch.cancel_initiated_at,
     }
+    results_url = f"{_origin(http)}{http.app[MOUNT].prefix}{PATH}/{batch.id}/results"
     return {
         "id": batch.id,
         "type": "message_batch",
         "processing_status": batch.status(now),
         "request_counts": batch.request_counts(now),
         **{name: moment and moment.isoformat(timespec="microseconds") for name, moment in moments.items()},
-        "results_url": f"{_origin(http)}{PATH}/{batch.id}/results" if moments["ended_at"] else None,
+        "results_url": results_url if moments["ended_at"] else None,
     }
 
 

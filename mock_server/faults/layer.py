@@ -28,10 +28,10 @@ VisitingStage = Literal["gate", "body", "check", "message", "headers"]
 AlteringStage = Literal["prompt", "count", "error", "generated", "reply", "events", "frames"]
 
 
-def add_fault_layer(app: web.Application, settings: MockSettings) -> None:
-    """Adds nothing to a mock that has neither a fault nor a pace."""
-    if settings.faults or settings.tokens_per_second:
-        layer = FaultLayer(find_faults(settings.faults), settings.tokens_per_second)
+def add_fault_layer(app: web.Application, settings: MockSettings, dialect_stages: Sequence[Fault]) -> None:
+    """Adds nothing to a mock that has no fault, no dialect and no pace."""
+    if settings.faults or dialect_stages or settings.tokens_per_second:
+        layer = FaultLayer((*dialect_stages, *find_faults(settings.faults)), settings.tokens_per_second)
         app.middlewares.append(layer.intercept)
         app.on_response_prepare.append(layer.edit_headers)
 

@@ -6,6 +6,7 @@ from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.faults.fault import Fault
 from msgconform.mock_server.faults.foreign_errors import ForeignError
 from msgconform.mock_server.faults.request_edits import with_blocks
+from msgconform.mock_server.mounting import standard_path
 from msgconform.mock_server.request import Json, Request, as_blocks
 from msgconform.mock_server.state import STATE
 from msgconform.mock_server.validation.tool_pairing import check_tool_pairing
@@ -42,7 +43,7 @@ def _refuse_marked_text(request: Request) -> None:
 
 
 def _escape_query(http: web.Request) -> None:
-    if http.method == "POST" and http.path == "/v1/messages" and http.query_string:
+    if http.method == "POST" and standard_path(http) == "/v1/messages" and http.query_string:
         raise ApiError("Not found", 404)
 
 
@@ -53,7 +54,7 @@ def _refuse_system_prompt(request: Request) -> None:
 
 
 def _demand_bearer(http: web.Request) -> None:
-    if "x-api-key" not in http.headers or not http.path.startswith("/v1/"):
+    if "x-api-key" not in http.headers or not standard_path(http).startswith("/v1/"):
         return
     scheme, _, token = http.headers.get("authorization", "").partition(" ")
     if scheme.lower() != "bearer" or http.app[STATE].settings.api_key not in (None, token.strip()):

@@ -7,6 +7,7 @@ from aiohttp import web
 
 from msgconform.mock_server.faults.fault import Events, Fault, Frames
 from msgconform.mock_server.faults.segments import Segment, of_kind, on_segments
+from msgconform.mock_server.mounting import standard_path
 from msgconform.mock_server.pacing import PAUSE
 
 SPLIT_FRAME_PERIOD = 16
@@ -59,7 +60,7 @@ def _hold_calls_back(segments: list[Segment]) -> None:
 def _claim_gzip(http: web.Request, response: web.StreamResponse) -> None:
     """An upstream compresses its answers when the request, passed on as it came, allows that."""
     allows_gzip = "gzip" in http.headers.get("accept-encoding", "").lower()
-    if allows_gzip and response.status == 200 and http.path.startswith("/v1/"):
+    if allows_gzip and response.status == 200 and standard_path(http).startswith("/v1/"):
         response.headers["content-encoding"] = "gzip"
 
 

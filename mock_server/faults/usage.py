@@ -10,6 +10,7 @@ from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.faults.fault import Fault
 from msgconform.mock_server.faults.request_edits import without_fields
 from msgconform.mock_server.faults.segments import on_events
+from msgconform.mock_server.mounting import standard_path
 from msgconform.mock_server.request import Request
 
 
@@ -32,7 +33,7 @@ def _hide_hits(usage: InputUsage) -> InputUsage:
 
 
 def _hide_count_route(http: web.Request) -> None:
-    if http.path == "/v1/messages/count_tokens":
+    if standard_path(http) == "/v1/messages/count_tokens":
         raise ApiError("Not found", 404)
 
 

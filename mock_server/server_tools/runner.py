@@ -42,7 +42,7 @@ class ServerTools:
         name = call.block["name"]
         self._uses[name] += 1
         try:
-            if name not in SIMULATORS:
+            if name not in SIMULATORS or name in self._context.request.model.unavailable_tools:
                 raise ToolError("unavailable")
             if self._uses[name] > (call.declaration.get("max_uses") or self._uses[name]):
                 raise ToolError("max_uses_exceeded")

@@ -16,6 +16,8 @@ KNOWN_BETAS = frozenset(load_table("betas")["known"])
 MAX_QUOTED_CHARS = 200
 ORGANIZATION = "00000000-0000-4000-8000-000000000000"
 DEFAULT_WORKSPACE = "wrkspc_01MockMockMockMockMock11"
+ASSUMED_HEADERS = web.RequestKey[dict[str, str]]("assumed_headers")
+"""Read in place of what the client sent, where a dialect does not check a header."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Protocol:
 
 
 def check_headers(http: web.Request, state: MockState) -> Protocol:
-    _check_credential(http, state.settings.api_key)
+    check_credential(http, state.settings.api_key)
     named = http.headers.get("anthropic-workspace-id", "")
     # The key belongs to whichever workspace the client names.
     workspace = named if re.fullmatch(r"wrkspc_[A-Za-z0-9]{1,64}", named) else DEFAULT_WORKSPACE
@@ -42,10 +44,14 @@ def check_headers(http: web.Request, state: MockState) -> Protocol:
     return Protocol(_version(http), _betas(http, state))
 
 
-def _check_credential(http: web.Request, expected: str | None) -> None:
+def _header(http: web.Request, name: str) -> str:
+    return http.get(ASSUMED_HEADERS, {}).get(name) or http.headers.get(name, "")
+
+
+def check_credential(http: web.Request, expected: str | None) -> None:
     scheme, _, token = http.headers.get("authorization", "").partition(" ")
     bearer = token.strip() if scheme.lower() == "bearer" else ""
-    key = http.headers.get("x-api-key", "").strip() or bearer
+    key = _header(http, "x-api-key").strip() or bearer
     if not key:
         raise ApiError("x-api-key header is required", 401)
     if expected is not None and not compare_digest(ascii(key), ascii(expected)):
@@ -53,7 +59,7 @@ def _check_credential(http: web.Request, expected: str | None) -> None:
 
 
 def _version(http: web.Request) -> str:
-    version = http.headers.get("anthropic-version")
+    version = _header(http, "anthropic-version")
     if not version:
         raise ApiError("anthropic-version: header is required")
     if version == WITHDRAWN_VERSION:

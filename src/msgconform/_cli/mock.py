@@ -4,8 +4,10 @@ import argparse
 import asyncio
 import logging
 import signal
+import sys
 
 from msgconform._common.errors import MsgconformError
+from msgconform.mock_server.dialects.layer import base_path
 from msgconform.mock_server.serving import LOOPBACK, serve
 from msgconform.mock_server.settings import MockSettings
 
@@ -25,6 +27,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--strict", action="store_true", help="refuse retired models and unknown betas, as the real API does")
     add("--instance", default="", metavar="NAME", help="mixed into ids; give each replica its own")
     add("--fault", action="append", default=[], metavar="SLUG", help="reproduce a defect; may be repeated")
+    add(
+        "--dialect", metavar="NAME|FILE", help="imitate fireworks, mullama, hatz, or the product of a profile"
+    )
+    add("--dialect-set", action="append", default=[], metavar="KEY=VALUE", help="change a key of the dialect")
+    add("--mount", default="", metavar="PATH", help="serve the API under this path")
     add(
         "--batch-seconds",
         type=float,
@@ -56,6 +63,9 @@ def execute(options: argparse.Namespace) -> int:
         strict=options.strict,
         instance=options.instance,
         faults=tuple(options.fault),
+        dialect=options.dialect,
+        dialect_set=tuple(options.dialect_set),
+        mount=options.mount,
         batch_seconds=options.batch_seconds,
         **rates,
     )
@@ -74,4 +84,6 @@ async def _serve_until_signalled(settings: MockSettings, host: str, port: int) -
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
     async with serve(settings, host, port) as url:
         print(url, flush=True)
+        if path := base_path(settings):
+            print(f"msgconform: the base URL for clients is {url}{path}", file=sys.stderr)
         await stop.wait()
