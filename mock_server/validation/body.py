@@ -26,11 +26,11 @@ async def read_json_object(http: web.Request, max_bytes: int, max_values: int = 
         raise ApiError(
             f"Unsupported Content-Encoding '{encoding}'.", code="request_body_encoding_unsupported"
         )
-    raw = await _read_bytes(http, max_bytes)
+    raw = await read_bytes(http, max_bytes)
     return parse_json_object(raw if charset in UTF8_CHARSETS else raw.decode("latin-1").encode(), max_values)
 
 
-async def _read_bytes(http: web.Request, max_bytes: int) -> bytes:
+async def read_bytes(http: web.Request, max_bytes: int) -> bytes:
     if (http.content_length or 0) > max_bytes:
         raise too_large(max_bytes)
     chunks = []
@@ -43,9 +43,10 @@ async def _read_bytes(http: web.Request, max_bytes: int) -> bytes:
                 raise too_large(max_bytes, "request_body_too_large_after_decoding" if decoded else None)
             chunks.append(chunk)
     except (web.RequestPayloadError, HttpProcessingError, ConnectionError) as error:
-        raise ApiError(
-            "The request body could not be decoded.", code="request_body_encoding_invalid"
-        ) from error
+        refusal = ApiError("The request body could not be decoded.", code="request_body_encoding_invalid")
+        # aiohttp drops this connection, so the client must not send its next request on it.
+        refusal.headers["connection"] = "close"
+        raise refusal from error
     return b"".join(chunks)
 
 
