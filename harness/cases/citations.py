@@ -16,7 +16,7 @@ _SENTENCES = [
     "The ferry leaves the north pier at noon.",
     "Tickets are sold on board.",
 ]
-_AIMS = ("citation.*", "accepts.citations")
+_AIMS = ("citation.*", "accepts.citations", "accepts.own-reply")
 
 
 def _cite(prober: Prober, feature: str, other: Json, source: Json) -> None:

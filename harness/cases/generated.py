@@ -18,12 +18,12 @@ from msgconform.harness.wire.values import Json
 SEED = 2026
 EXAMPLES = 12
 # With those that shrinking needs.
-MOST_REQUESTS = 30
-_MOST_TOKENS_EACH = 1400
+MOST_REQUESTS = 100
+_MOST_TOKENS = 30_000
 
 
 def _cost(_: Facts) -> int:
-    return MOST_REQUESTS * _MOST_TOKENS_EACH
+    return _MOST_TOKENS
 
 
 @contextmanager
@@ -48,7 +48,9 @@ def _search(prober: Prober, strategy_name: str, probe: Probe, is_wrong: Callable
         key = encode(fields)
         if key not in tried and len(tried) < MOST_REQUESTS and not obstacles:
             try:
-                tried[key] = prober.send(prober.post(prober.brief() | fields), probe)
+                outgoing = prober.post(prober.brief() | fields)
+                if prober.spent + outgoing.cost <= _MOST_TOKENS:
+                    tried[key] = prober.send(outgoing, probe)
             except (Blocked, Diagnosis) as obstacle:
                 obstacles.append(obstacle)
         return key in tried and is_wrong(tried[key])

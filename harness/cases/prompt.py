@@ -113,6 +113,8 @@ def images(prober: Prober) -> None:
     pair = control(prober)
     body = asking(prober, [user([parts.image(), _ASKED])])
     shown = prober.reply_to("images", body, Purpose.ADDS, [*pair, pair[0]], "image")
+    if not has_arrived(shown, pair[0]):
+        raise Blocked("the image does not arrive in a user message either")
     base = prober.reply_to("tool-results", _after_tools(prober))
     nested = _after_tools(prober, results=[parts.result([text("18C sunny"), parts.image()])])
     prober.reply_to("tool-result-media", nested, Purpose.ADDS, [pair[0], shown, base], "result-image")

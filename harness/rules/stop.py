@@ -144,7 +144,8 @@ def _(seen: Seen) -> Verdicts:
 def _(seen: Seen) -> Verdicts:
     named, (before, foreseen) = seen.field("stop_sequence"), _foreseen_cut(seen)
     if seen.stop_reason == "stop_sequence":
-        yield HELD
+        # Without a stop sequence in the request, that reason is stop.sequence-named's.
+        yield from [HELD] if _stop_sequences(seen) else []
     elif seen.stop_reason in _KNOWN_REASONS and named:
         yield from _reason(seen, False, f'stop_reason "stop_sequence", since the reply names {brief(named)}')
     elif before and seen.stop_reason == "end_turn" and seen.text.strip() == before:

@@ -81,7 +81,7 @@ def _(seen: Seen) -> Verdicts:
         old, new = as_count(before.get("output_tokens")), as_count(after.get("output_tokens"))
         if event and old is not None and new is not None:
             yield expect(new >= old, event, f"output_tokens at least {old}", f"output_tokens {new}")
-    if (opening := total_input(start)) and seen.input_tokens == 0:
+    if (opening := total_input(start)) and seen.input_tokens == 0 and not seen.flaws:
         yield Broken(at_end(seen, "usage"), f"input_tokens {opening} again, or absent", "input_tokens 0")
 
 

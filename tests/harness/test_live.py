@@ -3,10 +3,12 @@
 import itertools
 import json
 import re
+import threading
 from dataclasses import replace
 
 import pytest
 
+from msgconform.harness.cases.generated import MOST_REQUESTS
 from tests.harness.judging import rule_named, run, with_status
 from tests.harness.servers import Answer, error, relay, serving
 
@@ -155,3 +157,64 @@ def test_a_stream_that_never_ends_is_cut_at_the_size_limit(mock_url):
     with serving(endless) as url:
         result = run(url)
     assert "over 8 MiB" in json.dumps(result.to_json()["exchanges"][3]["fault"])
+
+
+def test_a_generated_request_that_fails_is_shrunk_and_reported_once(mock_url):
+    def choking(call):
+        has_blocks = isinstance(call.json.get("system"), list)
+        return error(400, "invalid_request_error", "system is text") if has_blocks else relay(call, mock_url)
+
+    with serving(choking) as url:
+        results = [run(url, "generated::valid") for _ in range(2)]
+    [finding] = rule_named(results[0], "accepts.generated").findings
+    smallest = json.loads(results[0].evidence_for(finding).request["body"])
+    assert (smallest["system"], smallest["messages"]) == (
+        [{"type": "text", "text": "Hi"}],
+        [{"role": "user", "content": "Hi"}],
+    )
+    first, second = ([one.request["body"] for one in result.exchanges] for result in results)
+    assert first == second
+    assert len(first) <= 5 + MOST_REQUESTS
+
+
+def test_a_refusal_is_tried_streamed_and_unstreamed(mock_url):
+    def lax(streamed):
+        def respond(call):
+            is_fixed = call.json.get("messages") == [] and call.json.get("stream", False) is streamed
+            return relay(
+                call.with_json(call.json | {"messages": [{"role": "user", "content": "Hi"}]})
+                if is_fixed
+                else call,
+                mock_url,
+            )
+
+        return respond
+
+    for streamed in (True, False):
+        with serving(lax(streamed)) as url:
+            assert with_status(run(url, "refusals::missing-messages"), "fail") == {"refuses.missing-messages"}
+
+
+def test_streams_that_swap_replies_are_found(mock_url):
+    together, calls = threading.Barrier(4, timeout=20), {}
+
+    def swapping(call):
+        if b" and " not in call.body:
+            return relay(call, mock_url)
+        calls[place := together.wait()] = call
+        together.wait()
+        return relay(calls[(place + 1) % 4], mock_url)
+
+    with serving(swapping) as url:
+        assert with_status(run(url, "stream::concurrent"), "fail") == {"stream.concurrent-unmixed"}
+
+
+def test_a_server_that_fakes_its_counts_is_judged_by_what_the_model_quotes(mock_url):
+    def faking(call):
+        answer = relay(call, mock_url)
+        return replace(answer, body=re.sub(rb'"input_tokens":\d+', b'"input_tokens":9', answer.body))
+
+    with serving(faking) as url:
+        result = run(url, "prompt::text-parts")
+    assert with_status(result, "fail") == {"usage.input-grows"}
+    assert with_status(result, "pass") >= {"prompt.system-arrives", "prompt.history-arrives"}
