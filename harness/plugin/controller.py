@@ -1,6 +1,8 @@
 """Runs the preflight, gathers the judgements, and owns the result and the exit code. One for each run."""
 
 import json
+import signal
+import threading
 from dataclasses import asdict
 from typing import Any
 
@@ -49,8 +51,21 @@ def activate(
             prepare_folder(settings.report)
         controller = Controller(config, settings, client, worker, suite, runs_suite=collects_suite)
         config.pluginmanager.register(controller, "msgconform-controller")
+        _take_sigterm_as_interrupt(config)
         if not collects_paths:
             _leave_failures_to_the_summary(config)
+
+
+def _take_sigterm_as_interrupt(config: pytest.Config) -> None:
+    """CI ends a job that is cancelled or late with SIGTERM, and what was found by then is worth a report."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if is_main and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+
+        def restore() -> None:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+        config.add_cleanup(restore)
 
 
 def _leave_failures_to_the_summary(config: pytest.Config) -> None:
