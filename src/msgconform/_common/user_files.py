@@ -10,20 +10,22 @@ from msgconform._common.schema_check import misfits
 MAX_FILE_BYTES = 8 * 1024 * 1024
 
 
-def read_user_json(path: Path, schema: str) -> Any:
+def read_user_json(path: Path, schema: str, max_bytes: int = MAX_FILE_BYTES) -> Any:
     """UTF-8, -16 or -32, with or without a byte order mark."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-        if len(data) > MAX_FILE_BYTES:
-            raise MsgconformError(f"{path}: the file is over {MAX_FILE_BYTES >> 20} MiB")
+            data = file.read(max_bytes + 1)
+        if len(data) > max_bytes:
+            raise MsgconformError(f"{path}: the file is over {max_bytes >> 20} MiB")
         value = json.loads(data, object_pairs_hook=_without_repeats)
         found = misfits(schema, value)
     except OSError as error:
         raise MsgconformError(f"{path}: {error.strerror or error}") from None
     except json.JSONDecodeError as error:
+        is_cut = error.pos >= len(error.doc.rstrip()) or error.msg.startswith("Unterminated")
+        advice = "; the file seems cut short" if is_cut else ""
         raise MsgconformError(
-            f"{path}:{error.lineno}: not JSON ({error.msg}, column {error.colno})"
+            f"{path}:{error.lineno}: not JSON ({error.msg}, column {error.colno}){advice}"
         ) from None
     except UnicodeError:
         raise MsgconformError(f"{path}: not UTF-8 text; save it as UTF-8 JSON") from None
