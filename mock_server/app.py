@@ -1,44 +1,92 @@
 """The aiohttp application: its routes, and what every response has in common."""
 
+import time
+from pathlib import Path
+
+import orjson
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from msgconform.mock_server import cors
 from msgconform.mock_server.batches.store import BatchStore
+from msgconform.mock_server.control.director import DIRECTOR, Director
+from msgconform.mock_server.control.journal import OpenEntry
+from msgconform.mock_server.control.request_log import log_request
+from msgconform.mock_server.control.script_text import read_script_file
+from msgconform.mock_server.control.sessions import session_of
 from msgconform.mock_server.dialects.layer import add_dialect
-from msgconform.mock_server.endpoints import batches, clock, files, messages, models
+from msgconform.mock_server.endpoints import batches, control, files, messages, models
 from msgconform.mock_server.endpoints.responses import json_response
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.faults.layer import add_fault_layer
+from msgconform.mock_server.ids import IdSource
 from msgconform.mock_server.mounting import MOUNT
 from msgconform.mock_server.settings import MockSettings
-from msgconform.mock_server.state import IDS, RESPONSE_HEADERS, STATE, MockState, logger
+from msgconform.mock_server.state import CUED_HEADERS, ENTRY, IDS, RESPONSE_HEADERS, STATE, MockState, logger
 
+CLIENT_GONE = 1
+"""The status of a response that is never sent."""
 REQUEST_ID = web.RequestKey("request_id", str)
 
 
 def create_app(settings: MockSettings) -> web.Application:
-    app = web.Application(middlewares=[_answer_in_envelope])
+    app = web.Application(middlewares=[_keep_journal, _answer_in_envelope])
     app[STATE] = MockState(settings)
+    script = None if settings.script is None else read_script_file(Path(settings.script))
+    app[DIRECTOR] = Director(script, settings.clock)
     app[batches.BATCHES] = BatchStore(app[STATE])
     dialect_stages = add_dialect(app, settings)
     app.add_routes(app[MOUNT].place([*batches.ROUTES, *files.ROUTES, *messages.ROUTES, *models.ROUTES]))
-    app.add_routes(clock.ROUTES)
+    app.add_routes(control.ROUTES)
+    app.on_shutdown.append(_end_waits)
     app.on_cleanup.append(lambda app: app[batches.BATCHES].close())
     app.on_response_prepare.append(_add_common_headers)
     add_fault_layer(app, settings, dialect_stages)
     return app
 
 
+async def _end_waits(app: web.Application) -> None:
+    app[STATE].is_stopping = True
+
+
 @web.middleware
-async def _answer_in_envelope(request: web.Request, handler: Handler) -> web.StreamResponse:
-    request[IDS] = request.app[STATE].ids_for_next_exchange()
+async def _keep_journal(request: web.Request, handler: Handler) -> web.StreamResponse:
+    state = request.app[STATE]
+    is_control = request.match_info.handler in control.HANDLERS
+    # A health check must not change the ids of later replies.
+    request[IDS] = IdSource(b"control") if is_control else state.ids_for_next_exchange()
     request[REQUEST_ID] = request[IDS].next("req")
     request[RESPONSE_HEADERS] = {"request-id": request[REQUEST_ID]}
+    entry = OpenEntry(
+        request[REQUEST_ID], state.clock.now(), request.method, request.raw_path, request.headers
+    )
+    request[ENTRY], entry.session = entry, session_of(request)
+    if not is_control:
+        state.journal.add(entry)
+    started = time.monotonic()
+    try:
+        response = await handler(request)
+        _note_response(entry, response)
+        return response
+    finally:
+        state.journal.close(entry)
+        if entry.problem or not is_control:
+            log_request(entry, time.monotonic() - started)
+
+
+def _note_response(entry: OpenEntry, response: web.StreamResponse) -> None:
+    entry.status = None if response.status == CLIENT_GONE else response.status
+    if isinstance(response, web.Response) and isinstance(response.body, bytes):
+        entry.keep_reply(response.body, is_error=response.status >= 400)
+
+
+@web.middleware
+async def _answer_in_envelope(request: web.Request, handler: Handler) -> web.StreamResponse:
     try:
         if cors.is_preflight(request):
             return cors.answer_preflight(request)
-        cors.check_opt_in(request)
+        if request.match_info.handler not in control.HANDLERS:
+            cors.check_opt_in(request)
         return await handler(request)
     except ApiError as error:
         return _refusal(request, error)
@@ -48,12 +96,16 @@ async def _answer_in_envelope(request: web.Request, handler: Handler) -> web.Str
         response = _refusal(request, ApiError("Method Not Allowed", 405))
         response.headers["allow"] = error.headers["allow"]
         return response
+    except ConnectionError:
+        request[ENTRY].note_problem("the connection closed before the response")
+        return web.Response(status=CLIENT_GONE)
     except Exception:
         logger.exception("The mock failed on %s. This is a bug in msgconform.", request[REQUEST_ID])
         return _refusal(request, ApiError("Internal server error", 500))
 
 
 def _refusal(request: web.Request, error: ApiError) -> web.Response:
+    request[ENTRY].note_problem(error.message or orjson.dumps(error.envelope(None)).decode())
     response = json_response(error.envelope(request[REQUEST_ID]), error.status)
     response.headers.update(error.headers)
     response.headers["x-should-retry"] = "true" if error.should_retry else "false"
@@ -64,4 +116,7 @@ async def _add_common_headers(request: web.Request, response: web.StreamResponse
     response.headers["server"] = "msgconform-mock"
     # aiohttp answers a bad Expect header before any middleware has run.
     response.headers.update(request.get(RESPONSE_HEADERS, {}))
+    response.headers.update(request.get(CUED_HEADERS, {}))
     cors.add_cors_headers(request, response)
+    if ENTRY in request and response.status != CLIENT_GONE:
+        request[ENTRY].status = response.status

@@ -11,6 +11,7 @@ ERROR_TYPES = {
     413: "request_too_large",
     429: "rate_limit_error",
     500: "api_error",
+    503: "overloaded_error",
     504: "timeout_error",
     529: "overloaded_error",
 }
@@ -33,7 +34,9 @@ class ApiError(Exception):
 
     def envelope(self, request_id: str | None) -> dict[str, Any]:
         error: dict[str, Any] = {
-            "type": ERROR_TYPES.get(self.status, "invalid_request_error"),
+            "type": ERROR_TYPES.get(
+                self.status, "api_error" if self.status >= 500 else "invalid_request_error"
+            ),
             "message": self.message,
         }
         if self.code:

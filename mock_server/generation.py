@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from msgconform.mock_server.core.compose import compose_reply
+from msgconform.mock_server.core.draft import Author, Drafter
 from msgconform.mock_server.core.preparation import Alteration, prepare
 from msgconform.mock_server.core.reply import Reply
 from msgconform.mock_server.errors import ApiError
@@ -17,6 +18,7 @@ def generate(
     ids: IdSource,
     service_tier: str = "standard",
     alter: Alteration | None = None,
+    author: Author = Drafter,
 ) -> Reply:
     """Raises `ApiError` for what only generation can find, such as a prompt that is too long."""
     prepared = prepare(request, alter)
@@ -26,7 +28,7 @@ def generate(
     charged = state.prompt_cache.use(prompt, model.min_cache_tokens)
     # With the salt, a restarted mock does not reuse the ids in a history that it wrote earlier.
     ids = ids.salted(prepared.request.fingerprint)
-    reply = compose_reply(prepared, charged, state.settings.seed, ids, service_tier)
+    reply = compose_reply(prepared, charged, state.settings.seed, ids, service_tier, author)
     if (asked := request.body.get("diagnostics")) is None:
         return reply
     diagnostics = state.cache_diagnostics.diagnose(prompt, asked.get("previous_message_id"), reply.id)

@@ -7,9 +7,12 @@ from typing import NamedTuple
 from msgconform.mock_server.clock import Clock
 from msgconform.mock_server.core.reply import Usage
 from msgconform.mock_server.errors import ApiError
-from msgconform.mock_server.settings import MockSettings
 
 MAX_DEBT_MINUTES = 60
+
+
+def _timestamp(moment: datetime) -> str:
+    return moment.isoformat(timespec="seconds")[:19] + "Z"
 
 
 class _Report(NamedTuple):
@@ -22,7 +25,7 @@ class _Bucket:
     def __init__(self, name: str, limit: int | None, nominal_limit: int) -> None:
         """Without a `limit`, it reports the nominal one and is full again for each request."""
         self.name = name
-        self.limit = limit or nominal_limit
+        self.limit = int(limit or nominal_limit)
         self.level = float(self.limit)
         self._is_enforced = limit is not None
 
@@ -40,12 +43,18 @@ class _Bucket:
 class RateLimiter:
     """A request is let in while no bucket is empty. Its tokens are taken afterwards, and may overdraw."""
 
-    def __init__(self, settings: MockSettings, clock: Clock) -> None:
+    def __init__(
+        self,
+        clock: Clock,
+        requests_per_minute: int | None = None,
+        input_tokens_per_minute: int | None = None,
+        output_tokens_per_minute: int | None = None,
+    ) -> None:
         self._clock = clock
         self._refilled_at = clock.now()
-        self._requests = _Bucket("requests", settings.requests_per_minute, 10_000)
-        self._input = _Bucket("input-tokens", settings.input_tokens_per_minute, 10_000_000)
-        self._output = _Bucket("output-tokens", settings.output_tokens_per_minute, 2_000_000)
+        self._requests = _Bucket("requests", requests_per_minute, 10_000)
+        self._input = _Bucket("input-tokens", input_tokens_per_minute, 10_000_000)
+        self._output = _Bucket("output-tokens", output_tokens_per_minute, 2_000_000)
         self._buckets = (self._requests, self._input, self._output)
 
     def admit(self) -> None:
@@ -70,6 +79,13 @@ class RateLimiter:
         self._output.take(usage.output_tokens)
         return self._headers()
 
+    def headers_when_spent(self, seconds: int) -> dict[str, str]:
+        """Those of a 429 on cue: no request is left for this long."""
+        return self._headers() | {
+            "anthropic-ratelimit-requests-remaining": "0",
+            "anthropic-ratelimit-requests-reset": _timestamp(self._clock.now() + timedelta(seconds=seconds)),
+        }
+
     def _headers(self) -> dict[str, str]:
         reports = {bucket.name: self._report(bucket) for bucket in self._buckets}
         sent, received = reports["input-tokens"], reports["output-tokens"]
@@ -82,7 +98,7 @@ class RateLimiter:
         for name, (limit, remaining, reset) in reports.items():
             headers[f"anthropic-ratelimit-{name}-limit"] = str(limit)
             headers[f"anthropic-ratelimit-{name}-remaining"] = str(remaining)
-            headers[f"anthropic-ratelimit-{name}-reset"] = reset.isoformat(timespec="seconds")[:19] + "Z"
+            headers[f"anthropic-ratelimit-{name}-reset"] = _timestamp(reset)
         return headers
 
     def _report(self, bucket: _Bucket) -> _Report:

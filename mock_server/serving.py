@@ -5,13 +5,21 @@ import logging
 import os
 import threading
 from collections.abc import AsyncIterator, Iterator
-from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+from contextlib import (
+    AbstractAsyncContextManager,
+    AbstractContextManager,
+    AsyncExitStack,
+    asynccontextmanager,
+    contextmanager,
+)
 
 from aiohttp import web
 
 from msgconform._common.errors import MsgconformError
 from msgconform.mock_server.app import create_app
+from msgconform.mock_server.control.guard import is_loopback
 from msgconform.mock_server.settings import MockSettings
+from msgconform.mock_server.state import STATE
 
 LOOPBACK = "127.0.0.1"
 SHUTDOWN_GRACE_SECONDS = 1.0
@@ -23,12 +31,20 @@ SILENT_LOGGER = logging.Logger("msgconform.mock.http", level=logging.CRITICAL + 
 @asynccontextmanager
 async def serve(settings: MockSettings, host: str = LOOPBACK, port: int = 0) -> AsyncIterator[str]:
     """Serves in the running event loop and gives the base URL. Port 0 picks a free port."""
+    async with serve_app(create_app(settings), host, port) as url:
+        yield url
+
+
+@asynccontextmanager
+async def serve_app(app: web.Application, host: str = LOOPBACK, port: int = 0) -> AsyncIterator[str]:
     runner = web.AppRunner(
-        create_app(settings), access_log=None, logger=SILENT_LOGGER, shutdown_timeout=SHUTDOWN_GRACE_SECONDS
+        app, access_log=None, logger=SILENT_LOGGER, shutdown_timeout=SHUTDOWN_GRACE_SECONDS
     )
     await runner.setup()
     try:
+        app[STATE].is_exposed = True
         await _listen(runner, host, port)
+        app[STATE].is_exposed = not all(is_loopback(address[0]) for address in runner.addresses)
         address, bound_port = runner.addresses[0][:2]
         yield f"http://[{address}]:{bound_port}" if ":" in address else f"http://{address}:{bound_port}"
     finally:
@@ -50,15 +66,19 @@ async def _listen(runner: web.AppRunner, host: str, port: int) -> None:
         ) from error
 
 
-@contextmanager
-def running_mock(settings: MockSettings | None = None) -> Iterator[str]:
+def running_mock(settings: MockSettings | None = None) -> AbstractContextManager[str]:
     """Serves on a free loopback port in a background thread and gives the base URL."""
+    return in_thread(serve(settings or MockSettings()))
+
+
+@contextmanager
+def in_thread(server: AbstractAsyncContextManager[str]) -> Iterator[str]:
     loop = asyncio.new_event_loop()
     thread = threading.Thread(target=loop.run_forever, name="msgconform-mock", daemon=True)
     thread.start()
     stack = AsyncExitStack()
     try:
-        starting = stack.enter_async_context(serve(settings or MockSettings()))
+        starting = stack.enter_async_context(server)
         yield asyncio.run_coroutine_threadsafe(starting, loop).result()
     finally:
         asyncio.run_coroutine_threadsafe(stack.aclose(), loop).result()

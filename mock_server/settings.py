@@ -41,6 +41,10 @@ class MockSettings:
     """The path under which the API is served."""
     tokens_per_second: float | None = None
     """The pace of generation. With None, a reply takes no time."""
+    first_token_seconds: float = 0
+    script: str | os.PathLike[str] | None = None
+    control_token: str | None = field(default=None, repr=False)
+    """Demanded by the control routes, which are closed beyond loopback without one."""
     unasked_thinking_tokens: int = 0
     """Every model thinks for this long before it answers, whatever the request says."""
     context_window: int | None = None

@@ -1,12 +1,14 @@
 """Everything that one running mock remembers between requests."""
 
 import logging
+from collections.abc import Mapping
 from itertools import count
 
 from aiohttp import web
 
 from msgconform.mock_server.cache_diagnostics import CacheDiagnostics
 from msgconform.mock_server.catalog import Catalog
+from msgconform.mock_server.control.journal import Journal, OpenEntry
 from msgconform.mock_server.files import FileStore
 from msgconform.mock_server.ids import IdSource
 from msgconform.mock_server.prompt_cache import PromptCache
@@ -25,10 +27,19 @@ class MockState:
         self.catalog = Catalog(settings.models, settings.context_window, settings.unasked_thinking_tokens)
         self.files = FileStore(self.clock, settings.max_stored_bytes)
         self.threads = ThreadStore(self.clock)
-        self.rate_limiter = RateLimiter(settings, self.clock)
+        self.rate_limiter = RateLimiter(
+            self.clock,
+            settings.requests_per_minute,
+            settings.input_tokens_per_minute,
+            settings.output_tokens_per_minute,
+        )
         self.prompt_cache = PromptCache(self.clock)
         self.cache_diagnostics = CacheDiagnostics()
+        self.journal = Journal()
         self.warnings: list[str] = []
+        self.is_exposed = False
+        """It listens beyond loopback."""
+        self.is_stopping = False
         self._sequence = count()
 
     def ids_for_next_exchange(self) -> IdSource:
@@ -44,3 +55,6 @@ class MockState:
 STATE = web.AppKey("state", MockState)
 IDS = web.RequestKey("ids", IdSource)
 RESPONSE_HEADERS = web.RequestKey[dict[str, str]]("response_headers")
+CUED_HEADERS = web.RequestKey[Mapping[str, str]]("cued_headers")
+"""Set by a script, over any other."""
+ENTRY = web.RequestKey("journal_entry", OpenEntry)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from msgconform.mock_server.core.blocks import Block
 from msgconform.mock_server.core.compaction import stops_after_compaction, summary_block, wants_compaction
-from msgconform.mock_server.core.draft import Drafter
+from msgconform.mock_server.core.draft import Author
 from msgconform.mock_server.core.input_tokens import Meter
 from msgconform.mock_server.core.preparation import Prepared
 from msgconform.mock_server.core.prompt import build_prompt
@@ -22,7 +22,9 @@ from msgconform.mock_server.tiny_model.writing import summarize
 REFUSAL = {"type": "refusal", "category": None, "explanation": "The prompt holds a trigger for a refusal."}
 
 
-def compose_reply(prepared: Prepared, charged: InputUsage, seed: int, ids: IdSource, tier: str) -> Reply:
+def compose_reply(
+    prepared: Prepared, charged: InputUsage, seed: int, ids: IdSource, tier: str, author: Author
+) -> Reply:
     """`charged` is the prompt's cost, as the cache divides it."""
     request = prepared.request
     context = read_context(request, seed)
@@ -39,7 +41,7 @@ def compose_reply(prepared: Prepared, charged: InputUsage, seed: int, ids: IdSou
     if summaries and stops_after_compaction(request):
         output, charged = Output([], 0, "compaction"), InputUsage(0)
     else:
-        output = _write(prepared, context, input_tokens, ids)
+        output = _write(prepared, context, input_tokens, ids, author)
         charged = replace(charged, uncached=charged.uncached + _reread(output.blocks, charged, request))
         if request.context_edit("compact_"):
             iterations.append(Iteration("message", charged, output.tokens))
@@ -70,10 +72,10 @@ def compose_reply(prepared: Prepared, charged: InputUsage, seed: int, ids: IdSou
     )
 
 
-def _write(prepared: Prepared, context: Context, input_tokens: int, ids: IdSource) -> Output:
+def _write(prepared: Prepared, context: Context, input_tokens: int, ids: IdSource, author: Author) -> Output:
     body = prepared.request.body
     budget = min(body["max_tokens"], prepared.request.model.max_input_tokens - input_tokens)
-    draft = Drafter(context, prepared.replay.binding, ids).draft(budget)
+    draft = author(context, prepared.replay.binding, ids).draft(budget)
     output = stop_draft(draft, budget, body.get("stop_sequences", ()))
     if output.stop_reason == "max_tokens" and budget < body["max_tokens"]:
         return replace(output, stop_reason="model_context_window_exceeded")

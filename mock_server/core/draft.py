@@ -1,6 +1,7 @@
 """What the model would write if no limit stopped it, with the server's tools run along the way."""
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from typing import Protocol
 
 from msgconform.mock_server.core.blocks import Block, Finished, Text, ToolUse
 from msgconform.mock_server.core.stopping import Stop
@@ -23,6 +24,14 @@ EAGER_BETA = "fine-grained-tool-streaming-2025-05-14"
 DIRECT: Json = {"type": "direct"}
 
 Draft = Iterator[Block | Stop]
+
+
+class Drafting(Protocol):
+    def draft(self, budget: int) -> Draft: ...
+
+
+Author = Callable[[Context, Binding, IdSource], Drafting]
+"""The tiny model's `Drafter`, or a script."""
 
 
 class Drafter:

@@ -19,15 +19,16 @@ class Thinker:
         """The thinking, if any, that comes before these calls or, with none, before the answer."""
         if not wants_to_think(self._context, after_results=after_results):
             return
-        thought = write_thought(self._context, tool_names, after_results=after_results)
+        yield self.signed(write_thought(self._context, tool_names, after_results=after_results))
+
+    def signed(self, thought: Thought) -> Block:
         tokens = count_tokens(thought.text)
         if Trigger.REDACTED_THINKING in self._context.prompt:
-            data = self._sign("redacted_thinking", tokens)
-            yield Finished({"type": "redacted_thinking", "data": data}, tokens)
-        else:
-            yield Thinking(tokens, tokenize(self._shown(thought)), self._sign("thinking", tokens))
+            data = self.sign("redacted_thinking", tokens)
+            return Finished({"type": "redacted_thinking", "data": data}, tokens)
+        return Thinking(tokens, tokenize(self._shown(thought)), self.sign("thinking", tokens))
 
-    def _sign(self, kind: str, tokens: int) -> str:
+    def sign(self, kind: str, tokens: int) -> str:
         signature = self._binding.sign(kind, tokens)
         self._binding = self._binding.after(signature)
         return signature

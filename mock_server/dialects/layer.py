@@ -41,7 +41,8 @@ def add_dialect(app: web.Application, settings: MockSettings) -> tuple[Fault, ..
         return ()
     app[STATE].catalog = DialectCatalog(dialect, settings)
     layer = DialectLayer(dialect, settings.api_key)
-    app.middlewares.insert(0, layer.intercept)
+    # Outside the error envelope, which it edits, and inside the journal.
+    app.middlewares.insert(1, layer.intercept)
     if not dialect.rate_limits:
         app.on_response_prepare.append(_drop_rate_limit_headers)
     return (_STAGES,)

@@ -2,14 +2,18 @@
 
 from collections.abc import Callable
 
+import orjson
 from aiohttp import web
 
+from msgconform.mock_server.control.director import rate_limiter_for
+from msgconform.mock_server.control.request_log import gist_of
+from msgconform.mock_server.core.draft import Author, Drafter
 from msgconform.mock_server.core.preparation import Alteration
 from msgconform.mock_server.core.reply import Reply
 from msgconform.mock_server.endpoints.responses import json_response, stream_response
 from msgconform.mock_server.generation import generate, token_count
 from msgconform.mock_server.request import Json, Request
-from msgconform.mock_server.state import IDS, RESPONSE_HEADERS, STATE
+from msgconform.mock_server.state import ENTRY, IDS, RESPONSE_HEADERS, STATE
 from msgconform.mock_server.validation import pipeline
 from msgconform.mock_server.validation.body import read_json_object
 from msgconform.mock_server.validation.headers import check_headers
@@ -22,6 +26,7 @@ async def create_message(http: web.Request) -> web.StreamResponse:
     request = await valid_request(http, pipeline.CREATE_MESSAGE)
     reply = answer(http, request)
     if request.body.get("stream"):
+        http[ENTRY].keep_reply(orjson.dumps(message_json(reply)))
         return await stream_response(http, sse_frames(stream_events(reply), padding_seed=reply.id))
     return json_response(message_json(reply))
 
@@ -36,14 +41,16 @@ def answer(
     request: Request,
     alter: Alteration | None = None,
     revise: Callable[[Reply], Reply] | None = None,
+    author: Author = Drafter,
 ) -> Reply:
-    state = http.app[STATE]
-    state.rate_limiter.admit()
-    reply = generate(request, state, http[IDS], alter=alter)
+    state, rate_limiter = http.app[STATE], rate_limiter_for(http)
+    rate_limiter.admit()
+    reply = generate(request, state, http[IDS], alter=alter, author=author)
     if revise:
         reply = revise(reply)
     state.threads.remember(request, reply)
-    http[RESPONSE_HEADERS].update(state.rate_limiter.charge(reply.usage))
+    http[RESPONSE_HEADERS].update(rate_limiter.charge(reply.usage))
+    http[ENTRY].gist = gist_of(reply, is_stream=bool(request.body.get("stream")))
     return reply
 
 

@@ -1,15 +1,23 @@
-"""Serves the message endpoints with faults or at a pace, by running each stage around the correct mock."""
+"""Serves the message endpoints with faults, cues or a pace, by running each stage around the correct mock."""
 
-import asyncio
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, Literal, TypeVar
 
+import orjson
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from msgconform.mock_server import pacing
-from msgconform.mock_server.endpoints import messages
+from msgconform.mock_server.control import cueing
+from msgconform.mock_server.control.content import ScriptedDrafter, with_scripted_fields
+from msgconform.mock_server.control.director import DIRECTOR
+from msgconform.mock_server.control.fault_header import FAULT_HEADER
+from msgconform.mock_server.control.step import Step
+from msgconform.mock_server.core.draft import Author, Drafter
+from msgconform.mock_server.core.reply import Reply
+from msgconform.mock_server.endpoints import batches, files, messages, models
 from msgconform.mock_server.endpoints.responses import json_response
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.faults.fault import Fault
@@ -17,11 +25,18 @@ from msgconform.mock_server.faults.registry import find_faults
 from msgconform.mock_server.generation import token_count
 from msgconform.mock_server.request import Request
 from msgconform.mock_server.settings import MockSettings
+from msgconform.mock_server.state import ENTRY, STATE
 from msgconform.mock_server.validation import pipeline
+from msgconform.mock_server.validation.headers import check_headers
 from msgconform.mock_server.wire.events import stream_events
 from msgconform.mock_server.wire.message import message_json
 
 IMPLIED_TOKENS_PER_SECOND = 100.0
+OTHER_ENDPOINTS: dict[object, str] = {
+    route.handler: name
+    for name, routes in {"models": models.ROUTES, "batches": batches.ROUTES, "files": files.ROUTES}.items()
+    for route in routes
+}
 
 T = TypeVar("T")
 VisitingStage = Literal["gate", "body", "check", "message", "headers"]
@@ -29,11 +44,9 @@ AlteringStage = Literal["prompt", "count", "error", "generated", "reply", "event
 
 
 def add_fault_layer(app: web.Application, settings: MockSettings, dialect_stages: Sequence[Fault]) -> None:
-    """Adds nothing to a mock that has no fault, no dialect and no pace."""
-    if settings.faults or dialect_stages or settings.tokens_per_second:
-        layer = FaultLayer((*dialect_stages, *find_faults(settings.faults)), settings.tokens_per_second)
-        app.middlewares.append(layer.intercept)
-        app.on_response_prepare.append(layer.edit_headers)
+    layer = FaultLayer((*dialect_stages, *find_faults(settings.faults)), settings.tokens_per_second)
+    app.middlewares.append(layer.intercept)
+    app.on_response_prepare.append(layer.edit_headers)
 
 
 class FaultLayer:
@@ -44,38 +57,72 @@ class FaultLayer:
 
     @web.middleware
     async def intercept(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        state = request.app[STATE]
+        is_cued = not request.app[DIRECTOR].is_idle or FAULT_HEADER in request.headers
+        if not (self._faults or self._pace or is_cued or state.settings.first_token_seconds):
+            return await handler(request)
         self._visit("gate", request)
         if request.match_info.handler is messages.create_message:
             return await self._create_message(request)
         if request.match_info.handler is messages.count_tokens:
             return await self._count_tokens(request)
+        if is_cued and (endpoint := OTHER_ENDPOINTS.get(request.match_info.handler)):
+            check_headers(request, state)
+            if (step := cueing.step_for(request, endpoint)).replaces_response:
+                return await cueing.replace_response(request, step)
         return await handler(request)
 
     async def edit_headers(self, http: web.Request, response: web.StreamResponse) -> None:
-        self._visit("headers", http, response)
+        http.get(CUED_LAYER, self)._visit("headers", http, response)
 
     async def _create_message(self, http: web.Request) -> web.StreamResponse:
         with self._altered_errors():
             request = await self._valid_request(http, pipeline.CREATE_MESSAGE)
-            reply = messages.answer(
-                http, request, self._altered_prompt, lambda draft: self._alter("generated", draft, request)
-            )
+            step = cueing.step_for(http, "messages", request)
+        if step.replaces_response:
+            return await cueing.replace_response(http, step)
+        return await self._with_step(http, request, step)._reply(http, request, step)
+
+    def _with_step(self, http: web.Request, request: Request, step: Step) -> "FaultLayer":
+        """A step is known only once the request is valid, so the early stages of its faults run late."""
+        if not (step.faults or step.tokens_per_second):
+            return self
+        added = [fault for fault in find_faults(step.faults) if fault not in self._faults]
+        early = FaultLayer(added, None)
+        early._visit("gate", http)
+        early._visit("body", request.body)
+        early._visit("check", request)
+        http[CUED_LAYER] = FaultLayer((*self._faults, *added), step.tokens_per_second or self._pace)
+        return http[CUED_LAYER]
+
+    async def _reply(self, http: web.Request, request: Request, step: Step) -> web.StreamResponse:
+        def revise(draft: Reply) -> Reply:
+            return self._alter("generated", with_scripted_fields(draft, step), request)
+
+        state = http.app[STATE]
+        author: Author = partial(ScriptedDrafter, step, state.warn_once) if step.has_content else Drafter
+        with self._altered_errors():
+            reply = messages.answer(http, request, self._altered_prompt, revise, author)
         reply = self._alter("reply", reply, request)
+        await cueing.begin(http, step, state.settings.first_token_seconds)
+        message = message_json(reply)
         if request.body.get("stream"):
+            http[ENTRY].keep_reply(orjson.dumps(message))
             events = stream_events(reply)
             timed = pacing.with_pauses(events, reply.blocks, self._pace) if self._pace else events
             frames = pacing.frames_and_pauses(self._alter("events", list(timed)), padding_seed=reply.id)
-            return await pacing.paced_response(http, self._alter("frames", frames))
+            return await cueing.send_stream(http, self._alter("frames", frames), step)
         if self._pace:
-            await asyncio.sleep(reply.usage.output_tokens / self._pace)
-        message = message_json(reply)
+            await pacing.wait(http, reply.usage.output_tokens / self._pace)
         self._visit("message", message)
-        return json_response(message)
+        return await cueing.send_message(http, message, step)
 
-    async def _count_tokens(self, http: web.Request) -> web.Response:
+    async def _count_tokens(self, http: web.Request) -> web.StreamResponse:
         with self._altered_errors():
             request = await self._valid_request(http, pipeline.COUNT_TOKENS)
             count = token_count(request, lambda valid: self._alter("count", self._altered_prompt(valid)))
+        if (step := cueing.step_for(http, "count_tokens")).replaces_response:
+            return await cueing.replace_response(http, step)
         return json_response(count)
 
     async def _valid_request(self, http: web.Request, operation: pipeline.Operation) -> Request:
@@ -103,3 +150,6 @@ class FaultLayer:
             if alter := getattr(fault, stage):
                 value = alter(value, *context)
         return value
+
+
+CUED_LAYER = web.RequestKey("cued_layer", FaultLayer)

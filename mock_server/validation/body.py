@@ -8,6 +8,7 @@ from aiohttp.http import HttpProcessingError
 
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.request import Json
+from msgconform.mock_server.state import ENTRY
 
 MAX_NESTING = 128
 MAX_JSON_VALUES = 2_000_000
@@ -27,6 +28,7 @@ async def read_json_object(http: web.Request, max_bytes: int, max_values: int = 
             f"Unsupported Content-Encoding '{encoding}'.", code="request_body_encoding_unsupported"
         )
     raw = await read_bytes(http, max_bytes)
+    http[ENTRY].keep_body(raw)
     return parse_json_object(raw if charset in UTF8_CHARSETS else raw.decode("latin-1").encode(), max_values)
 
 

@@ -7,7 +7,6 @@ import pytest
 
 from msgconform._cli.main import main
 from msgconform._common.errors import MsgconformError
-from msgconform.mock_server.app import create_app
 from msgconform.mock_server.faults import FAULTS, find_faults
 from msgconform.mock_server.settings import MockSettings
 from tests.mock.builders import ELABORATE, MODEL, ask
@@ -80,11 +79,6 @@ def test_an_unknown_slug_is_refused_with_a_hint(slug, hint, capsys):
 def test_a_bad_setting_is_refused_by_name(setting):
     with pytest.raises(MsgconformError, match=next(iter(setting))):
         MockSettings(**setting)
-
-
-def test_the_layer_is_absent_without_a_fault_or_a_pace():
-    plain, faulty = (create_app(MockSettings(faults=faults)) for faults in ((), ("done-sentinel",)))
-    assert len(plain.middlewares) == len(faulty.middlewares) - 1
 
 
 @pytest.mark.parametrize("share", [slice(None), slice(0, None, 2), slice(1, None, 2), slice(0, None, 3)])

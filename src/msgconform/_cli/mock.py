@@ -2,11 +2,13 @@
 
 import argparse
 import asyncio
-import logging
+import os
 import signal
 import sys
 
+from msgconform._cli.mock_log import logging_to_stderr
 from msgconform._common.errors import MsgconformError
+from msgconform.mock_server.control.guard import TOKEN_VARIABLE
 from msgconform.mock_server.dialects.layer import base_path
 from msgconform.mock_server.serving import LOOPBACK, serve
 from msgconform.mock_server.settings import MockSettings
@@ -27,6 +29,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--strict", action="store_true", help="refuse retired models and unknown betas, as the real API does")
     add("--instance", default="", metavar="NAME", help="mixed into ids; give each replica its own")
     add("--fault", action="append", default=[], metavar="SLUG", help="reproduce a defect; may be repeated")
+    add("--script", metavar="FILE", help="replies and failures to give, in YAML or JSON")
+    add("--first-token-seconds", type=float, default=0, metavar="SECONDS", help="wait before each reply")
+    add("--tokens-per-second", type=float, metavar="N", help="the pace of replies (default: at once)")
+    add("--quiet", action="store_true", help="do not log a line for each request")
     add(
         "--dialect", metavar="NAME|FILE", help="imitate fireworks, mullama, hatz, or the product of a profile"
     )
@@ -67,10 +73,14 @@ def execute(options: argparse.Namespace) -> int:
         dialect_set=tuple(options.dialect_set),
         mount=options.mount,
         batch_seconds=options.batch_seconds,
+        script=options.script,
+        first_token_seconds=options.first_token_seconds,
+        tokens_per_second=options.tokens_per_second,
+        control_token=os.environ.get(TOKEN_VARIABLE, "").strip() or None,
         **rates,
     )
-    logging.basicConfig(format="msgconform: %(message)s")
-    asyncio.run(_serve_until_signalled(settings, options.host, options.port))
+    with logging_to_stderr(each_request=not options.quiet):
+        asyncio.run(_serve_until_signalled(settings, options.host, options.port))
     return 0
 
 

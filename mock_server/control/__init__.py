@@ -1,0 +1,1 @@
+"""Lets a user decide what the mock says and how it fails, and see what it was sent."""
