@@ -68,6 +68,8 @@ def life_cycle(prober: Prober) -> None:
         ("document", "msgconform.txt", "text/plain", parts.labelled("cork").encode()),
         ("image", "msgconform.png", "image/png", base64.b64decode(parts.IMAGES["image/png"])),
     ):
+        if kind == "image" and "images" in {**prober.facts.lacks, **prober.link.settings.profile.lacks}:
+            continue
         upload = _upload(prober, name, media_type, data)
         path = _path_of("/v1/files", upload)
         try:

@@ -25,31 +25,36 @@ _scalars = st.sampled_from([0, None, True, -1.5, 2**53 - 1]) | _strings
 _values = _scalars | st.lists(_scalars, max_size=2) | st.fixed_dictionaries({"inner": _scalars})
 
 
-@st.composite
-def _tool_round(draw: st.DrawFn, number: int) -> list[Json]:
-    ids = [f"toolu_{number}{letter}" for letter in "ab"[: draw(st.integers(1, 2))]]
-    preamble = draw(st.lists(_words.map(text), max_size=1))
-    calls = [parts.call(call_id, note=draw(_values)) for call_id in ids]
-    results = [parts.result(draw(_texts), call_id) for call_id in draw(st.permutations(ids))]
-    return [assistant([*preamble, *calls]), user([*results, *draw(st.lists(_words.map(text), max_size=1))])]
+_asides = st.lists(_words.map(text), max_size=1)
+_plain_rounds = st.tuples(_texts, _texts)
+# The text before the calls, each call's argument and result, and the text after the results.
+_tool_rounds = st.tuples(_asides, st.lists(st.tuples(_values, _texts), min_size=1, max_size=2), _asides)
+
+
+def _turns(number: int, drawn: tuple[Any, ...]) -> list[Json]:
+    if len(drawn) == 2:
+        return [assistant(drawn[0]), user(drawn[1])]
+    before, uses, after = drawn
+    calls = [parts.call(f"toolu_{number}{at}", note=value) for at, (value, _) in enumerate(uses)]
+    results = [parts.result(content, f"toolu_{number}{at}") for at, (_, content) in enumerate(uses)]
+    # Results may come in any order.
+    return [assistant([*before, *calls]), user([*reversed(results), *after])]
 
 
 @st.composite
 def valid_fields(draw: st.DrawFn) -> Json:
     """All of a request but its model and limit."""
-    fields: Json = {"messages": [user(draw(_texts))]}
-    for number in range(draw(st.integers(0, 2))):
-        if draw(st.booleans()):
-            fields["messages"] += draw(_tool_round(number))
-            fields["tools"] = [parts.WEATHER | {"description": draw(_words)}]
-        else:
-            fields["messages"] += [assistant(draw(_texts)), user(draw(_texts))]
+    opening, rounds = draw(_texts), draw(st.lists(_plain_rounds | _tool_rounds, max_size=2))
+    later = (turn for number, drawn in enumerate(rounds) for turn in _turns(number, drawn))
+    fields: Json = {"messages": [user(opening), *later]}
+    if any(len(drawn) > 2 for drawn in rounds):
+        fields["tools"] = [parts.WEATHER]
     optional: dict[str, st.SearchStrategy[Any]] = {
         "system": _texts,
         "stop_sequences": st.lists(_words, min_size=1, max_size=2, unique=True),
-        "stream": st.booleans(),
+        "stream": st.just(True),
     }
-    return fields | draw(st.fixed_dictionaries({}, optional=optional))
+    return fields | {name: value for name, values in optional.items() if (value := draw(st.none() | values))}
 
 
 def _paths(value: Any, path: tuple[Any, ...] = ()) -> Iterator[tuple[Any, ...]]:

@@ -173,7 +173,8 @@ class Prober:
         profile = self.link.settings.profile
         if feature in profile.promises:
             return Standing.PROMISED
-        if reason := profile.lacks.get(feature) or self.facts.lacks.get(feature):
+        lacks = {**self.facts.lacks, **profile.lacks}
+        if reason := lacks.get(feature) or lacks.get(FEATURES[feature].get("builds_on", "")):
             self.note_obstacle([f"accepts.{feature}"], obstacle := Lacking(reason))
             raise obstacle
         return Standing.EXCUSED if model_lacks(self.facts.claude_model, feature) else None

@@ -10,7 +10,7 @@ import pytest
 
 from msgconform.harness.cases.generated import MOST_REQUESTS
 from tests.harness.judging import rule_named, run, with_status
-from tests.harness.servers import Answer, error, relay, serving
+from tests.harness.servers import MODEL, Answer, error, relay, serving
 
 NEED_A_FAILING_SERVER = {"stream.error-event-shape", "error.retry-after"}
 OVERLOADED = b'{"type": "error", "error": {"type": "overloaded_error", "message": "Overloaded"}}'
@@ -218,3 +218,13 @@ def test_a_server_that_fakes_its_counts_is_judged_by_what_the_model_quotes(mock_
         result = run(url, "prompt::text-parts")
     assert with_status(result, "fail") == {"usage.input-grows"}
     assert with_status(result, "pass") >= {"prompt.system-arrives", "prompt.history-arrives"}
+
+
+def test_an_alias_of_a_model_with_a_high_cache_minimum_gets_a_longer_prompt(mock_url):
+    def aliasing(call):
+        answer = relay(call.with_json(call.json | {"model": MODEL}) if call.json else call, mock_url)
+        return replace(answer, body=answer.body.replace(b"claude-haiku-4-5-20251001", b"house-model"))
+
+    with serving(aliasing) as url:
+        result = run(url, "cache::*", model="house-model")
+    assert with_status(result, "pass") >= {"cache.hit-reported", "cache.follows-history"}
