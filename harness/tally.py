@@ -59,6 +59,9 @@ class Tally:
         self._totals.input_tokens += judgement.input_tokens
         self._totals.output_tokens += judgement.output_tokens
 
+    def count_other_traffic(self) -> None:
+        self._totals.other_traffic += 1
+
     def result(self, *, every_case_ran: bool = True) -> Result:
         diagnosis = self.diagnosis
         if not (diagnosis or self._held or any(self._findings.values()) or self._waiver_reasons):

@@ -110,6 +110,7 @@ class Totals:
     unjudged: int = 0
     input_tokens: int = 0
     output_tokens: int = 0
+    other_traffic: int = 0
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,9 @@ def spending(result: Result) -> str:
         requests = counted(totals.exchanges, "request")
         return f"{requests} in {result.seconds:.1f} s; {tokens} spent, by the target's count"
     unjudged = f" ({totals.unjudged:,} to which no rule applies)" if totals.unjudged else ""
-    return f"{counted(totals.exchanges, 'exchange')}{unjudged} in {result.seconds:.1f} s, holding {tokens}"
+    other = f"; {totals.other_traffic:,} skipped as other traffic" if totals.other_traffic else ""
+    exchanges = counted(totals.exchanges, "exchange")
+    return f"{exchanges}{unjudged} in {result.seconds:.1f} s, holding {tokens}{other}"
 
 
 def examples(rule: RuleResult) -> list[Finding]:
