@@ -1,10 +1,6 @@
 """HTTP requests and responses as data, and the JSONL files that hold them (schemas/recording.json)."""
 
-import codecs
-import gzip
-import io
 import json
-import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,9 +9,9 @@ from typing import Any
 from msgconform._common.errors import MsgconformError
 from msgconform._common.masking import Masker, mask_query, secrets_in
 from msgconform._common.schema_check import misfits
+from msgconform._common.text_files import open_text
 
 MAX_LINE_CHARS = 64 * 1024 * 1024
-_GZIP_MAGIC = b"\x1f\x8b"
 
 
 @dataclass(frozen=True)
@@ -51,28 +47,13 @@ class Recording:
 
 def read_recordings(path: Path) -> Iterator[Recording]:
     """Reads plain or gzipped JSONL a line at a time, masking any keys that the recorder left in."""
-    try:
-        for number, line in enumerate(_lines(path), start=1):
+    with open_text(path) as file:
+        for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_CHARS + 1), ""), start=1):
             if len(line) > MAX_LINE_CHARS:
                 raise MsgconformError(f"{path}:{number}: the line is over {MAX_LINE_CHARS:,} characters")
             # Files that were joined together carry a byte order mark in the middle.
             if text := line.lstrip("\ufeff").strip():
                 yield _parse(text, f"{path}:{number}", default_id=f"{path.name}:{number}")
-    except UnicodeError:
-        raise MsgconformError(f"{path}: not UTF-8 text; save it as UTF-8 JSONL") from None
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise MsgconformError(f"{path}: the gzip data is damaged or cut short ({error})") from None
-    except OSError as error:
-        raise MsgconformError(f"{path}: {error.strerror or error}") from None
-
-
-def _lines(path: Path) -> Iterator[str]:
-    with path.open("rb") as file:
-        data = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP_MAGIC) else file
-        # Redirection in Windows PowerShell writes UTF-16.
-        is_utf16 = data.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        with io.TextIOWrapper(data, encoding="utf-16" if is_utf16 else "utf-8") as text:
-            yield from iter(lambda: text.readline(MAX_LINE_CHARS + 1), "")
 
 
 def _parse(line: str, place: str, default_id: str) -> Recording:
@@ -81,6 +62,10 @@ def _parse(line: str, place: str, default_id: str) -> Recording:
     except (ValueError, RecursionError) as error:
         cause = f"{error.msg} at column {error.colno}" if isinstance(error, json.JSONDecodeError) else error
         raise MsgconformError(f"{place}: not JSON ({cause}); expected one JSON object a line") from None
+    return recording_from(record, place, default_id)
+
+
+def recording_from(record: Any, place: str, default_id: str) -> Recording:
     for misfit in misfits("recording.json", record):
         # The actual value is left out: it is not masked yet.
         raise MsgconformError(f"{place}: not a recorded exchange: {misfit.field} must be {misfit.expected}")
