@@ -1,15 +1,22 @@
 """Judges files of recorded traffic."""
 
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from msgconform._common.recording import Recording, read_recordings
+from msgconform._common.recording import Recording
+from msgconform._common.text_files import name_of
+from msgconform.harness.captures.reading import Capture, read_captures
 from msgconform.harness.exchange import Exchange, endpoint_of
 from msgconform.harness.judge import Judgement, Outcome, judge
 from msgconform.harness.profile import Profile
 from msgconform.harness.seen import Seen
 from msgconform.harness.tally import Tally
 from msgconform.reports.result import Result, Subject
+
+# A bare body is judged with the status that suits it, which these rules would take for the server's.
+_ABOUT_THE_STATUS = ("error.has-error-status", "error.type-matches-status")
 
 
 def judge_recording(recording: Recording) -> Judgement:
@@ -20,9 +27,29 @@ def judge_recording(recording: Recording) -> Judgement:
 
 
 def check_files(paths: Sequence[Path], profile: Profile, *, strict: bool = False) -> Result:
-    subject = Subject("recordings", ", ".join(path.name for path in paths))
-    tally = Tally(subject, strict=strict, profile=profile)
-    for path in paths:
-        for recording in read_recordings(path):
-            tally.add(Outcome([profile.apply(judge_recording(recording))]))
+    labels = _labels(paths)
+    tally = Tally(Subject("recordings", ", ".join(labels)), strict=strict, profile=profile)
+    for path, label in zip(paths, labels, strict=True):
+        for capture in read_captures(path, label):
+            if capture is None:
+                tally.count_other_traffic()
+            else:
+                tally.add(Outcome([profile.apply(_judge_capture(capture))]))
     return tally.result()
+
+
+def _labels(paths: Sequence[Path]) -> list[str]:
+    """File names, or paths where names repeat: Polly calls every file recording.har."""
+    uses = Counter(path.name for path in paths)
+    return [name_of(Path(path.name) if uses[path.name] == 1 else path) for path in paths]
+
+
+def _judge_capture(capture: Capture) -> Judgement:
+    judgement = judge(Seen(capture.exchange))
+    if not capture.has_request:
+        judgement.evidence = replace(judgement.evidence, curl="# the capture does not hold the request")
+    if not capture.has_status:
+        judgement.held = [rule_id for rule_id in judgement.held if rule_id not in _ABOUT_THE_STATUS]
+        for rule_id in _ABOUT_THE_STATUS:
+            judgement.broken.pop(rule_id, None)
+    return judgement

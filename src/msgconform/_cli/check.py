@@ -13,7 +13,13 @@ from msgconform.reports.terminal import render_terminal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="JSONL, plain or gzipped")
+    parser.add_argument(
+        "files",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="JSONL, HAR, a VCR cassette, curl -i output, raw SSE or a JSON reply; - is standard input",
+    )
     parser.add_argument("--report", type=Path, metavar="DIR", help="write result.json and report.html there")
     parser.add_argument("--profile", metavar="NAME|FILE", help="waive what this profile documents")
     parser.add_argument("--strict", action="store_true", help="fail on a broken should rule too")

@@ -1,0 +1,1 @@
+"""Reads captured traffic in the formats that other tools write."""

@@ -1,0 +1,59 @@
+"""The JSON values of a file: one a line, which is read a line at a time, or any number laid out freely."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from msgconform._common.recording import MAX_LINE_CHARS
+from msgconform.harness.captures.entry import Unreadable
+
+# Files that were joined together carry a byte order mark in the middle.
+_GAP = re.compile(r"[\s\ufeff]*")
+_UNDECODED = re.compile(r"[\udc80-\udcff]")
+
+
+@dataclass(frozen=True)
+class Located:
+    value: Any
+    text: str
+    line: int
+
+
+def is_whole_line(line: str) -> bool:
+    """Whether a first line shows that no value goes on to the next, because it ends or goes wrong here."""
+    if len(line) > MAX_LINE_CHARS:
+        return False
+    try:
+        json.loads(line)
+    except json.JSONDecodeError as error:
+        return error.pos < len(line.rstrip())
+    except (ValueError, RecursionError):
+        pass
+    return True
+
+
+def values_by_line(lines: Iterable[str], first: int) -> Iterator[Located]:
+    for number, line in enumerate(lines, start=first):
+        if len(line) > MAX_LINE_CHARS:
+            raise Unreadable(f"the line is over {MAX_LINE_CHARS:,} characters", number)
+        yield from values_in(line.rstrip(), number)
+
+
+def values_in(text: str, line: int = 1) -> Iterator[Located]:
+    if not text.isascii() and (byte := _UNDECODED.search(text)):
+        raise Unreadable("not UTF-8 text; save it as UTF-8", line + text.count("\n", 0, byte.start()))
+    first, counted, end = line, 0, 0
+    while (gap := _GAP.match(text, end)) and (start := gap.end()) < len(text):
+        line, counted = line + text.count("\n", counted, start), start
+        try:
+            value, end = json.JSONDecoder().raw_decode(text, start)
+        except json.JSONDecodeError as error:
+            cause = f"{error.msg.removesuffix(' at')} at column {error.colno}"
+            raise Unreadable(f"not JSON ({cause})", first + error.lineno - 1) from None
+        except RecursionError:
+            raise Unreadable("not JSON that can be read (nested too deeply)", line) from None
+        except ValueError:
+            raise Unreadable("not JSON that can be read (a number is too long)", line) from None
+        yield Located(value, text[start:end], line)

@@ -1,0 +1,130 @@
+"""Turns a file of any format into masked exchanges with the Messages API."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import count
+from pathlib import Path
+from typing import TypeVar
+
+from msgconform._common.errors import MsgconformError
+from msgconform._common.masking import MASK, Masker, secrets_in
+from msgconform._common.recording import Request, Response, recording_from
+from msgconform._common.text_files import name_of, open_text
+from msgconform.harness.captures.compression import Inflater
+from msgconform.harness.captures.entry import WHOLE_FILE, Entry, Part, Sent, Unreadable
+from msgconform.harness.captures.formats import Record, read_entries
+from msgconform.harness.captures.sorting import endpoint_of_exchange, endpoint_of_reply, may_be_ours
+from msgconform.harness.exchange import Endpoint, Exchange
+from msgconform.harness.wire.values import as_text, parse_object
+
+_Half = TypeVar("_Half", Request, Response)
+
+_NO_REQUEST = Request("", "", {}, None)
+_URL = re.compile(r"(?:[a-z]+://(?:[^/?#]*@)?([^/?#]*))?([^#]*)", re.IGNORECASE)
+# Keys that no header gives away: one that a reply echoes when the request is lost, or an MCP server's.
+_STRAY_KEY = re.compile(rb"sk-(?<![\w-]sk-)[\w-]{20,}")
+_MCP_TOKEN = re.compile(rb'("authorization_token"\s*:\s*")(?:[^"\\]|\\.)++')
+
+
+@dataclass(frozen=True)
+class Capture:
+    exchange: Exchange
+    has_request: bool = True
+    has_status: bool = True
+
+
+def read_captures(path: Path, label: str) -> Iterator[Capture | None]:
+    """None stands for an exchange of other traffic. `label` starts the ids."""
+    name, inflater, number = name_of(path), Inflater(), 0
+    with open_text(path, errors="surrogateescape") as file:
+        entries = read_entries(file)
+        try:
+            for number in count(1):
+                if (entry := next(entries, None)) is None:
+                    return
+                if isinstance(entry, Record):
+                    yield _from_record(entry, name, label)
+                else:
+                    yield _from_entry(entry, f"{label}#{number}", inflater)
+        except Unreadable as error:
+            raise MsgconformError(f"{name}{_place(error, number)}: {error}") from None
+        except RecursionError:
+            raise MsgconformError(f"{name}: exchange {number}: a body is nested too deeply") from None
+
+
+def _place(error: Unreadable, number: int) -> str:
+    if error.line is None:
+        return f": exchange {number}"
+    return "" if error.line == WHOLE_FILE else f":{error.line}"
+
+
+def _from_record(record: Record, name: str, label: str) -> Capture | None:
+    recording = recording_from(record.fields, f"{name}:{record.line}", f"{label}:{record.line}")
+    host, path = _host_and_path(recording.request.path)
+    request = replace(recording.request, path=path)
+    endpoint = endpoint_of_exchange(request, recording.response, host + as_text(record.fields.get("host")))
+    return Capture(_exchange(recording.id, endpoint, request, recording.response)) if endpoint else None
+
+
+def _from_entry(entry: Entry, exchange_id: str, inflater: Inflater) -> Capture | None:
+    if entry.sent:
+        return _with_request(entry, entry.sent, exchange_id, inflater)
+    body = _body(entry.received, inflater)
+    is_error = bool((parse_object((body or b"").decode(errors="replace")) or {}).get("error"))
+    status = entry.status or (400 if is_error else 200)
+    response = Response(status, _headers(entry.received), body).masked(Masker(()))
+    if not (endpoint := endpoint_of_reply(response)):
+        return None
+    exchange = _exchange(exchange_id, endpoint, _NO_REQUEST, response)
+    return Capture(exchange, has_request=False, has_status=entry.status is not None)
+
+
+def _with_request(entry: Entry, sent: Sent, exchange_id: str, inflater: Inflater) -> Capture | None:
+    method, (host, path) = sent.method.strip().upper(), _host_and_path(sent.url)
+    if not may_be_ours(method, path):
+        return None
+    # Header by header, since one name may stand twice.
+    keys = [key for name, value in sent.part.headers for key in secrets_in("", {name: value})]
+    masker = Masker([*keys, *secrets_in(path, {})])
+    request = Request(method, path, _headers(sent.part), _body(sent.part, inflater)).masked(masker)
+    received = entry.received
+    response = Response(entry.status or 0, _headers(received), _body(received, inflater)).masked(masker)
+    endpoint = endpoint_of_exchange(request, response, host)
+    return Capture(_exchange(exchange_id, endpoint, request, response)) if endpoint else None
+
+
+def _host_and_path(url: str) -> tuple[str, str]:
+    """Without a user name or password."""
+    match = _URL.match(url.strip())
+    return ((match[1] or "").lower(), match[2]) if match else ("", url)
+
+
+def _headers(part: Part) -> dict[str, str]:
+    values: dict[str, dict[str, None]] = {}
+    for name, value in part.headers:
+        values.setdefault(name.lower(), {})[value] = None
+    return {name: ", ".join(distinct) for name, distinct in values.items()}
+
+
+def _body(part: Part, inflater: Inflater) -> bytes | None:
+    body, headers = part.read_body(), _headers(part)
+    if not body:
+        # Recorders leave the body empty when the client read it as a stream.
+        return b"" if headers.get("content-length") == "0" else None
+    return inflater.plain(body, headers.get("content-encoding", ""))
+
+
+def _exchange(exchange_id: str, endpoint: Endpoint, request: Request, response: Response) -> Exchange:
+    request, response = _without_stray_keys(request), _without_stray_keys(response)
+    return Exchange(exchange_id, endpoint, request, response if response.status else None, is_recording=True)
+
+
+def _without_stray_keys(part: _Half) -> _Half:
+    mask = MASK.encode()
+    headers = {
+        name: _STRAY_KEY.sub(mask, value.encode(errors="replace")).decode()
+        for name, value in part.headers.items()
+    }
+    body = part.body and _MCP_TOKEN.sub(rb"\1" + mask, _STRAY_KEY.sub(mask, part.body))
+    return replace(part, headers=headers, body=body)

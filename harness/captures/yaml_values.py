@@ -1,0 +1,117 @@
+"""YAML as plain data. Values are built from the parser's events, so no tag can make an object or run code."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import yaml
+
+from msgconform.harness.captures.entry import MAX_FILE_BYTES, Unreadable
+from msgconform.harness.captures.stored_values import as_str, from_base64
+from msgconform.harness.wire.values import MAX_DEPTH
+
+MAX_ALIASED_BYTES = MAX_FILE_BYTES // 4
+# What a value costs beside its text, so that aliases of empty lists count too.
+_BYTES_PER_VALUE = 16
+_Parser = yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader
+
+# Only JSON's types: a date, such as an API version, stays text.
+_CONSTANTS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_INTEGER = re.compile(r"-?(0|[1-9][0-9]{0,99})")
+_FLOAT = re.compile(r"-?[0-9]+\.[0-9]*([eE][-+][0-9]+)?")
+_TYPED_TAGS = tuple(f"tag:yaml.org,2002:{name}" for name in ("null", "bool", "int", "float", "python/long"))
+_OBJECT_TAGS = ("tag:yaml.org,2002:python/object", "!ruby/string")
+
+
+@dataclass
+class _Collection:
+    start: yaml.CollectionStartEvent
+    size_before: int
+    members: list[Any] = field(default_factory=list)
+
+    @property
+    def awaits_key(self) -> bool:
+        return isinstance(self.start, yaml.MappingStartEvent) and len(self.members) % 2 == 0
+
+    def value(self) -> Any:
+        value: Any = self.members
+        if isinstance(self.start, yaml.MappingStartEvent):
+            value = dict(zip(map(as_str, self.members[::2]), self.members[1::2], strict=True))
+            if isinstance(value.get("<<"), dict):
+                value = value.pop("<<") | value
+        return _wrapped_in(value) if (self.start.tag or "").startswith(_OBJECT_TAGS) else value
+
+
+class _Builder:
+    def __init__(self) -> None:
+        self.documents: list[Any] = []
+        self._open: list[_Collection] = []
+        self._anchors: dict[str | None, tuple[Any, int]] = {}
+        self._size = self._aliased = 0
+
+    def take(self, event: yaml.Event) -> None:
+        if isinstance(event, yaml.ScalarEvent):
+            size = len(event.value) + _BYTES_PER_VALUE
+            self._size += size
+            is_key = bool(self._open) and self._open[-1].awaits_key
+            self._add(_scalar(event, is_key=is_key), event.anchor, size)
+        elif isinstance(event, yaml.CollectionStartEvent):
+            if len(self._open) >= MAX_DEPTH:
+                raise Unreadable(f"the YAML is nested deeper than {MAX_DEPTH} levels")
+            self._open.append(_Collection(event, self._size))
+            self._size += _BYTES_PER_VALUE
+        elif isinstance(event, yaml.CollectionEndEvent):
+            done = self._open.pop()
+            self._add(done.value(), done.start.anchor, self._size - done.size_before)
+        elif isinstance(event, yaml.AliasEvent):
+            self._follow(event.anchor)
+
+    def _follow(self, anchor: str | None) -> None:
+        if anchor not in self._anchors:
+            raise Unreadable("a YAML alias names no finished anchor")
+        value, size = self._anchors[anchor]
+        self._size += size
+        self._aliased += size
+        if self._aliased > MAX_ALIASED_BYTES:
+            raise Unreadable(f"the YAML aliases expand to over {MAX_ALIASED_BYTES >> 20} MiB")
+        self._add(value, None, size)
+
+    def _add(self, value: Any, anchor: str | None, size: int) -> None:
+        if anchor:
+            self._anchors[anchor] = value, size
+        (self._open[-1].members if self._open else self.documents).append(value)
+
+
+def yaml_documents(data: bytes) -> Iterator[Any]:
+    builder, line = _Builder(), 1
+    try:
+        for event in yaml.parse(data, Loader=_Parser):
+            line = event.start_mark.line + 1 if event.start_mark else line
+            builder.take(event)
+            if builder.documents and (document := builder.documents.pop()) is not None:
+                yield document
+    except Unreadable as error:
+        raise Unreadable(str(error), line) from None
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else line
+        raise Unreadable(f"not YAML ({error.problem})", line) from None
+    except yaml.reader.ReaderError as error:
+        raise Unreadable(f"not YAML ({error.reason})", data.count(b"\n", 0, error.position) + 1) from None
+
+
+def _scalar(event: yaml.ScalarEvent, *, is_key: bool) -> Any:
+    text, tag = event.value, event.tag
+    if tag and tag.endswith(("binary", "python/bytes")):
+        return from_base64(text)
+    if is_key or not (tag in _TYPED_TAGS or (tag is None and not event.style)):
+        return text
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    return float(text) if _FLOAT.fullmatch(text) else _CONSTANTS.get(text.lower(), text)
+
+
+def _wrapped_in(value: Any) -> Any:
+    """Recorders dump subclasses of str, BytesIO and the like as objects; the data is their first argument."""
+    inner = value.get("args") or value.get("state") or value.get("str") if isinstance(value, dict) else value
+    return inner[0] if isinstance(inner, list) and inner else inner or value
