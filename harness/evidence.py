@@ -27,7 +27,7 @@ def evidence_of(seen: Seen, *, with_events: bool) -> Evidence:
             "method": request.method,
             "path": request.path,
             "headers": dict(request.headers),
-            "body": _text(request.body),
+            "body": _text(request.body and request.body.rstrip(b" ")),
         },
         response=None
         if response is None
@@ -70,6 +70,11 @@ def _curl_line(exchange: Exchange) -> str:
         # Live traffic has each key replaced by the variable that holds it.
         expands = not exchange.is_recording and _FROM_ENVIRONMENT.fullmatch(line)
         words += ["-H", f'"{line}"' if expands else shell_word(line)]
-    if request.body:
-        words += ["--data-raw", shell_word(_text(request.body) or "")]
+    body = request.body or b""
+    if (padding := len(body) - len(body.rstrip(b" "))) > LONGEST_BODY_KEPT:
+        # Too long for an argument, but easy to make again.
+        feed = f"printf '%s%{padding}s' {shell_word(_text(body.rstrip()) or '')} '' |"
+        words = [feed, *words, "--data-binary", "@-"]
+    elif body:
+        words += ["--data-raw", shell_word(_text(body) or "")]
     return " ".join(words)

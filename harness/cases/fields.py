@@ -1,5 +1,7 @@
 """Optional fields present, null and empty, and lists of none, one and many."""
 
+import json
+from dataclasses import replace
 from functools import partial
 
 from msgconform._common.data import load_table
@@ -13,6 +15,7 @@ from msgconform.harness.wire.values import Json, as_text
 
 _HELLO = text("Say hello.")
 _NOTE = "The ferry leaves at noon."
+_LARGE_BODY = 2_000_000
 _BLOCKS = "request-blocks.json#/$defs/"
 _AWKWARD_SCHEMA = {
     "$schema": "https://json-schema.org/draft/2020-12/schema",
@@ -147,6 +150,16 @@ def diagnostics(prober: Prober) -> None:
     first = prober.reply_to("diagnostics", prober.brief(diagnostics={"previous_message_id": None}))
     if message_id := as_text(first.field("id")):
         prober.ask("diagnostics", streamed(prober.brief(diagnostics={"previous_message_id": message_id})))
+
+
+@case("requests", "accepts.json-forms", "accepts.large-body")
+def body_forms(prober: Prober) -> None:
+    outgoing = prober.post(prober.brief("Say hello to the café 🙂."))
+    data = outgoing.body or b""
+    escaped = replace(outgoing, body=json.dumps(json.loads(data), indent=1).encode())
+    prober.ask("json-forms", escaped.with_headers({"content-type": "application/json; charset=utf-8"}))
+    # Spaces between JSON tokens cost nothing.
+    prober.ask("large-body", replace(outgoing, body=data + b" " * _LARGE_BODY))
 
 
 @case("requests", "accepts.unknown-beta")

@@ -43,9 +43,25 @@ def text_parts(prober: Prober) -> None:
         ("same-role-twice", "same-role", {"messages": [user(labelled("olives")), user(QUESTION)]}),
     ):
         prober.ask(feature, asking(prober) | fields, Purpose.ADDS, against, part)
+    with prober.attempt("prompt.prefill-arrives"):
+        body = asking(prober, [user(QUESTION), assistant(f"{labelled('kelp')} So the label is")])
+        prober.reply_to("prefill", body, Purpose.ADDS, against, "prefill")
     with prober.attempt("prompt.system-role-arrives"):
         body = asking(prober, [user(QUESTION), parts.system(labelled("grapes"))])
         prober.reply_to("system-role", body, Purpose.ADDS, against, "system-role")
+
+
+@case("prompt", "prompt.long-text-arrives")
+def long_input(prober: Prober) -> None:
+    pair, opening = control(prober), parts.plain_words(prober.facts.words_that_fit(1000) * 3 // 4)
+    base = prober.reply_to("plain-message", asking(prober, f"{opening}. {QUESTION}"))
+    body = asking(prober, f"{opening}. {labelled('tin')} {QUESTION}")
+    prober.ask("plain-message", body, Purpose.ADDS, [*pair, base], "long-text")
+    turns = [assistant("Noted."), user("Go on.")] * 15 + [assistant("Noted."), user(QUESTION)]
+    base = prober.reply_to("history", asking(prober, [user("Hello."), *turns]))
+    prober.ask(
+        "history", asking(prober, [user(labelled("zinc")), *turns]), Purpose.ADDS, [*pair, base], "history"
+    )
 
 
 @case("prompt", "prompt.tool*", "prompt.text-beside-*", "prompt.error-flag-arrives")
@@ -115,6 +131,9 @@ def images(prober: Prober) -> None:
     shown = prober.reply_to("images", body, Purpose.ADDS, [*pair, pair[0]], "image")
     if not has_arrived(shown, pair[0]):
         raise Blocked("the image does not arrive in a user message either")
+    twice = asking(prober, [user([parts.image(), parts.image(), _ASKED])])
+    # A server may take one image only, and say so.
+    prober.ask("images", twice, Purpose.ADDS, [*pair, shown], "image")
     base = prober.reply_to("tool-results", _after_tools(prober))
     nested = _after_tools(prober, results=[parts.result([text("18C sunny"), parts.image()])])
     prober.reply_to("tool-result-media", nested, Purpose.ADDS, [pair[0], shown, base], "result-image")

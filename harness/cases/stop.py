@@ -26,8 +26,21 @@ def sequence(prober: Prober) -> None:
     if not pairs:
         prober.ask("stop-sequences", body | {"stop_sequences": ["cedar"]})
         raise Blocked("the model wrote too little to cut a stop sequence from")
-    for form in both_forms(body | {"stop_sequences": ["@@never@@", pairs[len(pairs) // 2]]}):
-        prober.ask("stop-sequences", form, Purpose.STOP, [whole])
+    pair = pairs[len(pairs) // 2]
+    for form, stops in zip(both_forms(body), (["@@never@@", pair], [pair, "@@never@@"]), strict=True):
+        prober.ask("stop-sequences", form | {"stop_sequences": stops}, Purpose.STOP, [whole])
+
+
+@case("stop", "accepts.many-stop-sequences")
+def sequence_edges(prober: Prober) -> None:
+    body = prober.body("Repeat exactly: amber birch cedar daisy")
+    words = [word[:100] for word in prober.reply_to("plain-message", body).text.split()] or ["amber"]
+    # At the very start, which leaves the reply empty.
+    for form in both_forms(body | {"stop_sequences": [words[0]]}):
+        prober.ask("stop-sequences", form)
+    # OpenAI's API takes four, so a translator may drop the rest.
+    stops = [*(f"@@never {number}@@" for number in range(5)), words[-1]]
+    prober.ask("many-stop-sequences", body | {"stop_sequences": stops})
 
 
 @case("stop", "stop.near-miss-keeps-text")

@@ -47,7 +47,7 @@ def plain_text(prober: Prober) -> None:
 
 @case("stream", *_AIMS, "stream.characters-survive", "message.text-decoded")
 def awkward_text(prober: Prober) -> None:
-    _compare(prober, 'Repeat exactly: café 世界の港 🙂🚢 "quoted" back\\slash data: [DONE]')
+    _compare(prober, 'Repeat exactly: café 世界の港 🙂🚢 "quoted" back\\slash\n\ndata: [DONE]\n  end')
 
 
 @case("stream", "stream.concurrent-unmixed", "accepts.concurrency")

@@ -9,7 +9,6 @@ from msgconform.harness.cases.parts import (
     both_forms,
     forcing,
     result,
-    streamed,
     tool_turns,
     user,
 )
@@ -116,9 +115,10 @@ def choice_none(prober: Prober) -> None:
 def parallel(prober: Prober) -> None:
     body = asking(prober, "Use get_weather for Paris and Rome.")
     body["max_tokens"] += _ROOM
-    if len(prober.reply_to("tool-results", body).blocks("tool_use")) < 2:
+    seen = prober.reply_to("tool-results", body)
+    compare_forms(prober, "tool-results", body, seen)
+    if len(seen.blocks("tool_use")) < 2:
         raise Blocked("the model did not make two calls at once")
-    prober.ask("tool-results", streamed(body))
     prober.reply_to(
         "parallel-tools-off", body | {"tool_choice": {"type": "auto", "disable_parallel_tool_use": True}}
     )
@@ -134,3 +134,10 @@ def strict(prober: Prober) -> None:
 def text_before_call(prober: Prober) -> None:
     body = asking(prober, "Say what you are about to do, then use get_weather for Rome.")
     compare_forms(prober, "tool-results", body, prober.reply_to("tool-results", body))
+
+
+@case("tools")
+def long_name(prober: Prober) -> None:
+    # Backends that take 64 characters need it shortened, and the reply needs it back.
+    name = "mcp__Harbour-Office__" + "get_time_" * 6 + "now"
+    prober.ask("many-tools", prober.body(f"Use {name}.", _ROOM, tools=[CLOCK | {"name": name}]))

@@ -18,6 +18,7 @@ from msgconform.harness.rules.base import (
     Undecided,
     Verdicts,
     at_end,
+    at_start,
     expect,
     rule,
 )
@@ -46,7 +47,11 @@ def is_near(count: int, other: int) -> bool:
 
 def _is_damaged_copy(copy: str, original: str) -> bool:
     copy, original = copy[:_LONGEST_COMPARED_TEXT], original[:_LONGEST_COMPARED_TEXT]
-    return copy in original or SequenceMatcher(None, copy, original, autojunk=False).ratio() >= 0.6
+    return (
+        copy in original
+        or original in copy
+        or SequenceMatcher(None, copy, original, autojunk=False).ratio() >= 0.6
+    )
 
 
 def _is_steady(seen: Seen, aspect: Callable[[Seen], object]) -> bool:
@@ -69,7 +74,8 @@ def _outline(seen: Seen) -> str:
     """The stop reason and the kinds of content, however the text is divided into blocks."""
     kinds = {type_of(block) for block in seen.content if block.get("text") != ""}
     cited = ["citations"] if any(block.get("citations") for block in seen.content) else []
-    return f"{', '.join([*sorted(kinds), *cited])}; {seen.stop_reason}"
+    shown = ["thinking text"] if any(block.get("thinking") for block in seen.content) else []
+    return f"{', '.join([*sorted(kinds), *shown, *cited])}; {seen.stop_reason}"
 
 
 @rule(
@@ -211,3 +217,15 @@ def _(seen: Seen) -> Verdicts:
         # Documented as an estimate.
         holds = abs(count - sent.input_tokens) <= max(16, sent.input_tokens // 4)
         yield expect(holds, "input_tokens", f"about {sent.input_tokens}, as in usage", brief(count))
+
+
+@rule(
+    "message.model-as-unstreamed",
+    SHOULD,
+    "A stream names the same model as the unstreamed reply.",
+    RECORDINGS,
+)
+def _(seen: Seen) -> Verdicts:
+    twin, named = seen.compared(Purpose.TWIN), seen.field("model")
+    if twin and named and (wanted := twin.field("model")):
+        yield expect(named == wanted, at_start(seen, "model"), brief(wanted), brief(named))

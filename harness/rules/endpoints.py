@@ -69,3 +69,13 @@ def _(seen: Seen) -> Verdicts:
 def _(seen: Seen) -> Verdicts:
     if (first := seen.compared(Purpose.NEXT_PAGE)) and (ids := _listed_ids(seen)):
         yield expect(set(ids).isdisjoint(_listed_ids(first)), "data", "the next models", brief(ids))
+
+
+@rule("models.page-ids", SHOULD, "first_id and last_id are those of the page's own entries.", "API reference")
+def _(seen: Seen) -> Verdicts:
+    page = seen.json or {}
+    if (ids := _listed_ids(seen)) and "has_more" in page:
+        given = [page.get("first_id"), page.get("last_id")]
+        yield expect(
+            given == [ids[0], ids[-1]], "first_id and last_id", brief([ids[0], ids[-1]]), brief(given)
+        )

@@ -32,6 +32,8 @@ _PARTS = {
     "system": ("system-arrives", "the system prompt"),
     "system-role": ("system-role-arrives", "a system message inside messages"),
     "history": ("history-arrives", "an earlier turn"),
+    "long-text": ("long-text-arrives", "the end of a long message"),
+    "prefill": ("prefill-arrives", "a final assistant message"),
     "same-role": ("same-role-arrives", "the first of two neighbouring user messages"),
     "tool": ("tools-arrive", "a tool's description"),
     "tool-schema": ("tool-schema-arrives", "a description nested in a tool's schema"),

@@ -27,6 +27,7 @@ from msgconform.harness.wire.values import Json, as_count, as_object, as_objects
 _EVIDENCE = "thinking docs; recordings of the real API"
 REASONING_MARKER = re.compile(r"</?think>|\[/?THINK\]|<\|channel\|>")
 _LEAST_HIDDEN_TOKENS = 20
+_SHORTEST_TELLING_THOUGHT = 60
 
 
 def _config(seen: Seen) -> Json:
@@ -105,6 +106,31 @@ def _(seen: Seen) -> Verdicts:
         yield Broken("the text", "no reasoning markers", brief(seen.text[max(0, tag.start() - 20) :]))
     elif seen.thoughts and seen.text:
         yield HELD
+
+
+@rule("thinking.not-in-text", SHOULD, "The thinking does not appear in the text as well.", _EVIDENCE)
+def _(seen: Seen) -> Verdicts:
+    for block in seen.blocks("thinking") if seen.text else ():
+        if len(thought := as_text(block.get("thinking")).strip()) >= _SHORTEST_TELLING_THOUGHT:
+            is_leaked = thought in seen.text and len(seen.text.strip()) > len(thought)
+            yield expect(not is_leaked, "the text", "the answer alone", brief(seen.text))
+
+
+@rule(
+    "thinking.comes-first",
+    SHOULD,
+    "With thinking enabled and no tools, thinking precedes the text.",
+    _EVIDENCE,
+)
+def _(seen: Seen) -> Verdicts:
+    if (
+        type_of(_config(seen)) == "enabled"
+        and seen.thoughts
+        and not seen.tools
+        and not seen.has_server_side_work
+    ):
+        first = seen.content[0]
+        yield expect(first in seen.thoughts, "content.0", "a thinking block", brief(first))
 
 
 @rule("thinking.omitted-is-empty", SHOULD, "With display omitted, a thinking block has no text.", _EVIDENCE)
