@@ -36,6 +36,8 @@ class Purpose(StrEnum):
     UNKNOWN_ID = "unknown-id"
     CONCURRENT = "concurrent"
     OVERFLOW = "overflow"
+    # As large as Claude Code's first request. The probe's part is the window, if known.
+    FULL_SIZE = "full-size"
     # The tool's schema allows one value for each parameter.
     FIXED_INPUT = "fixed-input"
     SDK_CREATE = "sdk-create"

@@ -26,7 +26,14 @@ BASELINE_RETRIES = 2
 
 def tally_for(settings: Settings) -> Tally:
     subject = Subject("target", str(settings.addresses[0]), settings.model)
-    return Tally(subject, strict=settings.strict, profile=settings.profile, baseline=settings.baseline)
+    client_id = settings.client.id if settings.client else None
+    return Tally(
+        subject,
+        strict=settings.strict,
+        profile=settings.profile,
+        baseline=settings.baseline,
+        client_id=client_id,
+    )
 
 
 def suite_for(settings: Settings) -> list[Case]:
@@ -97,9 +104,9 @@ def run_cases(settings: Settings, cases: Sequence[Case]) -> Result:
         except Diagnosis as diagnosis:
             tally.diagnosis = str(diagnosis)
             return tally.result()
-        tally.subject = facts.subject
+        tally.subject, tally.claude_model = facts.subject, facts.claude_model
         tally.add(outcome)
-        plan = make_plan(cases, settings, facts)
+        plan = make_plan([case for case in cases if settings.wants(case.id)], settings, facts)
         link = Link(settings, client, facts, spare_tokens(plan, settings), diagnosis=outcome.diagnosis)
         for planned in plan:
             prober = Prober(link, planned.case.id, planned.worst_case)

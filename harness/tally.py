@@ -10,9 +10,11 @@ from msgconform._common.text import brief
 from msgconform.harness.baseline import Baseline
 from msgconform.harness.judge import Judgement, Obstacle, Outcome
 from msgconform.harness.profile import Profile
+from msgconform.harness.readiness.assess import assess_clients
 from msgconform.harness.rules import RULES
 from msgconform.harness.rules.base import Distinct, Rule
 from msgconform.harness.waivers import case_of
+from msgconform.harness.wire.values import Json
 from msgconform.reports.result import Evidence, Finding, Result, RuleResult, Status, Subject, Totals
 
 # Files of recordings can be of any size, so only this many exchanges a rule are kept as evidence.
@@ -27,7 +29,10 @@ class Tally:
         strict: bool = False,
         profile: Profile | None = None,
         baseline: Baseline | None = None,
+        client_id: str | None = None,
     ) -> None:
+        self._client_id = client_id
+        self.claude_model: Json | None = None
         self._baseline = baseline
         self._held_in: set[tuple[str, str]] = set()
         self._profile = profile or Profile()
@@ -83,7 +88,9 @@ class Tally:
             totals=self._totals,
             rules=rules,
             exchanges=self._evidence,
+            clients=assess_clients(rules, self._evidence, self.claude_model),
             drifts=list(drifts),
+            target_client=self._client_id,
         )
 
     def _add_judgement(self, judgement: Judgement) -> None:

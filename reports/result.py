@@ -127,6 +127,12 @@ class Result:
     exchanges: list[Evidence] = field(default_factory=list)
     clients: list[Readiness] = field(default_factory=list)
     drifts: list[Drift] = field(default_factory=list)
+    # The id of the client whose fitness decides the run, in place of the rules' levels.
+    target_client: str | None = None
+
+    @property
+    def target_readiness(self) -> Readiness | None:
+        return next((client for client in self.clients if client.id == self.target_client), None)
 
     @property
     def failures(self) -> list[RuleResult]:
@@ -143,15 +149,23 @@ class Result:
 
     @property
     def decisive_failures(self) -> list[RuleResult]:
+        if client := self.target_readiness:
+            decisive = {*client.broken_by, *(client.limited_by if self.strict else ())}
+            return [rule for rule in self.failures if rule.id in decisive]
         return [rule for rule in self.failures if rule.level.fails_run(strict=self.strict)]
 
     @property
     def passed(self) -> bool:
-        return self.diagnosis is None and not self.decisive_failures and not self.drifts
+        return self.exit_code == 0
 
     @property
     def exit_code(self) -> int:
-        return 1 if self.decisive_failures or self.drifts else 2 if self.diagnosis else 0
+        has_failed, is_open = bool(self.decisive_failures or self.drifts), bool(self.diagnosis)
+        if client := self.target_readiness:
+            # A rule that is waived or unsupported can stop a client too.
+            has_failed |= bool(client.broken_by or (self.strict and client.limited_by))
+            is_open |= client.fitness is Fitness.UNKNOWN
+        return 1 if has_failed else 2 if is_open else 0
 
     def counts(self) -> dict[Level, dict[Status, int]]:
         found = Counter((rule.level, rule.status) for rule in self.rules)

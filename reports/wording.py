@@ -1,12 +1,17 @@
 """Sentences and selections that every report shares."""
 
 from msgconform._common.text import counted
-from msgconform.reports.result import Finding, Level, Result, RuleResult, Status
+from msgconform.reports.result import Finding, Fitness, Level, Result, RuleResult, Status
 
 MOST_EXAMPLES = 3
 
 
 def verdict(result: Result) -> str:
+    if client := result.target_readiness:
+        outcome = ("PASSED", "FAILED", "INCOMPLETE")[result.exit_code]
+        fitness = f"is {client.fitness}" if client.fitness is Fitness.UNKNOWN else client.fitness
+        changes = f"; {counted(len(result.drifts), 'change')} from the baseline" if result.drifts else ""
+        return f"{outcome}: {client.name} {fitness}{changes}"
     if decisive := result.decisive_failures:
         kind = "must or should rule" if result.strict else "must rule"
         return f"FAILED: {counted(len(decisive), kind)} broken" + (

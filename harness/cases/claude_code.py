@@ -1,31 +1,21 @@
-"""What Claude Code sends by default: piece by piece, then all together. The wording is our own."""
+"""What Claude Code sends by default: piece by piece, all together, at full size, and in a tool loop."""
 
-import json
+from dataclasses import replace
 
 from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import case
-from msgconform.harness.cases.parts import MARKED, streamed, text, user
+from msgconform.harness.cases.claude_code_fallbacks import next_try
+from msgconform.harness.cases.claude_code_request import FULL, SMALL, CodeRequest, code_request, large_limit
+from msgconform.harness.cases.parts import LEAST_BUDGET, MARKED, assistant, streamed, user
+from msgconform.harness.cases.tools import NO_CALL, has_finished_call
+from msgconform.harness.exchange import Probe, Purpose
+from msgconform.harness.live.facts import says_too_long
+from msgconform.harness.live.obstacles import Blocked
 from msgconform.harness.live.prober import Prober
-from msgconform.harness.tables import model_lacks
-from msgconform.harness.wire.values import Json
+from msgconform.harness.seen import Seen
 
-# What it asks of a model that it does not know.
-_MAX_TOKENS = 32_000
-_BETAS = (
-    "claude-code-20250219",
-    "interleaved-thinking-2025-05-14",
-    "context-management-2025-06-27",
-    "per-turn-control-2026-07-01",
-    "mid-conversation-tool-changes-2026-07-01",
-    "thinking-token-count-2026-05-13",
-    "advanced-tool-use-2025-11-20",
-    "effort-2025-11-24",
-)
-_HEADERS = {
-    "x-app": "cli",
-    "anthropic-dangerous-direct-browser-access": "true",
-    "x-claude-code-session-id": "00000000-0000-4000-8000-000000000000",
-}
+_ROOM_FOR_ANSWER = 256
+_MOST_TRIES = 6
 _CLEARING = {
     "type": "clear_tool_uses_20250919",
     "trigger": {"type": "input_tokens", "value": 100_000},
@@ -36,13 +26,9 @@ _CLEARING = {
 }
 
 
-def _large_limit(prober: Prober) -> int:
-    return min(_MAX_TOKENS, int((prober.facts.claude_model or {}).get("max_tokens", _MAX_TOKENS)))
-
-
 @case("claude_code", "accepts.large-max-tokens")
 def large_max_tokens(prober: Prober) -> None:
-    outgoing = prober.post(streamed(prober.brief(max_tokens=_large_limit(prober))))
+    outgoing = prober.post(streamed(prober.brief(max_tokens=large_limit(prober))))
     prober.ask("large-max-tokens", outgoing.cut_early())
 
 
@@ -52,45 +38,51 @@ def context_management(prober: Prober) -> None:
         prober.reply_to("context-management", prober.brief(context_management={"edits": [edit]}))
 
 
-def _tool(number: int) -> Json:
-    schema = {
-        "$schema": "https://json-schema.org/draft/2020-12/schema",
-        **parts.CITY,
-        "additionalProperties": False,
-    }
-    return {"name": f"Tool{number}", "description": parts.plain_words(20), "input_schema": schema}
-
-
-def _default_request(prober: Prober) -> Json:
-    """For a Claude model that lacks a feature, it leaves that feature out."""
-    model, limit = prober.facts.claude_model, _large_limit(prober)
-    body: Json = {
-        "model": prober.facts.model,
-        "max_tokens": limit,
-        "stream": True,
-        "system": [
-            text("x-anthropic-billing-header: cc_version=2.1.358.0; cc_entrypoint=cli; cch=1a2b3;"),
-            text("You help with code.") | MARKED,
-            text(parts.plain_words(100)) | MARKED,
-        ],
-        "messages": [user([text("<system-reminder>Be brief.</system-reminder>"), text("Say hello.")])],
-        "tools": [_tool(number) for number in range(4)],
-        "metadata": {
-            "user_id": json.dumps({"device_id": "0" * 64, "session_id": _HEADERS["x-claude-code-session-id"]})
-        },
-        "thinking": {"type": "adaptive", "display": "omitted"},
-    }
-    if model_lacks(model, "adaptive-thinking"):
-        body["thinking"] = {"type": "enabled", "budget_tokens": limit - 1}
-    if not model_lacks(model, "context-management"):
-        body["context_management"] = {"edits": [{"type": "clear_thinking_20251015", "keep": "all"}]}
-    effort = {} if model_lacks(model, "effort") else {"output_config": {"effort": "medium"}}
-    if not model_lacks(model, "system-role"):
-        body["messages"].append(parts.system([text("The folder is empty.") | MARKED]) | effort)
-    return body | effort
-
-
 @case("claude_code", "accepts.claude-code-request")
 def default_request(prober: Prober) -> None:
-    outgoing = prober.post(_default_request(prober), "/v1/messages?beta=true")
-    prober.ask("claude-code-request", outgoing.with_betas(*_BETAS).with_headers(_HEADERS).cut_early())
+    prober.ask("claude-code-request", code_request(prober, SMALL, "Say hello.").outgoing(prober).cut_early())
+
+
+def _send_with_fallbacks(prober: Prober, request: CodeRequest) -> tuple[CodeRequest, Seen]:
+    """The last request that Claude Code would try, and its outcome. We hang up on a reply that rambles."""
+    paid_for = max(LEAST_BUDGET, prober.facts.thinking_room) + _ROOM_FOR_ANSWER
+    for tries_left in reversed(range(_MOST_TRIES)):
+        seen = prober.send(replace(request.outgoing(prober), output_tokens=paid_for), Probe())
+        if seen.is_accepted or not tries_left or not (following := next_try(request, seen)):
+            break
+        request = following
+    return request, seen
+
+
+def _judge_as(feature: str, prober: Prober, seen: Seen) -> None:
+    if says_too_long(seen):
+        raise Blocked(f"the request does not fit the context window ({seen.outcome})")
+    prober.amend(seen, feature=feature)
+
+
+@case("claude_code", "accepts.claude-code-session", "prompt.claude-code-fits")
+def full_size(prober: Prober) -> None:
+    _, seen = _send_with_fallbacks(prober, code_request(prober, FULL, "Say hello."))
+    window = prober.facts.window
+    prober.amend(seen, purpose=Purpose.FULL_SIZE, part=f"{window:,} tokens" if window else None)
+    _judge_as("claude-code-session", prober, seen)
+
+
+@case("claude_code", "accepts.claude-code-tool-loop")
+def tool_loop(prober: Prober) -> None:
+    example = (*parts.tool_turns(), assistant("Sunny."))
+    request = code_request(prober, SMALL, "Use get_weather for Rome.", example)
+    request, first = _send_with_fallbacks(prober, request)
+    if not first.is_accepted:
+        raise Blocked(f"a request that it builds on got no answer ({first.outcome})")
+    if not has_finished_call(first):
+        raise Blocked(NO_CALL)
+    calls = first.blocks("tool_use")
+    if not all(call.get("id") and isinstance(call.get("input"), dict) for call in calls):
+        raise Blocked("the tool call is too malformed to send back")
+    # Claude Code leaves out the empty text that the real API would refuse.
+    said = [block for block in first.content if block != parts.text("")]
+    results = [parts.result("24C", call["id"]) for call in calls]
+    turns = [assistant(said), user([*results[:-1], results[-1] | MARKED])]
+    _, second = _send_with_fallbacks(prober, request.having(messages=[*request.body["messages"], *turns]))
+    _judge_as("claude-code-tool-loop", prober, second)

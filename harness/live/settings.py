@@ -12,6 +12,7 @@ from msgconform.harness.baseline import Baseline, load_baseline
 from msgconform.harness.fixture_files import Fixture, load_users_fixtures
 from msgconform.harness.live.address import Address, candidate_addresses
 from msgconform.harness.profile import Profile, load_profile
+from msgconform.harness.readiness.clients import ClientNeeds, client_named
 from msgconform.harness.wire.values import Json, as_object, parse_json
 
 KEY_VARIABLE = "MSGCONFORM_API_KEY"
@@ -41,6 +42,10 @@ class Settings:
     # Judged against; None also while it is being written.
     baseline: Baseline | None
     baseline_to_write: Path | None
+    client: ClientNeeds | None
+
+    def wants(self, case_id: str) -> bool:
+        return self.client is None or self.client.runs(case_id)
 
 
 def read_settings(
@@ -60,6 +65,7 @@ def read_settings(
     dry_run: bool = False,
     baseline: str | os.PathLike[str] | None = None,
     update_baseline: bool = False,
+    client: str | None = None,
 ) -> Settings:
     """Each argument is an option of the same name, as typed."""
     if not url.strip():
@@ -75,8 +81,8 @@ def read_settings(
         addresses=[replace(address, models_path=loaded.models_path) for address in candidate_addresses(url)],
         model=(model or "").strip() or None,
         report=Path(report).expanduser().absolute() if report else None,
-        # Once the known failures are waived, any other is news.
-        strict=strict or bool(baseline),
+        # Once the known failures are waived, any other is news. But readiness ignores waivers.
+        strict=strict or bool(baseline and not client),
         headers=dict(map(_header, header)),
         key_variable=key_env or KEY_VARIABLE,
         key=_key(key_env),
@@ -89,6 +95,7 @@ def read_settings(
         dry_run=dry_run,
         baseline=None if update_baseline else known,
         baseline_to_write=baseline_path if update_baseline else None,
+        client=client_named(client) if client else None,
     )
 
 

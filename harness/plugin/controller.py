@@ -38,7 +38,9 @@ def activate(
     for marker in MARKERS if collects_suite else ():
         config.addinivalue_line("markers", f"{marker}: msgconform's cases of this kind")
     suite = suite_for(settings)
-    worker = Worker(suite if collects_suite else [], collects_paths=collects_paths)
+    worker = Worker(
+        [case for case in suite if collects_suite and settings.wants(case.id)], collects_paths=collects_paths
+    )
     config.pluginmanager.register(worker, "msgconform-worker")
     if handover := getattr(config, "workerinput", {}).get(_HANDOVER):
         facts, outcome = json.loads(handover)
@@ -113,7 +115,7 @@ class Controller:
             if self._settings.report:
                 self._say(printable(self._report_line))
             pytest.exit("the target cannot be judged", returncode=exit_code)
-        self._tally.subject = facts.subject
+        self._tally.subject, self._tally.claude_model = facts.subject, facts.claude_model
         self._worker.connect(Link(self._settings, self._client, facts), self._preflight)
         self._handover = json.dumps([asdict(facts), self._preflight.dumps()])
 

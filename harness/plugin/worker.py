@@ -13,6 +13,7 @@ from msgconform.harness.live.prober import Link, Prober
 from msgconform.harness.plan import make_plan, spare_tokens
 from msgconform.harness.plugin.items import PLANNED, PROBER, CaseItem, suite_collectors
 from msgconform.harness.plugin.target import Target
+from msgconform.harness.readiness.assess import findings_against
 from msgconform.reports.terminal import describe
 
 REPORT_ATTRIBUTE = "msgconform_outcome"
@@ -80,7 +81,13 @@ class Worker:
                 f"{item.nodeid} did not finish, through no fault of the target:\n{report.longreprtext}"
             )
         setattr(report, REPORT_ATTRIBUTE, outcome.dumps())
-        findings = dict(reversed(list(outcome.decisive_findings(strict=prober.link.settings.strict))))
+        client, strict = prober.link.settings.client, prober.link.settings.strict
+        decisive = (
+            findings_against(client, outcome, strict=strict)
+            if client
+            else outcome.decisive_findings(strict=strict)
+        )
+        findings = dict(reversed(list(decisive)))
         if findings and not report.failed and not prober.link.settings.baseline_to_write:
             lines = [line for rule_id, finding in findings.items() for line in (rule_id, *describe(finding))]
             report.outcome, report.longrepr = "failed", "\n".join(lines)

@@ -8,7 +8,7 @@ from msgconform.harness.rules.base import REGISTERED, Rule
 _MODULES = (
     *("features", "http", "framing", "order", "deltas", "message", "stop", "tools", "schema_fit", "thinking"),
     *("usage", "integrity", "comparisons", "prompt", "cache", "citations", "hosted", "timing", "errors"),
-    *("refusals", "overflow", "endpoints", "stored", "sdk"),
+    *("refusals", "overflow", "window", "endpoints", "stored", "sdk"),
 )
 for _module in _MODULES:
     import_module(f"{__name__}.{_module}")
@@ -48,7 +48,7 @@ _SYMPTOMS = (
     "accepts.*round-trip",
     "accepts.own-reply",
     "accepts.generated",
-    "accepts.claude-code-request",
+    "*.claude-code-*",
     "sdk.*",
     "promise.*",
     "fixture.*",

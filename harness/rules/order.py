@@ -123,7 +123,7 @@ _order_rule(
     expected="the stream goes on to message_stop",
     actual="{ending}",
     exercised_by=lambda stream: stream.stop,
-    breaks=[TS_SDK, CLAUDE_CODE, AI_SDK],
+    breaks=ALL_CLIENTS,
 )
 _order_rule(
     "nothing-after-message-stop",

@@ -58,7 +58,9 @@ def _choice(seen: Seen) -> Json:
     return as_object(seen.asked.get("tool_choice"))
 
 
-@rule("tool.call-shape", MUST, "A tool_use block has an id, a name and an input object.", SDK_TYPES, SDKS)
+@rule(
+    "tool.call-shape", MUST, "A tool_use block has an id, a name and an input object.", SDK_TYPES, ALL_CLIENTS
+)
 def _(seen: Seen) -> Verdicts:
     yield from schema_defects(seen, Part.TOOL_CALL)
     if _calls(seen):

@@ -27,6 +27,7 @@ def run(
     fixtures: Collection[str | os.PathLike[str]] = (),
     budget: int | None = None,
     markers: Collection[str] = (),
+    client: str | None = None,
 ) -> dict[str, Any]:
     """Runs the suite against `url` and returns what result.json would hold.
 
@@ -54,6 +55,7 @@ def run(
         profile=profile,
         fixtures=[fixtures] if isinstance(fixtures, str | os.PathLike) else fixtures,
         budget=budget,
+        client=client,
     )
     cases = select(suite_for(settings), [markers] if isinstance(markers, str) else markers)
     if settings.report:

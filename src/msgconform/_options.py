@@ -9,6 +9,7 @@ OPTIONS: tuple[tuple[str, str | None, str], ...] = (
     ("profile", "NAME|FILE", "what the product documents: fireworks, mullama, hatz or a file of your own"),
     ("baseline", "FILE", "waive the failures that this file knows, and fail on any change"),
     ("update-baseline", None, "write the baseline from this run, keeping its reasons and flaky entries"),
+    ("client", "NAME", "run what this client needs, and fail unless it works: claude-code, python-sdk, ..."),
     ("strict", None, "fail the run on a broken should rule too"),
     ("header", "'NAME: VALUE'", "send this header with every request; may be repeated"),
     ("key-env", "VARIABLE", "read the key from this variable (default: MSGCONFORM_API_KEY)"),

@@ -72,7 +72,7 @@ CAUGHT_BY = {
 
 def run_against(slug, *cases):
     settings = MockSettings(
-        faults=(slug,), api_key=KEY, models=(FULL_MODEL,), context_window=12_000, batch_seconds=0.1
+        faults=(slug,), api_key=KEY, models=(FULL_MODEL,), context_window=20_000, batch_seconds=0.1
     )
     with running_mock(settings) as url:
         return run(url, *cases, model=FULL_MODEL)

@@ -1,0 +1,73 @@
+"""What Claude Code sends next after a refusal. fixtures/clients.json says which refusals it recognises."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+from msgconform.harness.cases.claude_code_request import PLAIN_BETAS, CodeRequest
+from msgconform.harness.cases.parts import user, without
+from msgconform.harness.live.facts import says_too_long
+from msgconform.harness.readiness.clients import CLIENTS
+from msgconform.harness.seen import Seen
+from msgconform.harness.wire.values import Json, as_object
+
+_FALLBACKS = CLIENTS["claude-code"].fallbacks
+# "32000 > 8192", or with the prompt, "14000 + 32000 > 32768". A gateway may have escaped the sign.
+_EXCESS = re.compile(r"(?:(\d{1,9}) \+ )?\d+ (?:>|\\u003e) (\d{1,9})")
+
+
+def _with_fixed_thinking(request: CodeRequest, _: Seen) -> CodeRequest:
+    return request.having(thinking=request.body["thinking"] | {"type": "enabled"})
+
+
+def _without_effort(request: CodeRequest, _: Seen) -> CodeRequest:
+    messages = [without(message, "output_config") for message in request.body["messages"]]
+    return replace(request, body=without(request.body, "output_config") | {"messages": messages})
+
+
+def _with_lower_limit(request: CodeRequest, refusal: Seen) -> CodeRequest:
+    excess = _EXCESS.search(refusal.body)
+    room = int(excess[2]) - int(excess[1] or 0) if excess else 0
+    return request.having(max_tokens=room) if room > 0 else request
+
+
+def _without_named_betas(request: CodeRequest, refusal: Seen) -> CodeRequest:
+    return replace(request, betas=tuple(beta for beta in request.betas if beta not in refusal.body))
+
+
+def _in_plain_form(request: CodeRequest, _: Seen) -> CodeRequest:
+    """It gets there in up to three steps, which are taken here as one."""
+    body = request.body
+    messages: list[Json] = []
+    for message in body["messages"]:
+        if message["role"] == "system":
+            messages[-1] = user([*message["content"], *messages[-1]["content"]])
+        else:
+            messages.append(message)
+    plain = without(body, "context_management") | {
+        "messages": messages,
+        "thinking": without(as_object(body["thinking"]), "display"),
+        "tools": [without(tool, "defer_loading") for tool in body["tools"]],
+    }
+    return CodeRequest(plain, tuple(beta for beta in request.betas if beta in PLAIN_BETAS))
+
+
+# The last follows a refusal in any words.
+_RETREATS: dict[str, Callable[[CodeRequest, Seen], CodeRequest]] = {
+    "accepts.adaptive-thinking": _with_fixed_thinking,
+    "accepts.effort": _without_effort,
+    "accepts.large-max-tokens": _with_lower_limit,
+    "accepts.beta-header": _without_named_betas,
+    "accepts.system-role": _in_plain_form,
+}
+
+
+def next_try(request: CodeRequest, refusal: Seen) -> CodeRequest | None:
+    """None where it gives up."""
+    for rule_id, retreat in _RETREATS.items():
+        fallback = _FALLBACKS[rule_id]
+        is_hopeless = says_too_long(refusal) and not fallback.wordings
+        is_triggered = fallback.follows(refusal.status, refusal.body) and not is_hopeless
+        if is_triggered and (changed := retreat(request, refusal)) != request:
+            return changed
+    return None

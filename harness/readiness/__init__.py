@@ -1,0 +1,1 @@
+"""Whether a named client will work against the target."""

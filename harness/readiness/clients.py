@@ -1,0 +1,87 @@
+"""The table of clients (fixtures/clients.json), as the harness asks about it."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from fnmatch import fnmatchcase
+
+from msgconform._common.data import load_table
+from msgconform._common.errors import MsgconformError
+from msgconform.harness.wire.values import Json, as_object, as_text, parse_object
+
+
+class Effect(StrEnum):
+    """What a rule's failure does to a client. The values are the table's keys."""
+
+    BREAKS = "broken_by"
+    LIMITS = "limited_by"
+    NONE = "unaffected_by"
+
+
+@dataclass(frozen=True)
+class Fallback:
+    """A refusal after which the client tries again without the feature."""
+
+    statuses: tuple[int, ...]
+    # Empty where any wording will do.
+    wordings: tuple[str, ...]
+
+    def follows(self, status: int, body: str) -> bool:
+        message = as_text(as_object(as_object(parse_object(body)).get("error")).get("message")) or body
+        is_worded = any(re.search(wording, message, re.IGNORECASE) for wording in self.wordings)
+        return status in self.statuses and (is_worded or not self.wordings)
+
+
+@dataclass(frozen=True)
+class ClientNeeds:
+    id: str
+    name: str
+    # Its own entry, then what all clients share.
+    entries: tuple[Json, Json]
+    fallbacks: Mapping[str, Fallback]
+
+    def listed(self, key: str) -> list[str]:
+        return [pattern for entry in self.entries for pattern in entry.get(key, ())]
+
+    def runs(self, case_id: str) -> bool:
+        return _matches(case_id, self.listed("cases"))
+
+    def minds_only_in_streams(self, rule_id: str) -> bool:
+        return _matches(rule_id, self.listed("only_in_streams"))
+
+    def effect_of(self, rule_id: str) -> Effect:
+        """The longest pattern that matches decides, and the client's own entry comes first."""
+        for entry in self.entries:
+            found = {
+                pattern: effect
+                for effect in Effect
+                for pattern in entry.get(effect, ())
+                if fnmatchcase(rule_id, pattern)
+            }
+            if found:
+                return found[max(found, key=len)]
+        return Effect.NONE
+
+
+def _matches(name: str, patterns: Iterable[str]) -> bool:
+    return any(fnmatchcase(name, pattern) for pattern in patterns)
+
+
+def _read(client_id: str, entry: Json) -> ClientNeeds:
+    fallbacks = {
+        rule_id: Fallback(tuple(one["statuses"]), tuple(one.get("wordings", ())))
+        for rule_id, one in entry.get("fallbacks", {}).items()
+    }
+    return ClientNeeds(client_id, entry["name"], (entry, load_table("clients")["every_client"]), fallbacks)
+
+
+CLIENTS = {client_id: _read(client_id, one) for client_id, one in load_table("clients")["clients"].items()}
+
+
+def client_named(name: str) -> ClientNeeds:
+    """By its id or its name, in any case."""
+    spelt = re.sub(r"[\s_-]+", "-", name.strip().lower())
+    if spelt not in CLIENTS:
+        raise MsgconformError(f"there is no client {name!r}; choose from {', '.join(CLIENTS)}")
+    return CLIENTS[spelt]

@@ -1,0 +1,39 @@
+"""Whether the context window is large enough for a client."""
+
+import re
+
+from msgconform.harness.exchange import Purpose
+from msgconform.harness.live.facts import says_too_long
+from msgconform.harness.rules.base import CLAUDE_CODE, HELD, SHOULD, Broken, Undecided, Verdicts, rule
+from msgconform.harness.seen import Seen
+
+# A smaller count is more likely made up than the size of a window.
+_LEAST_WINDOW = 1000
+# No tokenizer makes less than one token of it.
+_WORD = re.compile(rb"\w+")
+
+
+@rule(
+    "prompt.claude-code-fits",
+    SHOULD,
+    "The context window holds a request as large as Claude Code's first, which has about 50 KB.",
+    "requests that real clients send",
+    [CLAUDE_CODE],
+)
+def _(seen: Seen) -> Verdicts:
+    if seen.probe.purpose is not Purpose.FULL_SIZE or seen.exchange.was_retried:
+        return
+    words = len(_WORD.findall(seen.exchange.request.body or b""))
+    expected = f"room for {words:,} words and a reply"
+    window = f"a window of {seen.probe.part}; " if seen.probe.part else ""
+    counted = seen.input_tokens or 0
+    if says_too_long(seen):
+        yield Broken("the status", expected, f"{window}{seen.outcome}")
+    elif not seen.is_accepted:
+        yield Undecided(f"the request was refused for another reason ({seen.outcome})")
+    elif counted >= words:
+        yield HELD
+    elif counted >= _LEAST_WINDOW:
+        yield Broken("usage", expected, f"{window}the prompt was cut to {counted:,} tokens")
+    else:
+        yield Undecided("the reply's usage does not show how much of the prompt was read")

@@ -1,0 +1,176 @@
+"""How verdicts become a client's fitness. `make readiness` checks the table against the real clients."""
+
+import json
+from dataclasses import replace
+from fnmatch import fnmatchcase
+
+import pytest
+
+import msgconform
+from msgconform._common.schema_check import misfits
+from msgconform.harness.cases import CASES
+from msgconform.harness.fixture_files import load_fixtures
+from msgconform.harness.readiness.clients import CLIENTS, Effect, client_named
+from msgconform.harness.rules import RULES
+from msgconform.mock_server.serving import running_mock
+from msgconform.mock_server.settings import MockSettings
+from msgconform.reports.wording import verdict
+from tests.harness.judging import result_of, rule_named, run
+from tests.harness.servers import MODEL, error, relay, serving
+
+FULL_MODEL = "claude-opus-4-8"
+FULL_SIZE, TOOL_LOOP = "claude_code::full-size", "claude_code::tool-loop"
+each_client = pytest.mark.parametrize("client", CLIENTS.values(), ids=CLIENTS)
+
+
+def readiness(result, client_id="claude-code"):
+    return next(client for client in result.clients if client.id == client_id)
+
+
+def refusing(upstream, marker, status, message):
+    return serving(
+        lambda call: (
+            error(status, "invalid_request_error", message) if marker in call.body else relay(call, upstream)
+        )
+    )
+
+
+def profile_with(folder, **entries):
+    (path := folder / "profile.json").write_text(json.dumps({"format": 1, **entries}))
+    return path
+
+
+@each_client
+def test_the_table_names_only_what_exists(client):
+    patterns = [pattern for key in (*Effect, "only_in_streams") for pattern in client.listed(key)]
+    assert [one for one in patterns if not any(fnmatchcase(rule_id, one) for rule_id in RULES)] == []
+    case_ids = [*(case.id for case in CASES), "fixtures::own"]
+    assert [
+        one for one in client.listed("cases") if not any(fnmatchcase(name, one) for name in case_ids)
+    ] == []
+    decisive = {rule_id for rule_id in RULES if client.effect_of(rule_id) is Effect.BREAKS}
+    assert {*client.listed("needs"), *client.fallbacks} <= decisive
+
+
+@each_client
+def test_a_rule_names_the_clients_that_the_table_says_it_harms(client):
+    harmful = {rule_id for rule_id in RULES if client.effect_of(rule_id) is not Effect.NONE}
+    named = {rule.id for rule in RULES.values() if client.name in rule.breaks}
+    assert harmful == named, "make the rule's `breaks` and fixtures/clients.json agree"
+
+
+@each_client
+def test_a_client_goes_by_its_id_or_name_in_any_case(client):
+    assert client_named(client.id.upper()) is client_named(client.name) is client
+
+
+def test_an_unknown_client_is_refused_with_the_choices():
+    with pytest.raises(msgconform.MsgconformError, match=r"no client 'cursor'; choose from .*claude-code"):
+        msgconform.run("http://127.0.0.1:1", client="cursor")
+
+
+def test_a_run_for_a_client_leaves_out_the_rest_and_passes_on_a_sound_server(mock_url):
+    result = msgconform.run(mock_url, model=MODEL, client="Claude Code")
+    fitness = {client["id"]: client["fitness"] for client in result["clients"]}
+    # The real Haiku 4.5 refuses adaptive thinking, effort and a system turn too.
+    assert (fitness["claude-code"], result["passed"]) == ("works", True)
+    assert fitness["python-sdk"] == "not established"
+    assert "overflow.wording" in result["clients"][2]["not_judged"]
+    sizes = {one["id"]: len(one["request"]["body"] or "") for one in result["exchanges"]}
+    assert 48_000 < sizes["claude_code::full-size#1"] < 52_000
+    assert not any(name.startswith(("citations", "sdk", "files")) for name in sizes)
+    assert misfits("result.json", result) == []
+
+
+def test_the_tool_loop_sends_the_thinking_back(mock_url):
+    result = run(mock_url, TOOL_LOOP, model=FULL_MODEL)
+    *_, reply, results = json.loads(result.exchanges[-1].request["body"])["messages"]
+    assert reply["content"][0]["signature"]
+    assert results["content"][0]["tool_use_id"] == reply["content"][-1]["id"]
+    assert rule_named(result, "accepts.claude-code-tool-loop").status == "pass"
+
+
+def test_a_partial_run_establishes_nothing_and_names_what_is_missing(mock_url):
+    result = run(mock_url, client="typescript-sdk")
+    assert {client.fitness for client in result.clients} == {"not established"}
+    assert "accepts.bearer" in readiness(result, "typescript-sdk").not_judged
+    assert (result.exit_code, verdict(result)) == (2, "INCOMPLETE: TypeScript SDK is not established")
+
+
+def test_stored_exchanges_can_break_a_client_but_not_clear_it():
+    fixture = next(one for one in load_fixtures() if one.fails == ["stream.one-message-start"])
+    result = result_of(fixture.exchanges)
+    assert readiness(result, "typescript-sdk").broken_by == ["stream.one-message-start"]
+    assert readiness(result, "python-sdk").fitness == "not established"
+
+
+def test_a_waiver_does_not_hide_what_breaks_the_client(tmp_path):
+    profile = profile_with(tmp_path, waive=[{"rule": "stream.one-message-start", "reason": "known"}])
+    with running_mock(MockSettings(faults=("duplicate-message-start",))) as url:
+        result = run(url, profile=profile, client="typescript-sdk")
+    assert rule_named(result, "stream.one-message-start").status == "waived"
+    assert (result.exit_code, verdict(result)) == (1, "FAILED: TypeScript SDK breaks")
+
+
+def test_a_feature_that_the_profile_lacks_counts_as_refused(mock_url, tmp_path):
+    profile = profile_with(tmp_path, lacks={"effort": "documented", "context-management": "documented"})
+    cases = ("thinking::adaptive", "claude_code::context-management")
+    client = readiness(run(mock_url, *cases, model=FULL_MODEL, profile=profile))
+    assert (client.broken_by, client.limited_by) == (["accepts.effort"], ["accepts.context-management"])
+
+
+@pytest.mark.parametrize(
+    ("status", "message", "broken_by"),
+    [
+        (400, "adaptive thinking is not supported on this model", []),
+        (
+            422,
+            "adaptive thinking is not supported on this model",
+            ["adaptive-thinking", "claude-code-session"],
+        ),
+        (400, "thinking.type: Input should be 'enabled'", ["adaptive-thinking", "claude-code-session"]),
+    ],
+)
+def test_a_refusal_is_survived_only_in_the_right_words(mock_url, status, message, broken_by):
+    with refusing(mock_url, b'"adaptive"', status, message) as url:
+        client = readiness(run(url, "thinking::adaptive", FULL_SIZE, model="claude-opus-4-6"))
+    assert client.broken_by == [f"accepts.{feature}" for feature in broken_by]
+    assert ("accepts.adaptive-thinking" in client.limited_by) == (not broken_by)
+
+
+@pytest.mark.parametrize(
+    ("marker", "message"),
+    [
+        (b'"role":"system"', "no"),
+        (b'"effort"', "This model does not support the effort parameter."),
+        (b":32000", "max_tokens: 32000 > 8192, which is the maximum allowed number of output tokens"),
+    ],
+)
+def test_the_cases_fall_back_as_claude_code_does(mock_url, marker, message):
+    with refusing(mock_url, marker, 400, message) as url:
+        result = run(url, TOOL_LOOP, model=FULL_MODEL)
+    assert [one.response["status"] for one in result.exchanges[-3:]] == [400, 200, 200]
+    assert rule_named(result, "accepts.claude-code-tool-loop").status == "pass"
+
+
+def test_a_small_window_breaks_claude_code_and_is_named():
+    with running_mock(MockSettings(context_window=8192)) as url:
+        result = run(url, FULL_SIZE)
+    assert readiness(result).broken_by == ["prompt.claude-code-fits"]
+    assert "a window of 8,192 tokens" in rule_named(result, "prompt.claude-code-fits").findings[0].actual
+
+
+def test_so_does_a_prompt_that_is_cut_in_silence(mock_url):
+    def cutting(call):
+        is_large = len(call.body) > 40_000
+        return relay(call.with_json(call.json | {"tools": []}) if is_large else call, mock_url)
+
+    with serving(cutting) as url:
+        result = run(url, FULL_SIZE)
+    assert "the prompt was cut to" in rule_named(result, "prompt.claude-code-fits").findings[0].actual
+
+
+def test_limits_fail_only_a_strict_run(mock_url):
+    result = run(mock_url, client="claude-code")
+    limited = replace(readiness(result), fitness="works with limits", limited_by=["accepts.count-tokens"])
+    assert [replace(result, clients=[limited], strict=strict).exit_code for strict in (False, True)] == [0, 1]
