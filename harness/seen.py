@@ -76,7 +76,9 @@ class Seen:
 
     @property
     def wants_stream(self) -> bool | None:
-        return None if self.request is None else self.request.get("stream") is True
+        """None if the request is unknown, or says neither true nor false."""
+        wanted = None if self.request is None else self.request.get("stream", False)
+        return wanted if isinstance(wanted, bool) else None
 
     @property
     def limit(self) -> int | None:

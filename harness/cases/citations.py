@@ -20,7 +20,7 @@ _AIMS = ("citation.*", "accepts.citations", "accepts.own-reply")
 
 
 def _cite(prober: Prober, feature: str, other: Json, source: Json) -> None:
-    prober.reply_to(feature, prober.brief([user([other, _QUESTION])]))
+    prober.reply_to(feature, prober.brief([user([source, _QUESTION])]))
     sources = [other | CITED | {"title": "Birds"}, source | CITED | {"title": "Timetable"}]
     body = prober.body([user([*sources, _QUESTION])], 96)
     seen = prober.reply_to("citations", body)

@@ -74,13 +74,13 @@ def round_trip(prober: Prober) -> None:
     prober.ask("tool-round-trip", body | {"messages": [*history, assistant("Cloudy."), history[0]]})
 
 
-@case("tools")
+@case("tools", "accepts.cut-tool-call")
 def cut_by_max_tokens(prober: Prober) -> None:
     body, whole = _obtain_call(prober, "tool-results", asking(prober))
     spent = min(whole.output_tokens or _ROOM, body["max_tokens"])
     limit = max(1, spent - min(spent // 3, 10))
     for form in both_forms(body | {"max_tokens": limit}):
-        prober.ask("tool-results", form, Purpose.CUT, [whole])
+        prober.ask("cut-tool-call", form, Purpose.CUT, [whole])
 
 
 @case("tools", "accepts.tool-choice-auto")
