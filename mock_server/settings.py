@@ -1,13 +1,23 @@
 """What a user can choose about a mock."""
 
-import math
 import os
 from dataclasses import dataclass, field
 
 from msgconform._common.errors import MsgconformError
 from msgconform.mock_server.clock import Clock
 
-MAX_UNASKED_THINKING_TOKENS = 128_000
+BILLION = 1_000_000_000
+DAY_SECONDS = 24 * 3600
+RANGES = {
+    "batch_seconds": (0, 365 * DAY_SECONDS),
+    "requests_per_minute": (1, BILLION),
+    "input_tokens_per_minute": (1, BILLION),
+    "output_tokens_per_minute": (1, BILLION),
+    "tokens_per_second": (1, BILLION),
+    "first_token_seconds": (0, DAY_SECONDS),
+    "unasked_thinking_tokens": (0, 128_000),
+    "context_window": (1, BILLION),
+}
 
 
 @dataclass(frozen=True)
@@ -55,11 +65,13 @@ class MockSettings:
     def __post_init__(self) -> None:
         if isinstance(self.faults, str):
             raise MsgconformError(f"faults must be a tuple of slugs, such as ({self.faults!a},)")
-        if self.tokens_per_second is not None and not 1 <= self.tokens_per_second < math.inf:
-            raise MsgconformError("tokens_per_second must be a finite number of at least 1, or None")
-        if not 0 <= self.unasked_thinking_tokens <= MAX_UNASKED_THINKING_TOKENS:
-            raise MsgconformError(
-                f"unasked_thinking_tokens must be between 0 and {MAX_UNASKED_THINKING_TOKENS:,}"
-            )
-        if self.context_window is not None and self.context_window < 1:
-            raise MsgconformError("context_window must be at least 1, or None")
+        if self.api_key is not None and not (isinstance(self.api_key, str) and self.api_key.strip()):
+            raise MsgconformError("api_key (--api-key) is empty or not text; leave it out to accept any key")
+        for model in self.models:
+            if not (isinstance(model, str) and model.strip() and model.isprintable()):
+                raise MsgconformError(f"models (--model) needs a printable name, not {model!a}")
+        for name, (lowest, highest) in RANGES.items():
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, int | float) and lowest <= value <= highest):
+                option = name.replace("_", "-")
+                raise MsgconformError(f"{name} (--{option}) must be between {lowest} and {highest:,}")

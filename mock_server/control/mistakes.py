@@ -14,4 +14,4 @@ class ScriptMistake(Exception):
 
     def describe(self, skipped_steps: int = 0) -> str:
         field = ".".join(shorten(str(step), 60) for step in self.path[skipped_steps:])
-        return f"{field or 'the script'} {self.problem}"
+        return f"{field or ('the reply' if skipped_steps else 'the script')} {self.problem}"

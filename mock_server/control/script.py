@@ -47,7 +47,7 @@ def build_script(source: Any, place_of: Callable[[Path], str]) -> Script:
     """Raises `ScriptMistake`. A cue without a name is called by its place."""
     _check_plain_and_bounded(source)
     # The copy keeps a caller's later edits out.
-    source = orjson.loads(orjson.dumps(source))
+    source = orjson.loads(orjson.dumps(source, default=dict))
     _check_shape(source)
     regexes: dict[str, Pattern] = {}
     cues = [
@@ -85,7 +85,7 @@ def _check_plain_and_bounded(source: Any) -> None:
         path, value = pending.pop()
         if len(path) > MAX_NESTING:
             raise ScriptMistake(path[:4], TOO_DEEP)
-        if isinstance(value, dict):
+        if isinstance(value, Mapping):
             size += sum(_size_of_key(key, path) for key in value)
             pending += [((*path, key), member) for key, member in value.items()]
         elif isinstance(value, list | tuple):

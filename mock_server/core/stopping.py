@@ -40,7 +40,7 @@ def stop_draft(draft: Iterable[Block | Stop], budget: int, stop_sequences: Seque
             return Output(kept, budget, "max_tokens")
         spent += cost
     # Even an empty turn costs the token that ends it.
-    return Output(kept, max(spent, reason == "end_turn"), reason)
+    return Output(kept, max(spent, int(reason == "end_turn")), reason)
 
 
 def _at_stop_sequence(blocks: list[Block], sequences: Sequence[str], budget: int) -> Output | None:

@@ -5,11 +5,45 @@ The public names are those in `__all__`; every submodule is internal.
 
 import os
 from collections.abc import Collection, Mapping
-from typing import Any
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from msgconform._common.errors import MsgconformError
 
-__all__ = ["MsgconformError", "run"]
+if TYPE_CHECKING:
+    from msgconform._testing.messages_mock import MessagesMock
+    from msgconform._testing.snapshots import hide_ids
+    from msgconform._testing.warnings import MockWarning, UnusedReplyWarning
+    from msgconform.mock_server.control.journal import JournalEntry
+
+__all__ = [
+    "JournalEntry",
+    "MessagesMock",
+    "MockWarning",
+    "MsgconformError",
+    "UnusedReplyWarning",
+    "hide_ids",
+    "run",
+]
+
+# pytest imports this package in every run, so each of these is loaded at its first use.
+_HOMES = {
+    "JournalEntry": "mock_server.control.journal",
+    "MessagesMock": "_testing.messages_mock",
+    "MockWarning": "_testing.warnings",
+    "UnusedReplyWarning": "_testing.warnings",
+    "hide_ids": "_testing.snapshots",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'msgconform' has no attribute {name!r}")
+        return getattr(import_module(f"msgconform.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_HOMES})
 
 
 def run(

@@ -1,13 +1,16 @@
-"""The pytest entry point. It loads in every pytest run, so it imports the harness only for a target."""
+"""The pytest entry point. It loads in every pytest run, so it imports the rest only when asked."""
 
 import os
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
 from msgconform._options import OPTIONS, REPEATABLE, argument_spec, destination
+
+if TYPE_CHECKING:
+    from msgconform import MessagesMock
 
 _TARGET = "--msgconform-target"
 _ALIASES = {
@@ -29,6 +32,16 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         group.addoption(f"--msgconform-{name}", **argument_spec(name, metavar, summary))
         kind: Any = "bool" if metavar is None else "linelist" if name in REPEATABLE else "string"
         parser.addini(destination(name), summary, type=kind)
+
+
+@pytest.fixture
+def messages_mock(
+    request: pytest.FixtureRequest, monkeypatch: pytest.MonkeyPatch
+) -> Iterator["MessagesMock"]:
+    """A new mock of the Messages API, at which the ANTHROPIC_* variables point during the test."""
+    from msgconform._testing.fixture import mock_for_test
+
+    yield from mock_for_test(request, monkeypatch)
 
 
 @pytest.hookimpl(wrapper=True)
@@ -110,6 +123,7 @@ def _has_paths(config: pytest.Config) -> bool:
 
 @pytest.hookimpl(trylast=True)
 def pytest_configure(config: pytest.Config) -> None:
+    config.addinivalue_line("markers", "messages_mock(**options): options for the messages_mock fixture")
     url = config.option.msgconform_target
     if url is None or config.option.help:
         return

@@ -7,15 +7,12 @@ import signal
 import sys
 
 from msgconform._cli.mock_log import logging_to_stderr
-from msgconform._common.errors import MsgconformError
 from msgconform.mock_server.control.guard import TOKEN_VARIABLE
 from msgconform.mock_server.dialects.layer import base_path
 from msgconform.mock_server.serving import LOOPBACK, serve
 from msgconform.mock_server.settings import MockSettings
 
 DEFAULT_PORT = 8787
-MAX_BATCH_SECONDS = 365 * 24 * 3600
-MAX_RATE = 1_000_000_000
 RATE_LIMITS = ("requests_per_minute", "input_tokens_per_minute", "output_tokens_per_minute")
 
 
@@ -32,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--script", metavar="FILE", help="replies and failures to give, in YAML or JSON")
     add("--first-token-seconds", type=float, default=0, metavar="SECONDS", help="wait before each reply")
     add("--tokens-per-second", type=float, metavar="N", help="the pace of replies (default: at once)")
+    add("--context-window", type=int, metavar="TOKENS", help="in place of every model's own")
     add("--quiet", action="store_true", help="do not log a line for each request")
     add(
         "--dialect", metavar="NAME|FILE", help="imitate fireworks, mullama, hatz, or the product of a profile"
@@ -51,17 +49,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
-    if options.api_key is not None and not options.api_key.strip():
-        raise MsgconformError("--api-key is empty; leave it out to accept any key")
-    for name in options.model:
-        if not name.strip() or not name.isprintable():
-            raise MsgconformError(f"--model needs a printable name, not {name!a}")
-    if not 0 <= options.batch_seconds <= MAX_BATCH_SECONDS:
-        raise MsgconformError(f"--batch-seconds must be between 0 and {MAX_BATCH_SECONDS:,}")
-    rates = {name: getattr(options, name) for name in RATE_LIMITS}
-    for name, rate in rates.items():
-        if rate is not None and not 1 <= rate <= MAX_RATE:
-            raise MsgconformError(f"--{name.replace('_', '-')} must be between 1 and {MAX_RATE:,}")
     settings = MockSettings(
         seed=options.seed,
         api_key=options.api_key,
@@ -77,7 +64,8 @@ def execute(options: argparse.Namespace) -> int:
         first_token_seconds=options.first_token_seconds,
         tokens_per_second=options.tokens_per_second,
         control_token=os.environ.get(TOKEN_VARIABLE, "").strip() or None,
-        **rates,
+        context_window=options.context_window,
+        **{name: getattr(options, name) for name in RATE_LIMITS},
     )
     with logging_to_stderr(each_request=not options.quiet):
         asyncio.run(_serve_until_signalled(settings, options.host, options.port))
