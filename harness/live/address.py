@@ -1,15 +1,13 @@
 """From a URL as people type it to the URLs of the endpoints."""
 
-import ipaddress
 import re
 from dataclasses import dataclass, replace
 
 import httpx
 
-from msgconform._common.errors import MsgconformError
 from msgconform._common.masking import mask_query
+from msgconform._common.urls import is_loopback, parse_url
 
-_LOCAL_SUFFIXES = (".local", ".localhost", ".internal", ".lan", ".svc")
 _KNOWN_TAIL = re.compile(r"(/v1)?(/messages)?$", re.IGNORECASE)
 
 
@@ -38,14 +36,12 @@ class Address:
 
     @property
     def is_loopback(self) -> bool:
-        host = httpx.URL(self.origin).host
-        number = _ip_address(host)
-        return host == "localhost" or bool(number and (number.is_loopback or number.is_unspecified))
+        return is_loopback(httpx.URL(self.origin).host)
 
 
 def candidate_addresses(typed: str) -> list[Address]:
     """The likeliest reading first. Only a path that ends in neither /v1 nor /messages has several."""
-    url = _parse(typed.strip())
+    url = parse_url(typed, "target", "send it with --target-header")
     path = re.sub("/+", "/", url.raw_path.decode().partition("?")[0]).rstrip("/")
     path = _KNOWN_TAIL.sub(lambda tail: tail[0].lower(), path, count=1)
     query = "&".join(pair for pair in url.query.decode().split("&") if pair not in ("", "beta=true"))
@@ -57,40 +53,3 @@ def candidate_addresses(typed: str) -> list[Address]:
     else:
         tails = ["/v1/messages", "/messages", ""] if path else ["/v1/messages"]
     return [replace(address, messages_path=path + tail) for tail in tails]
-
-
-def _parse(typed: str) -> httpx.URL:
-    # Error messages leave the URL out, since it may hold a key.
-    example = "such as http://127.0.0.1:8080"
-    has_scheme = re.match(r"[a-zA-Z][a-zA-Z0-9+.-]*://", typed)
-    try:
-        url = httpx.URL(
-            has_scheme[0].lower() + typed[has_scheme.end() :] if has_scheme else f"http://{typed}"
-        )
-        host = url.host
-        host.encode("idna")
-    except (httpx.InvalidURL, UnicodeError):
-        raise MsgconformError(f"the target's host or port is malformed; give a URL {example}") from None
-    if url.scheme not in ("http", "https"):
-        raise MsgconformError(f"the target's scheme is {url.scheme}; give an http or https URL, {example}")
-    if url.userinfo:
-        raise MsgconformError("the target URL holds a user name or password; send it with --target-header")
-    if not re.fullmatch(r"[\w.:-]+", host) or host in ("http", "https") or not 0 <= (url.port or 0) < 2**16:
-        raise MsgconformError(f"the target has no valid host and port; give a URL {example}")
-    # Without a scheme, a key goes unencrypted only to a nearby host.
-    is_port_80 = re.match(r"[^/]*:80(/|$)", typed)
-    if not has_scheme and (url.port == 443 or not (_is_nearby(host) or is_port_80)):
-        return httpx.URL(f"https://{typed}")
-    return url
-
-
-def _is_nearby(host: str) -> bool:
-    number = _ip_address(host)
-    return not number.is_global if number else "." not in host or host.endswith(_LOCAL_SUFFIXES)
-
-
-def _ip_address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
-    try:
-        return ipaddress.ip_address(host)
-    except ValueError:
-        return None
