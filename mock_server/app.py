@@ -21,6 +21,7 @@ from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.faults.layer import add_fault_layer
 from msgconform.mock_server.ids import IdSource
 from msgconform.mock_server.mounting import MOUNT
+from msgconform.mock_server.replay.layer import add_replay_layer
 from msgconform.mock_server.settings import MockSettings
 from msgconform.mock_server.state import CUED_HEADERS, ENTRY, IDS, RESPONSE_HEADERS, STATE, MockState, logger
 
@@ -41,6 +42,7 @@ def create_app(settings: MockSettings) -> web.Application:
     app.on_shutdown.append(_end_waits)
     app.on_cleanup.append(lambda app: app[batches.BATCHES].close())
     app.on_response_prepare.append(_add_common_headers)
+    add_replay_layer(app, settings)
     add_fault_layer(app, settings, dialect_stages)
     return app
 

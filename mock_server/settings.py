@@ -49,6 +49,11 @@ class MockSettings:
     """Changes to the dialect, each as KEY=VALUE."""
     mount: str = ""
     """The path under which the API is served."""
+    replay: str | os.PathLike[str] | None = None
+    """A file of recordings, served in place of the mock's own replies."""
+    record: str | os.PathLike[str] | None = None
+    """A file to which the exchanges with `upstream` are added."""
+    upstream: str | None = field(default=None, repr=False)
     tokens_per_second: float | None = None
     """The pace of generation. With None, a reply takes no time."""
     first_token_seconds: float = 0

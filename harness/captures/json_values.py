@@ -1,12 +1,13 @@
 """The JSON values of a file: one a line, which is read a line at a time, or any number laid out freely."""
 
 import json
+import logging
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from msgconform._common.recording import MAX_LINE_CHARS
+from msgconform._common.recording import MAX_LINE_CHARS, is_cut_short
 from msgconform.harness.captures.entry import Unreadable
 
 # Files that were joined together carry a byte order mark in the middle.
@@ -38,7 +39,12 @@ def values_by_line(lines: Iterable[str], first: int) -> Iterator[Located]:
     for number, line in enumerate(lines, start=first):
         if len(line) > MAX_LINE_CHARS:
             raise Unreadable(f"the line is over {MAX_LINE_CHARS:,} characters", number)
-        yield from values_in(line.rstrip(), number)
+        if is_cut_short(line):
+            logging.getLogger("msgconform").warning(
+                "Line %d, the last, is cut short and was left out", number
+            )
+        else:
+            yield from values_in(line.rstrip(), number)
 
 
 def values_in(text: str, line: int = 1) -> Iterator[Located]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from msgconform._common.errors import MsgconformError
-from msgconform._common.masking import MASK, Masker, secrets_in
+from msgconform._common.masking import MASK, Masker, mask_mcp_tokens, secrets_in
 from msgconform._common.recording import Request, Response, recording_from
 from msgconform._common.text_files import name_of, open_text
 from msgconform.harness.captures.compression import Inflater
@@ -22,9 +22,8 @@ _Half = TypeVar("_Half", Request, Response)
 
 _NO_REQUEST = Request("", "", {}, None)
 _URL = re.compile(r"(?:[a-z]+://(?:[^/?#]*@)?([^/?#]*))?([^#]*)", re.IGNORECASE)
-# Keys that no header gives away: one that a reply echoes when the request is lost, or an MCP server's.
+# A key that no header gives away, as when a reply echoes it and the request is lost.
 _STRAY_KEY = re.compile(rb"sk-(?<![\w-]sk-)[\w-]{20,}")
-_MCP_TOKEN = re.compile(rb'("authorization_token"\s*:\s*")(?:[^"\\]|\\.)++')
 
 
 @dataclass(frozen=True)
@@ -126,5 +125,5 @@ def _without_stray_keys(part: _Half) -> _Half:
         name: _STRAY_KEY.sub(mask, value.encode(errors="replace")).decode()
         for name, value in part.headers.items()
     }
-    body = part.body and _MCP_TOKEN.sub(rb"\1" + mask, _STRAY_KEY.sub(mask, part.body))
+    body = part.body and mask_mcp_tokens(_STRAY_KEY.sub(mask, part.body))
     return replace(part, headers=headers, body=body)

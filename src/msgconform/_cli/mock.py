@@ -35,6 +35,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--dialect", metavar="NAME|FILE", help="imitate fireworks, mullama, hatz, or the product of a profile"
     )
     add("--dialect-set", action="append", default=[], metavar="KEY=VALUE", help="change a key of the dialect")
+    add("--replay", metavar="FILE", help="serve these recordings byte for byte")
+    add("--record", metavar="FILE", help="add every exchange with --upstream to this file")
+    add("--upstream", metavar="URL", help="the server to record")
     add("--mount", default="", metavar="PATH", help="serve the API under this path")
     add(
         "--batch-seconds",
@@ -58,6 +61,9 @@ def execute(options: argparse.Namespace) -> int:
         faults=tuple(options.fault),
         dialect=options.dialect,
         dialect_set=tuple(options.dialect_set),
+        replay=options.replay,
+        record=options.record,
+        upstream=options.upstream,
         mount=options.mount,
         batch_seconds=options.batch_seconds,
         script=options.script,

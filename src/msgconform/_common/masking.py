@@ -12,6 +12,7 @@ SHORTEST_KEY_IN_REPLY = 8
 SHORTEST_KEY_IN_ERROR = 4
 
 _SECRET_NAME = re.compile(r"key|auth|secret|passw|cookie|credential|sig|(?<![a-z])token$", re.IGNORECASE)
+_MCP_TOKEN = re.compile(rb'("authorization_token"\s*:\s*")((?:[^"\\]|\\.)++)')
 _QUERY_PAIR = re.compile(r"(?<=[?&])([^=&]+)=([^&]*)")
 
 
@@ -50,6 +51,14 @@ class Masker:
         if not is_secret_name(name):
             return value if name.lower() == "content-type" else self.text(value)
         return f"Bearer {MASK}" if value.lower().startswith("bearer ") else MASK
+
+
+def mcp_tokens_in(body: bytes) -> list[str]:
+    return [match[2].decode(errors="replace") for match in _MCP_TOKEN.finditer(body)]
+
+
+def mask_mcp_tokens(body: bytes) -> bytes:
+    return _MCP_TOKEN.sub(rb"\g<1>" + MASK.encode(), body)
 
 
 def mask_query(path: str) -> str:

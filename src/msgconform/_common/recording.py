@@ -1,7 +1,8 @@
 """HTTP requests and responses as data, and the JSONL files that hold them (schemas/recording.json)."""
 
+import base64
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -45,15 +46,36 @@ class Recording:
     response: Response
 
 
-def read_recordings(path: Path) -> Iterator[Recording]:
-    """Reads plain or gzipped JSONL a line at a time, masking any keys that the recorder left in."""
+def read_recordings(path: Path, on_cut: Callable[[str], None] | None = None) -> Iterator[Recording]:
+    """Reads plain or gzipped JSONL a line at a time, masking any keys that the recorder left in.
+
+    A last line that is cut short is an error, unless `on_cut` takes the news.
+    """
     with open_text(path) as file:
         for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_CHARS + 1), ""), start=1):
             if len(line) > MAX_LINE_CHARS:
                 raise MsgconformError(f"{path}:{number}: the line is over {MAX_LINE_CHARS:,} characters")
             # Files that were joined together carry a byte order mark in the middle.
-            if text := line.lstrip("\ufeff").strip():
+            text = line.lstrip("\ufeff").strip()
+            if on_cut and is_cut_short(line):
+                on_cut(f"{path}:{number}: the last line is cut short and was left out")
+            elif text:
                 yield _parse(text, f"{path}:{number}", default_id=f"{path.name}:{number}")
+
+
+def is_cut_short(line: str) -> bool:
+    """Whether this is the unfinished last line of a recorder that was interrupted."""
+    if line.endswith(("\n", "\r")):
+        return False
+    text = line.lstrip("\ufeff").strip()
+    try:
+        json.loads(text)
+    except json.JSONDecodeError as error:
+        is_at_end = error.msg.startswith("Unterminated") or error.pos >= len(text) - len("\\u0000")
+        return is_at_end and (text.startswith(('{"id"', '{"request"')) or text in ("{", '{"', '{"i', '{"id'))
+    except (ValueError, RecursionError):
+        pass
+    return False
 
 
 def _parse(line: str, place: str, default_id: str) -> Recording:
@@ -70,8 +92,11 @@ def recording_from(record: Any, place: str, default_id: str) -> Recording:
         # The actual value is left out: it is not masked yet.
         raise MsgconformError(f"{place}: not a recorded exchange: {misfit.field} must be {misfit.expected}")
     sent, received = record["request"], record["response"]
-    request = Request(sent["method"], sent["path"], sent.get("headers") or {}, _body(sent))
-    response = Response(received["status"], received.get("headers") or {}, _body(received))
+    try:
+        request = Request(sent["method"], sent["path"], sent.get("headers") or {}, _body(sent))
+        response = Response(received["status"], received.get("headers") or {}, _body(received))
+    except ValueError:
+        raise MsgconformError(f"{place}: body_base64 is not base64") from None
     masker = Masker(secrets_in(request.path, request.headers))
     name = default_id if record.get("id") in (None, "") else str(record["id"])
     return Recording(name, request.masked(masker), response.masked(masker))
@@ -79,4 +104,7 @@ def recording_from(record: Any, place: str, default_id: str) -> Recording:
 
 def _body(part: dict[str, Any]) -> bytes | None:
     text: str | None = part.get("body")
-    return None if text is None else text.encode(errors="surrogatepass")
+    if text is not None:
+        return text.encode(errors="surrogatepass")
+    encoded: str | None = part.get("body_base64")
+    return None if encoded is None else base64.b64decode(encoded, validate=True)

@@ -13,7 +13,7 @@ from typing import TextIO
 from msgconform._common.errors import MsgconformError
 
 STANDARD_INPUT = Path("-")
-_GZIP_MAGIC = b"\x1f\x8b"
+GZIP_MAGIC = b"\x1f\x8b"
 
 
 def name_of(path: Path) -> str:
@@ -25,7 +25,7 @@ def open_text(path: Path, errors: str = "strict") -> Iterator[TextIO]:
     """Plain or gzipped, in UTF-8, -16 or -32. Line endings are left as they are."""
     try:
         with _open(path) as file:
-            data = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP_MAGIC) else file
+            data = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(GZIP_MAGIC) else file
             # Redirection in Windows PowerShell writes UTF-16.
             encoding = json.detect_encoding(data.peek(4)[:4])
             with io.TextIOWrapper(data, encoding=encoding, errors=errors, newline="") as text:
