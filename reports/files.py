@@ -5,9 +5,16 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from msgconform._common.errors import MsgconformError
-from msgconform.reports.html import render_html
+from msgconform.reports.badge import render_badge
+from msgconform.reports.html import render_html, render_matrix_html
+from msgconform.reports.junit import render_junit
+from msgconform.reports.markdown import render_markdown
+from msgconform.reports.matrix import Matrix
+from msgconform.reports.matrix_markdown import render_matrix_markdown
+from msgconform.reports.reading import RESULT_FILE
 from msgconform.reports.result import Result
 
 
@@ -20,14 +27,39 @@ def prepare_folder(folder: Path) -> None:
 
 def write_reports(result: Result, folder: Path) -> Path:
     """Returns the path of the page."""
-    files = {"result.json": json.dumps(result.to_json(), indent=1) + "\n", "report.html": render_html(result)}
+    write_document(result.to_json(), folder)
+    return write_renderings(result, folder)
+
+
+def write_document(document: dict[str, Any], folder: Path) -> None:
+    _write({RESULT_FILE: json.dumps(document, indent=1) + "\n"}, folder)
+
+
+def write_renderings(result: Result, folder: Path) -> Path:
+    """Returns the path of the page."""
+    renderers = {
+        "report.html": render_html,
+        "report.md": render_markdown,
+        "junit.xml": render_junit,
+        "badge.svg": render_badge,
+    }
+    _write({name: render(result) for name, render in renderers.items()}, folder)
+    return (folder / "report.html").resolve()
+
+
+def write_matrix(matrix: Matrix, folder: Path) -> Path:
+    """Returns the path of the page."""
+    _write({"matrix.html": render_matrix_html(matrix), "matrix.md": render_matrix_markdown(matrix)}, folder)
+    return (folder / "matrix.html").resolve()
+
+
+def _write(files: dict[str, str], folder: Path) -> None:
     prepare_folder(folder)
     with _explained(folder):
         for name, text in files.items():
             unfinished = folder / f".{name}.partial"
-            unfinished.write_text(text, encoding="utf-8")
+            unfinished.write_bytes(text.encode())
             unfinished.replace(folder / name)
-    return (folder / "report.html").resolve()
 
 
 @contextmanager

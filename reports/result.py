@@ -48,6 +48,15 @@ class RuleResult:
     findings: list[Finding]
     waived: list[Finding]
 
+    @property
+    def area(self) -> str:
+        return self.id.partition(".")[0]
+
+    @property
+    def is_broken(self) -> bool:
+        """Waived or not."""
+        return self.status in (Status.FAIL, Status.WAIVED)
+
 
 @dataclass(frozen=True)
 class Drift:
@@ -170,6 +179,9 @@ class Result:
     def counts(self) -> dict[Level, dict[Status, int]]:
         found = Counter((rule.level, rule.status) for rule in self.rules)
         return {level: {status: found[level, status] for status in Status} for level in Level}
+
+    def broken_count(self, level: Level) -> int:
+        return sum(rule.is_broken and rule.level is level for rule in self.rules)
 
     def evidence_for(self, finding: Finding) -> Evidence | None:
         return next((exchange for exchange in self.exchanges if exchange.id == finding.exchange), None)

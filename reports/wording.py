@@ -1,9 +1,13 @@
 """Sentences and selections that every report shares."""
 
+from collections.abc import Sequence
+from statistics import median
+
 from msgconform._common.text import counted
-from msgconform.reports.result import Finding, Fitness, Level, Result, RuleResult, Status
+from msgconform.reports.result import Finding, Fitness, Level, Readiness, Result, RuleResult, Status
 
 MOST_EXAMPLES = 3
+LONGEST_CURL = 4000
 
 
 def verdict(result: Result) -> str:
@@ -51,12 +55,74 @@ def spending(result: Result) -> str:
 def examples(rule: RuleResult) -> list[Finding]:
     """The first finding, then a few that expect something else; counts and values aside."""
     by_kind: dict[str, Finding] = {}
-    for finding in rule.findings:
+    for finding in rule.findings or rule.waived:
         by_kind.setdefault("".join(filter(str.isalpha, finding.expected.partition(", since")[0])), finding)
     return list(by_kind.values())[:MOST_EXAMPLES]
 
 
 def frequency(rule: RuleResult) -> str:
+    exercised = len(rule.findings) + len(rule.waived) + rule.held
+    return f"{len(rule.findings or rule.waived):,} of {counted(exercised, 'exchange')}"
+
+
+def latency(result: Result) -> str | None:
+    first_bytes = [one.first_byte_seconds for one in result.exchanges if one.first_byte_seconds is not None]
+    wholes = [one.seconds for one in result.exchanges if one.seconds is not None]
+    if not (first_bytes and wholes):
+        return None
     return (
-        f"{len(rule.findings):,} of {counted(len(rule.findings) + len(rule.waived) + rule.held, 'exchange')}"
+        f"median {duration(median(first_bytes))} to the first byte and {duration(median(wholes))} to the "
+        f"last; slowest {duration(max(wholes))}"
     )
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds * 1000:.0f} ms" if seconds < 1 else f"{seconds:.1f} s"
+
+
+def score(result: Result, level: Level) -> str:
+    """Out of every rule of the level, so that running fewer cases never raises it."""
+    row = result.counts()[level]
+    return f"{row[Status.PASS]} of {sum(row.values())}"
+
+
+def grounds(client: Readiness) -> list[tuple[str, list[str]]]:
+    """The rules behind a client's standing, gravest first."""
+    kinds = [
+        ("broken by", client.broken_by),
+        ("limited by", client.limited_by),
+        ("not judged", client.not_judged),
+    ]
+    return [(label, ids) for label, ids in kinds if ids]
+
+
+def first_few(names: Sequence[str], most: int) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def short_curl(result: Result, finding: Finding) -> str | None:
+    """For places where a long line would bury the rest."""
+    if (evidence := result.evidence_for(finding)) is None:
+        return None
+    return evidence.curl if len(evidence.curl) <= LONGEST_CURL else "# a long curl line: see result.json"
+
+
+def describe(finding: Finding) -> list[str]:
+    return [
+        f"where     {finding.exchange}: {finding.where}",
+        f"expected  {finding.expected}",
+        f"actual    {finding.actual}",
+    ]
+
+
+def account(rule: RuleResult, result: Result) -> list[str]:
+    """A broken rule in plain lines, which are not yet safe to print."""
+    lines = []
+    for first in examples(rule)[:1]:
+        lines += describe(first)
+        for other in examples(rule)[1:]:
+            lines.append(f"also      {other.exchange}: expected {other.expected}; actual {other.actual}")
+        lines.append(f"breaks    {', '.join(rule.breaks) or 'no known client'}")
+        if rule.level is not Level.INFO and (curl := short_curl(result, first)):
+            lines.append(f"repeat    {curl}")
+    return lines

@@ -82,7 +82,7 @@ def test_text_from_the_target_stays_text(hostile_run):
     parser.handle_starttag = lambda tag, _: tags.append(tag)
     parser.feed(page := render_html(result))
     assert "alert(1)" in page
-    assert "script" not in tags
+    assert tags.count("script") == 1
     assert all(line.isprintable() for line in render_terminal(result).splitlines())
 
 

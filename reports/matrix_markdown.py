@@ -1,0 +1,93 @@
+"""A matrix as Markdown. Cells link to the evidence further down."""
+
+from collections.abc import Iterator, Sequence
+
+from msgconform._common.text import printable, shorten
+from msgconform.reports import wording
+from msgconform.reports.markdown_text import LONGEST_SPAN, code, fenced, marked, prose, table
+from msgconform.reports.matrix import Matrix, Row
+from msgconform.reports.result import Level, Result, RuleResult
+from msgconform.reports.tones import rule_tone
+
+_MISSING = "n/a"
+
+
+def render_matrix_markdown(matrix: Matrix) -> str:
+    return "\n\n".join(_blocks(matrix)) + "\n"
+
+
+def _blocks(matrix: Matrix) -> Iterator[str]:
+    labels = [
+        prose(label) + (" (incomplete)" if result.diagnosis else "")
+        for label, result in zip(matrix.labels, matrix.results, strict=True)
+    ]
+    yield "## Messages API conformance"
+    if matrix.clients:
+        yield table(["Client", *labels], _clients(matrix))
+    yield table(["Feature", *labels], _features(matrix))
+    runs = [_facts(result) for result in matrix.results]
+    yield table(["Run", *labels], ([name, *(run[name] for run in runs)] for name in runs[0]))
+    if broken := matrix.broken_rules:
+        yield "### Rules that some server breaks"
+        yield table(["Rule", "Level", *labels], map(_rule, broken))
+        yield "### Evidence"
+        for row in broken:
+            yield from _evidence(row, matrix.labels)
+
+
+def _clients(matrix: Matrix) -> Iterator[list[str]]:
+    for row in matrix.clients:
+        cells = (
+            _linked(marked(cell.fitness), cell.broken_by + cell.limited_by, matrix) if cell else _MISSING
+            for cell in row.cells
+        )
+        yield [prose(row.name), *cells]
+
+
+def _features(matrix: Matrix) -> Iterator[list[str]]:
+    for row in matrix.features:
+        cells = (
+            _linked(marked(cell.support), [rule.id for rule in cell.rules if rule.is_broken], matrix)
+            for cell in row.cells
+            if cell
+        )
+        yield [row.name, *cells]
+
+
+def _facts(result: Result) -> dict[str, str]:
+    facts = {}
+    for level in (Level.MUST, Level.SHOULD):
+        facts[f"`{level}` rules broken"] = str(result.broken_count(level))
+        facts[f"`{level}` rules passed"] = wording.score(result, level)
+    return facts | {
+        "Model": code(result.subject.model) if result.subject.model else _MISSING,
+        "Profile": code(result.profile) if result.profile else "none",
+        "Date": prose(result.started.partition("T")[0]),
+        "msgconform": prose(result.version),
+    }
+
+
+def _rule(row: Row[RuleResult]) -> list[str]:
+    cells = (marked(cell.status, rule_tone(cell)) if cell else _MISSING for cell in row.cells)
+    return [_link(code(row.name), row.name), row.sample.level, *cells]
+
+
+def _evidence(row: Row[RuleResult], labels: Sequence[str]) -> Iterator[str]:
+    yield f"#### {code(row.name)}"
+    yield f"**{row.sample.level}**: {prose(row.sample.summary)}"
+    lines = []
+    for label, cell in zip(labels, row.cells, strict=True):
+        if cell and cell.is_broken:
+            lines.append(f"{label}: {cell.status} in {wording.frequency(cell)}")
+            lines += [f"  {line}" for one in wording.examples(cell)[:1] for line in wording.describe(one)]
+    yield fenced(shorten(printable(line), LONGEST_SPAN) for line in lines)
+
+
+def _linked(text: str, rule_ids: list[str], matrix: Matrix) -> str:
+    with_evidence = {row.name for row in matrix.broken_rules}
+    return next((_link(text, rule_id) for rule_id in rule_ids if rule_id in with_evidence), text)
+
+
+def _link(text: str, rule_id: str) -> str:
+    # GitHub and GitLab name a heading's anchor after its text, less the dot.
+    return f"[{text}](#{rule_id.replace('.', '').strip()})"

@@ -1,0 +1,48 @@
+"""Reads a result.json back."""
+
+from dataclasses import fields, is_dataclass
+from enum import Enum
+from functools import cache
+from pathlib import Path
+from typing import Any, get_args, get_origin, get_type_hints
+
+from msgconform._common.user_files import read_user_json
+from msgconform.reports.result import Result
+
+RESULT_FILE = "result.json"
+MAX_RESULT_BYTES = 256 * 1024 * 1024
+
+
+def result_file(path: Path) -> Path:
+    """A report folder stands for the result in it."""
+    return path / RESULT_FILE if path.is_dir() else path
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    document: dict[str, Any] = read_user_json(result_file(path), "result.json", MAX_RESULT_BYTES)
+    return document
+
+
+def read_result(path: Path) -> Result:
+    return result_from(read_document(path))
+
+
+def result_from(document: dict[str, Any]) -> Result:
+    """The document must fit the schema. Keys that a later release added are passed over."""
+    result: Result = _build(Result, document)
+    return result
+
+
+def _build(kind: Any, value: Any) -> Any:
+    if get_origin(kind) is list:
+        return [_build(get_args(kind)[0], member) for member in value]
+    if is_dataclass(kind) and isinstance(kind, type):
+        known = _field_types(kind).items()
+        return kind(**{name: _build(inner, value[name]) for name, inner in known if name in value})
+    return kind(value) if isinstance(kind, type) and issubclass(kind, Enum) else value
+
+
+@cache
+def _field_types(kind: type) -> dict[str, Any]:
+    hints = get_type_hints(kind)
+    return {field.name: hints[field.name] for field in fields(kind)}

@@ -1,0 +1,67 @@
+"""`msgconform report`: renders one result again, or several as a matrix."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from msgconform._common.errors import MsgconformError
+from msgconform._common.text import counted, printable
+from msgconform.reports.files import write_document, write_matrix, write_renderings
+from msgconform.reports.matrix import Matrix
+from msgconform.reports.matrix_markdown import render_matrix_markdown
+from msgconform.reports.reading import RESULT_FILE, read_document, read_result, result_file, result_from
+from msgconform.reports.terminal import render_terminal, wants_colour
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("results", nargs="+", type=Path, metavar="RESULT", help="a result.json, or the folder that holds it")
+    add("--out", type=Path, metavar="DIR", help="write the reports there (default: only print)")
+    add("--label", action="append", metavar="NAME", help="head a column of the matrix; one for each result")
+
+
+def execute(options: argparse.Namespace) -> int:
+    if len(options.results) > 1:
+        page = _matrix(options.results, options.label, options.out)
+    elif options.label:
+        raise MsgconformError("--label heads a column of a matrix, which takes two results or more")
+    else:
+        page = _single(options.results[0], options.out)
+    if page:
+        print(printable(f"Report: {page}"))
+    else:
+        print("For the HTML page and the other files, add --out DIR.", file=sys.stderr)
+    return 0
+
+
+def _single(path: Path, folder: Path | None) -> Path | None:
+    document = read_document(path)
+    result = result_from(document)
+    if folder is None:
+        print(render_terminal(result, colour=wants_colour()))
+        return None
+    # The document rather than the result, which lacks the keys of later releases.
+    if (folder / RESULT_FILE).resolve() != result_file(path).resolve():
+        write_document(document, folder)
+    return write_renderings(result, folder)
+
+
+def _matrix(paths: list[Path], labels: list[str] | None, folder: Path | None) -> Path | None:
+    if labels and len(labels) != len(paths):
+        given = counted(len(labels), "label")
+        raise MsgconformError(f"{given} for {len(paths)} results; give --label once for each, in their order")
+    if labels and not all(label.strip() for label in labels):
+        raise MsgconformError("a --label is empty")
+    results = [read_result(path) for path in paths]
+    matrix = Matrix(labels or _default_labels(paths), results)
+    if folder is None:
+        print(render_matrix_markdown(matrix), end="")
+        return None
+    return write_matrix(matrix, folder)
+
+
+def _default_labels(paths: list[Path]) -> list[str]:
+    """The folder of a result.json, or another file's name; where those clash, the paths as given."""
+    files = [result_file(path).resolve() for path in paths]
+    names = [file.parent.name if file.name == RESULT_FILE else file.stem for file in files]
+    return names if len(set(names)) == len(names) else [str(path) for path in paths]
