@@ -1,15 +1,13 @@
 """`msgconform check`: judges recorded traffic."""
 
 import argparse
-import os
-import sys
 from pathlib import Path
 
 from msgconform._common.text import printable
 from msgconform.harness.offline import check_files
 from msgconform.harness.profile import load_profile
 from msgconform.reports.files import prepare_folder, write_reports
-from msgconform.reports.terminal import render_terminal
+from msgconform.reports.terminal import render_terminal, wants_colour
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="JSONL, HAR, a VCR cassette, curl -i output, raw SSE or a JSON reply; - is standard input",
     )
-    parser.add_argument("--report", type=Path, metavar="DIR", help="write result.json and report.html there")
+    parser.add_argument("--report", type=Path, metavar="DIR", help="write result.json and the reports there")
     parser.add_argument("--profile", metavar="NAME|FILE", help="waive what this profile documents")
     parser.add_argument("--strict", action="store_true", help="fail on a broken should rule too")
 
@@ -30,7 +28,7 @@ def execute(options: argparse.Namespace) -> int:
         prepare_folder(options.report)
     result = check_files(options.files, load_profile(options.profile), strict=options.strict)
     page = options.report and write_reports(result, options.report)
-    print(render_terminal(result, colour=sys.stdout.isatty() and not os.environ.get("NO_COLOR")))
+    print(render_terminal(result, colour=wants_colour()))
     if page:
         print(printable(f"Report: {page}"))
     return result.exit_code
