@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 
 from msgconform.mock_server.request import CALLS, SERVER_CALLS, Json, Request, Turn, is_result, nested_blocks
 from msgconform.mock_server.tiny_model.dice import Dice
@@ -77,7 +77,8 @@ class Context:
 
 
 def read_context(request: Request, seed: int) -> Context:
-    spoken = next((turn for turn in reversed(request.turns) if turn.role == "user" and turn.text), None)
+    written = [turn for turn in reversed(request.turns) if turn.role == "user"]
+    spoken = next((turn for turn in chain(map(_without_reminders, written), written) if turn.text), None)
     summaries = (block.get("content") or "" for turn in request.turns for block in turn.of_type("compaction"))
     system = "\n".join(block["text"] for block in request.system_blocks if block["type"] == "text")
     return Context(
@@ -90,6 +91,12 @@ def read_context(request: Request, seed: int) -> Context:
         seed=seed,
         dice=Dice(b"%d:%b" % (seed, request.fingerprint)),
     )
+
+
+def _without_reminders(turn: Turn) -> Turn:
+    """Agents put notes of their own into a user turn, in tagged blocks. They are not what was asked."""
+    blocks = [block for block in turn.blocks if not block.get("text", "").startswith("<system-reminder>")]
+    return Turn(turn.role, blocks, [])
 
 
 def _texts(blocks: list[Json]) -> Iterator[str]:

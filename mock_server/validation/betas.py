@@ -1,16 +1,30 @@
 """Fields and values that exist only under a beta header."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from msgconform._common.data import load_table
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.request import Json
+from msgconform.mock_server.state import MockState
 from msgconform.mock_server.validation.headers import Protocol
 from msgconform.mock_server.validation.schema_set import resolve
 from msgconform.mock_server.validation.wording import EXTRA_INPUT, one_of, unexpected_tag
 
 SUPERSEDED = {"output_format": "This field is deprecated. Use 'output_config.format' instead."}
+RETIRED_BETA = "computer-use-2024-10-22"
+
+
+def with_retired_beta(body: Json, protocol: Protocol, state: MockState) -> Protocol:
+    """LiteLLM still offers this beta's tools, but has dropped its header along with its models."""
+    model = state.catalog.find(body["model"])
+    is_tolerated = model is not None and model.lifecycle == "retired" and not state.settings.strict
+    is_needed = any((tool.get("type") or "").endswith("_20241022") for tool in body.get("tools") or ())
+    if not (is_tolerated and is_needed) or RETIRED_BETA in protocol.betas:
+        return protocol
+    state.warn_once(f"a tool needs the beta {RETIRED_BETA}: served without it, since the model is retired")
+    return replace(protocol, betas=protocol.betas | {RETIRED_BETA})
 
 
 def check_beta_gates(body: Json, protocol: Protocol) -> None:

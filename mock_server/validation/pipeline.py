@@ -22,7 +22,7 @@ from msgconform.mock_server.validation import (
     tool_references,
     tools,
 )
-from msgconform.mock_server.validation.betas import check_beta_gates
+from msgconform.mock_server.validation.betas import check_beta_gates, with_retired_beta
 from msgconform.mock_server.validation.file_sources import inline_file_sources
 from msgconform.mock_server.validation.headers import Protocol
 from msgconform.mock_server.validation.shape import check_shape
@@ -76,6 +76,7 @@ def validate(body: Json, operation: Operation, protocol: Protocol, state: MockSt
     schema_name = f"{operation.schema}-{protocol.version}.json"
     _normalise(body)
     check_shape(body, schema_name, closed=not protocol.tolerates_unknown_keys)
+    protocol = with_retired_beta(body, protocol, state)
     check_beta_gates(body, protocol)
     model = _served_model(body["model"], state)
     inline_file_sources(body, state.files, state.settings.max_body_bytes)
