@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test faults lint docs
+.PHONY: demo test faults clients lint docs
 
 demo: .venv/.has-product
 	$(BIN)/msgconform run --target-report msgconform-report
@@ -11,6 +11,9 @@ test: .venv/.has-tools
 
 faults: .venv/.has-tools
 	$(BIN)/pytest -q -n auto -rP --show-capture=stdout tests/faults
+
+clients: .venv/.has-product
+	scripts/clients/run
 
 docs: .venv/.has-tools
 	$(BIN)/python scripts/rules_page.py > docs/rules.md

@@ -1,0 +1,148 @@
+"""Runs each named client's program against a mock of its own. `run` installs the clients and calls this."""
+
+import logging
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import httpx
+
+from msgconform.mock_server.dialects.layer import base_path
+from msgconform.mock_server.serving import running_mock
+from msgconform.mock_server.settings import MockSettings
+
+PROGRAMS = Path(__file__).parent / "programs"
+KEY = "sk-dummy-local-0123456789abcdef"
+SECONDS_FOR_A_PROGRAM = 300
+# The second thinks unasked, and refuses thinking that comes back in an altered conversation.
+CLAUDE_MODELS = "claude-haiku-4-5 claude-sonnet-5-6"
+DIALECT_MODELS = {
+    "fireworks": "accounts/fireworks/models/kimi-k2p5",
+    "mullama": "llama3.2:1b thinking-model",
+    "hatz": "anthropic.claude-haiku-4-5 sonnet",
+}
+LITELLM_TABLES = (
+    "MODEL_COST_MAP",
+    "ANTHROPIC_BETA_HEADERS",
+    "AUTOROUTER_PRESETS",
+    "BLOG_POSTS",
+    "POLICY_TEMPLATES",
+)
+STAY_OFFLINE = {
+    **{f"LITELLM_LOCAL_{table}": "True" for table in LITELLM_TABLES},
+    "LITELLM_TELEMETRY_DISABLED": "true",
+    "CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC": "1",
+}
+
+
+@dataclass(frozen=True)
+class Client:
+    program: str
+    folder: str
+    """Where it is installed, under $PEERS_DIR."""
+    tries_dialects: bool = False
+    mount: str = ""
+    script: Path | None = None
+
+
+CLIENTS = {
+    "python-sdk": Client("python_sdk.py", "clients/python-sdk", tries_dialects=True),
+    "python-sdk-0": Client("python_sdk.py", "clients/python-sdk-0"),
+    "typescript-sdk": Client("typescript_sdk.mjs", "clients/typescript-sdk", tries_dialects=True),
+    "langchain": Client("langchain_chat.py", "clients/langchain"),
+    "pydantic-ai": Client("pydantic_agent.py", "clients/pydantic-ai"),
+    "vercel-ai": Client("vercel_ai.mjs", "clients/vercel-ai"),
+    "claude-code": Client("claude_code.sh", "clients/claude-code", script=PROGRAMS / "claude_code.yaml"),
+    "litellm": Client("litellm_library.py", "litellm", mount="/custom/path"),
+    "litellm-proxy": Client("litellm_proxy.py", "litellm"),
+}
+
+
+def command_for(client: Client, scratch: Path) -> list[str]:
+    folder, program = Path(os.environ["PEERS_DIR"], client.folder), PROGRAMS / client.program
+    if program.suffix == ".py":
+        return [str(folder / "bin/python"), str(program)]
+    # Node looks for packages beside the program.
+    (scratch / "node_modules").symlink_to(folder / "node_modules")
+    runner = "bash" if program.suffix == ".sh" else shutil.which("node") or "node"
+    return [runner, shutil.copy(program, scratch)]
+
+
+def run_program(client: Client, base_url: str, mock_url: str, models: str) -> tuple[int, str]:
+    with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile("w+") as output:
+        environment = {
+            "PATH": "/usr/bin:/bin",
+            "HOME": scratch,
+            "ANTHROPIC_API_KEY": KEY,
+            "ANTHROPIC_BASE_URL": base_url,
+            "ANTHROPIC_API_BASE": base_url,
+            "MOCK_URL": mock_url,
+            "MODELS": models,
+            **STAY_OFFLINE,
+        }
+        process = subprocess.Popen(
+            command_for(client, Path(scratch)),
+            cwd=scratch,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+        )
+        try:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(SECONDS_FOR_A_PROGRAM)
+        finally:
+            # Its group, since a program may have started a server.
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+        status = process.wait()
+        output.seek(0)
+        return status, output.read()
+
+
+def passes(name: str, dialect: str | None) -> bool:
+    """The program ends well, and the mock got requests and refused none."""
+    client, started = CLIENTS[name], time.monotonic()
+    settings = MockSettings(api_key=KEY, dialect=dialect, mount=client.mount, script=client.script)
+    models = DIALECT_MODELS[dialect] if dialect else CLAUDE_MODELS
+    with running_mock(settings) as url:
+        status, output = run_program(client, url + base_path(settings), url, models)
+        journal = httpx.get(f"{url}/_mock/journal", trust_env=False).json()["requests"]
+    refused = [
+        f"{entry['method']} {entry['path']}: {entry['problem']}" for entry in journal if entry["problem"]
+    ]
+    is_ok = status == 0 and bool(journal) and not refused
+    label = f"{name}, dialect {dialect}" if dialect else name
+    seconds = time.monotonic() - started
+    print(f"{'ok' if is_ok else 'FAILED':7}{label:35}{len(journal):4} requests {seconds:5.1f} s")
+    if not is_ok:
+        print(output, *refused, f"exit status {status}", sep="\n")
+    sys.stdout.flush()
+    return is_ok
+
+
+def main(names: list[str]) -> int:
+    if names == ["--list"]:
+        print(*CLIENTS)
+        return 0
+    # Such as the warnings about the retired models that LiteLLM names.
+    logging.getLogger("msgconform.mock").setLevel(logging.ERROR)
+    runs = [
+        (name, dialect)
+        for name in names
+        for dialect in (None, *(DIALECT_MODELS if CLIENTS[name].tries_dialects else ()))
+    ]
+    failures = sum(not passes(*run) for run in runs)
+    return 1 if failures else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
