@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+import jsonschema_rs
 from jsonschema import Draft202012Validator, ValidationError, validators
 from referencing import Registry
 from referencing.jsonschema import DRAFT202012
@@ -17,6 +18,7 @@ _Validator = validators.extend(  # type: ignore[no-untyped-call]
     Draft202012Validator,
     type_checker=Draft202012Validator.TYPE_CHECKER.redefine("integer", lambda _, value: type(value) is int),
 )
+_PLAIN_TYPES = (str, int, bool, type(None))
 _TYPE_NAMES = {"integer": "an integer", "object": "an object", "array": "an array", "null": "null"}
 
 
@@ -33,8 +35,42 @@ class Misfit:
 
 def misfits(reference: str, value: Any) -> list[Misfit]:
     """`reference` is a schema's file name, with or without a `#/$defs/...` pointer."""
+    if _surely_fits(reference, value):
+        return []
     errors = _validator(reference).iter_errors(value)
     return list(dict.fromkeys(misfit for error in errors for misfit in _describe(error)))
+
+
+def _surely_fits(reference: str, value: Any) -> bool:
+    """Most values fit, which jsonschema-rs tells far sooner. jsonschema decides the rest."""
+    try:
+        return _is_read_alike(value) and _quick_validator(reference).is_valid(value)
+    except ValueError:  # a lone surrogate, or nesting beyond its limit
+        return False
+
+
+def _is_read_alike(value: Any) -> bool:
+    """Not so with a float such as 12.0, which only jsonschema-rs takes for an integer."""
+    pending = [value]
+    while pending:
+        item = pending.pop()
+        if type(item) is dict:
+            pending += item.values()
+        elif type(item) is list:
+            pending += item
+        elif not (type(item) in _PLAIN_TYPES or (type(item) is float and item % 1 > 0)):
+            return False
+    return True
+
+
+@cache
+def _quick_validator(reference: str) -> jsonschema_rs.Validator:
+    return jsonschema_rs.Draft202012Validator({"$ref": reference}, registry=_quick_registry(), offline=True)
+
+
+@cache
+def _quick_registry() -> jsonschema_rs.Registry:
+    return jsonschema_rs.Registry(list(load_schemas().items()))
 
 
 @cache

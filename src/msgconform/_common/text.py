@@ -1,9 +1,11 @@
 """Shows text from a user or a target without letting it act on a terminal or a shell."""
 
 import json
+import re
 import shlex
 
 BRIEF_CHARS = 160
+_NOT_PLAIN = re.compile(rb"[^ -~]|[\\'!]")
 
 
 def printable(text: str) -> str:
@@ -26,9 +28,8 @@ def shell_word(text: str) -> str:
     """One shell argument that is itself printable."""
     if text.isprintable():
         return shlex.quote(text)
-    data = text.encode(errors="surrogatepass")
-    plain = set(range(0x20, 0x7F)) - set(b"\\'!")
-    return "$'" + "".join(chr(byte) if byte in plain else f"\\x{byte:02x}" for byte in data) + "'"
+    escaped = _NOT_PLAIN.sub(lambda byte: b"\\x%02x" % ord(byte[0]), text.encode(errors="surrogatepass"))
+    return f"$'{escaped.decode()}'"
 
 
 def counted(number: int, noun: str) -> str:
