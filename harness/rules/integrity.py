@@ -84,7 +84,7 @@ def _(seen: Seen) -> Verdicts:
     marker = _END_MARKER.search(seen.text)
     if marker and seen.asked and marker[0] not in _prompt(seen):
         yield Broken("the text", "no template markers", brief(seen.text[max(0, marker.start() - 20) :]))
-    elif seen.text and seen.stop_reason == "end_turn":
+    elif seen.text and seen.stop_reason == "end_turn" and (seen.asked or not marker):
         yield HELD
 
 
