@@ -17,6 +17,9 @@ from msgconform.reports.result import Result, Subject
 
 # A bare body is judged with the status that suits it, which these rules would take for the server's.
 _ABOUT_THE_STATUS = ("error.has-error-status", "error.type-matches-status")
+# A response alone is saved by hand, and nothing tells an editor's white space from the server's.
+_ABOUT_WHITE_SPACE = {"sse.frame-terminated", "sse.name-matches-type"}
+_EDITED = " (if an editor or $(...) changed the white space, capture it again with > FILE)"
 
 
 def judge_recording(recording: Recording) -> Judgement:
@@ -48,6 +51,9 @@ def _judge_capture(capture: Capture) -> Judgement:
     judgement = judge(Seen(capture.exchange))
     if not capture.has_request:
         judgement.evidence = replace(judgement.evidence, curl="# the capture does not hold the request")
+        for rule_id in judgement.broken.keys() & _ABOUT_WHITE_SPACE:
+            finding = judgement.broken[rule_id]
+            judgement.broken[rule_id] = replace(finding, actual=finding.actual + _EDITED)
     if not capture.has_status:
         judgement.held = [rule_id for rule_id in judgement.held if rule_id not in _ABOUT_THE_STATUS]
         for rule_id in _ABOUT_THE_STATUS:

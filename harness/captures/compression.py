@@ -1,9 +1,12 @@
 """Undoes a body's content-encoding. Many recorders keep the header and store the body decompressed."""
 
+import gzip
+import io
 import re
 import sys
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 
 import brotli
 
@@ -15,8 +18,7 @@ else:
     from backports import zstd
 
 MAX_BODY_BYTES = 32 * 1024 * 1024
-_ROOM = MAX_BODY_BYTES + 1
-_MOST_MEMBERS = 100_000
+_READ_BYTES = 1024 * 1024
 
 _PLAIN_START = re.compile(rb"[ -~\t\r\n]{24}")
 _MAGIC = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"\x78\x9c": "deflate"}
@@ -36,7 +38,7 @@ class Inflater:
             return body
         try:
             plain = _DECODERS[encoding](body)
-        except (zlib.error, brotli.error, zstd.ZstdError):
+        except (gzip.BadGzipFile, zlib.error, brotli.error, zstd.ZstdError):
             raise Unreadable(f"a body's {encoding} data is damaged") from None
         self._total += len(plain)
         if len(plain) > MAX_BODY_BYTES:
@@ -51,29 +53,26 @@ def _is_text(body: bytes) -> bool:
     return _PLAIN_START.match(body) is not None or body.decode(errors="replace").encode() == body
 
 
-def _members(body: bytes, start: Callable[[], "zlib._Decompress | zstd.ZstdDecompressor"]) -> bytes:
-    """A server may compress each event alone, and a client may hang up before the last trailer."""
-    plain, magic = bytearray(), body[:2]
-    for _ in range(_MOST_MEMBERS):
-        decoder = start()
-        plain += decoder.decompress(body, _ROOM - len(plain))
-        body = decoder.unused_data
-        if len(plain) >= _ROOM or not body.startswith(magic):
-            return bytes(plain)
-    raise Unreadable(f"a body is compressed in over {_MOST_MEMBERS:,} pieces")
+def _read_from(file: io.BufferedIOBase) -> bytes:
+    plain = bytearray()
+    # A client may hang up after the last event, before the trailer.
+    with suppress(EOFError):
+        while len(plain) <= MAX_BODY_BYTES and (piece := file.read1(_READ_BYTES)):
+            plain += piece
+    return bytes(plain)
 
 
 def _deflate(body: bytes) -> bytes:
     try:
-        return zlib.decompressobj().decompress(body, _ROOM)
+        return zlib.decompressobj().decompress(body, MAX_BODY_BYTES + 1)
     except zlib.error:
         # Some servers leave out the zlib wrapper.
-        return zlib.decompressobj(-zlib.MAX_WBITS).decompress(body, _ROOM)
+        return zlib.decompressobj(-zlib.MAX_WBITS).decompress(body, MAX_BODY_BYTES + 1)
 
 
 _DECODERS: dict[str, Callable[[bytes], bytes]] = {
-    "gzip": lambda body: _members(body, lambda: zlib.decompressobj(16 + zlib.MAX_WBITS)),
-    "zstd": lambda body: _members(body, zstd.ZstdDecompressor),
+    "gzip": lambda body: _read_from(gzip.GzipFile(fileobj=io.BytesIO(body))),
+    "zstd": lambda body: _read_from(zstd.ZstdFile(io.BytesIO(body))),
     "deflate": _deflate,
-    "br": lambda body: brotli.Decompressor().process(body, output_buffer_limit=_ROOM),
+    "br": lambda body: brotli.Decompressor().process(body, output_buffer_limit=MAX_BODY_BYTES + 1),
 }

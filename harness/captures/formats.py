@@ -67,6 +67,8 @@ def _from_text(data: bytes) -> Iterator[Entry]:
         yield from read_httprr(data)
     elif _EVENT_STREAM.match(start):
         yield bare_reply(data)
+    elif start.startswith((b"```", b"//", b"/*")):
+        raise Unreadable("it starts with a Markdown fence or a comment; keep only the capture", WHOLE_FILE)
     elif _CASSETTE_KEY.search(start):
         for document in yaml_documents(data):
             yield from _from_document(document, "the YAML is not a cassette", WHOLE_FILE)

@@ -7,7 +7,9 @@ from msgconform.harness.captures.entry import Entry, Part, Sent, Unreadable
 
 # A body need not end with a newline, so the next response can start anywhere. A status line inside a JSON
 # string does not match, because a quote or a backslash follows it.
-STATUS_LINE = re.compile(rb"HTTP/[0-9](?:\.[0-9])? +([1-5][0-9][0-9])(?: [^\"\\{}<\r\n]{0,200})?(?:\r?\n|\r)")
+STATUS_LINE = re.compile(
+    rb"HTTP/[0-9](?:\.[0-9])? +([1-5][0-9][0-9])(?: [^\"\\{}<\r\n]{0,100}+)?(?:\r?\n|\r)"
+)
 HTTPRR_MARK = re.compile(rb"httprr trace v1\s*")
 
 _LINE_END = rb"(?:\r\n|\r(?!\n)|\n)"

@@ -10,6 +10,8 @@ from typing import Any
 from msgconform._common.recording import MAX_LINE_CHARS, is_cut_short
 from msgconform.harness.captures.entry import Unreadable
 
+MOST_BLANK_LINES = 10_000
+
 # Files that were joined together carry a byte order mark in the middle.
 _GAP = re.compile(r"[\s\ufeff]*")
 _UNDECODED = re.compile(r"[\udc80-\udcff]")
@@ -36,6 +38,7 @@ def is_whole_line(line: str) -> bool:
 
 
 def values_by_line(lines: Iterable[str], first: int) -> Iterator[Located]:
+    last_filled = first
     for number, line in enumerate(lines, start=first):
         if len(line) > MAX_LINE_CHARS:
             raise Unreadable(f"the line is over {MAX_LINE_CHARS:,} characters", number)
@@ -43,8 +46,11 @@ def values_by_line(lines: Iterable[str], first: int) -> Iterator[Located]:
             logging.getLogger("msgconform").warning(
                 "Line %d, the last, is cut short and was left out", number
             )
-        else:
-            yield from values_in(line.rstrip(), number)
+        elif text := line.rstrip():
+            last_filled = number
+            yield from values_in(text, number)
+        elif number - last_filled > MOST_BLANK_LINES:
+            raise Unreadable(f"over {MOST_BLANK_LINES:,} blank lines follow", last_filled)
 
 
 def values_in(text: str, line: int = 1) -> Iterator[Located]:

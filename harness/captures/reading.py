@@ -21,6 +21,7 @@ from msgconform.harness.wire.values import as_text, parse_object
 _Half = TypeVar("_Half", Request, Response)
 
 _NO_REQUEST = Request("", "", {}, None)
+_METHOD = re.compile(r"[A-Z-]+")
 _URL = re.compile(r"(?:[a-z]+://(?:[^/?#]*@)?([^/?#]*))?([^#]*)", re.IGNORECASE)
 # A key that no header gives away, as when a reply echoes it and the request is lost.
 _STRAY_KEY = re.compile(rb"sk-(?<![\w-]sk-)[\w-]{20,}")
@@ -81,6 +82,8 @@ def _from_entry(entry: Entry, exchange_id: str, inflater: Inflater) -> Capture |
 
 def _with_request(entry: Entry, sent: Sent, exchange_id: str, inflater: Inflater) -> Capture | None:
     method, (host, path) = sent.method.strip().upper(), _host_and_path(sent.url)
+    if not _METHOD.fullmatch(method):
+        raise Unreadable("the request has no HTTP method, such as POST")
     if not may_be_ours(method, path):
         return None
     # Header by header, since one name may stand twice.

@@ -9,7 +9,8 @@ from msgconform.harness.wire.values import Json, as_object, as_objects, parse_ob
 _RELATED_PATH = re.compile(r"/(messages|models|files|invoke)(/|$)|rawpredict/?$", re.IGNORECASE)
 _OWN_PATH = re.compile(r"/v1/messages(/|$)", re.IGNORECASE)
 _SHARED_PATH = re.compile(r"/v1/(messages|models|files)(/|$)", re.IGNORECASE)
-_OUR_EVENT = re.compile(rb'(?:event: ?|"type": ?")(?:message_(?:start|delta|stop)|content_block_)')
+# In a stream, or in a reply too damaged to parse.
+_OUR_WORDS = re.compile(rb'message_(?:start|delta|stop)|content_block_|"stop_reason"|"id": ?"msg_')
 _OPENAI_EVENT = re.compile(rb'"object": ?"(?:chat\.completion|text_completion|response)')
 _REQUEST_KEYS = {"model", "messages", "max_tokens", "requests"}
 _ENDPOINTS_BY_TYPE = {
@@ -57,7 +58,7 @@ def endpoint_of_reply(response: Response) -> Endpoint | None:
     """With no request to go by, a response is the Messages API's unless it plainly is not."""
     body, reply = response.body or b"", _json(response.body)
     if _is_in_our_words(body):
-        return _endpoint_by_shape(reply) or Endpoint.MESSAGES
+        return _endpoint_by_shape(reply) or (Endpoint.OTHER if "data" in reply else Endpoint.MESSAGES)
     if 300 <= response.status < 400 or "object" in reply or _OPENAI_EVENT.search(body):
         return None
     if any(name.startswith("openai-") for name in response.headers):
@@ -65,7 +66,7 @@ def endpoint_of_reply(response: Response) -> Endpoint | None:
     if response.status >= 400:
         # Nothing says that the path was right.
         return Endpoint.OTHER if response.status == 404 else Endpoint.MESSAGES
-    is_stream = body.lstrip().startswith((b"event:", b"data:"))
+    is_stream = body.lstrip().startswith((b"event:", b"data:", b":"))
     return _endpoint_by_shape(reply) or (Endpoint.MESSAGES if is_stream else None)
 
 
@@ -86,7 +87,7 @@ def _endpoint_by_shape(reply: Json) -> Endpoint | None:
 
 def _is_in_our_words(body: bytes | None) -> bool:
     if not (reply := _json(body)):
-        return _OUR_EVENT.search(body or b"") is not None
+        return bool(body and _OUR_WORDS.search(body) and not _OPENAI_EVENT.search(body))
     if "object" in reply:
         return False
     if type_of(reply) == "error":

@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from msgconform.harness.captures.entry import Headers, Unreadable
-from msgconform.harness.wire.values import Json, as_list
+from msgconform.harness.wire.values import Json, as_list, as_object
 
 _HEX = re.compile(r"[0-9a-fA-F]*")
 _STATUS = re.compile(r"\s*(-1|0|[1-5][0-9][0-9])\b")
@@ -37,7 +37,8 @@ def read_headers(stored: Any) -> Headers:
     headers = [
         (as_str(name).strip(), as_str(value).strip())
         for name, values in pairs
-        for value in as_list(values) or [values]
+        # WireMock keeps a request's headers as patterns to match.
+        for value in as_list(values) or [as_object(values).get("equalTo", values)]
         if not isinstance(value, dict | list | None)
     ]
     # Browsers list HTTP/2's pseudo-headers, such as :authority.
