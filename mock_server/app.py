@@ -34,7 +34,9 @@ def create_app(settings: MockSettings) -> web.Application:
     app = web.Application(middlewares=[_keep_journal, _answer_in_envelope])
     app[STATE] = MockState(settings)
     script = None if settings.script is None else read_script_file(Path(settings.script))
-    app[DIRECTOR] = Director(script, settings.clock)
+    app[DIRECTOR] = Director(
+        script, settings.clock, serves_recordings=bool(settings.replay or settings.record)
+    )
     app[batches.BATCHES] = BatchStore(app[STATE])
     dialect_stages = add_dialect(app, settings)
     app.add_routes(app[MOUNT].place([*batches.ROUTES, *files.ROUTES, *messages.ROUTES, *models.ROUTES]))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from msgconform.mock_server.core.compose import compose_reply
 from msgconform.mock_server.core.draft import Author, Drafter
-from msgconform.mock_server.core.preparation import Alteration, prepare
+from msgconform.mock_server.core.preparation import Alteration, Prepared, prepare
 from msgconform.mock_server.core.reply import Reply
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.ids import IdSource
@@ -19,13 +19,13 @@ def generate(
     service_tier: str = "standard",
     alter: Alteration | None = None,
     author: Author = Drafter,
+    cache_scope: str = "",
 ) -> Reply:
     """Raises `ApiError` for what only generation can find, such as a prompt that is too long."""
-    prepared = prepare(request, alter)
-    prompt, model = prepared.prompt, request.model
-    if prompt.tokens > model.max_input_tokens:
-        raise ApiError(f"prompt is too long: {prompt.tokens} tokens > {model.max_input_tokens} maximum")
-    charged = state.prompt_cache.use(prompt, model.min_cache_tokens)
+    prepared = prepare_within_window(request, alter)
+    prompt = prepared.prompt
+    scoped = replace(prompt, model=prompt.model + cache_scope) if cache_scope else prompt
+    charged = state.prompt_cache.use(scoped, request.model.min_cache_tokens)
     # With the salt, a restarted mock does not reuse the ids in a history that it wrote earlier.
     ids = ids.salted(prepared.request.fingerprint)
     reply = compose_reply(prepared, charged, state.settings.seed, ids, service_tier, author)
@@ -33,6 +33,14 @@ def generate(
         return reply
     diagnostics = state.cache_diagnostics.diagnose(prompt, asked.get("previous_message_id"), reply.id)
     return replace(reply, diagnostics=diagnostics)
+
+
+def prepare_within_window(request: Request, alter: Alteration | None) -> Prepared:
+    prepared = prepare(request, alter)
+    tokens, window = prepared.prompt.tokens, request.model.max_input_tokens
+    if tokens > window:
+        raise ApiError(f"prompt is too long: {tokens} tokens > {window} maximum")
+    return prepared
 
 
 def token_count(request: Request, alter: Alteration | None = None) -> Json:

@@ -7,10 +7,12 @@ from msgconform._common.text import brief
 from msgconform.mock_server.control.step import Step
 from msgconform.mock_server.core.blocks import Block, Compaction, Finished, Text, Thinking, ToolUse
 from msgconform.mock_server.core.draft import DIRECT, EAGER_BETA, ID_PREFIXES, Draft
+from msgconform.mock_server.core.input_tokens import Meter
 from msgconform.mock_server.core.reply import InputUsage, Reply, Usage
 from msgconform.mock_server.core.stopping import Stop
 from msgconform.mock_server.core.thinking_seals import Binding
 from msgconform.mock_server.core.thoughts import Thinker
+from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.ids import IdSource
 from msgconform.mock_server.request import CALLS, Json
 from msgconform.mock_server.tiny_model.context import Context
@@ -81,6 +83,11 @@ class ScriptedDrafter:
             return Finished({"type": kind, "data": source.get("data") or self._thinker.sign(kind, 1)}, 1)
         if kind == "compaction" and isinstance(source.get("content"), str):
             return Compaction(source["content"])
+        try:
+            # Usage counts it later, with code that trusts the shape of a block.
+            Meter(self._request).tokens(source)
+        except (AttributeError, KeyError, TypeError, ValueError):
+            raise ApiError(f"The script's block of type {brief(kind)} is malformed.") from None
         return Finished(source)
 
     def _call(self, source: Json) -> ToolUse:

@@ -34,7 +34,8 @@ class Director:
     The session None is everyone. A test's thread and the server's both call in, hence the lock.
     """
 
-    def __init__(self, file: Script | None, clock: Clock) -> None:
+    def __init__(self, file: Script | None, clock: Clock, *, serves_recordings: bool) -> None:
+        self._serves_recordings = serves_recordings
         self._file = file
         self._clock = clock
         self._lock = threading.Lock()
@@ -47,6 +48,8 @@ class Director:
         return self._file is None and not self._added
 
     def add(self, script: Script, session: str | None = None) -> None:
+        if self._serves_recordings:
+            raise MsgconformError("recorded traffic is served unchanged, so this mock takes no cues")
         with self._lock:
             cues = len(script.cues) + sum(len(playlist.cues) for playlist in self._added.values())
             size = sum(cue.size for cue in script.cues) + sum(one.size for one in self._added.values())

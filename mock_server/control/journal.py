@@ -51,7 +51,9 @@ class OpenEntry:
         self.time = time
         self.method = method
         self.path = self.masked(mask_query(path))
-        self.headers = {self.masked(name): value for name, value in self._masker.headers(headers).items()}
+        self.headers = {
+            self.masked(name): _encodable(value) for name, value in self._masker.headers(headers).items()
+        }
         self.session: str | None = None
         self.status: int | None = None
         self.cue: str | None = None
@@ -91,6 +93,10 @@ class OpenEntry:
             cue=self.cue and self.masked(self.cue),
             problem=self.problem,
         )
+
+
+def _encodable(text: str) -> str:
+    return text.encode(errors="replace").decode()
 
 
 def _parsed(body: bytes | None) -> Any:

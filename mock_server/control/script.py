@@ -133,8 +133,12 @@ def _check_shape(source: Any) -> None:
         raise ScriptMistake(misfit.path, f"is not a known key; {hint}")
     if misfit.path == ("format",):
         is_newer = misfit.actual.isdigit() and int(misfit.actual) > 1
-        raise ScriptMistake(misfit.path, "must be 1" + "; a newer msgconform may read it" * is_newer)
+        raise ScriptMistake(
+            misfit.path, "must be the number 1" + "; a newer msgconform may read it" * is_newer
+        )
     # A header's value is left out: it may be a key.
     is_shown = misfit.actual != "absent" and not {"header", "headers"} & set(misfit.path)
     expected = misfit.expected.replace("within maximum", "at most")
-    raise ScriptMistake(misfit.path, f"must be {expected}" + f", not {misfit.actual}" * is_shown)
+    is_unquoted = expected.startswith("a string") and misfit.actual[:1] in set("0123456789-tf")
+    advice = f", not {misfit.actual}" * is_shown + "; put it in quotes" * is_unquoted
+    raise ScriptMistake(misfit.path, f"must be {expected}{advice}")

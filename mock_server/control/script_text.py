@@ -16,14 +16,19 @@ from msgconform.mock_server.control.script import MAX_SCRIPT_BYTES, TOO_DEEP, TO
 
 # What JSON allows and YAML does not: tabs as indentation, surrogate pairs, some raw characters.
 FOREIGN_TO_YAML = re.compile(r"\t|\\\\|\\u[dD]|[\x7f-\x9f\u2028\u2029\ufffe\uffff]")
+HINTS = {
+    "```": "remove the Markdown fence",
+    "\t": "YAML is indented with spaces, not tabs",
+    "\xa0": "a no-break space stands nearby",
+}
 LINE_END = re.compile(r"\r\n?")
 
 
 def read_script_file(path: FilePath) -> Script:
     try:
-        with path.open("rb") as file:
+        with path.expanduser().open("rb") as file:
             data = file.read(MAX_SCRIPT_BYTES + 1)
-    except (OSError, ValueError) as error:
+    except (OSError, RuntimeError, ValueError) as error:
         raise MsgconformError(printable(f"{path}: {getattr(error, 'strerror', None) or error}")) from None
     return read_script(data, str(path), is_json=path.suffix.lower() == ".json")
 
@@ -43,6 +48,8 @@ class _Source:
             self._text = LINE_END.sub("\n", data.decode(json.detect_encoding(data)))
         except UnicodeDecodeError as error:
             raise self._error(data.count(b"\n", 0, error.start) + 1, "not UTF-8; save it as UTF-8") from None
+        if not self._text.strip():
+            raise self._error(None, "the script is empty")
 
     def script(self) -> Script:
         try:
@@ -50,12 +57,20 @@ class _Source:
         except ScriptMistake as mistake:
             raise self._error(self._line_of(mistake.path), mistake.describe()) from None
         except yaml.MarkedYAMLError as error:
-            mark, opening = error.problem_mark, error.context_mark
-            context = f" ({error.context} on line {opening.line + 1})" if opening else ""
-            raise self._error(mark.line + 1 if mark else None, f"{error.problem}{context}") from None
+            raise self._yaml_error(error) from None
         except yaml.reader.ReaderError as error:
             line = self._text.count("\n", 0, self._text.find(chr(error.character))) + 1
             raise self._error(line, "YAML allows no control characters; use an escape") from None
+
+    def _yaml_error(self, error: yaml.MarkedYAMLError) -> MsgconformError:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        problem = str(error.problem)
+        if (opening := error.context_mark) and opening.line + 1 != line:
+            problem += f" ({error.context} on line {opening.line + 1})"
+        if isinstance(error, yaml.scanner.ScannerError | yaml.parser.ParserError):
+            nearby = "\n".join(self._text.split("\n")[max(0, line - 2) : line])
+            problem += next((f"; {hint}" for sign, hint in HINTS.items() if sign in nearby), "")
+        return self._error(line, problem)
 
     def _value(self) -> Any:
         try:

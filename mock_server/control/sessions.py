@@ -14,6 +14,11 @@ def session_of(http: web.Request) -> str | None:
     return source and blake2b(ascii(source).encode(), digest_size=8).hexdigest()
 
 
+def cache_scope(http: web.Request) -> str:
+    """As in one workspace of the real API, keys share the prompt cache. A named session has its own."""
+    return (SESSION_HEADER in http.headers and session_of(http)) or ""
+
+
 def _key(http: web.Request) -> str:
     bearer = http.headers.get("authorization", "").partition(" ")[2]
     return http.headers.get("x-api-key", "").strip() or bearer.strip()

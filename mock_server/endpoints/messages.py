@@ -7,6 +7,7 @@ from aiohttp import web
 
 from msgconform.mock_server.control.director import rate_limiter_for
 from msgconform.mock_server.control.request_log import gist_of
+from msgconform.mock_server.control.sessions import cache_scope
 from msgconform.mock_server.core.draft import Author, Drafter
 from msgconform.mock_server.core.preparation import Alteration
 from msgconform.mock_server.core.reply import Reply
@@ -45,7 +46,7 @@ def answer(
 ) -> Reply:
     state, rate_limiter = http.app[STATE], rate_limiter_for(http)
     rate_limiter.admit()
-    reply = generate(request, state, http[IDS], alter=alter, author=author)
+    reply = generate(request, state, http[IDS], alter=alter, author=author, cache_scope=cache_scope(http))
     if revise:
         reply = revise(reply)
     state.threads.remember(request, reply)

@@ -22,7 +22,7 @@ from msgconform.mock_server.endpoints.responses import json_response
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.faults.fault import Fault
 from msgconform.mock_server.faults.registry import find_faults
-from msgconform.mock_server.generation import token_count
+from msgconform.mock_server.generation import prepare_within_window, token_count
 from msgconform.mock_server.request import Request
 from msgconform.mock_server.settings import MockSettings
 from msgconform.mock_server.state import ENTRY, STATE
@@ -49,6 +49,10 @@ def add_fault_layer(app: web.Application, settings: MockSettings, dialect_stages
     app.on_response_prepare.append(layer.edit_headers)
 
 
+def _is_cued(http: web.Request) -> bool:
+    return not http.app[DIRECTOR].is_idle or FAULT_HEADER in http.headers
+
+
 class FaultLayer:
     def __init__(self, faults: Sequence[Fault], tokens_per_second: float | None) -> None:
         self._faults = faults
@@ -58,7 +62,7 @@ class FaultLayer:
     @web.middleware
     async def intercept(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         state = request.app[STATE]
-        is_cued = not request.app[DIRECTOR].is_idle or FAULT_HEADER in request.headers
+        is_cued = _is_cued(request)
         if not (self._faults or self._pace or is_cued or state.settings.first_token_seconds):
             return await handler(request)
         self._visit("gate", request)
@@ -78,6 +82,9 @@ class FaultLayer:
     async def _create_message(self, http: web.Request) -> web.StreamResponse:
         with self._altered_errors():
             request = await self._valid_request(http, pipeline.CREATE_MESSAGE)
+            if _is_cued(http):
+                # A request that generation would refuse must not use up a reply.
+                prepare_within_window(request, self._altered_prompt)
             step = cueing.step_for(http, "messages", request)
         if step.replaces_response:
             return await cueing.replace_response(http, step)

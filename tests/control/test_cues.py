@@ -1,8 +1,10 @@
 """Which cue answers, and for whom."""
 
+import json
+
 import pytest
 
-from msgconform import MessagesMock
+from msgconform import MessagesMock, MsgconformError
 from tests.mock.builders import CLOCK, WEATHER, ask, assistant, call, chat, result, text, user
 
 ROUND = (assistant([call()]), user([result()]))
@@ -107,6 +109,19 @@ def test_each_session_has_its_own_place_in_the_file_and_its_own_limits(tmp_path)
         assert [who.create(**ask()).content[0].text for who in (ann, bob)] == ["C", "B"]
         mock.reset()
         assert ann.create(**ask()).content[0].text == "A"
+
+
+def test_a_named_session_has_its_own_prompt_cache(send):
+    body = ask(system=[text("word " * 5000, cache_control={"type": "ephemeral"})])
+    usages = [send(body, x_mock_session=name).json()["usage"] for name in ("ann", "bob", "ann")]
+    assert [bool(usage["cache_read_input_tokens"]) for usage in usages] == [False, False, True]
+
+
+def test_a_mock_that_replays_takes_no_cues(tmp_path):
+    exchange = {"request": {"method": "GET", "path": "/v1/models"}, "response": {"status": 200}}
+    (recorded := tmp_path / "recorded.jsonl").write_text(json.dumps(exchange))
+    with pytest.raises(MsgconformError, match="takes no cues"):
+        MessagesMock(replay=recorded).reply("Ignored.")
 
 
 def test_waiting_cues_are_bounded(messages_mock, http, monkeypatch):

@@ -82,7 +82,7 @@ def test_the_marker_gives_options(messages_mock):
         (lambda: MessagesMock(tokens_per_second="fast"), "tokens_per_second"),
         (lambda: MessagesMock().client(), "has not started"),
         (lambda: MessagesMock().advance(-1), "only forward"),
-        (lambda: MessagesMock().script({"cues": []}), "format must be 1"),
+        (lambda: MessagesMock().script({"cues": []}), "format must be the number 1"),
     ],
 )
 def test_misuse_is_explained(misuse, complaint):

@@ -13,7 +13,7 @@ def test_it_holds_requests_replies_and_reasons(messages_mock, http, send):
     responses = [
         send(ask(stream=True)),
         send(ask(max_tokens=-1)),
-        http.post("/v1/messages", content=b"{\xff"),
+        http.post("/v1/messages", content=b"{\xff", headers={"content-type": b"\xff"}),
     ]
     http.get("/_mock/health")
     streamed, invalid, garbled = messages_mock.requests

@@ -131,15 +131,22 @@ def test_a_reply_that_the_real_api_would_not_send_warns(keys, body, warning, sen
         assert [block.type for block in mock.client().messages.create(**body).content] == sent
 
 
+def test_a_malformed_block_is_no_crash(messages_mock, send):
+    block = {"type": "web_fetch_tool_result", "content": {"type": "web_fetch_result"}}
+    messages_mock.reply(message={"content": [block]})
+    assert "is malformed" in send(ask()).json()["error"]["message"]
+
+
+@pytest.mark.messages_mock(context_window=100)
 def test_a_refused_request_uses_no_reply(messages_mock, said):
     messages_mock.reply("Kept.")
-    assert [said(ask(max_tokens=-1)), said(ask())] == [400, "Kept."]
+    assert [said(ask(max_tokens=-1)), said(ask("word " * 100)), said(ask())] == [400, 400, "Kept."]
 
 
 @pytest.mark.parametrize(
     ("keys", "complaint"),
     [
-        ({"text": 5}, "^text must be a string, not 5"),
+        ({"text": 5}, "^text must be a string, not 5; put it in quotes"),
         ({"text": "\ud800"}, "^text holds a lone surrogate"),
         ({"tool_call": [CALL]}, "^tool_call is not a known key; did you mean tool_calls"),
         (

@@ -50,8 +50,14 @@ def test_yaml_values_mean_what_they_look_like(http, send):
 @pytest.mark.parametrize(
     ("name", "source", "complaint"),
     [
-        ("s.yaml", "", ": format must be 1"),
-        ("s.yaml", "format: 2\nnew: 1", ":1: format must be 1; a newer msgconform may read it"),
+        ("s.yaml", "", ": the script is empty"),
+        ("s.yaml", YAML + "\t- reply: Hi", "YAML is indented with spaces, not tabs"),
+        (
+            "s.yaml",
+            "```yaml\n" + YAML,
+            ":1: found character that cannot start any token; remove the Markdown",
+        ),
+        ("s.yaml", "format: 2\nnew: 1", ":1: format must be the number 1; a newer msgconform may read it"),
         ("s.yaml", "- reply: Hi", ":1: the script must be an object"),
         (
             "s.yaml",

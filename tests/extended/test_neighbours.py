@@ -76,9 +76,13 @@ class Environment:
     def __init__(self, folder):
         self._programs = folder / "bin"
         subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+        # It installs in a fraction of pip's time.
+        subprocess.run([self._programs / "pip", "install", "-q", "uv"], check=True)
 
     def pip(self, *arguments):
-        subprocess.run([self._programs / "pip", "-q", *arguments], check=True)
+        subprocess.run(
+            [self._programs / "uv", "pip", *arguments, "-q", "-p", self._programs / "python"], check=True
+        )
 
     def pytest(self, folder, *arguments):
         variables = {"PATH": "/usr/bin:/bin", "ANTHROPIC_API_KEY": "the-project-s-own"}
@@ -92,7 +96,7 @@ class Environment:
 def test_among_other_plugins(tmp_path):
     """One test, since each step needs what the last one installed."""
     environment = Environment(tmp_path / "venv")
-    environment.pip("install", "--no-compile", "pytest-snapshot", "pytest-asyncio", "pytest-xdist")
+    environment.pip("install", "pytest-snapshot", "pytest-asyncio", "pytest-xdist")
     project, guide = tmp_path / "project", tmp_path / "guide"
     project.mkdir()
     guide.mkdir()
@@ -107,7 +111,7 @@ def installing_changes_nothing(environment, project):
     arguments = ("-v", "--target", "staging", "--target-model=large")
     before = environment.pytest(project, *arguments)
     assert (before[0], "4 passed" in before[1]) == (0, True), before
-    environment.pip("install", "--no-compile", ROOT)
+    environment.pip("install", ROOT)
     # Hypothesis, which comes with the package, names its profile in the header of a verbose run.
     status, output, errors = environment.pytest(project, *arguments)
     assert (status, re.sub(r"(?m)^hypothesis profile .*\n", "", output), errors) == before
@@ -122,8 +126,8 @@ def the_fixture_works_with_asyncio_xdist_and_warnings_as_errors(environment, pro
 
 
 def the_guide_works_with_syrupy(environment, folder):
-    environment.pip("uninstall", "-y", "pytest-snapshot")
-    environment.pip("install", "--no-compile", "syrupy")
+    environment.pip("uninstall", "pytest-snapshot", "pytest-asyncio")
+    environment.pip("install", "syrupy")
     write_files(folder)
     assert environment.pytest(folder, "--snapshot-update", "test_snapshot.py")[0] == 0
     _, output, _ = environment.pytest(folder, "-Werror")

@@ -5,9 +5,10 @@ import asyncio
 import os
 import signal
 import sys
+from urllib.parse import urlsplit
 
 from msgconform._cli.mock_log import logging_to_stderr
-from msgconform.mock_server.control.guard import TOKEN_VARIABLE
+from msgconform.mock_server.control.guard import TOKEN_VARIABLE, is_loopback
 from msgconform.mock_server.dialects.layer import base_path
 from msgconform.mock_server.serving import LOOPBACK, serve
 from msgconform.mock_server.settings import MockSettings
@@ -90,4 +91,9 @@ async def _serve_until_signalled(settings: MockSettings, host: str, port: int) -
         print(url, flush=True)
         if path := base_path(settings):
             print(f"msgconform: the base URL for clients is {url}{path}", file=sys.stderr)
+        if settings.control_token is None and not is_loopback(urlsplit(url).hostname or ""):
+            print(
+                f"msgconform: beyond loopback, /_mock is closed unless {TOKEN_VARIABLE} is set",
+                file=sys.stderr,
+            )
         await stop.wait()

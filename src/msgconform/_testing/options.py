@@ -21,6 +21,9 @@ class Options(TypedDict, total=False):
     dialect: str | os.PathLike[str]
     dialect_set: Sequence[str]
     mount: str
+    replay: str | os.PathLike[str]
+    record: str | os.PathLike[str]
+    upstream: str
     first_token_seconds: float
     tokens_per_second: float
     batch_seconds: float
