@@ -118,7 +118,7 @@ def test_a_named_session_has_its_own_prompt_cache(send):
 
 
 def test_a_mock_that_replays_takes_no_cues(tmp_path):
-    exchange = {"request": {"method": "GET", "path": "/v1/models"}, "response": {"status": 200}}
+    exchange = {"request": {"method": "GET", "path": "/v1/models"}, "response": {"status": 200, "body": "{}"}}
     (recorded := tmp_path / "recorded.jsonl").write_text(json.dumps(exchange))
     with pytest.raises(MsgconformError, match="takes no cues"):
         MessagesMock(replay=recorded).reply("Ignored.")

@@ -1,5 +1,6 @@
 """The body of the `messages_mock` fixture."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import Any
@@ -10,6 +11,7 @@ import pytest
 from msgconform._common.errors import MsgconformError
 from msgconform._testing.environment import changes_for
 from msgconform._testing.messages_mock import MessagesMock
+from msgconform._testing.warnings import MockWarning
 
 LAST_PORT = pytest.StashKey[int]()
 
@@ -34,6 +36,17 @@ def mock_for_test(request: pytest.FixtureRequest, monkeypatch: pytest.MonkeyPatc
             else:
                 monkeypatch.setenv(name, value)
         yield mock
+        _stop(stack, request.node)
+
+
+def _stop(stack: ExitStack, test: pytest.Item) -> None:
+    """Issues the mock's warnings from the test's own line."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", MockWarning)
+        stack.close()
+    path, line, _ = test.reportinfo()
+    for warning in caught:
+        warnings.warn_explicit(warning.message, warning.category, str(path), (line or 0) + 1)
 
 
 def _start(stack: ExitStack, options: dict[str, Any], stash: pytest.Stash) -> MessagesMock:

@@ -26,6 +26,9 @@ from msgconform.mock_server.state import STATE
 if TYPE_CHECKING:
     import anthropic
 
+# pytest then shows a mistake at the line of the test that made it.
+__tracebackhide__ = True
+
 DUMMY_KEY = "msgconform-dummy-key"
 
 
