@@ -17,12 +17,12 @@ def badge_message(result: Result) -> tuple[str, str]:
         return f"{must[Status.FAIL]} must failing" + (", incomplete" if result.diagnosis else ""), RED
     if result.diagnosis:
         return "incomplete", GREY
-    if not result.passed:
+    if result.exit_code == 1:
         return f"{should[Status.FAIL]} should failing" if result.decisive_failures else "failing", RED
     if must[Status.WAIVED]:
         return f"{must[Status.WAIVED]} must failing, waived", ORANGE
     passing = f"{score(result, Level.MUST)} must pass"
-    if must[Status.PASS] * 2 <= sum(must.values()):
+    if not result.passed or must[Status.PASS] * 2 <= sum(must.values()):
         return f"partial: {passing}", GREY
     if broken := result.broken_count(Level.SHOULD):
         return f"{passing}, {broken} should failing", OLIVE

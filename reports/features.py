@@ -25,7 +25,7 @@ class Feature:
     accepted_by: str
     # All of these must pass for the feature to work; one that fails breaks it, whatever its level.
     proved_by: str
-    # A must rule among these breaks it; a should rule, or a part that is unsupported, limits it.
+    # A must rule among these breaks it; a should rule limits it.
     details: str = ""
 
 
@@ -144,7 +144,8 @@ def _standing(feature: Feature, result: Result) -> tuple[Support, list[RuleResul
     if broken := refusals + [rule for rule in grave if rule.is_broken]:
         return Support.BROKEN, broken
     unproved = [rule for rule in proofs if rule.status is not Status.PASS]
-    limits = [rule for rule in accepts + details if rule.is_broken or rule.status is Status.UNSUPPORTED]
+    limits = [rule for rule in accepts if rule.status is Status.UNSUPPORTED]
+    limits += [rule for rule in details if rule.is_broken]
     if proofs and not unproved:
         return (Support.LIMITED, limits) if limits else (Support.WORKS, proofs)
     if any(rule.status is Status.PASS for rule in accepts + proofs):

@@ -35,4 +35,4 @@ def rule_tone(rule: RuleResult) -> Tone:
 def run_tone(result: Result) -> Tone:
     if not result.passed:
         return Tone.BAD
-    return Tone.MIXED if result.counts()[Level.MUST][Status.WAIVED] else Tone.GOOD
+    return Tone.MIXED if result.broken_count(Level.MUST) else Tone.GOOD
