@@ -1,0 +1,106 @@
+"""write_published.py RUN...: writes reports/published/ and, of the first run, docs/report.png.
+
+Each RUN is a report folder to which scripts/publish has added the files `label` and `command`.
+"""
+
+import json
+import shutil
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+
+from msgconform._common.text import shorten
+from msgconform.reports.files import write_matrix, write_renderings
+from msgconform.reports.markdown_text import code, prose, table
+from msgconform.reports.matrix import Matrix
+from msgconform.reports.reading import read_result
+from msgconform.reports.result import Evidence, Result
+from msgconform.reports.wording import examples
+
+ROOT = Path(__file__).parent.parent
+PUBLISHED = ROOT / "reports/published"
+LONGEST_BODY = 2000
+LONGEST_CURL = 8000
+INDEX = """\
+# Published results
+
+Runs of the suite against real servers on loopback, side by side in [matrix.md](matrix.md) and `matrix.html`.
+Hosted providers and the real API were not run.
+
+{runs}
+
+`smol` is SmolLM2-135M-Instruct. LiteLLM's `via-openai` is the same model, through llama-server's OpenAI
+endpoint. So small a model leaves some rules inconclusive. The servers' settings are in
+[scripts/peers](../../scripts/peers/serve). To repeat everything, with micromamba and Chromium installed:
+
+```sh
+make test && scripts/peers/install && scripts/publish
+```
+
+`msgconform report reports/published/ollama.json --out report` gives one server's full report. To stay
+small, a result keeps only the first exchange that breaks each rule, with {longest:,} characters of a body;
+of the others it keeps the timings.
+"""
+
+
+def compact(result: Result) -> Result:
+    cited = {finding.exchange for rule in result.rules for finding in examples(rule)[:1]}
+    exchanges = [_shortened(one) if one.id in cited else _timings(one) for one in result.exchanges]
+    return replace(result, exchanges=exchanges)
+
+
+def _shortened(evidence: Evidence) -> Evidence:
+    request, response = (
+        part and part | {"body": part["body"] and shorten(part["body"], LONGEST_BODY)}
+        for part in (evidence.request, evidence.response)
+    )
+    curl = evidence.curl if len(evidence.curl) <= LONGEST_CURL else "# too long to publish; repeat the run"
+    return replace(evidence, curl=curl, request=request, response=response)
+
+
+def _timings(evidence: Evidence) -> Evidence:
+    request = evidence.request | {"headers": {}, "body": None}
+    return replace(evidence, curl="", request=request, response=None, events=[])
+
+
+def _an_entry_a_line(document: dict) -> str:
+    """Small, and a later run still makes a readable diff."""
+
+    def member(value: object) -> str:
+        if isinstance(value, list) and value:
+            return "[\n" + ",\n".join(json.dumps(entry, separators=(",", ":")) for entry in value) + "\n]"
+        return json.dumps(value)
+
+    return "{\n" + ",\n".join(f'"{key}": {member(value)}' for key, value in document.items()) + "\n}\n"
+
+
+def take_picture(result: Result, picture: Path) -> None:
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1200, "height": 1600})
+        page.goto(write_renderings(result, Path(folder)).as_uri())
+        page.screenshot(path=picture)
+
+
+def main(runs: list[Path]) -> None:
+    labels = [(run / "label").read_text().strip() for run in runs]
+    results = [compact(read_result(run)) for run in runs]
+    write_matrix(Matrix(labels, results), PUBLISHED)
+    rows = []
+    for run, label, result in zip(runs, labels, results, strict=True):
+        name = f"{run.name}.json"
+        (PUBLISHED / name).write_text(_an_entry_a_line(result.to_json()))
+        command = (run / "command").read_text().strip()
+        rows.append([prose(label), code(result.subject.model), code(command), f"[{name}]({name})"])
+    index = INDEX.format(runs=table(["Server", "Model", "Command", "Result"], rows), longest=LONGEST_BODY)
+    (PUBLISHED / "README.md").write_text(index)
+    named = replace(results[0].subject, name=labels[0])
+    take_picture(replace(results[0], subject=named), ROOT / "docs/report.png")
+    print("Wrote reports/published/ and docs/report.png")
+
+
+if __name__ == "__main__":
+    main([Path(run) for run in sys.argv[1:]])
