@@ -9,7 +9,7 @@ from typing import Any
 
 import orjson
 
-from msgconform._common.masking import Masker, mask_query, secrets_in
+from msgconform._common.masking import Masker, mask_mcp_tokens, mask_query, secrets_in
 
 MAX_ENTRIES = 1000
 MAX_JOURNAL_BYTES = 64 * 1024 * 1024
@@ -72,7 +72,7 @@ class OpenEntry:
         return self._masker.text(text)
 
     def keep_body(self, body: bytes) -> None:
-        self._body = self._masker.body(body) if len(body) <= MAX_BODY_BYTES else None
+        self._body = mask_mcp_tokens(self._masker.body(body)) if len(body) <= MAX_BODY_BYTES else None
 
     def keep_reply(self, body: bytes, *, is_error: bool = False) -> None:
         self._reply = self._masker.body(body, is_error=is_error) if len(body) <= MAX_BODY_BYTES else None

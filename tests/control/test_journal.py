@@ -32,10 +32,15 @@ def test_no_key_reaches_it_or_the_log(http, send, caplog):
     caplog.set_level(logging.INFO, "msgconform")
     send(ask(f"Say '{KEY}'"), authorization="Bearer other-secret", x_note=KEY)
     send(ask(model=KEY))
+    send(ask(mcp_servers=[{"type": "url", "name": "m", "authorization_token": "mcp-secret"}]))
     http.get(f"/v1/{KEY}?api_key=third-secret")
     kept = http.get("/_mock/journal").text
     assert kept.count("***") >= 10
-    assert not [secret for secret in (KEY, "other-secret", "third-secret") if secret in kept + caplog.text]
+    assert not [
+        secret
+        for secret in (KEY, "mcp-secret", "other-secret", "third-secret")
+        if secret in kept + caplog.text
+    ]
 
 
 def test_a_log_line_for_each_request(caplog):
