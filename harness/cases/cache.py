@@ -28,9 +28,9 @@ def _lengths(facts: Facts) -> list[int]:
 
 
 def _cost(facts: Facts) -> int:
-    """Three requests of each length and seven more of the last, at two tokens a word by our count."""
+    """Three requests of each length and nine more of the last, at two tokens a word by our count."""
     lengths = _lengths(facts)
-    return 2 * (3 * sum(lengths) + 7 * lengths[-1]) + 2000
+    return 2 * (3 * sum(lengths) + 9 * lengths[-1]) + 4000
 
 
 def _fresh_text(length: int) -> Json:
@@ -68,6 +68,16 @@ def cold_and_warm(prober: Prober) -> None:
         line = text(f"x-anthropic-billing-header: cc_version=2.1.358.0; cc_entrypoint=cli; cch={nonce};")
         attributed = prober.brief(system=[line, prefix | MARKED])
         previous = [prober.reply_to("cache-control", attributed, Purpose.CACHE_READ, previous, "attribution")]
+    with prober.attempt("cache.marked-tools"):
+        tools = [parts.CLOCK | {"description": _fresh_text(length)["text"]} | MARKED]
+        first = prober.reply_to("tool-cache-control", prober.brief(tools=tools))
+        prober.ask(
+            "tool-cache-control",
+            prober.brief("Hello again.", tools=tools),
+            Purpose.CACHE_READ,
+            [first],
+            "tools",
+        )
     _follow_a_conversation(prober, length)
 
 

@@ -4,6 +4,7 @@ from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import CITED, assistant, text, user
 from msgconform.harness.cases.stream import compare_forms
+from msgconform.harness.exchange import Purpose
 from msgconform.harness.live.obstacles import Blocked
 from msgconform.harness.live.prober import Prober
 from msgconform.harness.wire.values import Json
@@ -20,10 +21,11 @@ _AIMS = ("citation.*", "accepts.citations", "accepts.own-reply")
 
 
 def _cite(prober: Prober, feature: str, other: Json, source: Json) -> None:
-    prober.reply_to(feature, prober.brief([user([source, _QUESTION])]))
-    sources = [other | CITED | {"title": "Birds"}, source | CITED | {"title": "Timetable"}]
-    body = prober.body([user([*sources, _QUESTION])], 96)
-    seen = prober.reply_to("citations", body)
+    sources = [other | {"title": "Birds"}, source | {"title": "Timetable"}]
+    bare = prober.reply_to("text-blocks", prober.brief([user([_QUESTION])]))
+    uncited = prober.reply_to(feature, prober.brief([user([*sources, _QUESTION])]))
+    body = prober.body([user([*(one | CITED for one in sources), _QUESTION])], 96)
+    seen = prober.reply_to("citations", body, Purpose.ADDS, [bare, uncited], "citations")
     if not any(block.get("citations") for block in seen.content):
         raise Blocked("no reply had a citation")
     compare_forms(prober, "citations", body, seen)

@@ -20,6 +20,7 @@ def against_usage(prober: Prober) -> None:
         # With the query that Claude Code adds.
         ("tools", f"{_PATH}?beta=true", {"tools": [WEATHER | {"description": labelled("peas")}]}),
         ("tool-results", _PATH, {"messages": results, "tools": [WEATHER]}),
+        ("images", _PATH, {"messages": [parts.user([parts.image(), parts.text("Say hello.")])]}),
     ]
     for feature, path, fields in requests:
         charged = prober.reply_to(feature, body := prober.brief() | fields)

@@ -2,7 +2,7 @@
 
 from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import case
-from msgconform.harness.cases.parts import CLOCK, WEATHER, assistant, labelled, text, tool_turns, user
+from msgconform.harness.cases.parts import CLOCK, MARKED, WEATHER, assistant, labelled, text, tool_turns, user
 from msgconform.harness.exchange import Purpose
 from msgconform.harness.live.obstacles import Blocked
 from msgconform.harness.live.prober import Prober
@@ -35,9 +35,11 @@ def _after_tools(prober: Prober, calls: list[Json] | None = None, results: list[
 def text_parts(prober: Prober) -> None:
     against = [*(pair := control(prober)), pair[0]]
     for feature, part, fields in (
-        ("text-blocks", "text-block", {"messages": [user([_BRIEF, text(labelled("figs")), _ASKED])]}),
+        ("text-blocks", "text-block", {"messages": [user([text(labelled("figs")), _ASKED])]}),
         ("system-string", "system", {"system": labelled("pears")}),
-        ("system-blocks", "system", {"system": [_BRIEF, text(labelled("plums")), _BRIEF]}),
+        ("system-blocks", "system", {"system": [text(labelled("plums")), _BRIEF]}),
+        ("system-blocks", "system", {"system": [_BRIEF, text(labelled("yams"))]}),
+        ("cache-control", "text-block", {"messages": [user([_ASKED, text(labelled("malt")) | MARKED])]}),
         ("history", "history", {"messages": [user("Hello."), assistant(labelled("lemons")), user(QUESTION)]}),
         ("history", "history", {"messages": [user(labelled("nuts")), assistant("Noted."), user(QUESTION)]}),
         ("same-role-twice", "same-role", {"messages": [user(labelled("olives")), user(QUESTION)]}),
@@ -76,12 +78,21 @@ def tool_parts(prober: Prober) -> None:
     )
     # If even this adds nothing, tools are dropped whole, and that has been found.
     base = prober.reply_to("tools", asking(prober, tools=[WEATHER, CLOCK]))
-    place = {"type": "object", "properties": {"zone": {"type": "string", "description": labelled("teas")}}}
-    nested = CLOCK | {"input_schema": {"type": "object", "properties": {"place": place}}}
+    prober.ask(
+        "system-string",
+        asking(prober, tools=[WEATHER, CLOCK], system=labelled("hops")),
+        Purpose.ADDS,
+        [*pair, base],
+        "system",
+    )
     if has_arrived(base, pair[0]):
-        prober.ask(
-            "tools", asking(prober, tools=[WEATHER, nested]), Purpose.ADDS, [*pair, base], "tool-schema"
-        )
+        described = {"type": "string", "description": labelled("teas")}
+        listed = {"type": "string", "enum": [f"zone {number}" for number in range(40)]}
+        for place in ({"type": "object", "properties": {"zone": described}}, listed):
+            nested = CLOCK | {"input_schema": {"type": "object", "properties": {"place": place}}}
+            prober.ask(
+                "tools", asking(prober, tools=[WEATHER, nested]), Purpose.ADDS, [*pair, base], "tool-schema"
+            )
     else:
         prober.note_obstacle(["prompt.tool-schema-arrives"], Blocked("tools add nothing to the input count"))
     against = [*pair, prober.reply_to("tool-results", _after_tools(prober))]
@@ -113,6 +124,7 @@ def documents(prober: Prober) -> None:
     in_results = [*pair, prober.reply_to("tool-results", _after_tools(prober))]
     for feature, part, block in (
         ("documents", "document", parts.document(labelled("wool"))),
+        ("documents", "document", parts.document("Noon.") | {"context": labelled("hemp")}),
         ("pdfs", "pdf", parts.pdf(labelled("silk"))),
         ("search-results", "search-result", parts.search_result(labelled("flax"))),
     ):

@@ -3,7 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
 from msgconform.harness.cases.base import case
-from msgconform.harness.cases.parts import streamed
+from msgconform.harness.cases.parts import assistant, plain_words, streamed, user
 from msgconform.harness.exchange import Purpose
 from msgconform.harness.live.prober import Prober
 from msgconform.harness.rules.comparisons import TWIN_ROUNDS, twins_agree, wording
@@ -58,3 +58,12 @@ def concurrent(prober: Prober) -> None:
 
     with ThreadPoolExecutor(len(CONCURRENT_WORDS)) as pool:
         list(pool.map(ask, CONCURRENT_WORDS))
+
+
+@case("stream")
+def with_context(prober: Prober) -> None:
+    """A part that is lost in only one form shows in the input count."""
+    history = [user(plain_words(40)), assistant(plain_words(40)), user("Say hello.")]
+    body = prober.brief(history, system=plain_words(40))
+    unstreamed = prober.reply_to("system-string", body)
+    prober.ask("system-string", streamed(body), Purpose.TWIN, [unstreamed])

@@ -25,6 +25,7 @@ _USUAL_MINIMUM = 1024
 _HITS = {
     "prefix": ("hit-reported", "A long marked prefix that is sent again is read from the cache.", _EVIDENCE),
     "history": ("follows-history", "The next turn of a conversation reads the earlier ones.", _EVIDENCE),
+    "tools": ("marked-tools", "A marker on a tool caches the tool definitions.", _EVIDENCE),
     "automatic": ("automatic", "A top-level cache_control reads a cached conversation.", _EVIDENCE),
     "system-role": (
         "system-role-in-place",

@@ -3,7 +3,19 @@
 from collections.abc import Iterator
 
 from msgconform._common.text import brief
-from msgconform.harness.rules.base import AI_SDK, MUST, SDKS, SHOULD, Verdicts, expect, rule
+from msgconform.harness.exchange import Purpose
+from msgconform.harness.rules.base import (
+    AI_SDK,
+    HELD,
+    MUST,
+    SDKS,
+    SHOULD,
+    Broken,
+    Undecided,
+    Verdicts,
+    expect,
+    rule,
+)
 from msgconform.harness.seen import Seen
 from msgconform.harness.wire.values import Json, as_count, as_list, as_object, as_objects, as_text, type_of
 
@@ -17,6 +29,7 @@ _KINDS = {
     "search_result_location": ("search_result", "block_index", 0),
 }
 _MOST_DRIFT = 0.02
+_LEAST_SOURCE_TOKENS = 15
 
 
 def _sources(seen: Seen, block_type: str) -> list[Json]:
@@ -115,3 +128,26 @@ def _(seen: Seen) -> Verdicts:
             yield expect(
                 as_object(source.get("citations")).get("enabled"), where, "no citation", brief(citation)
             )
+
+
+@rule(
+    "citation.enabled-honoured",
+    SHOULD,
+    "Enabling citations has an effect: the reply cites, or the instructions for it add to the input tokens.",
+    _EVIDENCE,
+    _CLIENTS,
+)
+def _(seen: Seen) -> Verdicts:
+    uncited = seen.compared(Purpose.ADDS) if seen.probe.part == "citations" else None
+    if not (uncited and uncited.input_tokens and seen.input_tokens):
+        return
+    if any(_citations(seen)) or seen.input_tokens > uncited.input_tokens:
+        yield HELD
+    elif uncited.input_tokens > (seen.earlier[0].input_tokens or 0) + _LEAST_SOURCE_TOKENS:
+        yield Broken(
+            "usage",
+            f"a citation, or over {uncited.input_tokens} input tokens",
+            f"{seen.input_tokens}, as without",
+        )
+    else:
+        yield Undecided("the sources do not reach the model")

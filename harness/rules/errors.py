@@ -16,7 +16,7 @@ from msgconform.harness.rules.base import (
 )
 from msgconform.harness.rules.http import is_json_type
 from msgconform.harness.seen import Seen
-from msgconform.harness.wire.values import as_text, type_of
+from msgconform.harness.wire.values import as_object, as_text, type_of
 
 _ENVELOPE = '{"type": "error", "error": {"type": ..., "message": ...}}'
 # At these paths, a gateway may be answering for the other API.
@@ -144,3 +144,19 @@ def _(seen: Seen) -> Verdicts:
     if seen.status in (400, 401, 403, 404, 413) and (seen.headers or not seen.exchange.is_recording):
         advice = seen.headers.get("x-should-retry")
         yield expect(advice != "true", "the x-should-retry header", "false, or absent", brief(advice))
+
+
+@rule(
+    "error.message-names-cause",
+    SHOULD,
+    "A refusal's message is not empty, and names the field that is missing; clients match on such wording.",
+    ERROR_DOCS,
+)
+def _(seen: Seen) -> Verdicts:
+    message = as_object((seen.json or {}).get("error")).get("message")
+    if seen.status == 400 and isinstance(message, str):
+        # In a recording, the server may have found another fault first.
+        flaws = [] if seen.exchange.is_recording else [flaw.name for flaw in seen.flaws]
+        word = "token" if flaws == ["missing-max-tokens"] else ""
+        expected = "a message that names max_tokens" if word else "a message"
+        yield expect(message.strip() and word in message.lower(), "error.message", expected, brief(message))

@@ -112,9 +112,11 @@ def _(seen: Seen) -> Verdicts:
         yield expect(seen.media_type == wanted, "the content-type header", wanted, actual)
 
 
-@rule("http.request-id", SHOULD, "A reply carries a request-id header.", ERROR_DOCS)
+@rule("http.request-id", SHOULD, "A reply or a refusal carries a request-id header.", ERROR_DOCS)
 def _(seen: Seen) -> Verdicts:
-    if seen.is_reply and (seen.headers.get("request-id") or not seen.exchange.is_recording):
+    # Other errors may come from a proxy in front.
+    is_refusal = seen.status == 400 and seen.exchange.endpoint is Endpoint.MESSAGES
+    if (seen.is_reply or is_refusal) and (seen.headers.get("request-id") or not seen.exchange.is_recording):
         yield expect(seen.headers.get("request-id"), "the headers", "a request-id", "none")
 
 

@@ -28,7 +28,7 @@ LABEL = "Quillfeather"
 LEAST_GROWTH_TOKENS = 25
 _EVIDENCE = "token counting docs"
 _PARTS = {
-    "text-block": ("text-blocks-arrive", "a text block between others"),
+    "text-block": ("text-blocks-arrive", "a text block beside another"),
     "system": ("system-arrives", "the system prompt"),
     "system-role": ("system-role-arrives", "a system message inside messages"),
     "history": ("history-arrives", "an earlier turn"),
@@ -36,12 +36,12 @@ _PARTS = {
     "prefill": ("prefill-arrives", "a final assistant message"),
     "same-role": ("same-role-arrives", "the first of two neighbouring user messages"),
     "tool": ("tools-arrive", "a tool's description"),
-    "tool-schema": ("tool-schema-arrives", "a description nested in a tool's schema"),
+    "tool-schema": ("tool-schema-arrives", "a description or an enum in a tool's schema"),
     "tool-input": ("tool-input-arrives", "the input of an earlier call"),
     "text-with-call": ("text-beside-call-arrives", "the text beside an earlier call"),
     "tool-result": ("tool-result-arrives", "a tool result"),
     "text-with-result": ("text-beside-result-arrives", "the text beside a tool result"),
-    "document": ("document-arrives", "a text document"),
+    "document": ("document-arrives", "a document's text and context"),
     "pdf": ("pdf-arrives", "a PDF"),
     "search-result": ("search-result-arrives", "a search result"),
     "result-document": ("tool-result-document-arrives", "a document or search result inside a tool result"),

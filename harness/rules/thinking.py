@@ -119,18 +119,16 @@ def _(seen: Seen) -> Verdicts:
 @rule(
     "thinking.comes-first",
     SHOULD,
-    "With thinking enabled and no tools, thinking precedes the text.",
+    "In a request without tools, any thinking precedes the text.",
     _EVIDENCE,
 )
 def _(seen: Seen) -> Verdicts:
-    if (
-        type_of(_config(seen)) == "enabled"
-        and seen.thoughts
-        and not seen.tools
-        and not seen.has_server_side_work
-    ):
-        first = seen.content[0]
-        yield expect(first in seen.thoughts, "content.0", "a thinking block", brief(first))
+    if seen.thoughts and seen.asked and not seen.tools and not seen.has_server_side_work:
+        # The real API has opened with a blank text block.
+        first = next(
+            block for block in seen.content if type_of(block) != "text" or as_text(block.get("text")).strip()
+        )
+        yield expect(first in seen.thoughts, "the content", "a thinking block first", brief(first))
 
 
 @rule("thinking.omitted-is-empty", SHOULD, "With display omitted, a thinking block has no text.", _EVIDENCE)

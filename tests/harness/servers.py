@@ -42,7 +42,7 @@ class Answer:
 def error(status, error_type, message, **headers):
     body = json.dumps({"type": "error", "error": {"type": error_type, "message": message}}).encode()
     named = {name.replace("_", "-"): value for name, value in headers.items()}
-    return Answer(status, body, {"content-type": "application/json", **named})
+    return Answer(status, body, {"content-type": "application/json", "request-id": "req_1", **named})
 
 
 def _end_to_end(headers):

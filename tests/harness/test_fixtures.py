@@ -17,12 +17,17 @@ def test_fixture_gets_its_expected_verdict(fixture):
     assert with_status(result, "fail") == set(fixture.fails)
     assert with_status(result, "pass") >= set(fixture.passes)
     assert fixture.fails or fixture.passes
-    assert misfits("result.json", result.to_json()) == []
 
 
 @each_fixture
 def test_fixture_fits_its_schema(fixture):
     assert misfits("fixture.json", json.loads(fixture.path.read_bytes())) == []
+
+
+def test_a_result_with_every_kind_of_evidence_fits_its_schema():
+    names = ("stream/block-not-stopped", "http/body-cut", "timing/silence", "valid/keys-unchecked")
+    for fixture in (fixture for fixture in FIXTURES if fixture.name in names):
+        assert misfits("result.json", result_of(fixture.exchanges).to_json()) == []
 
 
 def test_every_file_is_loaded():
