@@ -104,7 +104,7 @@ def _(seen: Seen) -> Verdicts:
     tag = REASONING_MARKER.search(seen.text)
     if tag and seen.asked and tag[0].encode() not in (seen.exchange.request.body or b""):
         yield Broken("the text", "no reasoning markers", brief(seen.text[max(0, tag.start() - 20) :]))
-    elif seen.thoughts and seen.text:
+    elif seen.thoughts and seen.text and (seen.asked or not tag):
         yield HELD
 
 

@@ -162,7 +162,7 @@ def test_without_a_request_a_marker_may_have_been_asked_for(judged):
     result = judged(
         json.dumps(MESSAGE | {"content": [thought, {"type": "text", "text": "</think><|im_end|>"}]})
     )
-    assert "message.no-template-markers" in with_status(result, "inconclusive")
+    assert {"message.no-template-markers", "thinking.no-tags-in-text"} <= with_status(result, "inconclusive")
 
 
 def test_a_trimmed_stream_fails_and_names_the_likely_cause(judged):
