@@ -63,6 +63,7 @@ def test_the_keys_of_a_later_release_are_kept_and_the_input_is_untouched(command
         (lambda text: text[: len(text) // 2], "cut short"),
         (lambda text: "", "cut short"),
         (lambda text: '{"format": 2}', "a newer msgconform may read it"),
+        (lambda text: text.replace("9.5", "NaN"), "NaN is not a JSON number"),
         (lambda text: "<!doctype html>", "not JSON"),
         (lambda text: text.replace('"status": "pass"', '"status": "fail"'), "rules.2.findings must be"),
     ],

@@ -17,7 +17,7 @@ def read_user_json(path: Path, schema: str, max_bytes: int = MAX_FILE_BYTES) -> 
             data = file.read(max_bytes + 1)
         if len(data) > max_bytes:
             raise MsgconformError(f"{path}: the file is over {max_bytes >> 20} MiB")
-        value = json.loads(data, object_pairs_hook=_without_repeats)
+        value = json.loads(data, object_pairs_hook=_without_repeats, parse_constant=_refuse_constant)
         found = misfits(schema, value)
     except OSError as error:
         raise MsgconformError(f"{path}: {error.strerror or error}") from None
@@ -39,6 +39,10 @@ def read_user_json(path: Path, schema: str, max_bytes: int = MAX_FILE_BYTES) -> 
         # The actual value is left out: it may be a key.
         raise MsgconformError(f"{path}: {misfit.field} must be {misfit.expected}{advice}")
     return value
+
+
+def _refuse_constant(name: str) -> None:
+    raise ValueError(f"{name} is not a JSON number")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
