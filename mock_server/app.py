@@ -23,7 +23,16 @@ from msgconform.mock_server.ids import IdSource
 from msgconform.mock_server.mounting import MOUNT
 from msgconform.mock_server.replay.layer import add_replay_layer
 from msgconform.mock_server.settings import MockSettings
-from msgconform.mock_server.state import CUED_HEADERS, ENTRY, IDS, RESPONSE_HEADERS, STATE, MockState, logger
+from msgconform.mock_server.state import (
+    CUED_HEADERS,
+    ENTRY,
+    ERROR_EDIT,
+    IDS,
+    RESPONSE_HEADERS,
+    STATE,
+    MockState,
+    logger,
+)
 
 CLIENT_GONE = 1
 """The status of a response that is never sent."""
@@ -110,7 +119,7 @@ async def _answer_in_envelope(request: web.Request, handler: Handler) -> web.Str
 
 def _refusal(request: web.Request, error: ApiError) -> web.Response:
     request[ENTRY].note_problem(error.message or orjson.dumps(error.envelope(None)).decode())
-    response = json_response(error.envelope(request[REQUEST_ID]), error.status)
+    response = json_response(request.get(ERROR_EDIT, dict)(error.envelope(request[REQUEST_ID])), error.status)
     response.headers.update(error.headers)
     response.headers["x-should-retry"] = "true" if error.should_retry else "false"
     return response

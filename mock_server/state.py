@@ -1,8 +1,9 @@
 """Everything that one running mock remembers between requests."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import count
+from typing import Any
 
 from aiohttp import web
 
@@ -57,4 +58,6 @@ IDS = web.RequestKey("ids", IdSource)
 RESPONSE_HEADERS = web.RequestKey[dict[str, str]]("response_headers")
 CUED_HEADERS = web.RequestKey[Mapping[str, str]]("cued_headers")
 """Set by a script, over any other."""
+ERROR_EDIT = web.RequestKey[Callable[[dict[str, Any]], dict[str, Any]]]("error_edit")
+"""Set by a dialect, for the envelope of every error."""
 ENTRY = web.RequestKey("journal_entry", OpenEntry)

@@ -16,7 +16,7 @@ from msgconform.mock_server.control.step import BREAKS, Step
 from msgconform.mock_server.endpoints.responses import json_response
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.request import Json, Request
-from msgconform.mock_server.state import CUED_HEADERS, ENTRY, RESPONSE_HEADERS
+from msgconform.mock_server.state import CUED_HEADERS, ENTRY, ERROR_EDIT, RESPONSE_HEADERS
 
 PLAIN = Step()
 HEADER_DEFAULTS = {one.name: one.default for one in fields(Step) if one.name in SETTINGS}
@@ -78,7 +78,8 @@ async def replace_response(http: web.Request, step: Step) -> web.StreamResponse:
 
 
 async def send_stream(http: web.Request, frames: Iterable[pacing.Piece], step: Step) -> web.StreamResponse:
-    error = b"event: error\ndata: %b\n\n" % orjson.dumps(cued_error(step).envelope(http[ENTRY].id))
+    envelope = http.get(ERROR_EDIT, dict)(cued_error(step).envelope(http[ENTRY].id))
+    error = b"event: error\ndata: %b\n\n" % orjson.dumps(envelope)
     return await pacing.paced_response(
         http, delivery.split(delivery.broken_stream(frames, step, error), step)
     )

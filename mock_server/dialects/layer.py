@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextvars import ContextVar
+from dataclasses import replace
 
 import orjson
 from aiohttp import web
@@ -12,10 +13,10 @@ from msgconform.mock_server.dialects.catalog import DialectCatalog
 from msgconform.mock_server.dialects.dialect import Dialect, load_dialect
 from msgconform.mock_server.dialects.exchange import DialectExchange
 from msgconform.mock_server.faults import Fault
-from msgconform.mock_server.mounting import MOUNT, Mount, standard_path
+from msgconform.mock_server.mounting import MOUNT, RESERVED_PREFIX, Mount, standard_path
 from msgconform.mock_server.request import Json
 from msgconform.mock_server.settings import MockSettings
-from msgconform.mock_server.state import STATE
+from msgconform.mock_server.state import ERROR_EDIT, STATE
 from msgconform.mock_server.validation.headers import ASSUMED_HEADERS, VERSIONS
 
 # Each request is served in a task of its own, and the stages are not told which one they are in.
@@ -43,15 +44,7 @@ def add_dialect(app: web.Application, settings: MockSettings) -> tuple[Fault, ..
     layer = DialectLayer(dialect, settings.api_key)
     # Outside the error envelope, which it edits, and inside the journal.
     app.middlewares.insert(1, layer.intercept)
-    if not dialect.rate_limits:
-        app.on_response_prepare.append(_drop_rate_limit_headers)
-    return (_STAGES,)
-
-
-def base_path(settings: MockSettings) -> str:
-    """What the base URL of an SDK ends in for this mock."""
-    dialect = _dialect_of(settings)
-    return Mount.at(settings.mount, dialect.routes if dialect else None).base_path
+    return (_STAGES if dialect.rate_limits else replace(_STAGES, headers=_drop_rate_limit_headers),)
 
 
 def _dialect_of(settings: MockSettings) -> Dialect | None:
@@ -59,8 +52,7 @@ def _dialect_of(settings: MockSettings) -> Dialect | None:
         if settings.dialect_set:
             raise MsgconformError("a dialect setting needs a dialect")
         return None
-    changes = [settings.dialect_set] if isinstance(settings.dialect_set, str) else settings.dialect_set
-    dialect = load_dialect(str(settings.dialect), changes)
+    dialect = load_dialect(str(settings.dialect), settings.dialect_set)
     rates = (
         settings.requests_per_minute,
         settings.input_tokens_per_minute,
@@ -78,16 +70,14 @@ class DialectLayer:
 
     @web.middleware
     async def intercept(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        path = standard_path(request)
-        is_count = path == "/v1/messages/count_tokens"
+        is_count = standard_path(request) == "/v1/messages/count_tokens"
         exchange = DialectExchange(self._dialect, request.app[STATE].catalog, is_count=is_count)
         _EXCHANGE.set(exchange)
-        if path.startswith("/v1/"):
+        if not request.path.startswith(RESERVED_PREFIX):
             request[ASSUMED_HEADERS] = self._assumed_headers(request)
+            request[ERROR_EDIT] = exchange.error
         response = await handler(request)
-        if response.status >= 400:
-            _edit_json(response, exchange.error)
-        elif is_count:
+        if is_count and response.status == 200:
             _edit_json(response, exchange.token_count)
         return response
 
@@ -106,6 +96,6 @@ def _edit_json(response: web.StreamResponse, edit: Callable[[Json], Json]) -> No
         response.body = orjson.dumps(edit(orjson.loads(response.body)))
 
 
-async def _drop_rate_limit_headers(http: web.Request, response: web.StreamResponse) -> None:
+def _drop_rate_limit_headers(http: web.Request, response: web.StreamResponse) -> None:
     for name in [name for name in response.headers if name.lower().startswith("anthropic-ratelimit-")]:
         response.headers.popall(name, None)

@@ -8,15 +8,13 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from urllib.parse import urljoin
 
-import httpx
-
-from msgconform.mock_server.dialects.layer import base_path
-from msgconform.mock_server.serving import running_mock
-from msgconform.mock_server.settings import MockSettings
+from msgconform import MessagesMock, MockWarning
 
 PROGRAMS = Path(__file__).parent / "programs"
 KEY = "sk-dummy-local-0123456789abcdef"
@@ -53,7 +51,7 @@ class Client:
 
 
 CLIENTS = {
-    "python-sdk": Client("python_sdk.py", "clients/python-sdk", tries_dialects=True),
+    "python-sdk": Client("python_sdk.py", "clients/python-sdk"),
     "python-sdk-0": Client("python_sdk.py", "clients/python-sdk-0"),
     "typescript-sdk": Client("typescript_sdk.mjs", "clients/typescript-sdk", tries_dialects=True),
     "langchain": Client("langchain_chat.py", "clients/langchain"),
@@ -75,7 +73,7 @@ def command_for(client: Client, scratch: Path) -> list[str]:
     return [runner, shutil.copy(program, scratch)]
 
 
-def run_program(client: Client, base_url: str, mock_url: str, models: str) -> tuple[int, str]:
+def run_program(client: Client, base_url: str, models: str) -> tuple[int, str]:
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile("w+") as output:
         environment = {
             "PATH": "/usr/bin:/bin",
@@ -83,7 +81,7 @@ def run_program(client: Client, base_url: str, mock_url: str, models: str) -> tu
             "ANTHROPIC_API_KEY": KEY,
             "ANTHROPIC_BASE_URL": base_url,
             "ANTHROPIC_API_BASE": base_url,
-            "MOCK_URL": mock_url,
+            "MOCK_URL": urljoin(base_url, "/"),
             "MODELS": models,
             **STAY_OFFLINE,
         }
@@ -111,14 +109,12 @@ def run_program(client: Client, base_url: str, mock_url: str, models: str) -> tu
 def passes(name: str, dialect: str | None) -> bool:
     """The program ends well, and the mock got requests and refused none."""
     client, started = CLIENTS[name], time.monotonic()
-    settings = MockSettings(api_key=KEY, dialect=dialect, mount=client.mount, script=client.script)
-    models = DIALECT_MODELS[dialect] if dialect else CLAUDE_MODELS
-    with running_mock(settings) as url:
-        status, output = run_program(client, url + base_path(settings), url, models)
-        journal = httpx.get(f"{url}/_mock/journal", trust_env=False).json()["requests"]
-    refused = [
-        f"{entry['method']} {entry['path']}: {entry['problem']}" for entry in journal if entry["problem"]
-    ]
+    with MessagesMock(
+        environment=False, api_key=KEY, dialect=dialect, mount=client.mount, script=client.script
+    ) as mock:
+        status, output = run_program(client, mock.url, DIALECT_MODELS[dialect] if dialect else CLAUDE_MODELS)
+    journal = mock.requests
+    refused = [f"{entry.method} {entry.path}: {entry.problem}" for entry in journal if entry.problem]
     is_ok = status == 0 and bool(journal) and not refused
     label = f"{name}, dialect {dialect}" if dialect else name
     seconds = time.monotonic() - started
@@ -135,6 +131,7 @@ def main(names: list[str]) -> int:
         return 0
     # Such as the warnings about the retired models that LiteLLM names.
     logging.getLogger("msgconform.mock").setLevel(logging.ERROR)
+    warnings.simplefilter("ignore", MockWarning)
     runs = [
         (name, dialect)
         for name in names

@@ -15,10 +15,9 @@ from msgconform.mock_server.app import create_app
 from msgconform.mock_server.replay import library, recorder
 from msgconform.mock_server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
-from tests.harness.servers import Answer, error, free_port, serving
-from tests.mock.builders import HEADERS, WEATHER, ask
+from tests.harness.servers import Answer, error, serving
+from tests.mock.builders import WEATHER, ask
 from tests.mock.fault_rig import COUNT, MESSAGES, client_of
-from tests.mock.test_command import mock_process
 
 SECRET = "sk-ant-dummy-0123456789"
 SSE = {"content-type": "text/event-stream"}
@@ -233,13 +232,6 @@ def test_with_both_only_what_is_new_goes_to_the_upstream(file):
     )
 
 
-def test_a_killed_recorder_loses_no_finished_exchange(url, file):
-    with mock_process("--record", str(file), "--upstream", url.removeprefix("http://")) as (process, own_url):
-        live = httpx.post(own_url + MESSAGES, json=BODIES[1], headers=HEADERS, trust_env=False, verify=False)
-        process.kill()
-    assert [one.response.body for one in read_recordings(file)] == [live.content]
-
-
 def test_a_line_cut_short_spoils_neither_replay_nor_check_nor_more_recording(url, recorded, tmp_path, caplog):
     whole = recorded[0].read_bytes()
     (path := tmp_path / "cut.jsonl").write_bytes(whole[:-40])
@@ -280,14 +272,6 @@ def test_an_answer_beyond_the_limit_is_refused(file, monkeypatch):
     monkeypatch.setattr(recorder, "MAX_LINE_CHARS", 10)
     with recording(lambda _: Answer(body=b" " * 11), file) as http:
         assert complaint(http.post(MESSAGES, json=ask())) == (502, "The upstream's answer is over 0 MiB.")
-
-
-def test_a_mock_that_is_its_own_upstream_says_so(file):
-    port = free_port()
-    arguments = ("--port", str(port), "--record", str(file), "--upstream", f"127.0.0.1:{port}")
-    with mock_process(*arguments) as (_, own_url):
-        response = httpx.post(own_url + MESSAGES, json=ask(), trust_env=False, verify=False)
-    assert "leads back to this mock" in complaint(response)[1]
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,10 @@ import sys
 from urllib.parse import urlsplit
 
 from msgconform._cli.mock_log import logging_to_stderr
+from msgconform.mock_server.app import create_app
 from msgconform.mock_server.control.guard import TOKEN_VARIABLE, is_loopback
-from msgconform.mock_server.dialects.layer import base_path
-from msgconform.mock_server.serving import LOOPBACK, serve
+from msgconform.mock_server.mounting import MOUNT
+from msgconform.mock_server.serving import LOOPBACK, serve_app
 from msgconform.mock_server.settings import MockSettings
 
 DEFAULT_PORT = 8787
@@ -87,9 +88,10 @@ async def _serve_until_signalled(settings: MockSettings, host: str, port: int) -
             loop.add_signal_handler(number, stop.set)
         except NotImplementedError:  # Windows
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
-    async with serve(settings, host, port) as url:
+    app = create_app(settings)
+    async with serve_app(app, host, port) as url:
         print(url, flush=True)
-        if path := base_path(settings):
+        if path := app[MOUNT].base_path:
             print(f"msgconform: the base URL for clients is {url}{path}", file=sys.stderr)
         if settings.control_token is None and not is_loopback(urlsplit(url).hostname or ""):
             print(
