@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test faults clients lint docs
+.PHONY: demo test faults clients readiness lint docs
 
 demo: .venv/.has-product
 	$(BIN)/msgconform run --target-report msgconform-report
@@ -14,6 +14,9 @@ faults: .venv/.has-tools
 
 clients: .venv/.has-product
 	scripts/clients/run
+
+readiness: .venv/.has-tools
+	scripts/readiness/check
 
 docs: .venv/.has-tools
 	$(BIN)/python scripts/rules_page.py > docs/rules.md

@@ -7,12 +7,13 @@ from msgconform.harness.cases.base import case
 from msgconform.harness.cases.claude_code_fallbacks import next_try
 from msgconform.harness.cases.claude_code_request import FULL, SMALL, CodeRequest, code_request, large_limit
 from msgconform.harness.cases.parts import LEAST_BUDGET, MARKED, assistant, streamed, user
-from msgconform.harness.cases.tools import NO_CALL, has_finished_call
+from msgconform.harness.cases.tools import NO_CALL, has_finished_call, results_for
 from msgconform.harness.exchange import Probe, Purpose
 from msgconform.harness.live.facts import says_too_long
 from msgconform.harness.live.obstacles import Blocked
 from msgconform.harness.live.prober import Prober
 from msgconform.harness.seen import Seen
+from msgconform.harness.wire.values import Json, type_of
 
 _ROOM_FOR_ANSWER = 256
 _MOST_TRIES = 6
@@ -68,6 +69,11 @@ def full_size(prober: Prober) -> None:
     _judge_as("claude-code-session", prober, seen)
 
 
+def _is_sent_back(block: Json) -> bool:
+    """Claude Code leaves out empty text and unsigned thinking, which the real API would refuse."""
+    return block != parts.text("") and (type_of(block) != "thinking" or bool(block.get("signature")))
+
+
 @case("claude_code", "accepts.claude-code-tool-loop")
 def tool_loop(prober: Prober) -> None:
     example = (*parts.tool_turns(), assistant("Sunny."))
@@ -77,12 +83,8 @@ def tool_loop(prober: Prober) -> None:
         raise Blocked(f"a request that it builds on got no answer ({first.outcome})")
     if not has_finished_call(first):
         raise Blocked(NO_CALL)
-    calls = first.blocks("tool_use")
-    if not all(call.get("id") and isinstance(call.get("input"), dict) for call in calls):
-        raise Blocked("the tool call is too malformed to send back")
-    # Claude Code leaves out the empty text that the real API would refuse.
-    said = [block for block in first.content if block != parts.text("")]
-    results = [parts.result("24C", call["id"]) for call in calls]
+    said = [block for block in first.content if _is_sent_back(block)]
+    results = results_for(first)
     turns = [assistant(said), user([*results[:-1], results[-1] | MARKED])]
     _, second = _send_with_fallbacks(prober, request.having(messages=[*request.body["messages"], *turns]))
     _judge_as("claude-code-tool-loop", prober, second)

@@ -43,6 +43,13 @@ def has_finished_call(seen: Seen) -> bool:
     return bool(seen.blocks("tool_use")) and seen.stop_reason != "max_tokens"
 
 
+def results_for(reply: Seen) -> list[Json]:
+    calls = reply.blocks("tool_use")
+    if not all(call.get("id") and isinstance(call.get("input"), dict) for call in calls):
+        raise Blocked("the tool call is too malformed to send back")
+    return [result("24C cloudy", call["id"]) for call in calls]
+
+
 @case(
     "tools",
     "tool.*",
@@ -60,14 +67,7 @@ def call(prober: Prober) -> None:
 @case("tools", "accepts.tool-round-trip", quick=True)
 def round_trip(prober: Prober) -> None:
     body, first = _obtain_call(prober, "tool-results", asking(prober))
-    calls = first.blocks("tool_use")
-    if not all(call.get("id") and isinstance(call.get("input"), dict) for call in calls):
-        raise Blocked("the tool call is too malformed to send back")
-    history = [
-        *body["messages"],
-        assistant(first.content),
-        user([result("24C cloudy", call.get("id")) for call in calls]),
-    ]
+    history = [*body["messages"], assistant(first.content), user(results_for(first))]
     for form in both_forms(prober.body(history, tools=[WEATHER])):
         prober.reply_to("tool-round-trip", form)
     # A second call shows whether ids start again with each reply.
@@ -81,6 +81,18 @@ def cut_by_max_tokens(prober: Prober) -> None:
     limit = max(1, spent - min(spent // 3, 10))
     for form in both_forms(body | {"max_tokens": limit}):
         prober.ask("cut-tool-call", form, Purpose.CUT, [whole])
+
+
+@case("tools", "accepts.streamed-round-trip")
+def streamed_round_trip(prober: Prober) -> None:
+    # A forced call has no text before it, which is when some servers stream an empty block.
+    body: Json = asking(prober) | {"stream": True}
+    try:
+        _, first = _obtain_call(prober, "tool-choice-forced", body | {"tool_choice": {"type": "any"}})
+    except Blocked:
+        _, first = _obtain_call(prober, "tool-results", body)
+    history = [*body["messages"], assistant(first.content), user(results_for(first))]
+    prober.ask("streamed-round-trip", prober.brief(history, tools=[WEATHER]))
 
 
 @case("tools", "accepts.tool-choice-auto")

@@ -6,7 +6,7 @@ from msgconform.harness.judge import Outcome
 from msgconform.harness.readiness.clients import CLIENTS, ClientNeeds, Effect
 from msgconform.harness.rules import RULES
 from msgconform.harness.tables import FEATURES, model_lacks
-from msgconform.harness.wire.values import Json, parse_object
+from msgconform.harness.wire.values import Json
 from msgconform.reports.result import Evidence, Finding, Fitness, Readiness, RuleResult, Status
 
 _ACCEPTS = "accepts."
@@ -23,7 +23,7 @@ def findings_against(client: ClientNeeds, outcome: Outcome, *, strict: bool) -> 
     """Those of one case that fail a run for this client."""
     for judgement in outcome.judgements:
         for rule_id, finding in judgement.broken.items():
-            effect = _effect_in(client, rule_id, judgement.evidence)
+            effect = client.effect_of_finding(rule_id, finding, judgement.evidence)
             if effect is Effect.BREAKS or (strict and effect is Effect.LIMITS):
                 yield rule_id, finding
 
@@ -39,7 +39,7 @@ def _assess(
         if client.effect_of(rule.id) is Effect.NONE:
             continue
         findings = (*rule.findings, *rule.waived)
-        effects = {_effect_in(client, rule.id, evidence.get(finding.exchange)) for finding in findings}
+        effects = {client.effect_of_finding(rule.id, one, evidence.get(one.exchange)) for one in findings}
         if rule.status is Status.UNSUPPORTED:
             effects.add(_effect_of_lack(client, rule.id, claude_model))
         if Effect.BREAKS in effects:
@@ -58,19 +58,6 @@ def _assess(
     else:
         fitness = Fitness.LIMITED if limited_by else Fitness.WORKS
     return Readiness(client.id, client.name, fitness, broken_by, limited_by, needed or others)
-
-
-def _effect_in(client: ClientNeeds, rule_id: str, exchange: Evidence | None) -> Effect:
-    """Of the rule's failure in one exchange."""
-    if exchange and exchange.response:
-        fallback = client.fallbacks.get(rule_id)
-        if fallback and fallback.follows(exchange.response["status"], exchange.response["body"] or ""):
-            return Effect.LIMITS
-        if client.minds_only_in_streams(rule_id):
-            request = parse_object(exchange.request["body"] or "")
-            if request is not None and request.get("stream") is not True:
-                return Effect.NONE
-    return client.effect_of(rule_id)
 
 
 def _effect_of_lack(client: ClientNeeds, rule_id: str, claude_model: Json | None) -> Effect:

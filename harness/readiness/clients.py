@@ -1,14 +1,16 @@
 """The table of clients (fixtures/clients.json), as the harness asks about it."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from fnmatch import fnmatchcase
 
 from msgconform._common.data import load_table
 from msgconform._common.errors import MsgconformError
+from msgconform.harness.waivers import case_of
 from msgconform.harness.wire.values import Json, as_object, as_text, parse_object
+from msgconform.reports.result import Evidence, Finding
 
 
 class Effect(StrEnum):
@@ -34,21 +36,39 @@ class Fallback:
 
 
 @dataclass(frozen=True)
+class Leniency:
+    """Failures of a rule that do less harm than its others. Every condition that is set must hold."""
+
+    rules: Sequence[str]
+    effect: Effect
+    cases: Sequence[str]
+    actual: str
+    is_unstreamed: bool
+
+    def covers(self, rule_id: str, finding: Finding, exchange: Evidence | None) -> bool:
+        if not (_matches(rule_id, self.rules) and _matches(case_of(finding.exchange), self.cases)):
+            return False
+        if self.is_unstreamed:
+            request = parse_object(exchange.request["body"] or "") if exchange else None
+            if request is None or request.get("stream") is True:
+                return False
+        return re.search(self.actual, finding.actual) is not None
+
+
+@dataclass(frozen=True)
 class ClientNeeds:
     id: str
     name: str
     # Its own entry, then what all clients share.
     entries: tuple[Json, Json]
     fallbacks: Mapping[str, Fallback]
+    leniencies: Sequence[Leniency]
 
     def listed(self, key: str) -> list[str]:
         return [pattern for entry in self.entries for pattern in entry.get(key, ())]
 
     def runs(self, case_id: str) -> bool:
         return _matches(case_id, self.listed("cases"))
-
-    def minds_only_in_streams(self, rule_id: str) -> bool:
-        return _matches(rule_id, self.listed("only_in_streams"))
 
     def effect_of(self, rule_id: str) -> Effect:
         """The longest pattern that matches decides, and the client's own entry comes first."""
@@ -63,6 +83,13 @@ class ClientNeeds:
                 return found[max(found, key=len)]
         return Effect.NONE
 
+    def effect_of_finding(self, rule_id: str, finding: Finding, exchange: Evidence | None) -> Effect:
+        fallback, response = self.fallbacks.get(rule_id), exchange and exchange.response
+        if fallback and response and fallback.follows(response["status"], response["body"] or ""):
+            return Effect.LIMITS
+        lenient = (one.effect for one in self.leniencies if one.covers(rule_id, finding, exchange))
+        return next(lenient, self.effect_of(rule_id))
+
 
 def _matches(name: str, patterns: Iterable[str]) -> bool:
     return any(fnmatchcase(name, pattern) for pattern in patterns)
@@ -73,7 +100,19 @@ def _read(client_id: str, entry: Json) -> ClientNeeds:
         rule_id: Fallback(tuple(one["statuses"]), tuple(one.get("wordings", ())))
         for rule_id, one in entry.get("fallbacks", {}).items()
     }
-    return ClientNeeds(client_id, entry["name"], (entry, load_table("clients")["every_client"]), fallbacks)
+    entries = (entry, load_table("clients")["every_client"])
+    leniencies = [
+        Leniency(
+            one["rules"],
+            Effect(one["as"]),
+            one.get("cases", ["*"]),
+            one.get("actual", ""),
+            one.get("unstreamed", False),
+        )
+        for each in entries
+        for one in each.get("leniencies", ())
+    ]
+    return ClientNeeds(client_id, entry["name"], entries, fallbacks, leniencies)
 
 
 CLIENTS = {client_id: _read(client_id, one) for client_id, one in load_table("clients")["clients"].items()}

@@ -25,6 +25,7 @@ from msgconform.harness.rules.base import (
 from msgconform.harness.rules.thinking import REASONING_MARKER
 from msgconform.harness.rules.tools import CALL_MARKUP
 from msgconform.harness.seen import Seen
+from msgconform.harness.shapes import Part
 from msgconform.harness.wire.values import type_of
 
 # A model may word two replies differently. A difference is the server's only when this many
@@ -130,7 +131,7 @@ def _(seen: Seen) -> Verdicts:
 )
 def _(seen: Seen) -> Verdicts:
     twin = _sound_twin(seen)
-    if not (twin and wording(twin)):
+    if not (twin and wording(twin)) or any(defect.part is Part.TOOL_CALL for defect in twin.defects):
         return
     # Each of these has a rule of its own.
     has_leak = (

@@ -121,7 +121,7 @@ def _(seen: Seen) -> Verdicts:
     SHOULD,
     "Thinking that is sent back within a tool loop reaches the model: it adds to the input tokens.",
     "thinking docs",
-    [CLAUDE_CODE],
+    ALL_CLIENTS,
 )
 def _(seen: Seen) -> Verdicts:
     if before := _without(seen, "thinking"):

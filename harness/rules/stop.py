@@ -60,7 +60,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "A reply that leaves a tool call unanswered does not claim that the turn is over.",
     _EVIDENCE,
-    ALL_CLIENTS,
+    [*SDKS, AI_SDK],
 )
 def _(seen: Seen) -> Verdicts:
     if seen.stop_reason not in _KNOWN_REASONS:

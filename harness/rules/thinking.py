@@ -75,7 +75,7 @@ def _has_hidden_output(seen: Seen) -> bool:
     SHOULD,
     "With thinking on, a model that reasons has a thinking block in its reply to a new question.",
     _EVIDENCE,
-    [CLAUDE_CODE],
+    ALL_CLIENTS,
 )
 def _(seen: Seen) -> Verdicts:
     kind = type_of(_config(seen))
@@ -99,6 +99,7 @@ def _(seen: Seen) -> Verdicts:
     SHOULD,
     "A model's own markers around its reasoning stay out of the text.",
     _EVIDENCE,
+    ALL_CLIENTS,
 )
 def _(seen: Seen) -> Verdicts:
     tag = REASONING_MARKER.search(seen.text)

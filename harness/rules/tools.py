@@ -194,6 +194,7 @@ def _(seen: Seen) -> Verdicts:
     SHOULD,
     "A call that the server parsed does not also appear as raw markup in the text.",
     RECORDINGS,
+    ALL_CLIENTS,
 )
 def _(seen: Seen) -> Verdicts:
     if not (_calls(seen) and seen.asked):

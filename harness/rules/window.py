@@ -5,7 +5,8 @@ import re
 from msgconform.harness.exchange import Purpose
 from msgconform.harness.live.facts import says_too_long
 from msgconform.harness.rules.base import CLAUDE_CODE, HELD, SHOULD, Broken, Undecided, Verdicts, rule
-from msgconform.harness.seen import Seen
+from msgconform.harness.seen import Seen, total_input
+from msgconform.harness.wire.values import as_object
 
 # A smaller count is more likely made up than the size of a window.
 _LEAST_WINDOW = 1000
@@ -26,7 +27,8 @@ def _(seen: Seen) -> Verdicts:
     words = len(_WORD.findall(seen.exchange.request.body or b""))
     expected = f"room for {words:,} words and a reply"
     window = f"a window of {seen.probe.part}; " if seen.probe.part else ""
-    counted = seen.input_tokens or 0
+    # message_start has the count even where message_delta lacks its usage.
+    counted = total_input(as_object(seen.field("usage"))) or 0
     if says_too_long(seen):
         yield Broken("the status", expected, f"{window}{seen.outcome}")
     elif not seen.is_accepted:

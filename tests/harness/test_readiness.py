@@ -42,7 +42,8 @@ def profile_with(folder, **entries):
 
 @each_client
 def test_the_table_names_only_what_exists(client):
-    patterns = [pattern for key in (*Effect, "only_in_streams") for pattern in client.listed(key)]
+    patterns = [pattern for effect in Effect for pattern in client.listed(effect)]
+    patterns += [pattern for leniency in client.leniencies for pattern in leniency.rules]
     assert [one for one in patterns if not any(fnmatchcase(rule_id, one) for rule_id in RULES)] == []
     case_ids = [*(case.id for case in CASES), "fixtures::own"]
     assert [
@@ -174,3 +175,24 @@ def test_limits_fail_only_a_strict_run(mock_url):
     result = run(mock_url, client="claude-code")
     limited = replace(readiness(result), fitness="works with limits", limited_by=["accepts.count-tokens"])
     assert [replace(result, clients=[limited], strict=strict).exit_code for strict in (False, True)] == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("fault", "case", "rule_id", "spared"),
+    [
+        ("start-lacks-type-role", "auth::bearer", "message.shape", set(CLIENTS)),
+        ("input-not-object", "tools::no-arguments", "tool.call-shape", {"claude-code"}),
+        ("unusual-tool-result-fails", "requests::fields-tool-results", "accepts.tool-results", set(CLIENTS)),
+        (
+            "empty-text-block",
+            "tools::streamed-*",
+            "accepts.streamed-round-trip",
+            {"claude-code", "vercel-ai-sdk"},
+        ),
+    ],
+)
+def test_a_failure_spares_the_clients_that_were_seen_to_survive_it(fault, case, rule_id, spared):
+    with running_mock(MockSettings(faults=(fault,))) as url:
+        result = run(url, case)
+    assert rule_named(result, rule_id).status == "fail"
+    assert {client.id for client in result.clients if rule_id not in client.broken_by} == spared
