@@ -16,7 +16,7 @@ from msgconform.harness.readiness.clients import ClientNeeds, client_named
 from msgconform.harness.wire.values import Json, as_object, parse_json
 
 KEY_VARIABLE = "MSGCONFORM_API_KEY"
-DEFAULT_BUDGET = 1_000_000
+DEFAULT_BUDGET = 1_500_000
 LEAST_BUDGET = 10_000
 LONGEST_SECONDS = 86_400
 _HEADER_LINE = re.compile(r"\s*([\w-]+)\s*[:=]\s*([ -~]*?)\s*", re.ASCII)

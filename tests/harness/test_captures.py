@@ -173,7 +173,8 @@ def test_a_trimmed_stream_fails_and_names_the_likely_cause(judged):
 
 def test_without_a_status_the_rules_about_it_are_silent(judged):
     result = judged(ERROR)
-    assert (with_status(result, "pass"), with_status(result, "fail")) == ({"error.envelope"}, set())
+    assert with_status(result, "pass") == {"error.envelope", "error.message-names-cause"}
+    assert with_status(result, "fail") == set()
     assert "error.has-error-status" in with_status(judged(head("HTTP/2 200", {}) + ERROR), "fail")
 
 
