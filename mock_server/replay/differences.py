@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from difflib import SequenceMatcher
 from heapq import nsmallest
-from itertools import islice, takewhile
+from itertools import chain, islice, takewhile
 from typing import Any, NamedTuple
 
 from msgconform._common.text import brief, printable, shorten
@@ -64,7 +64,8 @@ def _differences(recorded: Any, sent: Any, path: str) -> Iterator[Difference]:
     if isinstance(recorded, list) and isinstance(sent, list):
         recorded, sent = (dict(enumerate(items[: len(recorded) + 1])) for items in (recorded, sent))
     if isinstance(recorded, dict) and isinstance(sent, dict):
-        for key in {**recorded, **sent}:
+        # Lazily, since the caller stops early and what was sent may be huge.
+        for key in chain(recorded, (name for name in sent if name not in recorded)):
             inner = f"{path}.{key}" if path else key
             yield from _differences(recorded.get(key, _ABSENT), sent.get(key, _ABSENT), inner)
     elif type(recorded) is not type(sent) or recorded != sent:
