@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests start Python many times; without bytecode, each start compiles the package again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test faults clients readiness lint docs
 

@@ -23,6 +23,7 @@ class CaseItem(pytest.Item):
     def __init__(self, *, case: Case, **arguments: Any) -> None:
         super().__init__(**arguments)
         self.case = case
+        self.extra_keyword_matches.add(case.id)
         for marker in case.markers:
             self.add_marker(marker)
 

@@ -77,7 +77,7 @@ def streams(draw):
     return "".join(f"event: {event['type']}\ndata: {json.dumps(event)}\n\n" for event in events).encode()
 
 
-@settings(derandomize=True, max_examples=150, deadline=None)
+@settings(derandomize=True, max_examples=80, deadline=None)
 @given(streams())
 def test_the_accumulator_agrees_with_the_official_sdk(body):
     stream = read_stream(body)

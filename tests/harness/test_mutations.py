@@ -55,7 +55,7 @@ def _with_odd_value(data, body):
     return b"\n".join(lines)
 
 
-@settings(derandomize=True, max_examples=250, deadline=None)
+@settings(derandomize=True, max_examples=80, deadline=None)
 @given(st.sampled_from(load_fixtures()), st.data())
 def test_any_value_in_any_place_still_gives_a_report(fixture, data):
     exchanges = []

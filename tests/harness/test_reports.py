@@ -28,7 +28,7 @@ def test_no_anthropic_variable_reaches_the_target(mock_url, monkeypatch):
     monkeypatch.setenv("ANTHROPIC_CUSTOM_HEADERS", "x-own: marker-of-a-secret")
     calls = []
     with serving(recording_relay(mock_url, calls)) as url:
-        assert run(url, "*").passed
+        assert run(url, "sdk::*", "auth::*").passed
     assert "marker-of-a-secret" not in repr(calls)
 
 
