@@ -42,7 +42,7 @@ class Facts:
     seconds_per_token: float = 0.0
     # Features that the target is known not to offer, each with how we know.
     lacks: dict[str, str] = field(default_factory=dict)
-    # Request fields ("stream", "tools") that do not work at all, each with what happened.
+    # Request fields ("stream", "tools", "system") that do not work at all, each with what happened.
     unusable: dict[str, str] = field(default_factory=dict)
 
     @property

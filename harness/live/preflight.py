@@ -106,7 +106,7 @@ def _connect_at(address: Address, settings: Settings, client: Client) -> tuple[P
 
 
 def _try_basics(prober: Prober, greeting: Seen) -> None:
-    """Where streams or tools do not work at all, that is one failure and the rest is not tried."""
+    """Where streams, tools or system prompts do not work at all, what builds on them is not tried."""
     facts, replies = prober.facts, [greeting]
     with suppress(Blocked):
         steady = prober.ask("temperature", prober.body(_GREETING, temperature=0))
@@ -121,11 +121,21 @@ def _try_basics(prober: Prober, greeting: Seen) -> None:
                 cause = seen.exchange.fault.detail if seen.exchange.fault else seen.outcome
                 facts.unusable[name] = f'a request with "{name}" does not work ({cause})'
                 prober.note_obstacle(dependants, Blocked(facts.unusable[name]))
+    _try_system_prompts(prober)
     # The best of them, since the first request may have had to load the model.
     speeds = [reply.seconds / reply.output_tokens for reply in replies if reply.output_tokens]
     facts.seconds_per_token = min(speeds, default=0)
     if any(map(_was_thinking, replies)) or (facts.claude_model or {}).get("thinks_by_default"):
         _make_way_for_answers(prober)
+
+
+def _try_system_prompts(prober: Prober) -> None:
+    with suppress(Blocked):
+        blocks = prober.ask("system-blocks", prober.brief(system=[{"type": "text", "text": "Be brief."}]))
+        if not (
+            blocks.is_accepted or prober.ask("system-string", prober.brief(system="Be brief.")).is_accepted
+        ):
+            prober.facts.unusable["system"] = f"a system prompt does not work ({blocks.outcome})"
 
 
 def _was_thinking(reply: Seen) -> bool:

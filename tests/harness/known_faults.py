@@ -58,7 +58,7 @@ CAUGHT_BY = {
     "new-field-refused": ("accepts.context-management", "claude_code::*"),
     "cache-control-refused": ("accepts.cache-control", "requests::cache-control"),
     "beta-query-404": ("accepts.beta-query", "requests::beta-query"),
-    "system-form-refused": ("accepts.system-string", "prompt::text-parts"),
+    "system-form-refused": ("accepts.system-string",),
     "x-api-key-refused": ("accepts.x-api-key", "auth::x-api-key"),
     "unusual-tool-result-fails": ("accepts.tool-results", "requests::fields-tool-results"),
     "tool-only-turn-fails": ("accepts.tool-results", "requests::tool-results"),

@@ -174,7 +174,7 @@ def test_a_generated_request_that_fails_is_shrunk_and_reported_once(mock_url):
     )
     first, second = ([one.request["body"] for one in result.exchanges] for result in results)
     assert first == second
-    assert len(first) <= 5 + MOST_REQUESTS
+    assert len(first) <= 6 + MOST_REQUESTS
 
 
 def test_a_refusal_is_tried_streamed_and_unstreamed(mock_url):
