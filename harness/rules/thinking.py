@@ -86,7 +86,8 @@ def _(seen: Seen) -> Verdicts:
     is_mid_turn = last.get("role") != "user" or "tool_result" in map(type_of, as_objects(last.get("content")))
     if seen.thoughts:
         yield HELD
-    elif is_mid_turn or seen.has_server_side_work:
+    # Reasoning that is delivered in the text is thinking.no-tags-in-text's.
+    elif is_mid_turn or seen.has_server_side_work or REASONING_MARKER.search(seen.text):
         return
     elif is_bound_to or _thinking_tokens(seen) or (not seen.tools and _has_hidden_output(seen)):
         yield Broken("the content", "a thinking block", f"none, in {seen.output_tokens} output tokens")
