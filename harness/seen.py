@@ -195,6 +195,17 @@ class Seen:
     def text(self) -> str:
         return "".join(as_text(block.get("text")) for block in self.blocks("text"))
 
+    @cached_property
+    def prefill(self) -> str:
+        last = self.sent.messages[-1] if self.sent.messages else {}
+        content = last.get("content") if last.get("role") == "assistant" else ""
+        return as_text(content) or "".join(as_text(block.get("text")) for block in as_objects(content))
+
+    @property
+    def new_text(self) -> str:
+        """What the model wrote; some servers put the prefill before it."""
+        return self.text.lstrip().removeprefix(self.prefill)
+
     @property
     def thoughts(self) -> list[Json]:
         return [*self.blocks("thinking"), *self.blocks("redacted_thinking")]

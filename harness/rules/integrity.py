@@ -21,7 +21,7 @@ from msgconform.harness.rules.base import (
 )
 from msgconform.harness.rules.comparisons import wording
 from msgconform.harness.seen import Seen
-from msgconform.harness.wire.values import Json, as_object, as_objects, as_text
+from msgconform.harness.wire.values import Json, as_object, as_text
 
 # One for each concurrent request; no model writes one by chance.
 CONCURRENT_WORDS = ("bramblewick", "corvinsey", "dunmarrow", "estrellane")
@@ -92,9 +92,7 @@ def _(seen: Seen) -> Verdicts:
     "message.prefill-not-repeated", SHOULD, "A reply continues a prefill; it does not repeat it.", RECORDINGS
 )
 def _(seen: Seen) -> Verdicts:
-    last = seen.sent.messages[-1] if seen.asked and seen.sent.messages else {}
-    content = last.get("content") if last.get("role") == "assistant" else ""
-    prefill = as_text(content) or "".join(as_text(block.get("text")) for block in as_objects(content))
+    prefill = seen.prefill if seen.asked else ""
     if len(prefill) >= _SHORTEST_TELLING_PREFILL and seen.text and not seen.has_server_side_work:
         yield expect(
             not seen.text.lstrip().startswith(prefill),

@@ -196,7 +196,7 @@ def _(seen: Seen) -> Verdicts:
 
 @rule("stop.max-tokens-honoured", MUST, "Output does not exceed max_tokens.", RECORDINGS, ALL_CLIENTS)
 def _(seen: Seen) -> Verdicts:
-    limit, spent, text = seen.limit, seen.output_tokens, seen.text
+    limit, spent, text = seen.limit, seen.output_tokens, seen.new_text
     if seen.breakage is Breakage.OVERRAN:
         text = "".join(block.joined("text_delta") for block in read_stream(seen.raw or b"").blocks)
     if limit is None or seen.has_server_side_work:

@@ -99,7 +99,7 @@ def _(seen: Seen) -> Verdicts:
 
 @rule("usage.output-counted", MUST, "The final usage counts all of the output.", RECORDINGS, ALL_CLIENTS)
 def _(seen: Seen) -> Verdicts:
-    spent, words = seen.output_tokens, len(seen.text.split())
+    spent, words = seen.output_tokens, len(seen.new_text.split())
     if spent is None or seen.has_server_side_work or seen.stop_reason == "refusal":
         return
     if words or seen.blocks("tool_use") or seen.blocks("thinking"):
