@@ -196,3 +196,13 @@ def test_a_failure_spares_the_clients_that_were_seen_to_survive_it(fault, case, 
         result = run(url, case)
     assert rule_named(result, rule_id).status == "fail"
     assert {client.id for client in result.clients if rule_id not in client.broken_by} == spared
+
+
+@pytest.mark.parametrize(
+    ("name", "rule_id"),
+    [("llama-server-streamed-call", "tool.call-shape"), ("ollama-null-content", "message.shape")],
+)
+def test_a_real_server_s_slip_that_spares_ordinary_replies_is_only_a_limit(name, rule_id):
+    fixture = next(fixture for fixture in load_fixtures() if fixture.name == f"recorded/{name}")
+    for client in result_of(fixture.exchanges).clients:
+        assert (client.broken_by, rule_id in client.limited_by) == ([], True)
