@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install -q --disable-pip-version-check --no-compile
 # The tests start Python many times; without bytecode, each start compiles the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -8,10 +9,10 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/.has-product
 	$(BIN)/msgconform run --target-report msgconform-report
 
-test: .venv/.has-tools
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+test: .venv/.has-tests
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-faults: .venv/.has-tools
+faults: .venv/.has-tests
 	$(BIN)/pytest -q -n auto -rP --show-capture=stdout tests/faults
 
 clients: .venv/.has-product
@@ -33,9 +34,13 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/.has-product: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q --disable-pip-version-check -e .
+	$(INSTALL) -e .
 	@touch $@
 
-.venv/.has-tools: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q --disable-pip-version-check -e '.[dev]'
+.venv/.has-tests: pyproject.toml | $(BIN)/pip
+	$(INSTALL) -e '.[test]'
 	@touch $@ .venv/.has-product
+
+.venv/.has-tools: pyproject.toml | $(BIN)/pip
+	$(INSTALL) -e '.[dev]'
+	@touch $@ .venv/.has-tests .venv/.has-product
