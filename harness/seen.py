@@ -149,6 +149,11 @@ class Seen:
         )
 
     @property
+    def was_taken(self) -> bool:
+        """The server dealt with the request, and this attempt was the last."""
+        return bool(self.status) and not self.is_throttled and not self.exchange.was_retried
+
+    @property
     def is_accepted(self) -> bool:
         return self.ok and self.error is None
 

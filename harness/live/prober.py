@@ -161,12 +161,11 @@ class Prober:
     def outcome_so_far(self) -> Outcome:
         settings = self.link.settings
         judgements = [settings.profile.apply(judge(seen)) for seen in self._unjudged]
-        for judgement in judgements if settings.baseline else ():
-            for rule_id in judgement.broken.keys() - judgement.waived.keys():
-                if settings.baseline and (
-                    reason := settings.baseline.waiver_for(rule_id, judgement.evidence.id)
-                ):
-                    judgement.waived[rule_id] = reason
+        if baseline := settings.baseline:
+            for judgement in judgements:
+                for rule_id in judgement.broken.keys() - judgement.waived.keys():
+                    if reason := baseline.waiver_for(rule_id, judgement.evidence.id):
+                        judgement.waived[rule_id] = reason
         return Outcome(judgements, self._obstacles, self.link.diagnosis)
 
     def _standing_of(self, feature: str) -> Standing | None:

@@ -32,16 +32,12 @@ def is_allowed_refusal(seen: Seen) -> bool:
     return is_clean and bool(is_optional or standing is Standing.EXCUSED)
 
 
-def _was_taken(seen: Seen) -> bool:
-    return bool(seen.status) and not seen.is_throttled and not seen.exchange.was_retried
-
-
 def _accepts(feature: str, seen: Seen) -> Verdicts:
     if seen.probe.feature != feature or seen.exchange.was_retried:
         return
     if seen.is_accepted:
         yield HELD
-    elif not _was_taken(seen):
+    elif not seen.was_taken:
         yield Undecided(f"the server did not take the request ({seen.outcome})")
     elif is_allowed_refusal(seen):
         yield Unsupported(f"refused with {seen.outcome}")
@@ -71,7 +67,7 @@ for _name, _feature in FEATURES.items():
     only_with="a profile that promises features",
 )
 def _(seen: Seen) -> Verdicts:
-    if seen.probe.feature and seen.probe.standing is Standing.PROMISED and _was_taken(seen):
+    if seen.probe.feature and seen.probe.standing is Standing.PROMISED and seen.was_taken:
         expected = f"HTTP 200 for {FEATURES[seen.probe.feature]['request']}"
         yield expect(seen.is_accepted, "the status", expected, seen.outcome)
 
@@ -102,6 +98,6 @@ def _(seen: Seen) -> Verdicts:
     only_with="--target-fixtures",
 )
 def _(seen: Seen) -> Verdicts:
-    if seen.probe.status and _was_taken(seen):
+    if seen.probe.status and seen.was_taken:
         holds = seen.status == seen.probe.status and seen.is_accepted == seen.ok
         yield expect(holds, "the status", f"HTTP {seen.probe.status}", seen.outcome)

@@ -21,8 +21,7 @@ _RECOGNISED = ("prompt is too long", "prompt_too_long")
 
 
 def _overflows(seen: Seen) -> bool:
-    was_taken = seen.status and not seen.is_throttled and not seen.exchange.was_retried
-    return seen.probe.purpose is Purpose.OVERFLOW and bool(was_taken)
+    return seen.probe.purpose is Purpose.OVERFLOW and seen.was_taken
 
 
 @rule(

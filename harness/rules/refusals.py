@@ -22,12 +22,8 @@ _BEFORE_VALIDATION = (401, 402, 403, 413)
 _KEYS_UNCHECKED = Unsupported("the server does not check keys")
 
 
-def _was_answered(seen: Seen) -> bool:
-    return bool(seen.status) and not seen.is_throttled and not seen.exchange.was_retried
-
-
 def _was_validated(seen: Seen) -> bool:
-    return bool(seen.flaws) and _was_answered(seen) and seen.status not in _BEFORE_VALIDATION
+    return bool(seen.flaws) and seen.was_taken and seen.status not in _BEFORE_VALIDATION
 
 
 def _refuses(flaw: Flaw, seen: Seen) -> Verdicts:
@@ -64,7 +60,7 @@ def _(seen: Seen) -> Verdicts:
 
 @rule("error.unknown-model-is-404", SHOULD, "An unknown model is refused with HTTP 404.", ERROR_DOCS)
 def _(seen: Seen) -> Verdicts:
-    if seen.probe.purpose is Purpose.UNKNOWN_MODEL and _was_answered(seen):
+    if seen.probe.purpose is Purpose.UNKNOWN_MODEL and seen.was_taken:
         yield expect(
             seen.status == 404, "the status", "HTTP 404 for a model that does not exist", seen.outcome
         )
@@ -72,7 +68,7 @@ def _(seen: Seen) -> Verdicts:
 
 @rule("error.unknown-path-is-404", SHOULD, "An unknown path is refused with HTTP 404.", ERROR_DOCS)
 def _(seen: Seen) -> Verdicts:
-    if seen.probe.purpose is Purpose.UNKNOWN_PATH and _was_answered(seen):
+    if seen.probe.purpose is Purpose.UNKNOWN_PATH and seen.was_taken:
         yield expect(
             seen.status == 404, "the status", "HTTP 404 for a path that does not exist", seen.outcome
         )
@@ -82,7 +78,7 @@ def _(seen: Seen) -> Verdicts:
     "error.unknown-id-is-404", SHOULD, "A model, file or batch that does not exist is HTTP 404.", ERROR_DOCS
 )
 def _(seen: Seen) -> Verdicts:
-    if seen.probe.purpose is Purpose.UNKNOWN_ID and _was_answered(seen):
+    if seen.probe.purpose is Purpose.UNKNOWN_ID and seen.was_taken:
         yield expect(seen.status == 404, "the status", "HTTP 404", seen.outcome)
 
 
@@ -93,7 +89,7 @@ def _(seen: Seen) -> Verdicts:
     ERROR_DOCS,
 )
 def _(seen: Seen) -> Verdicts:
-    if seen.probe.purpose is Purpose.WRONG_KEY and _was_answered(seen):
+    if seen.probe.purpose is Purpose.WRONG_KEY and seen.was_taken:
         yield (
             _KEYS_UNCHECKED
             if seen.is_accepted and seen.probe.standing is not Standing.PROMISED
@@ -108,7 +104,7 @@ def _(seen: Seen) -> Verdicts:
     ERROR_DOCS,
 )
 def _(seen: Seen) -> Verdicts:
-    if seen.probe.purpose is Purpose.NO_KEY and _was_answered(seen):
+    if seen.probe.purpose is Purpose.NO_KEY and seen.was_taken:
         refuses_wrong_key = any(other.status in (401, 403) for other in seen.earlier)
         if seen.is_accepted and not refuses_wrong_key:
             yield _KEYS_UNCHECKED
