@@ -1,0 +1,91 @@
+"""Keeps heavy work off the event loop, so that one request never stalls the others.
+
+Work starts on the loop, because nearly all of it takes less time than a change of thread. Code that finds more
+ahead calls `expect`, which abandons the work and starts it again on a thread. So work must change nothing that
+outlives it until its last `expect` is behind it, and what it shares with other requests needs a lock.
+"""
+
+import asyncio
+import contextvars
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from enum import IntEnum
+from typing import Any, TypeVar
+
+MAX_LIGHT_BYTES = 128 * 1024
+MAX_MEDIUM_BYTES = 4 * 1024 * 1024
+
+Result = TypeVar("Result")
+
+
+class Load(IntEnum):
+    """Each has one thread, so work waits only behind its like, and one huge body is parsed at a time."""
+
+    LIGHT = 0
+    """A few milliseconds, on the loop."""
+    MEDIUM = 1
+    """In proportion to an input or output of moderate size."""
+    HARD = 2
+    """Out of proportion to the input, as for a PDF or an explosive schema."""
+    HUGE = 3
+
+
+class _Thread(threading.local):
+    bears = Load.HUGE
+    """Outside `Workers.run` there is nowhere else to go."""
+
+
+_thread = _Thread()
+
+
+class _Heavier(BaseException):
+    """Not an `Exception`, so that no handler on the way takes it for a failure."""
+
+    def __init__(self, load: Load) -> None:
+        self.load = load
+
+
+def expect(load: Load) -> None:
+    if load > _thread.bears:
+        raise _Heavier(load)
+
+
+def expect_bytes(size: int) -> None:
+    if size > MAX_LIGHT_BYTES:
+        expect(Load.MEDIUM if size <= MAX_MEDIUM_BYTES else Load.HUGE)
+
+
+class Workers:
+    def __init__(self) -> None:
+        self._threads: dict[Load, ThreadPoolExecutor] = {}
+
+    async def run(self, work: Callable[..., Result], *arguments: Any) -> Result:
+        """Light work is done at once, without giving way to another task."""
+        load = Load.LIGHT
+        while True:
+            try:
+                if load is Load.LIGHT:
+                    return _bearing(load, work, arguments)
+                return await asyncio.get_running_loop().run_in_executor(
+                    self._thread_for(load), contextvars.copy_context().run, _bearing, load, work, arguments
+                )
+            except _Heavier as heavier:
+                load = heavier.load
+
+    def close(self) -> None:
+        for thread in self._threads.values():
+            thread.shutdown(wait=False, cancel_futures=True)
+
+    def _thread_for(self, load: Load) -> ThreadPoolExecutor:
+        if load not in self._threads:
+            self._threads[load] = ThreadPoolExecutor(1, f"msgconform-{load.name.lower()}")
+        return self._threads[load]
+
+
+def _bearing(load: Load, work: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
+    _thread.bears = load
+    try:
+        return work(*arguments)
+    finally:
+        _thread.bears = Load.HUGE
