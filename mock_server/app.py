@@ -40,7 +40,10 @@ REQUEST_ID = web.RequestKey("request_id", str)
 
 
 def create_app(settings: MockSettings) -> web.Application:
-    app = web.Application(middlewares=[_keep_journal, _answer_in_envelope])
+    # Bodies are decompressed by `validation.body`, off the event loop.
+    app = web.Application(
+        middlewares=[_keep_journal, _answer_in_envelope], handler_args={"auto_decompress": False}
+    )
     app[STATE] = MockState(settings)
     script = None if settings.script is None else read_script_file(Path(settings.script))
     app[DIRECTOR] = Director(
@@ -51,7 +54,7 @@ def create_app(settings: MockSettings) -> web.Application:
     app.add_routes(app[MOUNT].place([*batches.ROUTES, *files.ROUTES, *messages.ROUTES, *models.ROUTES]))
     app.add_routes(control.ROUTES)
     app.on_shutdown.append(_end_waits)
-    app.on_cleanup.append(lambda app: app[batches.BATCHES].close())
+    app.on_cleanup.append(_end_work)
     app.on_response_prepare.append(_add_common_headers)
     add_replay_layer(app, settings)
     add_fault_layer(app, settings, dialect_stages)
@@ -60,6 +63,11 @@ def create_app(settings: MockSettings) -> web.Application:
 
 async def _end_waits(app: web.Application) -> None:
     app[STATE].is_stopping = True
+
+
+async def _end_work(app: web.Application) -> None:
+    await app[batches.BATCHES].close()
+    app[STATE].workers.close()
 
 
 @web.middleware

@@ -1,5 +1,6 @@
 """Explains why a request could not reuse the prefix of the one named in `diagnostics`."""
 
+import threading
 from collections import OrderedDict
 from dataclasses import dataclass
 
@@ -25,12 +26,15 @@ class CacheDiagnostics:
 
     def __init__(self) -> None:
         self._outlines: OrderedDict[str, _Outline] = OrderedDict()
+        self._lock = threading.Lock()
 
     def diagnose(self, prompt: Prompt, previous_id: str | None, reply_id: str) -> Json | None:
-        previous = self._outlines.get(previous_id or "")
-        self._outlines[reply_id] = _outline(prompt)
-        if len(self._outlines) > MAX_REMEMBERED:
-            self._outlines.popitem(last=False)
+        outline = _outline(prompt)
+        with self._lock:
+            previous = self._outlines.get(previous_id or "")
+            self._outlines[reply_id] = outline
+            if len(self._outlines) > MAX_REMEMBERED:
+                self._outlines.popitem(last=False)
         if previous is None:
             return {"cache_miss_reason": {"type": "previous_message_not_found"}} if previous_id else None
         for reason, (key, _) in _outline(prompt, previous.length).sections.items():

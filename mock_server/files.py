@@ -37,16 +37,13 @@ class FileStore:
         self.shelf: Shelf[StoredFile] = Shelf()
         self._clock = clock
         self._max_bytes = max_bytes
+        self._stored_bytes = 0
 
     def add(self, file_id: str, new: NewFile) -> StoredFile:
         now, size = self._clock.now(), len(new.content)
-        for file in self.shelf:
-            if file.has_expired(now):
-                file.content = b""
-        if (
-            len(self.shelf) >= MAX_FILES
-            or sum(len(file.content) for file in self.shelf) + size > self._max_bytes
-        ):
+        if self._stored_bytes + size > self._max_bytes:
+            self._empty_expired(now)
+        if len(self.shelf) >= MAX_FILES or self._stored_bytes + size > self._max_bytes:
             raise ApiError(
                 f"The file storage quota ({MAX_FILES} files, {self._max_bytes} bytes) is exhausted. "
                 "Delete files to free up space.",
@@ -55,7 +52,18 @@ class FileStore:
         expires_at = now + new.lifetime if new.lifetime else None
         file = StoredFile(file_id, new.filename, new.mime_type, size, now, expires_at, new.content)
         self.shelf.put(file_id, file)
+        self._stored_bytes += size
         return file
+
+    def delete(self, file: StoredFile) -> None:
+        self._stored_bytes -= len(file.content)
+        self.shelf.delete(file.id)
+
+    def _empty_expired(self, now: datetime) -> None:
+        for file in self.shelf:
+            if file.has_expired(now):
+                self._stored_bytes -= len(file.content)
+                file.content = b""
 
     def find(self, file_id: str) -> StoredFile:
         """An expired file is still found; only its content is gone."""

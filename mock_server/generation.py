@@ -25,10 +25,12 @@ def generate(
     prepared = prepare_within_window(request, alter)
     prompt = prepared.prompt
     scoped = replace(prompt, model=prompt.model + cache_scope) if cache_scope else prompt
-    charged = state.prompt_cache.use(scoped, request.model.min_cache_tokens)
+    charged, kept = state.prompt_cache.look_up(scoped, request.model.min_cache_tokens)
     # With the salt, a restarted mock does not reuse the ids in a history that it wrote earlier.
     ids = ids.salted(prepared.request.fingerprint)
     reply = compose_reply(prepared, charged, state.settings.seed, ids, service_tier, author)
+    # Only now, since composing may be abandoned and started again on a thread.
+    state.prompt_cache.keep(kept)
     if (asked := request.body.get("diagnostics")) is None:
         return reply
     diagnostics = state.cache_diagnostics.diagnose(prompt, asked.get("previous_message_id"), reply.id)

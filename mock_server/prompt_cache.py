@@ -1,5 +1,6 @@
 """The prompt cache: which prefixes were written, and until when they can be read."""
 
+import threading
 from collections import OrderedDict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -26,9 +27,10 @@ class PromptCache:
         self._clock = clock
         self._max_entries = max_entries
         self._entries: OrderedDict[bytes, _Entry] = OrderedDict()
+        self._lock = threading.Lock()
 
-    def use(self, prompt: Prompt, min_tokens: int) -> InputUsage:
-        """Reads the longest prefix in reach, writes at each breakpoint, and says what that cost."""
+    def look_up(self, prompt: Prompt, min_tokens: int) -> tuple[InputUsage, list[tuple[bytes, str]]]:
+        """The cost of reading the longest prefix in reach and writing each breakpoint, and what to keep."""
         through = prompt.tokens_through
         breakpoints = {
             index: part.ttl
@@ -36,16 +38,21 @@ class PromptCache:
             if part.ttl and through[index] >= min_tokens
         }
         if not breakpoints:
-            return InputUsage(prompt.tokens)
+            return InputUsage(prompt.tokens), []
         now = self._clock.now()
         in_reach = (index for breakpoint in breakpoints for index in _looking_back(prompt, breakpoint))
         hit = max((index for index in in_reach if self._alive(prompt.keys[index], now)), default=None)
-        for index, ttl in (breakpoints if hit is None else {hit: "5m", **breakpoints}).items():
-            self._keep(prompt.keys[index], LIFETIMES[ttl], now)
+        used = breakpoints if hit is None else {hit: "5m", **breakpoints}
         read = 0 if hit is None else through[hit]
         long_lived = max([read, *(through[index] for index, ttl in breakpoints.items() if ttl == "1h")])
         cached = through[max(breakpoints)]
-        return InputUsage(prompt.tokens - cached, read, cached - long_lived, long_lived - read)
+        usage = InputUsage(prompt.tokens - cached, read, cached - long_lived, long_lived - read)
+        return usage, [(prompt.keys[index], ttl) for index, ttl in used.items()]
+
+    def keep(self, prefixes: list[tuple[bytes, str]]) -> None:
+        with self._lock:
+            for key, ttl in prefixes:
+                self._keep(key, LIFETIMES[ttl], self._clock.now())
 
     def _alive(self, key: bytes, now: datetime) -> _Entry | None:
         entry = self._entries.get(key)

@@ -4,9 +4,16 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Generic, TypeVar
 
+import orjson
+
 REMEMBERED_DELETIONS = 10_000
 
 Item = TypeVar("Item")
+
+
+def stored_json(value: object) -> bytes:
+    """A copy, since what orjson returns holds on to its whole buffer: kilobytes for the smallest value."""
+    return bytes(memoryview(orjson.dumps(value)))
 
 
 class Shelf(Generic[Item]):

@@ -16,6 +16,7 @@ from msgconform.mock_server.prompt_cache import PromptCache
 from msgconform.mock_server.rate_limits import RateLimiter
 from msgconform.mock_server.settings import MockSettings
 from msgconform.mock_server.threads import ThreadStore
+from msgconform.mock_server.workers import Workers
 
 MAX_WARNINGS = 1000
 logger = logging.getLogger("msgconform.mock")
@@ -37,6 +38,8 @@ class MockState:
         self.prompt_cache = PromptCache(self.clock)
         self.cache_diagnostics = CacheDiagnostics()
         self.journal = Journal()
+        self.workers = Workers()
+        self.held_body_bytes = 0
         self.warnings: list[str] = []
         self.is_exposed = False
         """It listens beyond loopback."""

@@ -1,5 +1,7 @@
 """Conversations that the server holds between turns. The SDK's tool runner uses them unasked."""
 
+import threading
+from collections import OrderedDict
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -9,6 +11,8 @@ from msgconform.mock_server.clock import Clock
 from msgconform.mock_server.core.reply import Reply
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.request import Json, Request, as_blocks, nested_blocks
+from msgconform.mock_server.shelf import stored_json
+from msgconform.mock_server.workers import expect_bytes
 
 LIFETIME = timedelta(minutes=5)
 MAX_TURNS = 10_000
@@ -35,7 +39,8 @@ class ThreadStore:
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
-        self._turns: dict[str, _Turn] = {}
+        self._turns: OrderedDict[str, _Turn] = OrderedDict()
+        self._lock = threading.Lock()
         self._stored_bytes = 0
 
     def restore(self, body: Json, model: str) -> None:
@@ -48,11 +53,12 @@ class ThreadStore:
         turn = self._turns.get(previous)
         if turn is None or turn.expires_at <= self._clock.now():
             raise ApiError(f"No thread was found for '{previous}'.", 404, "thread_not_found")
-        if not turn.conversation:
+        if not (conversation := turn.conversation):
             raise ApiError(f"'{previous}' has already been continued.", code="thread_already_continued")
         if turn.model != model:
             raise ApiError("model: differs from the thread's", code="thread_fingerprint_mismatch")
-        held = orjson.loads(turn.conversation)
+        expect_bytes(len(conversation))
+        held = orjson.loads(conversation)
         # A breakpoint is for the turn that set it. Kept, they would soon be too many.
         for message in held["messages"]:
             for block in nested_blocks(as_blocks(message.get("content"))):
@@ -60,16 +66,23 @@ class ThreadStore:
         body.update(held, messages=held["messages"] + body["messages"])
 
     def remember(self, request: Request, reply: Reply) -> None:
-        body, now = request.body, self._clock.now()
+        body = request.body
         if not body.get("thread"):
             return
-        if continued := self._turns.get(previous_message_id(body) or ""):
-            self._stored_bytes -= len(continued.conversation)
-            continued.conversation = b""
         answer = {"role": "assistant", "content": [block.whole() for block in reply.blocks]}
         held = {name: body[name] for name in SET_AT_CREATION if name in body}
-        conversation = orjson.dumps({**held, "messages": [*body["messages"], answer]})
-        self._turns[reply.id] = _Turn(request.model.id, now + LIFETIME, conversation)
-        self._stored_bytes += len(conversation)
-        while len(self._turns) > MAX_TURNS or self._stored_bytes > MAX_STORED_BYTES:
-            self._stored_bytes -= len(self._turns.pop(next(iter(self._turns))).conversation)
+        conversation = stored_json({**held, "messages": [*body["messages"], answer]})
+        with self._lock:
+            now = self._clock.now()
+            if continued := self._turns.get(previous_message_id(body) or ""):
+                self._stored_bytes -= len(continued.conversation)
+                continued.conversation = b""
+            self._turns[reply.id] = _Turn(request.model.id, now + LIFETIME, conversation)
+            self._stored_bytes += len(conversation)
+            while self._must_forget_one(now):
+                self._stored_bytes -= len(self._turns.popitem(last=False)[1].conversation)
+
+    def _must_forget_one(self, now: datetime) -> bool:
+        if len(self._turns) > MAX_TURNS or self._stored_bytes > MAX_STORED_BYTES:
+            return True
+        return bool(self._turns) and next(iter(self._turns.values())).expires_at <= now

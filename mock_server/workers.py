@@ -1,8 +1,8 @@
 """Keeps heavy work off the event loop, so that one request never stalls the others.
 
-Work starts on the loop, because nearly all of it takes less time than a change of thread. Code that finds more
-ahead calls `expect`, which abandons the work and starts it again on a thread. So work must change nothing that
-outlives it until its last `expect` is behind it, and what it shares with other requests needs a lock.
+Work starts on the loop, because nearly all of it takes less time than a change of thread. Code that finds
+more ahead calls `expect`, which abandons the work and starts it again on a thread. So work must change
+nothing that outlives it until its last `expect` is behind it, and what it shares with others needs a lock.
 """
 
 import asyncio

@@ -10,7 +10,7 @@ CANCELING_TAKES = timedelta(seconds=1)
 OUTCOMES = ("succeeded", "errored", "canceled", "expired")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Result:
     outcome: str
     json: bytes

@@ -3,6 +3,7 @@
 import asyncio
 from collections import deque
 from datetime import timedelta
+from itertools import chain
 
 import orjson
 
@@ -10,20 +11,23 @@ from msgconform.mock_server.batches.batch import Batch, Result
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.generation import generate
 from msgconform.mock_server.ids import IdSource
-from msgconform.mock_server.request import Json
-from msgconform.mock_server.shelf import Shelf
+from msgconform.mock_server.shelf import Shelf, stored_json
 from msgconform.mock_server.state import MockState, logger
 from msgconform.mock_server.validation import pipeline
 from msgconform.mock_server.validation.headers import Protocol
 from msgconform.mock_server.wire.message import message_json
+from msgconform.mock_server.workers import expect_bytes
 
 MAX_BATCHES = 1000
-ANSWERED_AT_ONCE = 100
-"""Answering these before the batch is returned keeps a small batch in order with other requests."""
+BYTES_PER_REQUEST = 256
+"""What holding one costs, beyond its text."""
+SMALL_BATCH_REQUESTS = 100
+SMALL_BATCH_SECONDS = 3.0
+"""A small batch is returned once it is answered, or after this long, so it keeps its turn among requests."""
 
 
 def _errored(error: ApiError) -> Result:
-    return Result("errored", orjson.dumps({"type": "errored", "error": error.envelope(None)}))
+    return Result("errored", stored_json({"type": "errored", "error": error.envelope(None)}))
 
 
 NO_ROOM = _errored(ApiError("The mock has no room left for batch results.", 429))
@@ -34,26 +38,23 @@ class BatchStore:
         self.shelf: Shelf[Batch] = Shelf()
         self._state = state
         self._stored_bytes = 0
-        self._workers: set[asyncio.Task[None]] = set()
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._turn = asyncio.Lock()
 
-    def create(self, requests: list[Json], protocol: Protocol, ids: IdSource) -> Batch:
-        # Kept as text, which is many times smaller than parsed JSON.
-        waiting = deque(orjson.dumps(request["params"]) for request in requests)
-        custom_ids = [request["custom_id"] for request in requests]
+    async def create(self, requests: dict[str, bytes], protocol: Protocol, ids: IdSource) -> Batch:
         duration = timedelta(seconds=self._state.settings.batch_seconds)
-        batch = Batch(ids.next("msgbatch"), custom_ids, self._state.clock.now(), duration)
-        if not self._reserve(batch, sum(map(len, waiting)) + sum(map(len, custom_ids)), places=1):
+        batch = Batch(ids.next("msgbatch"), list(requests), self._state.clock.now(), duration)
+        size = sum(map(len, chain(requests, requests.values()))) + BYTES_PER_REQUEST * len(requests)
+        if not self._reserve(batch, size, places=1):
             raise ApiError(
                 "The mock has no room for this batch. Wait for others to end, or cancel them.", 429
             )
         self.shelf.put(batch.id, batch)
-        for _ in range(ANSWERED_AT_ONCE):
-            if not self._answer_next(batch, waiting, protocol, ids):
-                batch.answered_at = batch.created_at
-                return batch
-        worker = asyncio.create_task(self._answer_rest(batch, waiting, protocol, ids))
-        self._workers.add(worker)
-        worker.add_done_callback(self._workers.discard)
+        task = asyncio.create_task(self._answer_all(batch, deque(requests.values()), protocol, ids))
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+        if len(requests) <= SMALL_BATCH_REQUESTS:
+            await asyncio.wait([task], timeout=SMALL_BATCH_SECONDS)
         return batch
 
     def find(self, batch_id: str) -> Batch:
@@ -66,30 +67,28 @@ class BatchStore:
         self.shelf.delete(batch.id)
 
     async def close(self) -> None:
-        for worker in self._workers:
-            worker.cancel()
-        await asyncio.gather(*self._workers, return_exceptions=True)
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
 
-    async def _answer_rest(
+    async def _answer_all(
         self, batch: Batch, waiting: deque[bytes], protocol: Protocol, ids: IdSource
     ) -> None:
-        while self._answer_next(batch, waiting, protocol, ids):
-            await asyncio.sleep(0)
+        while len(batch.answers) < batch.answers_due:
+            params, own_ids = waiting.popleft(), ids.salted(b"/%d" % len(batch.answers))
+            result = await self._state.workers.run(self._answer, params, protocol, own_ids)
+            batch.answers.append(result if self._reserve(batch, len(result.json) - len(params)) else NO_ROOM)
+            # However many batches are running, other clients wait for only one of their requests.
+            async with self._turn:
+                await asyncio.sleep(0)
         batch.answered_at = self._state.clock.now()
 
-    def _answer_next(self, batch: Batch, waiting: deque[bytes], protocol: Protocol, ids: IdSource) -> bool:
-        if len(batch.answers) >= batch.answers_due:
-            return False
-        params = waiting.popleft()
-        result = self._answer(params, protocol, ids.salted(b"/%d" % len(batch.answers)))
-        batch.answers.append(result if self._reserve(batch, len(result.json) - len(params)) else NO_ROOM)
-        return True
-
     def _answer(self, params: bytes, protocol: Protocol, ids: IdSource) -> Result:
+        expect_bytes(len(params))
         try:
             request = pipeline.validate(orjson.loads(params), pipeline.BATCH_ITEM, protocol, self._state)
             message = message_json(generate(request, self._state, ids, service_tier="batch"))
-            return Result("succeeded", orjson.dumps({"type": "succeeded", "message": message}))
+            return Result("succeeded", stored_json({"type": "succeeded", "message": message}))
         except ApiError as error:
             return _errored(error)
         except Exception:

@@ -1,8 +1,11 @@
 """/v1/messages/batches: create, list, describe, cancel, read and delete."""
 
+import asyncio
 import re
 from collections import Counter
+from contextlib import suppress
 from datetime import datetime
+from functools import partial
 
 import orjson
 from aiohttp import web
@@ -14,13 +17,15 @@ from msgconform.mock_server.endpoints.responses import json_response
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.mounting import MOUNT
 from msgconform.mock_server.request import Json
+from msgconform.mock_server.shelf import stored_json
 from msgconform.mock_server.state import IDS, STATE
-from msgconform.mock_server.validation.body import read_json_object
+from msgconform.mock_server.validation.body import with_json_body
 from msgconform.mock_server.validation.headers import check_headers
 from msgconform.mock_server.validation.shape import check_shape
 
 PATH = "/v1/messages/batches"
 MAX_JSON_VALUES = 5_000_000
+BYTES_PER_WRITE = 256 * 1024
 HOST = re.compile(r"[\w.:\[\]-]{1,300}", re.ASCII)
 BATCHES = web.AppKey("batches", BatchStore)
 
@@ -28,14 +33,20 @@ BATCHES = web.AppKey("batches", BatchStore)
 async def create_batch(http: web.Request) -> web.Response:
     state = http.app[STATE]
     protocol = check_headers(http, state)
-    body = await read_json_object(http, 2 * state.settings.max_body_bytes, MAX_JSON_VALUES)
-    check_shape(body, "request-batch.json", closed=not protocol.tolerates_unknown_keys)
+    read = partial(_read_requests, closed=not protocol.tolerates_unknown_keys)
+    requests = await with_json_body(http, 2 * state.settings.max_body_bytes, read, MAX_JSON_VALUES)
+    batch = await http.app[BATCHES].create(requests, protocol, http[IDS])
+    # A new batch is in progress even if it takes no time.
+    return json_response(_batch_json(batch, http, now=datetime.min.replace(tzinfo=batch.created_at.tzinfo)))
+
+
+def _read_requests(body: Json, *, closed: bool) -> dict[str, bytes]:
+    """The parameters of each, by its id. They wait as text, which is many times smaller than parsed JSON."""
+    check_shape(body, "request-batch.json", closed=closed)
     [(custom_id, uses)] = Counter(request["custom_id"] for request in body["requests"]).most_common(1)
     if uses > 1:
         raise ApiError(f"requests: `custom_id`s must be unique within a batch. Found duplicate: {custom_id}")
-    batch = http.app[BATCHES].create(body["requests"], protocol, http[IDS])
-    # A new batch is in progress even if it takes no time.
-    return json_response(_batch_json(batch, http, now=datetime.min.replace(tzinfo=batch.created_at.tzinfo)))
+    return {request["custom_id"]: stored_json(request["params"]) for request in body["requests"]}
 
 
 async def list_batches(http: web.Request) -> web.Response:
@@ -57,16 +68,25 @@ async def cancel_batch(http: web.Request) -> web.Response:
     return json_response(_batch_json(batch, http, now))
 
 
-async def get_results(http: web.Request) -> web.Response:
+async def get_results(http: web.Request) -> web.StreamResponse:
     batch, now = _named_batch(http)
     if not batch.ended_at(now) or batch.archived_at(now):
         raise ApiError(f"Message Batch {batch.id} has no available results.", 404)
-    lines = [
-        b'{"custom_id":%b,"result":%b}\n' % (orjson.dumps(custom_id), result.json)
-        for custom_id, result in zip(batch.custom_ids, batch.results(), strict=True)
-    ]
-    # The real API promises no order, so a client that relies on one should fail here too.
-    return web.Response(body=b"".join(reversed(lines)), content_type="application/x-jsonl")
+    headers = {"content-type": "application/x-jsonl"}
+    response, lines = web.StreamResponse(headers=headers), bytearray()
+    with suppress(ConnectionError):
+        # The real API promises no order, so a client that relies on one should fail here too.
+        for custom_id, result in zip(reversed(batch.custom_ids), reversed(batch.results()), strict=True):
+            lines += b'{"custom_id":%b,"result":%b}\n' % (orjson.dumps(custom_id), result.json)
+            if len(lines) >= BYTES_PER_WRITE:
+                await response.prepare(http)
+                await response.write(bytes(lines))
+                lines.clear()
+                await asyncio.sleep(0)
+        if not response.prepared:
+            return web.Response(body=bytes(lines), headers=headers)
+        await response.write_eof(bytes(lines))
+    return response
 
 
 async def delete_batch(http: web.Request) -> web.Response:

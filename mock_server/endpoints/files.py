@@ -55,7 +55,7 @@ async def download_file(http: web.Request) -> web.Response:
 async def delete_file(http: web.Request) -> web.Response:
     store = _store(http)
     file = store.find(http.match_info["id"])
-    store.shelf.delete(file.id)
+    store.delete(file)
     return json_response({"id": file.id, "type": "file_deleted"})
 
 

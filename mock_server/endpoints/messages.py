@@ -1,6 +1,7 @@
 """POST /v1/messages and POST /v1/messages/count_tokens."""
 
 from collections.abc import Callable
+from typing import TypeVar
 
 import orjson
 from aiohttp import web
@@ -16,25 +17,27 @@ from msgconform.mock_server.generation import generate, token_count
 from msgconform.mock_server.request import Json, Request
 from msgconform.mock_server.state import ENTRY, IDS, RESPONSE_HEADERS, STATE
 from msgconform.mock_server.validation import pipeline
-from msgconform.mock_server.validation.body import read_json_object
+from msgconform.mock_server.validation.body import with_json_body
 from msgconform.mock_server.validation.headers import check_headers
 from msgconform.mock_server.wire.events import stream_events
 from msgconform.mock_server.wire.message import message_json
 from msgconform.mock_server.wire.sse import sse_frames
 
+Result = TypeVar("Result")
+
 
 async def create_message(http: web.Request) -> web.StreamResponse:
-    request = await valid_request(http, pipeline.CREATE_MESSAGE)
-    reply = answer(http, request)
-    if request.body.get("stream"):
+    is_stream, reply = await with_valid_request(
+        http, pipeline.CREATE_MESSAGE, lambda request: (request.body.get("stream"), answer(http, request))
+    )
+    if is_stream:
         http[ENTRY].keep_reply(orjson.dumps(message_json(reply)))
         return await stream_response(http, sse_frames(stream_events(reply), padding_seed=reply.id))
     return json_response(message_json(reply))
 
 
 async def count_tokens(http: web.Request) -> web.Response:
-    request = await valid_request(http, pipeline.COUNT_TOKENS)
-    return json_response(token_count(request))
+    return json_response(await with_valid_request(http, pipeline.COUNT_TOKENS, token_count))
 
 
 def answer(
@@ -55,15 +58,22 @@ def answer(
     return reply
 
 
-async def valid_request(
-    http: web.Request, operation: pipeline.Operation, edit_body: Callable[[Json], None] | None = None
-) -> Request:
+async def with_valid_request(
+    http: web.Request,
+    operation: pipeline.Operation,
+    work: Callable[[Request], Result],
+    edit_body: Callable[[Json], None] | None = None,
+) -> Result:
+    """`work` may be started again on another thread, as `workers` says."""
     state = http.app[STATE]
     protocol = check_headers(http, state)
-    body = await read_json_object(http, state.settings.max_body_bytes)
-    if edit_body:
-        edit_body(body)
-    return pipeline.validate(body, operation, protocol, state)
+
+    def validate_and_work(body: Json) -> Result:
+        if edit_body:
+            edit_body(body)
+        return work(pipeline.validate(body, operation, protocol, state))
+
+    return await with_json_body(http, state.settings.max_body_bytes, validate_and_work)
 
 
 ROUTES = [web.post("/v1/messages", create_message), web.post("/v1/messages/count_tokens", count_tokens)]

@@ -1,7 +1,6 @@
 """Serves the message endpoints with faults, cues or a pace, by running each stage around the correct mock."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 from typing import Any, Literal, TypeVar
 
@@ -20,10 +19,10 @@ from msgconform.mock_server.core.reply import Reply
 from msgconform.mock_server.endpoints import batches, files, messages, models
 from msgconform.mock_server.endpoints.responses import json_response
 from msgconform.mock_server.errors import ApiError
-from msgconform.mock_server.faults.fault import Fault
+from msgconform.mock_server.faults.fault import Fault, Frames
 from msgconform.mock_server.faults.registry import find_faults
 from msgconform.mock_server.generation import prepare_within_window, token_count
-from msgconform.mock_server.request import Request
+from msgconform.mock_server.request import Json, Request
 from msgconform.mock_server.settings import MockSettings
 from msgconform.mock_server.state import ENTRY, STATE
 from msgconform.mock_server.validation import pipeline
@@ -80,15 +79,25 @@ class FaultLayer:
         http.get(CUED_LAYER, self)._visit("headers", http, response)
 
     async def _create_message(self, http: web.Request) -> web.StreamResponse:
-        with self._altered_errors():
-            request = await self._valid_request(http, pipeline.CREATE_MESSAGE)
-            if _is_cued(http):
-                # A request that generation would refuse must not use up a reply.
-                prepare_within_window(request, self._altered_prompt)
-            step = cueing.step_for(http, "messages", request)
-        if step.replaces_response:
-            return await cueing.replace_response(http, step)
-        return await self._with_step(http, request, step)._reply(http, request, step)
+        step: Step | None = None
+
+        def respond(request: Request) -> Callable[[], Awaitable[web.StreamResponse]]:
+            nonlocal step
+            # The work may be started again on a thread, and must not take a second cue then.
+            if step is None:
+                if _is_cued(http):
+                    # A request that generation would refuse must not use up a reply.
+                    prepare_within_window(request, self._altered_prompt)
+                step = cueing.step_for(http, "messages", request)
+            if step.replaces_response:
+                return partial(cueing.replace_response, http, step)
+            return self._with_step(http, request, step)._reply(http, request, step)
+
+        try:
+            send = await self._with_valid_request(http, pipeline.CREATE_MESSAGE, respond)
+        except ApiError as error:
+            raise http.get(CUED_LAYER, self)._alter("error", error) from None
+        return await send()
 
     def _with_step(self, http: web.Request, request: Request, step: Step) -> "FaultLayer":
         """A step is known only once the request is valid, so the early stages of its faults run late."""
@@ -102,50 +111,65 @@ class FaultLayer:
         http[CUED_LAYER] = FaultLayer((*self._faults, *added), step.tokens_per_second or self._pace)
         return http[CUED_LAYER]
 
-    async def _reply(self, http: web.Request, request: Request, step: Step) -> web.StreamResponse:
+    def _reply(
+        self, http: web.Request, request: Request, step: Step
+    ) -> Callable[[], Awaitable[web.StreamResponse]]:
+        """Does the work, and leaves only the sending to the event loop."""
+
         def revise(draft: Reply) -> Reply:
             return self._alter("generated", with_scripted_fields(draft, step), request)
 
         state = http.app[STATE]
         author: Author = partial(ScriptedDrafter, step, state.warn_once) if step.has_content else Drafter
-        with self._altered_errors():
-            reply = messages.answer(http, request, self._altered_prompt, revise, author)
+        reply = messages.answer(http, request, self._altered_prompt, revise, author)
         reply = self._alter("reply", reply, request)
-        await cueing.begin(http, step, state.settings.first_token_seconds)
         message = message_json(reply)
-        if request.body.get("stream"):
-            http[ENTRY].keep_reply(orjson.dumps(message))
-            events = stream_events(reply)
-            timed = pacing.with_pauses(events, reply.blocks, self._pace) if self._pace else events
-            frames = pacing.frames_and_pauses(self._alter("events", list(timed)), padding_seed=reply.id)
-            return await cueing.send_stream(http, self._alter("frames", frames), step)
+        if not request.body.get("stream"):
+            self._visit("message", message)
+            return partial(self._send_message, http, step, message, reply.usage.output_tokens)
+        http[ENTRY].keep_reply(orjson.dumps(message))
+        events = stream_events(reply)
+        timed = pacing.with_pauses(events, reply.blocks, self._pace) if self._pace else events
+        frames = pacing.frames_and_pauses(self._alter("events", list(timed)), padding_seed=reply.id)
+        return partial(self._send_stream, http, step, self._alter("frames", frames))
+
+    async def _send_message(
+        self, http: web.Request, step: Step, message: Json, tokens: int
+    ) -> web.StreamResponse:
+        await cueing.begin(http, step, http.app[STATE].settings.first_token_seconds)
         if self._pace:
-            await pacing.wait(http, reply.usage.output_tokens / self._pace)
-        self._visit("message", message)
+            await pacing.wait(http, tokens / self._pace)
         return await cueing.send_message(http, message, step)
 
+    async def _send_stream(self, http: web.Request, step: Step, frames: Frames) -> web.StreamResponse:
+        await cueing.begin(http, step, http.app[STATE].settings.first_token_seconds)
+        return await cueing.send_stream(http, frames, step)
+
     async def _count_tokens(self, http: web.Request) -> web.StreamResponse:
-        with self._altered_errors():
-            request = await self._valid_request(http, pipeline.COUNT_TOKENS)
-            count = token_count(request, lambda valid: self._alter("count", self._altered_prompt(valid)))
+        def count(request: Request) -> Json:
+            return token_count(request, lambda valid: self._alter("count", self._altered_prompt(valid)))
+
+        try:
+            counted = await self._with_valid_request(http, pipeline.COUNT_TOKENS, count)
+        except ApiError as error:
+            raise self._alter("error", error) from None
         if (step := cueing.step_for(http, "count_tokens")).replaces_response:
             return await cueing.replace_response(http, step)
-        return json_response(count)
+        return json_response(counted)
 
-    async def _valid_request(self, http: web.Request, operation: pipeline.Operation) -> Request:
-        request = await messages.valid_request(http, operation, lambda body: self._visit("body", body))
-        self._visit("check", request)
-        return request
+    async def _with_valid_request(
+        self, http: web.Request, operation: pipeline.Operation, work: Callable[[Request], T]
+    ) -> T:
+        def check_and_work(request: Request) -> T:
+            self._visit("check", request)
+            return work(request)
+
+        return await messages.with_valid_request(
+            http, operation, check_and_work, partial(self._visit, "body")
+        )
 
     def _altered_prompt(self, request: Request) -> Request:
         return self._alter("prompt", request)
-
-    @contextmanager
-    def _altered_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except ApiError as error:
-            raise self._alter("error", error) from None
 
     def _visit(self, stage: VisitingStage, *subjects: Any) -> None:
         for fault in self._faults:

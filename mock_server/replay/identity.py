@@ -11,7 +11,7 @@ from msgconform._common.masking import is_secret_name, mask_mcp_tokens
 from msgconform._common.recording import Request
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.request import Json
-from msgconform.mock_server.validation.body import parse_json_object
+from msgconform.mock_server.validation.json_text import parse_json_object
 
 _BEFORE_THE_API = re.compile(r".*(?=/v1/(messages|models|files)\b)")
 _BOUNDARY = re.compile(r'boundary="?([^";]+)')

@@ -1,100 +1,123 @@
-"""From the bytes of a request to a JSON object of bounded size and depth."""
+"""Receives the body of a request, and has it decoded, parsed and worked on where that stalls nobody."""
 
-from typing import Any
+import io
+from collections.abc import Callable
+from typing import TypeVar
 
-import orjson
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
+from msgconform.mock_server.decoding import DECODERS, Undecodable, decoded_pieces
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.request import Json
-from msgconform.mock_server.state import ENTRY
+from msgconform.mock_server.state import ENTRY, STATE
+from msgconform.mock_server.validation.json_text import MAX_JSON_VALUES, parse_json_object
+from msgconform.mock_server.workers import MAX_LIGHT_BYTES, Load, expect, expect_bytes
 
-MAX_NESTING = 128
-MAX_JSON_VALUES = 2_000_000
-CONTENT_ENCODINGS = ("", "identity", "gzip", "deflate", "br", "zstd")
+MAX_HELD_BYTES = 1024 * 1024 * 1024
+"""Of all the large bodies that are arriving or waiting their turn."""
 UTF8_CHARSETS = ("utf-8", "utf8", "us-ascii")
 
+Result = TypeVar("Result")
 
-async def read_json_object(http: web.Request, max_bytes: int, max_values: int = MAX_JSON_VALUES) -> Json:
-    charset = (http.charset or "utf-8").lower()
-    if charset not in (*UTF8_CHARSETS, "iso-8859-1"):
+
+async def with_json_body(
+    http: web.Request, max_bytes: int, work: Callable[[Json], Result], max_values: int = MAX_JSON_VALUES
+) -> Result:
+    """`work` may be started again on another thread, as `workers` says. Each start gets a fresh object."""
+    headers = http.headers
+    charset = (http.charset or "utf-8").lower() if ";" in headers.get("content-type", "") else "utf-8"
+    if charset not in UTF8_CHARSETS and charset != "iso-8859-1":
         raise ApiError(
             f"Unsupported charset '{charset}'. Send the body as UTF-8.", code="unsupported_charset"
         )
-    encoding = http.headers.get("content-encoding", "identity").lower()
-    if encoding not in CONTENT_ENCODINGS:
+    encoding = headers.get("content-encoding", "").lower()
+    if encoding and encoding != "identity" and encoding not in DECODERS:
         raise ApiError(
             f"Unsupported Content-Encoding '{encoding}'.", code="request_body_encoding_unsupported"
         )
-    raw = await read_bytes(http, max_bytes)
-    http[ENTRY].keep_body(raw)
-    return parse_json_object(raw if charset in UTF8_CHARSETS else raw.decode("latin-1").encode(), max_values)
+
+    def parse_and_work(raw: bytes) -> Result:
+        http[ENTRY].keep_body(raw)
+        text = raw if charset in UTF8_CHARSETS else raw.decode("latin-1").encode()
+        return work(parse_json_object(text, max_values))
+
+    return await with_body(http, max_bytes, parse_and_work)
+
+
+async def with_body(http: web.Request, max_bytes: int, work: Callable[[bytes], Result]) -> Result:
+    """A compressed body waits as it came, so a bomb takes memory only during its turn."""
+    if (http.content_length or 0) > max_bytes:
+        raise too_large(max_bytes)
+    state, content = http.app[STATE], http.content
+    encoding = http.headers.get("content-encoding", "").lower()
+    held = 0
+    try:
+        raw = await _next_piece(http)
+        if not content.at_eof():
+            gathered = io.BytesIO()
+            while raw and gathered.tell() <= max_bytes:
+                gathered.write(raw)
+                if gathered.tell() > MAX_LIGHT_BYTES:
+                    state.held_body_bytes += len(raw)
+                    held += len(raw)
+                    if state.held_body_bytes > max(MAX_HELD_BYTES, held):
+                        raise _too_busy()
+                raw = await _next_piece(http)
+            raw = gathered.getvalue()
+        if len(raw) > max_bytes:
+            raise too_large(max_bytes)
+        return await state.workers.run(_decode_and_work, raw, encoding, max_bytes, work)
+    finally:
+        state.held_body_bytes -= held
+
+
+async def read_json_object(http: web.Request, max_bytes: int) -> Json:
+    return await with_json_body(http, max_bytes, lambda body: body)
 
 
 async def read_bytes(http: web.Request, max_bytes: int) -> bytes:
-    if (http.content_length or 0) > max_bytes:
-        raise too_large(max_bytes)
-    chunks = []
-    size = 0
-    try:
-        async for chunk in http.content.iter_any():
-            size += len(chunk)
-            if size > max_bytes:
-                decoded = "content-encoding" in http.headers
-                raise too_large(max_bytes, "request_body_too_large_after_decoding" if decoded else None)
-            chunks.append(chunk)
-    except (web.RequestPayloadError, HttpProcessingError, ConnectionError) as error:
-        refusal = ApiError("The request body could not be decoded.", code="request_body_encoding_invalid")
-        # aiohttp drops this connection, so the client must not send its next request on it.
-        refusal.headers["connection"] = "close"
-        raise refusal from error
-    return b"".join(chunks)
+    return await with_body(http, max_bytes, bytes)
 
 
 def too_large(max_bytes: int, code: str | None = None) -> ApiError:
     return ApiError(f"Request exceeds the maximum allowed size of {max_bytes / 2**20:g} MB", 413, code)
 
 
-def parse_json_object(raw: bytes, max_values: int = MAX_JSON_VALUES) -> Json:
-    if _has_too_many_values(raw, max_values):
-        raise ApiError(
-            f"The request body has more than {max_values} JSON values.",
-            code="request_json_values_limit_exceeded",
-        )
+async def _next_piece(http: web.Request) -> bytes:
     try:
-        # orjson also refuses invalid UTF-8, lone surrogates and numbers beyond a double.
-        body = orjson.loads(raw)
-    except orjson.JSONDecodeError as error:
-        raise ApiError(f"The request body is not valid JSON: {error}") from None
-    if not isinstance(body, dict):
-        raise ApiError(f"The request body must be a JSON object, got {type(body).__name__}.")
-    if _is_too_deep(body):
-        raise ApiError(f"The request body is nested more than {MAX_NESTING} levels deep.")
-    return body
+        return await http.content.readany()
+    except (web.RequestPayloadError, HttpProcessingError, ConnectionError) as error:
+        refusal = _undecodable()
+        # aiohttp drops this connection, so the client must not send its next request on it.
+        refusal.headers["connection"] = "close"
+        raise refusal from error
 
 
-def _has_too_many_values(raw: bytes, limit: int) -> bool:
-    """Decided before parsing, because parsed values take many times the memory of their text."""
-    if len(raw) <= limit:
-        return False
-    unescaped = raw.replace(b"\\\\", b"").replace(b'\\"', b"")
-    # A value has at most four quotes: two for its key and two of its own.
-    if unescaped.count(b'"') > 4 * limit:
-        return True
-    outside_strings = b"".join(unescaped.split(b'"')[::2])
-    return sum(outside_strings.count(mark) for mark in (b",", b"[", b"{")) > limit
+def _decode_and_work(raw: bytes, encoding: str, max_bytes: int, work: Callable[[bytes], Result]) -> Result:
+    expect_bytes(len(raw))
+    return work(_decoded(raw, encoding, max_bytes) if raw and encoding in DECODERS else raw)
 
 
-def _is_too_deep(body: Json) -> bool:
-    level: list[Any] = [body]
-    for _ in range(MAX_NESTING):
-        level = [
-            child
-            for parent in level
-            for child in (parent.values() if isinstance(parent, dict) else parent)
-            if isinstance(child, dict | list)
-        ]
-        if not level:
-            return False
-    return True
+def _decoded(raw: bytes, encoding: str, max_bytes: int) -> bytes:
+    expect(Load.MEDIUM)
+    with io.BytesIO() as plain:
+        try:
+            for piece in decoded_pieces(raw, encoding):
+                if (size := plain.tell() + len(piece)) > max_bytes:
+                    raise too_large(max_bytes, "request_body_too_large_after_decoding")
+                expect_bytes(size)
+                plain.write(piece)
+        except Undecodable:
+            raise _undecodable() from None
+        return plain.getvalue()
+
+
+def _undecodable() -> ApiError:
+    return ApiError("The request body could not be decoded.", code="request_body_encoding_invalid")
+
+
+def _too_busy() -> ApiError:
+    error = ApiError(f"The mock is already receiving {MAX_HELD_BYTES >> 20} MiB of large requests.", 429)
+    error.headers["retry-after"] = "1"
+    return error

@@ -7,6 +7,7 @@ from msgconform.mock_server.files import FileStore, StoredFile
 from msgconform.mock_server.media import sniff_media_type
 from msgconform.mock_server.request import Json
 from msgconform.mock_server.validation.walk import Placed, blocks_of
+from msgconform.mock_server.workers import expect_bytes
 
 FITTING_TYPES = {
     "image": ("image/jpeg", "image/png", "image/gif", "image/webp"),
@@ -26,6 +27,7 @@ def inline_file_sources(body: Json, files: FileStore, max_bytes: int) -> None:
             file = files.find_unexpired(block["source"]["file_id"])
             if (total := total + file.size_bytes) > max_bytes:
                 raise ApiError(f"{placed.path}: the files of one request may hold at most {max_bytes} bytes")
+            expect_bytes(total)
             block["source"] = {**_source(file, placed), "file_id": file.id}
 
 

@@ -182,7 +182,9 @@ def test_a_full_cache_forgets_the_entry_that_was_used_longest_ago():
 
     def is_read(word):
         request = Request(ask(word, cache_control=MARK), Catalog().find(MODEL), OLD, frozenset())
-        return cache.use(build_prompt(request), min_tokens=1).cache_read > 0
+        usage, prefixes = cache.look_up(build_prompt(request), min_tokens=1)
+        cache.keep(prefixes)
+        return usage.cache_read > 0
 
     assert [is_read(word) for word in "abacab"] == [False, False, True, False, True, False]
 
