@@ -7,6 +7,7 @@ from pathlib import Path
 
 from msgconform._common.errors import MsgconformError
 from msgconform._common.user_files import read_user_json
+from msgconform._common.whole_files import write_whole
 from msgconform.harness.waivers import Waiver, case_of
 from msgconform.harness.wire.values import Json
 from msgconform.reports.result import Drift, Level, Result, RuleResult, Status
@@ -120,8 +121,6 @@ def write_baseline(
     }
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        unfinished = path.with_name(f".{path.name}.partial")
-        unfinished.write_text(json.dumps(data, indent=1) + "\n", encoding="utf-8")
-        unfinished.replace(path)
+        write_whole(path, [json.dumps(data, indent=1), "\n"])
     except OSError as error:
         raise MsgconformError(f"cannot write the baseline {path}: {error.strerror}") from None

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from msgconform.harness.wire.values import Json, as_count, as_objects, as_text, type_of
+from msgconform.harness.wire.values import Json, as_count, as_objects, as_text, by_type, type_of
 
 NEWEST_VERSION = "2026-10-21"
 
@@ -15,13 +16,16 @@ class Sent:
     version: str | None
     is_recording: bool
 
-    @property
+    @cached_property
     def messages(self) -> list[Json]:
         return as_objects(self.body.get("messages"))
 
     def blocks(self, block_type: str) -> list[Json]:
-        content = (block for turn in self.messages for block in as_objects(turn.get("content")))
-        return [block for block in content if type_of(block) == block_type]
+        return self._blocks_by_type.get(block_type, [])
+
+    @cached_property
+    def _blocks_by_type(self) -> dict[str, list[Json]]:
+        return by_type(block for turn in self.messages for block in as_objects(turn.get("content")))
 
     def ids(self, block_type: str, key: str) -> set[str]:
         return {as_text(block.get(key)) for block in self.blocks(block_type)}

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 
 from msgconform.harness.evidence import evidence_of
 from msgconform.harness.rules import RULES
@@ -18,6 +18,7 @@ class Judgement:
     """One exchange's verdicts, by rule id."""
 
     evidence: Evidence
+    # Tells requests apart, where a rule claims that a value is distinct.
     request_digest: str
     input_tokens: int
     output_tokens: int
@@ -53,7 +54,7 @@ class Outcome:
                     yield rule_id, finding
 
     def dumps(self) -> str:
-        return json.dumps(asdict(self))
+        return json.dumps(self, default=vars)
 
     @classmethod
     def loads(cls, text: str) -> "Outcome":
@@ -69,17 +70,21 @@ class Outcome:
 
 
 def judge(seen: Seen) -> Judgement:
+    return add_evidence(verdicts_on(seen), seen)
+
+
+def verdicts_on(seen: Seen) -> Judgement:
+    """With no evidence but the exchange's id: most recordings are never shown."""
     exchange = seen.exchange
-    digest = hashlib.sha256(json.dumps(seen.sent.body.get("messages")).encode()).hexdigest()
-    judgement = Judgement(
-        evidence_of(seen, with_events=False), digest, seen.input_tokens or 0, seen.output_tokens or 0
-    )
+    unshown = Evidence(exchange.id, curl="", request={}, response=None, fault=None)
+    judgement = Judgement(unshown, "", seen.input_tokens or 0, seen.output_tokens or 0)
     for rule_id, rule in () if exchange.probe.is_step else RULES.items():
         has_held = False
         for verdict in rule.check(seen):
+            if type(verdict) is Held:
+                has_held = True
+                continue
             match verdict:
-                case Held():
-                    has_held = True
                 case Broken():
                     judgement.broken[rule_id] = _finding(exchange.id, verdict)
                     has_held = False
@@ -92,8 +97,15 @@ def judge(seen: Seen) -> Judgement:
                     judgement.distinct[rule_id] = verdict
         if has_held:
             judgement.held.append(rule_id)
-    if seen.stream and any(finding.event for finding in judgement.broken.values()):
-        judgement.evidence = evidence_of(seen, with_events=True)
+    if judgement.distinct:
+        messages = json.dumps(seen.sent.body.get("messages"))
+        judgement.request_digest = hashlib.sha256(messages.encode()).hexdigest()
+    return judgement
+
+
+def add_evidence(judgement: Judgement, seen: Seen) -> Judgement:
+    with_events = bool(seen.stream) and any(finding.event for finding in judgement.broken.values())
+    judgement.evidence = evidence_of(seen, with_events=with_events)
     return judgement
 
 

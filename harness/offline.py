@@ -9,7 +9,7 @@ from msgconform._common.recording import Recording
 from msgconform._common.text_files import name_of
 from msgconform.harness.captures.reading import Capture, read_captures
 from msgconform.harness.exchange import Exchange, endpoint_of
-from msgconform.harness.judge import Judgement, Outcome, judge
+from msgconform.harness.judge import Judgement, Outcome, add_evidence, verdicts_on
 from msgconform.harness.profile import Profile
 from msgconform.harness.seen import Seen
 from msgconform.harness.tally import Tally
@@ -23,10 +23,10 @@ _EDITED = " (if an editor or $(...) changed the white space, capture it again wi
 
 
 def judge_recording(recording: Recording) -> Judgement:
+    """Without evidence."""
     request = recording.request
-    return judge(
-        Seen(Exchange(recording.id, endpoint_of(request), request, recording.response, is_recording=True))
-    )
+    exchange = Exchange(recording.id, endpoint_of(request), request, recording.response, is_recording=True)
+    return verdicts_on(Seen(exchange))
 
 
 def check_files(paths: Sequence[Path], profile: Profile, *, strict: bool = False) -> Result:
@@ -37,7 +37,7 @@ def check_files(paths: Sequence[Path], profile: Profile, *, strict: bool = False
             if capture is None:
                 tally.count_other_traffic()
             else:
-                tally.add(Outcome([profile.apply(_judge_capture(capture))]))
+                _add_capture(capture, profile, tally)
     return tally.result()
 
 
@@ -47,10 +47,18 @@ def _labels(paths: Sequence[Path]) -> list[str]:
     return [name_of(Path(path.name) if uses[path.name] == 1 else path) for path in paths]
 
 
-def _judge_capture(capture: Capture) -> Judgement:
-    judgement = judge(Seen(capture.exchange))
+def _add_capture(capture: Capture, profile: Profile, tally: Tally) -> None:
+    seen = Seen(capture.exchange)
+    judgement = profile.apply(_allow_for_gaps(verdicts_on(seen), capture))
+    if tally.wants_evidence(judgement):
+        evidence = add_evidence(judgement, seen).evidence
+        if not capture.has_request:
+            judgement.evidence = replace(evidence, curl="# the capture does not hold the request")
+    tally.add(Outcome([judgement]))
+
+
+def _allow_for_gaps(judgement: Judgement, capture: Capture) -> Judgement:
     if not capture.has_request:
-        judgement.evidence = replace(judgement.evidence, curl="# the capture does not hold the request")
         for rule_id in judgement.broken.keys() & _ABOUT_WHITE_SPACE:
             finding = judgement.broken[rule_id]
             judgement.broken[rule_id] = replace(finding, actual=finding.actual + _EDITED)

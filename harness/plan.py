@@ -20,6 +20,8 @@ class Planned:
     case: Case
     worst_case: int
     fits: bool
+    # Kept for a dry run, unless the case states its cost.
+    rehearsed: list[Outgoing] | None = None
 
 
 def rehearse(case: Case, settings: Settings, facts: Facts) -> list[Outgoing]:
@@ -41,16 +43,16 @@ def _cost(requests: list[Outgoing]) -> int:
 
 def make_plan(cases: Sequence[Case], settings: Settings, facts: Facts) -> list[Planned]:
     """Takes cases while they fit, the quick ones first."""
-    costs = {
-        case.id: case.cost(facts) if case.cost else _cost(rehearse(case, settings, facts)) for case in cases
-    }
+    rehearsed = {case.id: rehearse(case, settings, facts) for case in cases if not case.cost}
+    costs = {case.id: case.cost(facts) if case.cost else _cost(rehearsed[case.id]) for case in cases}
     left = settings.budget - PREFLIGHT_TOKENS
     taken = set()
     for case in sorted(cases, key=lambda case: not case.is_quick):
         if costs[case.id] <= left:
             left -= costs[case.id]
             taken.add(case.id)
-    return [Planned(case, costs[case.id], case.id in taken) for case in cases]
+    kept = rehearsed if settings.dry_run else {}
+    return [Planned(case, costs[case.id], case.id in taken, kept.get(case.id)) for case in cases]
 
 
 def spare_tokens(plan: Sequence[Planned], settings: Settings) -> int:
@@ -63,7 +65,7 @@ def describe_plan(plan: Sequence[Planned], settings: Settings, facts: Facts) -> 
         if not planned.fits:
             over += 1
             yield f"{planned.case.id}: over budget ({planned.worst_case:,} tokens)"
-        elif sent := rehearse(planned.case, settings, facts):
+        elif sent := _requests_of(planned, settings, facts):
             requests, tokens = requests + len(sent), tokens + planned.worst_case
             yield f"{planned.case.id}: at most {planned.worst_case:,} tokens"
             yield from (f"  {_describe(request)}" for request in sent)
@@ -73,6 +75,10 @@ def describe_plan(plan: Sequence[Planned], settings: Settings, facts: Facts) -> 
     yield f"The budget, which holds in any case, is {settings.budget:,}."
     if over:
         yield f"The budget leaves out {counted(over, 'case')}."
+
+
+def _requests_of(planned: Planned, settings: Settings, facts: Facts) -> list[Outgoing]:
+    return rehearse(planned.case, settings, facts) if planned.rehearsed is None else planned.rehearsed
 
 
 def _describe(request: Outgoing) -> str:

@@ -18,6 +18,7 @@ from msgconform.harness.wire.values import (
     as_object,
     as_objects,
     as_text,
+    by_type,
     parse_object,
     type_of,
 )
@@ -194,7 +195,11 @@ class Seen:
         return as_objects(self.field("content"))
 
     def blocks(self, block_type: str) -> list[Json]:
-        return [block for block in self.content if type_of(block) == block_type]
+        return self._blocks_by_type.get(block_type, [])
+
+    @cached_property
+    def _blocks_by_type(self) -> dict[str, list[Json]]:
+        return by_type(self.content)
 
     @cached_property
     def text(self) -> str:

@@ -1,8 +1,9 @@
 """Checks a reply against the schemas, and sorts each misfit under the one part that it belongs to."""
 
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import lru_cache
 from typing import Any
 
 from msgconform._common.data import load_schemas
@@ -10,9 +11,10 @@ from msgconform._common.schema_check import Misfit, misfits
 from msgconform.harness.wire import events as kinds
 from msgconform.harness.wire.events import MEANINGFUL, Event
 from msgconform.harness.wire.stream import Stream
-from msgconform.harness.wire.values import Json, parse_json, type_of
+from msgconform.harness.wire.values import Json, type_of
 
-_LONGEST_CACHED_EVENT = 2000
+# Of each kind. A rule reports only the first, and wording a misfit is slow.
+MAX_FAULTY_EVENTS = 100
 
 
 class Part(Enum):
@@ -45,32 +47,23 @@ def known_stop_reasons() -> list[str]:
 
 def find_defects(stream: Stream | None, message: Json | None) -> list[Defect]:
     if stream:
-        return [
-            Defect(_part_of_event(event, misfit.path), misfit, event)
-            for event in stream.events
-            for misfit in _misfits_of_event(event)
-        ]
+        return list(_defects_of_events(stream.events))
     if message is None:
         return []
     found = misfits("message.json", message)
     return [Defect(_part_of_message(message, misfit.path), misfit, None) for misfit in found]
 
 
-def _misfits_of_event(event: Event) -> list[Misfit]:
-    if event.json is None or event.kind not in MEANINGFUL:
-        return []
-    data = event.frame.data or ""
-    check = _check_event_cached if len(data) <= _LONGEST_CACHED_EVENT else _check_event
-    return check(event.kind, data)
-
-
-def _check_event(kind: str, data: str) -> list[Misfit]:
-    found = misfits(f"stream-event.json#/$defs/{kind}", parse_json(data))
-    # The framing rules compare the type with the event's name.
-    return [misfit for misfit in found if misfit.path != ("type",) or kind == kinds.ERROR]
-
-
-_check_event_cached = lru_cache(maxsize=4096)(_check_event)
+def _defects_of_events(events: list[Event]) -> Iterator[Defect]:
+    faulty: Counter[str] = Counter()
+    for event in events:
+        if event.json is None or event.kind not in MEANINGFUL or faulty[event.kind] >= MAX_FAULTY_EVENTS:
+            continue
+        # The framing rules compare the type with the event's name.
+        value = event.json if event.kind == kinds.ERROR else event.json | {"type": event.kind}
+        if found := misfits(f"stream-event.json#/$defs/{event.kind}", value):
+            faulty[event.kind] += 1
+            yield from (Defect(_part_of_event(event, misfit.path), misfit, event) for misfit in found)
 
 
 def _part_of_event(event: Event, path: tuple[Any, ...]) -> Part:

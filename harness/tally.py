@@ -4,10 +4,13 @@ import time
 from collections import Counter, defaultdict
 from datetime import UTC, datetime
 from fnmatch import fnmatchcase
+from functools import partial
 from importlib.metadata import version
+from typing import cast
 
 from msgconform._common.text import brief
 from msgconform.harness.baseline import Baseline
+from msgconform.harness.finding_log import FindingLog, Pages
 from msgconform.harness.judge import Judgement, Obstacle, Outcome
 from msgconform.harness.profile import Profile
 from msgconform.harness.readiness.assess import assess_clients
@@ -42,8 +45,9 @@ class Tally:
         self._started, self._clock = datetime.now(UTC), time.monotonic()
         self._totals = Totals()
         self._held: Counter[str] = Counter()
-        self._findings: defaultdict[str, list[Finding]] = defaultdict(list)
-        self._waived: defaultdict[str, list[Finding]] = defaultdict(list)
+        new_log = partial(FindingLog, Pages())
+        self._findings: defaultdict[str, FindingLog] = defaultdict(new_log)
+        self._waived: defaultdict[str, FindingLog] = defaultdict(new_log)
         self._waiver_reasons: dict[str, str] = {}
         self._unsupported: dict[str, str] = {}
         self._undecided: dict[str, str] = {}
@@ -58,6 +62,11 @@ class Tally:
         for pattern, obstacle in outcome.obstacles.items():
             self._obstacles.setdefault(pattern, obstacle)
         self.diagnosis = self.diagnosis or outcome.diagnosis
+
+    def wants_evidence(self, judgement: Judgement) -> bool:
+        """Asked before the judgement is added."""
+        counts = (len(self._findings[rule_id]) + len(self._waived[rule_id]) for rule_id in judgement.broken)
+        return self.subject.kind != "recordings" or any(count < RECORDINGS_KEPT_PER_RULE for count in counts)
 
     def count_spending(self, judgement: Judgement) -> None:
         self._totals.exchanges += 1
@@ -94,6 +103,8 @@ class Tally:
         )
 
     def _add_judgement(self, judgement: Judgement) -> None:
+        if self.wants_evidence(judgement):
+            self._evidence.append(judgement.evidence)
         self.count_spending(judgement)
         self._totals.unjudged += not (judgement.held or judgement.broken)
         self._held.update(judgement.held)
@@ -105,10 +116,6 @@ class Tally:
             self._check_distinct(rule_id, claim, judgement)
         self._unsupported = judgement.unsupported | self._unsupported
         self._undecided = judgement.undecided | self._undecided
-        counts = (len(self._findings[rule_id]) + len(self._waived[rule_id]) for rule_id in judgement.broken)
-        is_early = any(count <= RECORDINGS_KEPT_PER_RULE for count in counts)
-        if is_early or self.subject.kind != "recordings":
-            self._evidence.append(judgement.evidence)
 
     def _add_finding(self, rule_id: str, finding: Finding, waiver: str | None) -> None:
         if waiver:
@@ -138,8 +145,8 @@ class Tally:
             breaks=list(rule.breaks),
             reason=reason,
             held=self._held[rule.id],
-            findings=self._findings.get(rule.id, []),
-            waived=self._waived.get(rule.id, []),
+            findings=cast(list[Finding], self._findings[rule.id].settled()),
+            waived=cast(list[Finding], self._waived[rule.id].settled()),
         )
 
     def _status(self, rule: Rule, every_case_ran: bool) -> tuple[Status, str | None]:

@@ -2,18 +2,13 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 
+from msgconform.harness.patterns import matches_any
 from msgconform.harness.wire.values import Json
 
 
 def case_of(exchange_id: str) -> str:
     return exchange_id.rpartition("#")[0] or exchange_id
-
-
-def _matches(case_id: str, pattern: str) -> bool:
-    # A parametrised test has brackets in its id, which a pattern would read as a set.
-    return case_id == pattern or fnmatchcase(case_id, pattern)
 
 
 @dataclass(frozen=True)
@@ -32,13 +27,13 @@ class Waiver:
         return {"rule": self.rule, "reason": self.reason, "cases": list(self.cases), **flaky}
 
     def covers(self, rule_id: str, exchange_id: str) -> bool:
-        return rule_id == self.rule and any(_matches(case_of(exchange_id), pattern) for pattern in self.cases)
+        return rule_id == self.rule and matches_any(case_of(exchange_id), self.cases)
 
     def fixed_cases(self, sound: Collection[str], failing: Collection[str]) -> list[str]:
         """Those of its patterns under which the rule held, and did not fail."""
         return [
             pattern
             for pattern in self.cases
-            if any(_matches(case, pattern) for case in sound)
-            and not any(_matches(case, pattern) for case in failing)
+            if any(matches_any(case, [pattern]) for case in sound)
+            and not any(matches_any(case, [pattern]) for case in failing)
         ]

@@ -2,12 +2,15 @@
 
 import json
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from msgconform._common.errors import MsgconformError
+from msgconform._common.whole_files import write_whole
 from msgconform.reports.badge import render_badge
 from msgconform.reports.html import render_html, render_matrix_html
 from msgconform.reports.junit import render_junit
@@ -15,7 +18,7 @@ from msgconform.reports.markdown import render_markdown
 from msgconform.reports.matrix import Matrix
 from msgconform.reports.matrix_markdown import render_matrix_markdown
 from msgconform.reports.reading import RESULT_FILE
-from msgconform.reports.result import Result
+from msgconform.reports.result import Finding, Result
 
 
 def prepare_folder(folder: Path) -> None:
@@ -27,12 +30,32 @@ def prepare_folder(folder: Path) -> None:
 
 def write_reports(result: Result, folder: Path) -> Path:
     """Returns the path of the page."""
-    write_document(result.to_json(), folder)
+    # Findings may be too many to hold at once, so they are converted as they are written.
+    abridged = [replace(rule, findings=rule.findings[:1], waived=rule.waived[:1]) for rule in result.rules]
+    document = replace(result, rules=abridged).to_json()
+    for entry, rule in zip(document["rules"], result.rules, strict=True):
+        entry.update(findings=_AsWritten(rule.findings), waived=_AsWritten(rule.waived))
+    write_document(document, folder)
     return write_renderings(result, folder)
 
 
+class _AsWritten(list[dict[str, Any]]):
+    """A list to json's incremental encoder, which asks only for its length and its members."""
+
+    def __init__(self, findings: Sequence[Finding]) -> None:
+        self._findings = findings
+
+    def __len__(self) -> int:
+        return len(self._findings)
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return map(vars, self._findings)
+
+
 def write_document(document: dict[str, Any], folder: Path) -> None:
-    _write({RESULT_FILE: json.dumps(document, indent=1) + "\n"}, folder)
+    prepare_folder(folder)
+    with _explained(folder):
+        write_whole(folder / RESULT_FILE, chain(json.JSONEncoder(indent=1).iterencode(document), "\n"))
 
 
 def write_renderings(result: Result, folder: Path) -> Path:
@@ -57,9 +80,7 @@ def _write(files: dict[str, str], folder: Path) -> None:
     prepare_folder(folder)
     with _explained(folder):
         for name, text in files.items():
-            unfinished = folder / f".{name}.partial"
-            unfinished.write_bytes(text.encode())
-            unfinished.replace(folder / name)
+            write_whole(folder / name, [text])
 
 
 @contextmanager

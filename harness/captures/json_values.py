@@ -15,6 +15,7 @@ MOST_BLANK_LINES = 10_000
 # Files that were joined together carry a byte order mark in the middle.
 _GAP = re.compile(r"[\s\ufeff]*")
 _UNDECODED = re.compile(r"[\udc80-\udcff]")
+_decode = json.JSONDecoder().raw_decode
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def values_in(text: str, line: int = 1) -> Iterator[Located]:
     while (gap := _GAP.match(text, end)) and (start := gap.end()) < len(text):
         line, counted = line + text.count("\n", counted, start), start
         try:
-            value, end = json.JSONDecoder().raw_decode(text, start)
+            value, end = _decode(text, start)
         except json.JSONDecodeError as error:
             cause = f"{error.msg.removesuffix(' at')} at column {error.colno}"
             raise Unreadable(f"not JSON ({cause})", first + error.lineno - 1) from None

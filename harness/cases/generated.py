@@ -40,6 +40,21 @@ def _scratch_home() -> Iterator[None]:
             configuration.set_hypothesis_home_dir(before)
 
 
+@contextmanager
+def _without_local_constants() -> Iterator[None]:
+    """Hypothesis would scan the user's code for constants: it is slow, and changes what a seed gives."""
+    from hypothesis.internal.conjecture import providers
+
+    # It has no setting for this; a version without these names is left as it is.
+    names = vars(providers)
+    gather = {name: names[name] for name in ["_get_local_constants"] if {name, "Constants"} <= names.keys()}
+    names.update(dict.fromkeys(gather, lambda: names["Constants"]()))
+    try:
+        yield
+    finally:
+        names.update(gather)
+
+
 def _search(prober: Prober, strategy_name: str, probe: Probe, is_wrong: Callable[[Seen], bool]) -> None:
     tried: dict[bytes, Seen] = {}
     obstacles: list[Exception] = []
@@ -55,7 +70,7 @@ def _search(prober: Prober, strategy_name: str, probe: Probe, is_wrong: Callable
                 obstacles.append(obstacle)
         return key in tried and is_wrong(tried[key])
 
-    with _scratch_home():
+    with _scratch_home(), _without_local_constants():
         _find(strategy_name, goes_wrong)
     for key in sorted((key for key in tried if is_wrong(tried[key])), key=len)[1:]:
         prober.amend(tried[key], is_step=True)

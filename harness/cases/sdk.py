@@ -3,13 +3,14 @@
 So the SDK opens no connection, and nothing that it reads from the environment reaches the target.
 """
 
+import gc
 import json
 import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from msgconform._common.text import printable, shorten
@@ -36,11 +37,24 @@ def _without_anthropic_variables() -> Iterator[None]:
         os.environ.update(hidden)
 
 
-class _Session:
-    def __init__(self, prober: Prober) -> None:
-        # It takes a second to import, so only the cases that use it do.
+@cache
+def _load_sdk() -> Any:
+    """It takes seconds, so only the cases that use it pay. The collector would walk its classes in vain."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
         import anthropic
 
+        gc.freeze()
+    finally:
+        if was_collecting:
+            gc.enable()
+    return anthropic
+
+
+class _Session:
+    def __init__(self, prober: Prober) -> None:
+        anthropic = _load_sdk()
         self._prober = prober
         self._exchanged: list[Seen] = []
         self._obstacle: Exception | None = None
@@ -136,7 +150,7 @@ def tool_loop(prober: Prober) -> None:
 
 @case("sdk", "sdk.error-classes", cost=_cost_of(2))
 def error_classes(prober: Prober) -> None:
-    import anthropic
+    anthropic = _load_sdk()
 
     def expect(sdk: _Session, error_class: type[Exception], fields: Json) -> None:
         try:

@@ -1,6 +1,7 @@
 """From the verdicts of rules to the fitness of each client. Waivers play no part."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain, islice
 
 from msgconform.harness.judge import Outcome
 from msgconform.harness.readiness.clients import CLIENTS, ClientNeeds, Effect
@@ -38,7 +39,8 @@ def _assess(
     for rule in rules:
         if client.effect_of(rule.id) is Effect.NONE:
             continue
-        findings = (*rule.findings, *rule.waived)
+        every = chain(rule.findings, rule.waived)
+        findings = every if client.tells_findings_apart(rule.id) else islice(every, 1)
         effects = {client.effect_of_finding(rule.id, one, evidence.get(one.exchange)) for one in findings}
         if rule.status is Status.UNSUPPORTED:
             effects.add(_effect_of_lack(client, rule.id, claude_model))

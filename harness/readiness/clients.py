@@ -1,13 +1,14 @@
 """The table of clients (fixtures/clients.json), as the harness asks about it."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import StrEnum
 from fnmatch import fnmatchcase
 
 from msgconform._common.data import load_table
 from msgconform._common.errors import MsgconformError
+from msgconform.harness.patterns import matches_any
 from msgconform.harness.waivers import case_of
 from msgconform.harness.wire.values import Json, as_object, as_text, parse_object
 from msgconform.reports.result import Evidence, Finding
@@ -46,7 +47,7 @@ class Leniency:
     is_unstreamed: bool
 
     def covers(self, rule_id: str, finding: Finding, exchange: Evidence | None) -> bool:
-        if not (_matches(rule_id, self.rules) and _matches(case_of(finding.exchange), self.cases)):
+        if not (matches_any(rule_id, self.rules) and matches_any(case_of(finding.exchange), self.cases)):
             return False
         if self.is_unstreamed:
             request = parse_object(exchange.request["body"] or "") if exchange else None
@@ -63,14 +64,20 @@ class ClientNeeds:
     entries: tuple[Json, Json]
     fallbacks: Mapping[str, Fallback]
     leniencies: Sequence[Leniency]
+    _effects: dict[str, Effect] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def listed(self, key: str) -> list[str]:
         return [pattern for entry in self.entries for pattern in entry.get(key, ())]
 
     def runs(self, case_id: str) -> bool:
-        return _matches(case_id, self.listed("cases"))
+        return matches_any(case_id, self.listed("cases"))
 
     def effect_of(self, rule_id: str) -> Effect:
+        if rule_id not in self._effects:
+            self._effects[rule_id] = self._look_up(rule_id)
+        return self._effects[rule_id]
+
+    def _look_up(self, rule_id: str) -> Effect:
         """The longest pattern that matches decides, and the client's own entry comes first."""
         for entry in self.entries:
             found = {
@@ -83,16 +90,15 @@ class ClientNeeds:
                 return found[max(found, key=len)]
         return Effect.NONE
 
+    def tells_findings_apart(self, rule_id: str) -> bool:
+        return rule_id in self.fallbacks or any(matches_any(rule_id, one.rules) for one in self.leniencies)
+
     def effect_of_finding(self, rule_id: str, finding: Finding, exchange: Evidence | None) -> Effect:
         fallback, response = self.fallbacks.get(rule_id), exchange and exchange.response
         if fallback and response and fallback.follows(response["status"], response["body"] or ""):
             return Effect.LIMITS
         lenient = (one.effect for one in self.leniencies if one.covers(rule_id, finding, exchange))
         return next(lenient, self.effect_of(rule_id))
-
-
-def _matches(name: str, patterns: Iterable[str]) -> bool:
-    return any(fnmatchcase(name, pattern) for pattern in patterns)
 
 
 def _read(client_id: str, entry: Json) -> ClientNeeds:

@@ -49,10 +49,13 @@ def _sourced(seen: Seen) -> Iterator[tuple[str, Json, Json | None]]:
     """Each citation with its source, or with None if the request has no such source."""
     # Fetched pages and threads add sources that we cannot number.
     is_unknown = "thread" in seen.asked or seen.has_server_side_work or not seen.asked
-    for where, citation in _citations(seen) if not is_unknown else ():
+    if is_unknown or not any(_citations(seen)) or seen.sent.blocks("web_fetch_tool_result"):
+        return
+    by_type = {block_type: _sources(seen, block_type) for block_type in ("document", "search_result")}
+    for where, citation in _citations(seen):
         block_type = _KINDS[type_of(citation)][0]
-        sources, index = _sources(seen, block_type), as_count(citation.get(f"{block_type}_index"))
-        if index is not None and not seen.sent.blocks("web_fetch_tool_result"):
+        sources, index = by_type[block_type], as_count(citation.get(f"{block_type}_index"))
+        if index is not None:
             yield where, citation, sources[index] if index < len(sources) else None
 
 

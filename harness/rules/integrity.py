@@ -68,7 +68,7 @@ def _(seen: Seen) -> Verdicts:
     if said.isascii() or not seen.asked:
         return
     prompt = _prompt(seen)
-    for char in sorted(set("".join(_NON_ASCII.findall(prompt))))[:64]:
+    for char in sorted(set("" if prompt.isascii() else "".join(_NON_ASCII.findall(prompt))))[:64]:
         for encoding in ("latin-1", "cp1252"):
             garbled = char.encode(errors="replace").decode(encoding, errors="replace")
             if len(garbled) > 1 and garbled in said and garbled not in prompt:

@@ -1,11 +1,7 @@
 """Output that a user's schema binds: strict tools and structured output."""
 
-import re
+import json
 from typing import Any
-
-from jsonschema import Draft202012Validator, SchemaError
-from referencing import Registry
-from referencing.exceptions import Unresolvable
 
 from msgconform._common.text import brief, printable, shorten
 from msgconform.harness.rules.base import (
@@ -20,6 +16,7 @@ from msgconform.harness.rules.base import (
     rule,
 )
 from msgconform.harness.seen import Seen
+from msgconform.harness.user_schemas import Unevaluable, errors_against
 from msgconform.harness.wire.values import Json, as_object, as_text, parse_json, type_of
 
 _EVIDENCE = "structured output docs; recordings of the real API"
@@ -28,21 +25,20 @@ _OPENERS = {"object": "{", "array": "["}
 
 def _fits(schema: Any, value: Any, where: str) -> Verdicts:
     try:
-        Draft202012Validator.check_schema(schema)
-        # An empty registry, so that a remote $ref is never fetched.
-        errors = list(Draft202012Validator(schema, registry=Registry()).iter_errors(value))
-    except (SchemaError, Unresolvable, RecursionError, re.error):
+        for error in errors_against(schema, value):
+            if not _differs_only_in_case(error.validator, error.instance, error.validator_value):
+                yield Broken(where, "a value that fits the schema", printable(shorten(error.message)))
+    except Unevaluable:
         yield Undecided("the schema cannot be evaluated")
-        return
-    for error in errors:
-        # The docs warn that the letter case of an enum value may drift.
-        is_listed = (
-            error.validator == "enum"
-            and brief(error.instance).lower() in brief(error.validator_value).lower()
-        )
-        if not is_listed:
-            yield Broken(where, "a value that fits the schema", printable(shorten(error.message)))
-    yield HELD
+    else:
+        yield HELD
+
+
+def _differs_only_in_case(keyword: object, given: Any, listed: Any) -> bool:
+    """The docs warn that the letter case of an enum value may drift."""
+    return keyword == "enum" and json.dumps(given, ensure_ascii=False).lower() in (
+        json.dumps(one, ensure_ascii=False).lower() for one in listed
+    )
 
 
 @rule("tool.strict-input", MUST, "A finished call of a strict tool fits its schema.", TOOL_DOCS, SDKS)

@@ -69,11 +69,11 @@ def _(seen: Seen) -> Verdicts:
         hides_call = seen.stop_reason in ("end_turn", "stop_sequence", "pause_turn")
         yield from _reason(seen, not hides_call, 'stop_reason "tool_use", since the reply calls a tool')
     elif seen.stop_reason == "end_turn":
-        answered = [
-            block.get("tool_use_id") for block in seen.content if type_of(block).endswith("tool_result")
-        ]
+        # As text, since an id may be of any type.
+        results = (block for block in seen.content if type_of(block).endswith("tool_result"))
+        answered = {repr(block.get("tool_use_id")) for block in results}
         for block in seen.content:
-            if is_call(type_of(block)) and block.get("id") not in answered:
+            if is_call(type_of(block)) and repr(block.get("id")) not in answered:
                 yield from _reason(seen, False, f"a result for {brief(block.get('id'))}, or pause_turn")
 
 
@@ -117,7 +117,7 @@ def _foreseen_cut(seen: Seen) -> tuple[str, str]:
 )
 def _(seen: Seen) -> Verdicts:
     stops, (before, foreseen) = _stop_sequences(seen), _foreseen_cut(seen)
-    for stop in stops:
+    for stop in (stop for stop in stops if stop in seen.text):
         for text in (as_text(block.get("text")) for block in seen.blocks("text")):
             if stop in text:
                 around = text[max(0, text.index(stop) - 40) :]

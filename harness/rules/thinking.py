@@ -28,6 +28,7 @@ _EVIDENCE = "thinking docs; recordings of the real API"
 REASONING_MARKER = re.compile(r"</?think>|\[/?THINK\]|<\|channel\|>")
 _LEAST_HIDDEN_TOKENS = 20
 _SHORTEST_TELLING_THOUGHT = 60
+_MOST_THOUGHTS_SOUGHT = 200
 
 
 def _config(seen: Seen) -> Json:
@@ -112,7 +113,8 @@ def _(seen: Seen) -> Verdicts:
 
 @rule("thinking.not-in-text", SHOULD, "The thinking does not appear in the text as well.", _EVIDENCE)
 def _(seen: Seen) -> Verdicts:
-    for block in seen.blocks("thinking") if seen.text else ():
+    # Each is a search of the whole text.
+    for block in seen.blocks("thinking")[:_MOST_THOUGHTS_SOUGHT] if seen.text else ():
         if len(thought := as_text(block.get("thinking")).strip()) >= _SHORTEST_TELLING_THOUGHT:
             is_leaked = thought in seen.text and len(seen.text.strip()) > len(thought)
             yield expect(not is_leaked, "the text", "the answer alone", brief(seen.text))

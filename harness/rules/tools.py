@@ -96,9 +96,10 @@ def _(seen: Seen) -> Verdicts:
     if not (_calls(seen) and seen.asked) or "thread" in seen.asked or seen.sent.blocks("tool_addition"):
         return
     known = set(seen.tools) | seen.sent.ids("tool_use", "name")
+    expected = f"one of {brief(list(seen.tools))}"
     for where, call in _calls(seen):
         if (name := as_text(call.get("name"))) and not call.get("toolset_name"):
-            yield expect(name in known, f"{where}.name", f"one of {brief(list(seen.tools))}", brief(name))
+            yield expect(name in known, f"{where}.name", expected, brief(name))
 
 
 @rule(

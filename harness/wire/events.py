@@ -30,7 +30,7 @@ DELTAS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Event:
     number: int
     frame: Frame
@@ -58,7 +58,7 @@ class Event:
         return previous.frame.data is None and self.frame.name is None and self.kind == previous.kind
 
     def part(self, key: str) -> Json:
-        return as_object(as_object(self.json).get(key))
+        return as_object(self.json and self.json.get(key))
 
 
 def read_event(number: int, frame: Frame) -> Event:

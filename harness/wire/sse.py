@@ -10,7 +10,7 @@ from dataclasses import dataclass
 _LINE_END = re.compile(rb"\r\n|\r|\n")
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Frame:
     name: str | None
     data: str | None

@@ -1,6 +1,7 @@
 """Strict JSON, and ways to read values of any shape: a target may put anything anywhere."""
 
 import json
+from collections.abc import Iterable
 from typing import Any
 
 Json = dict[str, Any]
@@ -10,10 +11,11 @@ MAX_DEPTH = 200
 def parse_json(text: str) -> Any:
     """Raises ValueError for what a client's parser would refuse, NaN included."""
     try:
-        value = json.loads(text, parse_constant=_refuse_constant)
+        # Only json.loads names a byte order mark as the cause.
+        value = json.loads(text) if text.startswith("\ufeff") else _decode(text)
     except RecursionError:
         raise ValueError(f"nested deeper than {MAX_DEPTH} levels") from None
-    if text.count("[") + text.count("{") > MAX_DEPTH and _is_too_deep(value):
+    if len(text) > MAX_DEPTH and text.count("[") + text.count("{") > MAX_DEPTH and _is_too_deep(value):
         raise ValueError(f"nested deeper than {MAX_DEPTH} levels")
     return value
 
@@ -47,15 +49,30 @@ def as_count(value: Any) -> int | None:
 
 
 def type_of(value: Any) -> str:
-    return as_text(as_object(value).get("type"))
+    named = value.get("type") if isinstance(value, dict) else None
+    return named if isinstance(named, str) else ""
+
+
+def by_type(objects: Iterable[Json]) -> dict[str, list[Json]]:
+    groups: dict[str, list[Json]] = {}
+    for one in objects:
+        groups.setdefault(type_of(one), []).append(one)
+    return groups
 
 
 def _refuse_constant(name: str) -> None:
     raise ValueError(f"{name} is not JSON")
 
 
+_decode = json.JSONDecoder(parse_constant=_refuse_constant).decode
+
+
 def _is_too_deep(value: Any) -> bool:
     level = [value]
     for _ in range(MAX_DEPTH + 1):
-        level = [child for item in level for child in (as_object(item).values() or as_list(item))]
-    return bool(level)
+        holders = [
+            item.values() if type(item) is dict else item for item in level if type(item) in (dict, list)
+        ]
+        if not (level := [child for holder in holders for child in holder]):
+            return False
+    return True

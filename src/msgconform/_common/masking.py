@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from urllib.parse import parse_qsl, quote, urlsplit
 
 MASK = "***"
@@ -11,6 +12,7 @@ MASK = "***"
 SHORTEST_KEY_IN_REPLY = 8
 SHORTEST_KEY_IN_ERROR = 4
 
+_LONGEST_USUAL_NAME = 100
 _SECRET_NAME = re.compile(r"key|auth|secret|passw|cookie|credential|sig|(?<![a-z])token$", re.IGNORECASE)
 _MCP_TOKEN = re.compile(rb'("authorization_token"\s*:\s*")((?:[^"\\]|\\.)++)')
 _QUERY_PAIR = re.compile(r"(?<=[?&])([^=&]+)=([^&]*)")
@@ -18,7 +20,14 @@ _QUERY_PAIR = re.compile(r"(?<=[?&])([^=&]+)=([^&]*)")
 
 def is_secret_name(name: str) -> bool:
     """Whether a header or query parameter of this name carries a credential."""
+    return (_is_usual_name_secret if len(name) <= _LONGEST_USUAL_NAME else _is_secret)(name)
+
+
+def _is_secret(name: str) -> bool:
     return _SECRET_NAME.search(name) is not None and name.lower() != "www-authenticate"
+
+
+_is_usual_name_secret = lru_cache(maxsize=1024)(_is_secret)
 
 
 def secrets_in(path: str, headers: Mapping[str, str]) -> list[str]:

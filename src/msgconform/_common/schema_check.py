@@ -1,8 +1,10 @@
 """Validates a value against a bundled schema, and words each misfit as expected against actual."""
 
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from itertools import chain, count, islice, takewhile
 from typing import Any
 
 import jsonschema_rs
@@ -12,6 +14,11 @@ from referencing.jsonschema import DRAFT202012
 
 from msgconform._common.data import load_schemas
 from msgconform._common.text import brief
+
+MAX_MISFITS = 1000
+# jsonschema takes up to a millisecond for each object, so in a larger value jsonschema-rs finds the place.
+_LARGE_VALUE = 5000
+_MEMBERS_OF_LARGE_VALUE = 200
 
 # JSON Schema calls 12.0 an integer; typed clients do not.
 _Validator = validators.extend(  # type: ignore[no-untyped-call]
@@ -35,32 +42,70 @@ class Misfit:
 
 def misfits(reference: str, value: Any) -> list[Misfit]:
     """`reference` is a schema's file name, with or without a `#/$defs/...` pointer."""
-    if _surely_fits(reference, value):
+    size, has_whole_float = _survey(value)
+    # Most values fit, which jsonschema-rs tells far sooner. jsonschema decides and words the rest.
+    if not has_whole_float and _fits_quickly(reference, value):
         return []
-    errors = _validator(reference).iter_errors(value)
-    return list(dict.fromkeys(misfit for error in errors for misfit in _describe(error)))
+    validator = _validator(reference) if size <= _LARGE_VALUE else _sparing_validator(reference, value)
+    found = (misfit for error in validator.iter_errors(value) for misfit in _describe(error))
+    return list(dict.fromkeys(islice(found, MAX_MISFITS)))
 
 
-def _surely_fits(reference: str, value: Any) -> bool:
-    """Most values fit, which jsonschema-rs tells far sooner. jsonschema decides the rest."""
+def _fits_quickly(reference: str, value: Any) -> bool:
     try:
-        return _is_read_alike(value) and _quick_validator(reference).is_valid(value)
+        return _quick_validator(reference).is_valid(value)
     except ValueError:  # a lone surrogate, or nesting beyond its limit
         return False
 
 
-def _is_read_alike(value: Any) -> bool:
-    """Not so with a float such as 12.0, which only jsonschema-rs takes for an integer."""
-    pending = [value]
+def _survey(value: Any) -> tuple[int, bool]:
+    """How many values it holds, and whether one is like 12.0, which jsonschema-rs takes for an integer."""
+    size, has_whole_float, pending = 0, False, [value]
     while pending:
         item = pending.pop()
+        size += 1
         if type(item) is dict:
             pending += item.values()
         elif type(item) is list:
             pending += item
         elif not (type(item) in _PLAIN_TYPES or (type(item) is float and item % 1 > 0)):
-            return False
-    return True
+            has_whole_float = True
+    return size, has_whole_float
+
+
+def _sparing_validator(reference: str, value: Any) -> Any:
+    """Passes over the members of lists once it has seen many, save those on the way to the first misfit."""
+    suspects, looks = _suspects(reference, value), count()
+
+    def items(validator: Any, schema: Any, instance: Any, parent: Any) -> Iterator[ValidationError]:
+        if isinstance(instance, list):
+            positions = range(len(parent.get("prefixItems", ())), len(instance))
+            early = takewhile(lambda _: next(looks) < _MEMBERS_OF_LARGE_VALUE, positions)
+            for position in chain(early, (at for at in suspects.get(id(instance), ()) if at in positions)):
+                yield from validator.descend(instance[position], schema, path=position)
+
+    sparing = validators.extend(_Validator, {"items": items})  # type: ignore[no-untyped-call]
+    return sparing({"$ref": reference}, registry=_registry())
+
+
+def _suspects(reference: str, value: Any) -> dict[int, list[int]]:
+    """For the id of each list on the way to the first misfit, the position that leads there."""
+    suspects: dict[int, list[int]] = {}
+    try:
+        _quick_validator(reference).validate(_read_alike(value))
+    except jsonschema_rs.ValidationError as error:
+        for step in error.instance_path:
+            if isinstance(value, list):
+                suspects[id(value)] = [int(step)]
+            value = value[int(step)] if isinstance(value, list) else value.get(str(step))
+    except (ValueError, RecursionError):
+        pass
+    return suspects
+
+
+def _read_alike(value: Any) -> Any:
+    """A copy without lone surrogates, which jsonschema-rs cannot read."""
+    return json.loads(json.dumps(value, ensure_ascii=False).encode(errors="replace"))
 
 
 @cache

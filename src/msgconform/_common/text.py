@@ -3,9 +3,11 @@
 import json
 import re
 import shlex
+from itertools import takewhile
 
 BRIEF_CHARS = 160
 _NOT_PLAIN = re.compile(rb"[^ -~]|[\\'!]")
+_encode = json.JSONEncoder(ensure_ascii=False).encode
 
 
 def printable(text: str) -> str:
@@ -21,7 +23,22 @@ def shorten(text: str, limit: int = BRIEF_CHARS) -> str:
 
 def brief(value: object) -> str:
     """A JSON value, short enough for a sentence."""
-    return printable(shorten(json.dumps(value, ensure_ascii=False)))
+    return printable(shorten(_encode(_start_of(value, [BRIEF_CHARS + 1]))))
+
+
+def _start_of(value: object, room: list[int]) -> object:
+    """The value without what lies beyond `room[0]` characters, so that a large one costs no more."""
+    room[0] -= 1
+    if isinstance(value, str):
+        start = value[: BRIEF_CHARS + 1]
+        room[0] -= len(start)
+        return start
+    if isinstance(value, dict):
+        pairs = takewhile(lambda _: room[0] > 0, value.items())
+        return {_start_of(key, room): _start_of(member, room) for key, member in pairs}
+    if isinstance(value, list | tuple):
+        return [_start_of(member, room) for member in takewhile(lambda _: room[0] > 0, value)]
+    return value
 
 
 def shell_word(text: str) -> str:
