@@ -1,31 +1,33 @@
 """Tells whether a value fits a client's schema.
 
-jsonschema-rs judges each plain keyword. The walk through subschemas is done here, because a validator
+jsonschema-rs judges each plain keyword. Subschemas and patterns are dealt with here, because a validator
 cannot be interrupted, and a few nested references can keep one busy for ever.
 """
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
+from functools import lru_cache
 from typing import Any
 
 import jsonschema_rs
 import orjson
 
 from msgconform.mock_server.request import Json
-from msgconform.mock_server.tiny_model.filling.references import References, Schema
+from msgconform.mock_server.tiny_model.filling.pattern_matching import is_match
+from msgconform.mock_server.tiny_model.filling.pattern_syntax import Pattern, parse_pattern
+from msgconform.mock_server.tiny_model.filling.references import REFERRING, References, Schema
 from msgconform.mock_server.tiny_model.filling.work import Work
 
 PLAIN_KEYWORDS = (
     *("type", "enum", "const", "format", "minLength", "maxLength"),
     *("minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum", "multipleOf"),
-    *("minItems", "maxItems", "uniqueItems", "required", "dependentRequired"),
+    *("minItems", "maxItems", "required", "dependentRequired"),
     *("minProperties", "maxProperties"),
 )
+IN_PLACE = frozenset({*REFERRING, "allOf", "anyOf", "oneOf", "not", "if", "dependentSchemas", "contains"})
 UNEVALUATED: dict[type, str] = {dict: "unevaluatedProperties", list: "unevaluatedItems"}
 MAX_NESTING = 120
 STEPS_TO_COMPILE = 5
-STEPS_TO_COMPILE_PATTERN = 500
-STEPS_TO_MATCH = 10
-REGEX_LIMITS = jsonschema_rs.FancyRegexOptions(backtrack_limit=10_000, size_limit=2_000_000)
+MAX_SHARED_KEYWORD_BYTES = 512
 
 
 class Checker:
@@ -34,38 +36,43 @@ class Checker:
         self._work = work
         # Each schema is kept beside its validator, so that its id is not reused.
         self._plain: dict[int, tuple[Json, int, jsonschema_rs.Validator | None]] = {}
-        self._patterns: dict[str, jsonschema_rs.Validator | None] = {}
+        self._patterns: dict[str, Pattern | None] = {}
 
     def fits(self, value: Any, schema: Schema, nesting: int = 0) -> bool:
         if isinstance(schema, bool):
             return schema
         self._work.spend()
-        return (
-            nesting <= MAX_NESTING
-            and self._fits_plain_keywords(value, schema)
-            and all(self._verdicts_in_place(value, schema, nesting + 1))
-            and all(self.fits(part, rule, nesting + 1) for part, rule in self._parts(value, schema))
-            and self._fits_where_unevaluated(value, schema, nesting + 1)
-        )
+        if nesting > MAX_NESTING or not self._fits_plain_keywords(value, schema):
+            return False
+        nesting += 1
+        if not IN_PLACE.isdisjoint(schema) and not all(self._verdicts_in_place(value, schema, nesting)):
+            return False
+        if not isinstance(value, list | dict):
+            return True
+        for part, rule in self._parts(value, schema):
+            if rule is not True and not self.fits(part, rule, nesting):
+                return False
+        return self._fits_where_unevaluated(value, schema, nesting)
 
     def matches(self, pattern: str, text: str) -> bool:
-        """A pattern that is malformed or too large to compile rules nothing out."""
-        self._work.spend(STEPS_TO_MATCH + len(text) // 8)
-        validator = self.compiled(pattern)
-        return validator is None or validator.is_valid(text)
+        """A malformed pattern rules nothing out."""
+        parsed = self.parsed(pattern)
+        return parsed is None or is_match(parsed, text, self._work)
 
-    def compiled(self, pattern: str) -> jsonschema_rs.Validator | None:
+    def parsed(self, pattern: str) -> Pattern | None:
+        self._work.spend()
         if pattern not in self._patterns:
-            self._work.spend(STEPS_TO_COMPILE_PATTERN + len(pattern))
-            self._patterns[pattern] = _compile({"pattern": pattern})
+            self._patterns[pattern] = parse_pattern(pattern, self._work)
         return self._patterns[pattern]
 
     def rules_for_member(self, name: str, schema: Json) -> list[Schema]:
         return self._own_rules(name, schema) or [schema.get("additionalProperties", True)]
 
     def _own_rules(self, name: str, schema: Json) -> list[Schema]:
-        patterns = schema.get("patternProperties", {})
-        rules = [rule for pattern, rule in patterns.items() if self.matches(pattern, name)]
+        patterns = schema.get("patternProperties")
+        rules = (
+            [rule for pattern, rule in patterns.items() if self.matches(pattern, name)] if patterns else []
+        )
         if name in schema.get("properties", ()):
             rules.append(schema["properties"][name])
         return rules
@@ -73,14 +80,32 @@ class Checker:
     def _fits_plain_keywords(self, value: Any, schema: Json) -> bool:
         if id(schema) not in self._plain:
             plain = {keyword: schema[keyword] for keyword in PLAIN_KEYWORDS if keyword in schema}
-            size = len(orjson.dumps(plain))
+            if plain.get("format") == "regex":
+                del plain["format"]
+            size = len(keywords := orjson.dumps(plain))
             self._work.spend(STEPS_TO_COMPILE + size // 64)
-            self._plain[id(schema)] = schema, size, _compile(plain) if plain else None
+            compile_ = _compile_shared if size <= MAX_SHARED_KEYWORD_BYTES else _compile
+            self._plain[id(schema)] = schema, size, compile_(keywords.decode()) if plain else None
         _, size, validator = self._plain[id(schema)]
-        self._work.spend(size // 1024 + (len(value) // 4 if isinstance(value, list | dict) else 0))
+        self._work.spend(size // 1024 + _weight(value))
         if validator and not validator.is_valid(value):
             return False
-        return not (isinstance(value, str) and "pattern" in schema) or self.matches(schema["pattern"], value)
+        if isinstance(value, list):
+            return not schema.get("uniqueItems") or len(set(map(self._identity, value))) == len(value)
+        if not isinstance(value, str):
+            return True
+        if schema.get("format") == "regex" and self.parsed(value) is None:
+            return False
+        return "pattern" not in schema or self.matches(schema["pattern"], value)
+
+    def _identity(self, value: Any) -> Hashable:
+        """Equal for values that JSON Schema holds equal, as 1 and 1.0 are, and 1 and true are not."""
+        self._work.spend()
+        if isinstance(value, dict):
+            return frozenset((name, self._identity(member)) for name, member in value.items())
+        if isinstance(value, list):
+            return tuple(map(self._identity, value))
+        return repr(int(value) if isinstance(value, float) and value.is_integer() else value)
 
     def _verdicts_in_place(self, value: Any, schema: Json, nesting: int) -> Iterator[bool]:
         def holds(rule: Schema) -> bool:
@@ -150,10 +175,17 @@ def rule_for_item(index: int, schema: Json) -> Schema:
     return rule
 
 
-def _compile(schema: Json) -> jsonschema_rs.Validator | None:
+def _weight(value: Any) -> int:
+    if isinstance(value, str):
+        return len(value) // 256
+    return len(value) // 4 if isinstance(value, list | dict) else 0
+
+
+def _compile(keywords: str) -> jsonschema_rs.Validator | None:
     try:
-        return jsonschema_rs.Draft202012Validator(
-            schema, offline=True, validate_formats=True, pattern_options=REGEX_LIMITS
-        )
+        return jsonschema_rs.Draft202012Validator(orjson.loads(keywords), offline=True, validate_formats=True)
     except ValueError:
         return None
+
+
+_compile_shared = lru_cache(maxsize=1024)(_compile)

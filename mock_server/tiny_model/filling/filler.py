@@ -14,7 +14,6 @@ from msgconform.mock_server.tiny_model.dice import Dice
 from msgconform.mock_server.tiny_model.filling.checker import Checker, rule_for_item
 from msgconform.mock_server.tiny_model.filling.material import Material
 from msgconform.mock_server.tiny_model.filling.numbers import propose_numbers
-from msgconform.mock_server.tiny_model.filling.patterns import matching_strings
 from msgconform.mock_server.tiny_model.filling.readings import Reading, read_schema
 from msgconform.mock_server.tiny_model.filling.references import References, Schema
 from msgconform.mock_server.tiny_model.filling.strings import propose_strings
@@ -43,7 +42,7 @@ def fill_schema(schema: Json, mentions: Mentions, work: Work, *, thorough: bool 
     references = References(root, work)
     filler = _Filler(references, Material(mentions), work, thorough)
     partial: Json = {}
-    with suppress(OutOfStepsError):
+    with suppress(OutOfStepsError, RecursionError):
         checked = references.target("#")
         with suppress(NoFitError):
             return Filling(filler.fill(checked, _Place()), fits=True)
@@ -90,13 +89,13 @@ class _Filler:
         self._work.spend(STEPS_PER_PLACE + len(place.taken) // 8)
         material = self._material
         before = material.state
-        taken = set(map(orjson.dumps, place.taken))
+        taken = set(map(_spelling, place.taken))
         repeats = []
         for reading in self._readings(schema, place):
             for value in self._proposals(reading, place):
                 self._work.spend_on(encoded := orjson.dumps(value))
                 if self._checker.fits(value, schema):
-                    if encoded not in taken:
+                    if not taken or encoded.decode() not in taken:
                         material.use(value)
                         return value
                     repeats.append(value)
@@ -159,10 +158,6 @@ class _Filler:
         elif kind == "array":
             yield from self._arrays(reading, place)
         elif kind == "string":
-            # Where a pattern cannot be checked, only a string written from it is likely to match.
-            for pattern in reading.every("pattern"):
-                if self._checker.compiled(pattern) is None:
-                    yield from matching_strings(pattern, 0, self._dice, self._work)
             yield from propose_strings(
                 place.name, reading, material, ordinal=ordinal, dice=self._dice, work=self._work
             )
@@ -285,9 +280,14 @@ class _Filler:
         )
         for _ in range(TRIES_FOR_A_NEW_ITEM):
             item = self.fill(rule, inner)
-            if not must_differ or orjson.dumps(item) not in map(orjson.dumps, items):
+            if not must_differ or _spelling(item) not in map(_spelling, items):
                 return item
         raise NoFitError
+
+
+def _spelling(value: Any) -> str:
+    """As text, since the bytes from orjson hold on to kilobytes each."""
+    return orjson.dumps(value).decode()
 
 
 def _all_of(rules: list[Schema]) -> Schema:

@@ -6,7 +6,8 @@ from itertools import chain
 
 from msgconform.mock_server.tiny_model.dice import Dice
 from msgconform.mock_server.tiny_model.filling.material import Material
-from msgconform.mock_server.tiny_model.filling.patterns import matching_strings
+from msgconform.mock_server.tiny_model.filling.pattern_syntax import parse_pattern
+from msgconform.mock_server.tiny_model.filling.pattern_writing import matching_strings
 from msgconform.mock_server.tiny_model.filling.readings import Reading
 from msgconform.mock_server.tiny_model.filling.work import Work
 from msgconform.mock_server.tiny_model.instructions import SUM, terms
@@ -57,7 +58,8 @@ def propose_strings(
         yield from (word for word in words if word and not word.isalpha())
         yield "example"
         for pattern in patterns:
-            yield from matching_strings(pattern, shortest, dice, work)
+            if parsed := parse_pattern(pattern, work):
+                yield from matching_strings(parsed, shortest, dice, work)
     for text in plain:
         yield text.ljust(shortest, "x")[:longest]
     yield from (chr(ord("a") + n % 26) * max(shortest, 1) for n in numbers)

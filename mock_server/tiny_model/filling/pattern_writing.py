@@ -1,16 +1,15 @@
 """Writes strings that are likely to match a regular expression. The checker has the last word."""
 
-import re
 import string
-import warnings
 from collections.abc import Iterator, Sequence
-from re import _parser  # type: ignore[attr-defined]
+from functools import lru_cache
 from typing import Any
 
 from msgconform.mock_server.tiny_model.dice import Dice
+from msgconform.mock_server.tiny_model.filling.pattern_matching import SINGLE_CHARACTER
+from msgconform.mock_server.tiny_model.filling.pattern_syntax import Node, Pattern
 from msgconform.mock_server.tiny_model.filling.work import Work
 
-MAX_PATTERN_CHARS = 2000
 ATTEMPTS = 48
 SPARE_LENGTHS = (4, 0, 8, 1, 12, 2)
 ALPHABET = string.ascii_letters + string.digits + "-_.!@ \u00e9\u4e16"
@@ -19,54 +18,29 @@ CATEGORIES = {
     "WORD": string.ascii_letters + string.digits + "_\u00e9\u4e16",
     "SPACE": " ",
 }
-UNICODE_PROPERTIES = {"Lu": "A-Z", "N": "0-9", "Nd": "0-9", "P": "!", "S": "+", "Z": " ", "Zs": " "}
-ESCAPE_OR_CLASS = re.compile(r"\\([pP])\{([^}]*)\}|\\u\{([0-9a-fA-F]{1,6})\}|\\k<(\w+)>|\\.|\[\^\]|[\[\]]")
+PROPERTY_SAMPLES = {
+    "Lu": string.ascii_uppercase,
+    "N": string.digits,
+    "Nd": string.digits,
+    "P": "!",
+    "S": "+",
+    "Z": " ",
+    "Zs": " ",
+}
 
-Node = tuple[Any, Any]
 
-
-def matching_strings(pattern: str, shortest: int, dice: Dice, work: Work) -> Iterator[str]:
-    work.spend_on(pattern)
-    if (nodes := _parse(pattern)) is None:
-        return
-    missing = max(0, shortest - len(_Writer(dice, work, 0).write(nodes)))
+def matching_strings(pattern: Pattern, shortest: int, dice: Dice, work: Work) -> Iterator[str]:
+    missing = max(0, shortest - len(_Writer(pattern, dice, work, 0).write(pattern.nodes)))
     for attempt in range(ATTEMPTS):
         spare = SPARE_LENGTHS[attempt % len(SPARE_LENGTHS)]
-        text = _Writer(dice, work, missing + spare).write(nodes)
+        text = _Writer(pattern, dice, work, missing + spare).write(pattern.nodes)
         # A pattern without anchors may be only the start or the end of what other keywords ask for.
         yield from dict.fromkeys([text.ljust(shortest, "x"), f"x{text}".rjust(shortest, "x")])
 
 
-def _parse(pattern: str) -> Sequence[Node] | None:
-    if len(pattern) > MAX_PATTERN_CHARS or pattern.count("(") > 100:
-        return None
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            return list(_parser.parse(_in_python_syntax(pattern)))
-        except (re.error, OverflowError, ValueError):
-            return None
-
-
-def _in_python_syntax(pattern: str) -> str:
-    """JSON Schema's patterns are JavaScript's. A Unicode property becomes a sample of its members."""
-    in_class = False
-
-    def translate(match: re.Match[str]) -> str:
-        nonlocal in_class
-        if match[1]:
-            sample = UNICODE_PROPERTIES.get(match[2], "a-z") if match[1] == "p" else "_"
-            return sample if in_class else f"[{sample}]"
-        if match[3] or match[4]:
-            return f"\\U{match[3]:0>8}" if match[3] else f"(?P={match[4]})"
-        if match[0] in "[]":
-            in_class = match[0] == "["
-        return "." if match[0] == "[^]" else match[0]
-
-    return re.sub(r"\(\?<(?=\w)", "(?P<", ESCAPE_OR_CLASS.sub(translate, pattern))
-
-
 class _Writer:
-    def __init__(self, dice: Dice, work: Work, spare: int) -> None:
+    def __init__(self, pattern: Pattern, dice: Dice, work: Work, spare: int) -> None:
+        self._properties = pattern.properties
         self._dice = dice
         self._work = work
         self._spare = spare
@@ -80,7 +54,7 @@ class _Writer:
 
     def _node(self, operation: str, argument: Any) -> str:
         self._work.spend()
-        if operation in ("LITERAL", "NOT_LITERAL", "ANY", "IN"):
+        if operation in SINGLE_CHARACTER:
             return self._character(operation, argument)
         if operation.endswith("_REPEAT"):
             return self._repeat(*argument)
@@ -90,7 +64,9 @@ class _Writer:
             text = self._groups[argument[0]] = self.write(argument[-1])
             return text
         # Anchors and lookarounds write nothing; other attempts make up for a lookaround that fails.
-        return self._groups.get(argument, "") if operation == "GROUPREF" else ""
+        text = self._groups.get(argument, "") if operation == "GROUPREF" else ""
+        self._work.spend(len(text) // 16)
+        return text
 
     def _repeat(self, fewest: int, most: int, nodes: Sequence[Node]) -> str:
         pieces = [self.write(nodes) for _ in range(fewest)]
@@ -100,19 +76,26 @@ class _Writer:
         return "".join(pieces)
 
     def _character(self, operation: str, argument: Any) -> str:
-        if operation == "LITERAL":
+        if operation == "LITERAL" and argument not in self._properties:
             return _printable(argument)
-        if operation == "IN" and argument[0][0].name != "NEGATE":
-            kind, member = self._dice.pick(argument)
-            return self._dice.pick(_members(kind.name, member))
+        if operation == "LITERAL" or (operation == "IN" and argument[0][0].name != "NEGATE"):
+            kind, member = self._dice.pick(argument if operation == "IN" else [(None, argument)])
+            return self._dice.pick(self._some_of(kind.name if kind else operation, member))
         if operation == "IN":
             self._work.spend(len(argument))
-            barred = "".join(_members(kind.name, member) for kind, member in argument[1:])
+            barred = "".join(self._some_of(kind.name, member) for kind, member in argument[1:])
         else:
-            barred = chr(argument) if operation == "NOT_LITERAL" else ""
+            barred = self._some_of("LITERAL", argument) if operation == "NOT_LITERAL" else ""
         return self._dice.pick([char for char in ALPHABET if char not in barred][:62] or "~")
 
+    def _some_of(self, kind: str, member: Any) -> str:
+        if kind == "LITERAL" and (escape := self._properties.get(member)):
+            name = escape[2:].strip("{}")
+            return PROPERTY_SAMPLES.get(name, string.ascii_lowercase) if escape[1] == "p" else "_"
+        return _members(kind, member)
 
+
+@lru_cache(maxsize=1024, typed=True)
 def _members(kind: str, member: Any) -> str:
     """Some characters of one entry of a class."""
     if kind == "LITERAL":
