@@ -20,6 +20,7 @@ from msgconform.harness.cases.parts import WEATHER, assistant, user
 from msgconform.harness.cases.tools import NO_CALL, asking
 from msgconform.harness.exchange import Probe, Purpose
 from msgconform.harness.live.facts import Facts
+from msgconform.harness.live.health import is_bloated
 from msgconform.harness.live.obstacles import Blocked, Diagnosis
 from msgconform.harness.live.prober import Prober
 from msgconform.harness.seen import Seen
@@ -76,6 +77,9 @@ class _Session:
         except (Blocked, Diagnosis) as obstacle:
             self._obstacle = obstacle
             raise
+        if is_bloated(seen):
+            self._obstacle = Blocked("the response is too large to hand to the SDK, which has no time limit")
+            raise self._obstacle
         if seen.exchange.fault:
             raise self._http.ReadError(seen.exchange.fault.detail)
         content_type = seen.headers.get("content-type", "").encode(errors="replace")

@@ -7,7 +7,6 @@ from typing import Protocol
 
 import httpx
 
-from msgconform._common.errors import MsgconformError
 from msgconform._common.masking import Masker, is_secret_name, mask_query, secrets_in
 from msgconform._common.recording import Request, Response
 from msgconform._common.text import printable
@@ -15,10 +14,10 @@ from msgconform.harness.exchange import Arrival, TransportFault
 from msgconform.harness.live.address import Address
 from msgconform.harness.live.obstacles import Diagnosis
 from msgconform.harness.live.outgoing import Outgoing
+from msgconform.harness.live.route import open_http, through_proxy
 from msgconform.harness.live.settings import Settings
-from msgconform.harness.live.transfer import transfer
+from msgconform.harness.live.transfer import Transfer
 
-CONNECT_SECONDS = 5.0
 # Sent when the user has no key: many servers want one and take any.
 PLACEHOLDER_KEY = "msgconform-no-key"
 _WRONG_KEY = "msgconform-wrong-key"
@@ -47,23 +46,14 @@ class Client:
         secrets = [settings.key, *secrets_in(f"?{address.query}", settings.headers), *long_values]
         self._masker = Masker(filter(None, secrets))
         self._agent = f"msgconform/{version('msgconform')}"
-        try:
-            self._http = httpx.Client(
-                # A kept connection that the server has just closed would look like its fault.
-                limits=httpx.Limits(max_keepalive_connections=0),
-                mounts={address.origin: None} if address.is_loopback else None,
-            )
-        except (OSError, ValueError, ImportError, httpx.InvalidURL) as error:
-            cause = type(error).__name__
-            raise MsgconformError(f"the proxy or certificate variables are unusable ({cause})") from None
+        self._http = open_http(address)
 
     def close(self) -> None:
         self._http.close()
 
     def send(self, address: Address, outgoing: Outgoing, timeout: float) -> Capture:
-        """Raises Diagnosis if no connection can be made."""
+        """`timeout` is for the whole exchange. Raises Diagnosis if no connection can be made."""
         path = address.path_for(outgoing.path)
-        limits = httpx.Timeout(timeout, connect=min(timeout, CONNECT_SECONDS))
         # As the SDKs do, `accept` asks for JSON even when streaming.
         constant = {
             "accept": "application/json",
@@ -75,18 +65,18 @@ class Client:
             address.origin + path,
             headers=constant | self._headers(outgoing, for_report=False),
             content=outgoing.body,
-            extensions={"timeout": limits.as_dict()},
         )
+        done = Transfer(outgoing.output_tokens, self._cause)
         try:
-            done = transfer(self._http, request, timeout, outgoing.output_tokens, self._cause)
-        except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError) as error:
+            done.run(self._http, request, timeout)
+        except httpx.ConnectError as error:
             raise self._unreachable(address, error) from None
         body = outgoing.body and self._masker.body(outgoing.body)
         shown = Request(outgoing.method, mask_query(path), self._headers(outgoing, for_report=True), body)
-        if done.reply is None:
+        if done.status is None:
             return Capture(shown, None, done.fault)
-        response = Response(done.reply.status_code, dict(done.reply.headers), bytes(done.body))
-        return Capture(shown, response.masked(self._masker), done.fault, tuple(done.arrivals))
+        response = Response(done.status, done.headers, bytes(done.reception.body))
+        return Capture(shown, response.masked(self._masker), done.fault, tuple(done.reception.arrivals))
 
     @property
     def _private_headers(self) -> dict[str, str]:
@@ -120,7 +110,9 @@ class Client:
 
     def _unreachable(self, address: Address, error: Exception) -> Diagnosis:
         cause = self._cause(error)
-        problem = f"Cannot connect to {address.origin}: {cause}."
+        problem = f"Cannot connect to {address.origin}{through_proxy(address)}: {cause}."
+        if re.search("mismatch|expired|not yet valid", cause):
+            return Diagnosis(f"{problem}\nUse the name that is in the certificate, or renew it.")
         if "CERTIFICATE" in cause:
             return Diagnosis(f"{problem}\nFor a private authority, name its certificate in SSL_CERT_FILE.")
         if "SSL" in cause:

@@ -7,6 +7,8 @@ from msgconform._common.text import printable, shorten
 from msgconform.harness.exchange import Breakage
 from msgconform.harness.live.address import Address
 from msgconform.harness.live.obstacles import Diagnosis
+from msgconform.harness.live.reception import Excess
+from msgconform.harness.live.route import through_proxy
 from msgconform.harness.live.settings import Settings
 from msgconform.harness.seen import Seen
 from msgconform.harness.wire.values import as_objects, as_text
@@ -30,6 +32,10 @@ class FirstContact:
     listing: Seen
     reply: Seen
 
+    @property
+    def target(self) -> str:
+        return f"{self.address}{through_proxy(self.address)}"
+
 
 def listed_models(listing: Seen) -> list[str]:
     page = (listing.json if listing.ok else None) or {}
@@ -50,7 +56,7 @@ def diagnose(contact: FirstContact) -> Diagnosis | None:
         if diagnosis := explain(contact):
             return diagnosis
     advice = f"Check the server's log, the model's name and the key in {contact.settings.key_variable}."
-    problem = f"{contact.address} refuses a minimal request: {contact.reply.outcome}."
+    problem = f"{contact.target} refuses a minimal request: {contact.reply.outcome}."
     return Diagnosis(f"{problem}\n{advice}", may_pass=contact.reply.status >= 500)
 
 
@@ -66,13 +72,15 @@ def _is_message(reply: Seen) -> bool:
 def _no_answer(contact: FirstContact) -> Diagnosis | None:
     reply, fault = contact.reply, contact.reply.exchange.fault
     if reply.is_throttled:
-        text = f"{contact.address} is busy or not ready, also after retries: {reply.outcome}."
+        text = f"{contact.target} is busy or not ready, also after retries: {reply.outcome}."
+    elif isinstance(fault, Excess):
+        return Diagnosis(f"{contact.address} answers a minimal request, but {fault.detail}.")
     elif fault and fault.kind is Breakage.GAVE_UP:
         advice = "" if contact.listing.breakage else "\nFor a slow model, raise --target-timeout."
-        text = f"{contact.address} takes the connection, but {fault.detail}.{advice}"
+        text = f"{contact.target} takes the connection, but {fault.detail}.{advice}"
     elif not reply.status:
         advice = "Check the port, and whether the URL should start with https://."
-        text = f"No HTTP response from {contact.address}: {reply.outcome}.\n{advice}"
+        text = f"No HTTP response from {contact.target}: {reply.outcome}.\n{advice}"
     else:
         return None
     return Diagnosis(text, may_pass=True)
@@ -117,7 +125,7 @@ def _wrong_path(contact: FirstContact) -> Diagnosis | None:
         return None
     what = f"HTTP {reply.status}, but not a message: {reply.excerpt}" if reply.ok else reply.outcome
     advice = "Check the path: give the base URL that an SDK would get, or the full endpoint."
-    return WrongPath(f"No Messages API at {contact.address}: {what}.\n{advice}")
+    return WrongPath(f"No Messages API at {contact.target}: {what}.\n{advice}")
 
 
 def _no_models(listing: Seen) -> Diagnosis:

@@ -1,82 +1,112 @@
-"""Reads one response within limits of time, size and generated text, and notes when its bytes came."""
+"""One exchange on the wire, under one deadline from looking up the host to the last byte.
 
+httpx limits each read, which a target that drips never exceeds, and looking up a name has no limit at all.
+So a thread does the exchange, and the caller waits for it and cuts the connection when time is up.
+"""
+
+import socket
+import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from contextlib import closing, suppress
+from typing import Any
 
 import httpx
 
-from msgconform.harness.exchange import Arrival, Breakage, TransportFault
-from msgconform.harness.wire.stream import StreamReader
+from msgconform.harness.exchange import Breakage, TransportFault
+from msgconform.harness.live.reception import Reception
+from msgconform.harness.live.route import headers_of
 
-MAX_RESPONSE_BYTES = 8 * 1024 * 1024
-# Twice what English averages, so that only a stream that ignores its limit is cut.
-_CHARS_PER_TOKEN = 8
-_CHARS_OF_GRACE = 256
-_GENERATED = ("text_delta", "thinking_delta", "input_json_delta")
-_FINEST_SECONDS = 0.001
+CONNECT_SECONDS = 5.0
+# The thread ends as soon as it finds its connection cut.
+_SECONDS_TO_END = 5.0
 
 
-@dataclass
 class Transfer:
-    reply: httpx.Response | None = None
-    body: bytearray = field(default_factory=bytearray)
-    arrivals: list[Arrival] = field(default_factory=list)
-    fault: TransportFault | None = None
+    def __init__(self, tokens: int, cause: Callable[[Exception], str]) -> None:
+        """`cause` words an error without giving a key away."""
+        self.status: int | None = None
+        self.headers: dict[str, str] = {}
+        self.reception = Reception(tokens)
+        self.fault: TransportFault | None = None
+        self._cause = cause
+        self._lock = threading.Lock()
+        self._socket: socket.socket | None = None
+        self._is_cut = self._has_begun_request = False
+        self._error: Exception | None = None
+        self._started = self._last_heard = 0.0
 
-    def add(self, chunk: bytes, seconds: float) -> None:
-        self.body += chunk[: MAX_RESPONSE_BYTES + 1 - len(self.body)]
-        if self.arrivals and seconds - self.arrivals[-1].seconds < _FINEST_SECONDS:
-            seconds = self.arrivals.pop().seconds
-        self.arrivals.append(Arrival(seconds, len(self.body)))
+    def run(self, http: httpx.Client, request: httpx.Request, timeout: float) -> None:
+        """Raises httpx.ConnectError if the target was never reached."""
+        limits = httpx.Timeout(None, connect=min(timeout, CONNECT_SECONDS))
+        request.extensions = {"timeout": limits.as_dict(), "trace": self._note_step}
+        self._started = time.monotonic()
+        thread = threading.Thread(target=self._exchange, args=(http, request), daemon=True)
+        try:
+            thread.start()
+            thread.join(timeout)
+            is_late = thread.is_alive()
+        finally:
+            self._cut()
+        if is_late and not self._has_begun_request:
+            raise httpx.ConnectError(f"no connection within {timeout:g} s")
+        if is_late:
+            thread.join(_SECONDS_TO_END)
+            self.fault = self.fault or self._lateness(timeout)
+        elif self._error:
+            self.fault = self._breakage(self._error)
 
+    def _exchange(self, http: httpx.Client, request: httpx.Request) -> None:
+        try:
+            with closing(http.send(request, stream=True)) as reply:
+                self.status, self.headers = reply.status_code, headers_of(reply)
+                encoding = self.headers.get("content-encoding", "")
+                for raw in reply.iter_raw():
+                    if self._is_cut:
+                        break
+                    self._last_heard = time.monotonic() - self._started
+                    if fault := self.reception.add(raw, encoding, self._last_heard):
+                        self.fault = fault
+                        break
+        except Exception as error:
+            self._error = error
 
-class _Meter:
-    """Tells when an unfinished stream has generated far more than was paid for."""
+    def _note_step(self, step: str, details: dict[str, Any]) -> None:
+        """httpcore's trace, the one public way to a socket that has no response yet."""
+        if step.endswith("connect_tcp.complete"):
+            stream = details["return_value"]
+            with self._lock:
+                if self._is_cut:
+                    stream.close()
+                else:
+                    # A copy, since TLS takes the original over.
+                    self._socket = stream.get_extra_info("socket").dup()
+        elif step.endswith("send_request_headers.started") and details["request"].method != b"CONNECT":
+            self._has_begun_request = True
 
-    def __init__(self, tokens: int) -> None:
-        self._most_chars = tokens * _CHARS_PER_TOKEN + _CHARS_OF_GRACE
-        self._reader = StreamReader()
-        self._size = self._next_look = 0
+    def _cut(self) -> None:
+        with self._lock:
+            self._is_cut = True
+            if self._socket:
+                with closing(self._socket), suppress(OSError):
+                    self._socket.shutdown(socket.SHUT_RDWR)
 
-    def has_overrun(self, chunk: bytes) -> bool:
-        self._reader.feed(chunk)
-        self._size += len(chunk)
-        if self._size < self._next_look or self._reader.stream.stop:
-            return False
-        # Looking ever more rarely keeps the work linear.
-        self._next_look = self._size * 9 // 8
-        blocks = self._reader.stream.blocks
-        return sum(len(block.joined(kind)) for block in blocks for kind in _GENERATED) > self._most_chars
+    def _lateness(self, timeout: float) -> TransportFault:
+        if self.status is None:
+            detail = f"the server is silent for {timeout:g} s, or never ends its headers"
+        elif not self._last_heard:
+            # Silence before the first byte may be a slow model at work.
+            detail = f"the server is silent for {timeout:g} s after its headers"
+        elif self._last_heard < timeout / 2:
+            detail = f"the server stops sending, and is silent for most of the {timeout:g} s"
+            return TransportFault(Breakage.STALLED, detail)
+        else:
+            detail = f"the response took over {timeout:g} s"
+        return TransportFault(Breakage.GAVE_UP, detail)
 
-
-def transfer(
-    http: httpx.Client, request: httpx.Request, timeout: float, tokens: int, cause: Callable[[Exception], str]
-) -> Transfer:
-    done, started, meter = Transfer(), time.monotonic(), _Meter(tokens)
-    try:
-        done.reply = http.send(request, stream=True)
-        for chunk in done.reply.iter_bytes():
-            done.add(chunk, seconds := time.monotonic() - started)
-            if len(done.body) > MAX_RESPONSE_BYTES:
-                done.fault = TransportFault(
-                    Breakage.GAVE_UP, f"the response is over {MAX_RESPONSE_BYTES >> 20} MiB"
-                )
-            elif seconds > timeout:
-                done.fault = TransportFault(Breakage.GAVE_UP, f"the response took over {timeout:g} s")
-            elif tokens and meter.has_overrun(chunk):
-                done.fault = TransportFault(Breakage.OVERRAN, f"we hung up, well beyond {tokens} tokens")
-            if done.fault:
-                break
-    except (httpx.ReadTimeout, httpx.WriteTimeout):
-        # Silence before the first byte may be a slow model at work.
-        kind = Breakage.STALLED if done.body else Breakage.GAVE_UP
-        done.fault = TransportFault(kind, f"the server is silent for {timeout:g} s")
-    except httpx.DecodingError:
-        done.fault = TransportFault(Breakage.UNDECODABLE, "the body does not match its content-encoding")
-    except (httpx.ProtocolError, httpx.ReadError, httpx.WriteError) as error:
-        done.fault = TransportFault(Breakage.CUT, f"the connection breaks ({cause(error)})")
-    finally:
-        if done.reply is not None:
-            done.reply.close()
-    return done
+    def _breakage(self, error: Exception) -> TransportFault:
+        if not isinstance(error, httpx.TransportError | OSError):
+            raise error
+        if not self._has_begun_request:
+            raise httpx.ConnectError(str(error) or type(error).__name__)
+        return TransportFault(Breakage.CUT, f"the connection breaks ({self._cause(error)})")

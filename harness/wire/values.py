@@ -8,15 +8,20 @@ Json = dict[str, Any]
 MAX_DEPTH = 200
 
 
+class TooDeep(ValueError):
+    def __str__(self) -> str:
+        return f"nested deeper than {MAX_DEPTH} levels"
+
+
 def parse_json(text: str) -> Any:
     """Raises ValueError for what a client's parser would refuse, NaN included."""
     try:
         # Only json.loads names a byte order mark as the cause.
         value = json.loads(text) if text.startswith("\ufeff") else _decode(text)
     except RecursionError:
-        raise ValueError(f"nested deeper than {MAX_DEPTH} levels") from None
+        raise TooDeep from None
     if len(text) > MAX_DEPTH and text.count("[") + text.count("{") > MAX_DEPTH and _is_too_deep(value):
-        raise ValueError(f"nested deeper than {MAX_DEPTH} levels")
+        raise TooDeep
     return value
 
 
