@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from msgconform.mock_server import media
+from msgconform.mock_server.media import reading as media
 from msgconform.mock_server.request import Json, as_blocks
 
 
@@ -29,16 +29,19 @@ def open_document(source: Json) -> Document:
         blocks = as_blocks(source["content"])
         return Document("block", [block["text"] if block["type"] == "text" else "" for block in blocks])
     try:
-        return Document("page", media.read_pdf(_data(source)))
+        return Document("page", media.read_pdf(_data(source)).pages)
     except media.UnreadableMedia:
         return Document("page", [""])
 
 
 def fetched_document(fetch_result: Json) -> Json:
-    """A fetched PDF stays closed: it is outside the limit on the work of reading a request's own."""
+    """Fetched media stay closed: they are outside the limit on the work of reading a request's own."""
     document: Json = fetch_result["content"]
-    is_pdf = document["source"]["type"] == "base64"
-    return {**document, "source": {"type": "url", "url": fetch_result["url"]}} if is_pdf else document
+    source = document["source"]
+    has_media = source["type"] == "base64" or any(
+        block["type"] == "image" for block in as_blocks(source.get("content"))
+    )
+    return {**document, "source": {"type": "url", "url": fetch_result["url"]}} if has_media else document
 
 
 def _data(source: Json) -> bytes:

@@ -65,8 +65,14 @@ class CappedMock:
         return int(status.split(f"{field}:")[1].split()[0]) / 1024
 
     def cpu_seconds(self):
-        fields = (self._proc / "stat").read_text().rpartition(")")[2].split()
-        return sum(map(int, fields[11:15])) / os.sysconf("SC_CLK_TCK")
+        """With those of its children, running or ended."""
+        ticks = 0
+        for stat in Path("/proc").glob("[0-9]*/stat"):
+            with suppress(OSError):
+                fields = stat.read_text().rpartition(")")[2].split()
+                if str(self.process.pid) in (stat.parent.name, fields[1]):
+                    ticks += sum(map(int, fields[11:15]))
+        return ticks / os.sysconf("SC_CLK_TCK")
 
     @contextmanager
     def within(self, *, megabytes, seconds):

@@ -1,8 +1,8 @@
 """Rules about the images and PDFs of a request. A URL is never fetched, so only its scheme is checked."""
 
-from msgconform.mock_server import media
 from msgconform.mock_server.catalog import Model
 from msgconform.mock_server.errors import ApiError
+from msgconform.mock_server.media import reading as media
 from msgconform.mock_server.request import Request
 from msgconform.mock_server.validation.walk import Placed, blocks_of
 
@@ -10,7 +10,13 @@ MAX_SIDE = 8000
 MANY_IMAGES = 20
 MAX_SIDE_OF_MANY = 2000
 SMALL_CONTEXT_TOKENS = 200_000
-MAX_PDF_STEPS_PER_REQUEST = 10 * media.MAX_PDF_STEPS
+MAX_PDF_STEPS_PER_REQUEST = 500_000
+STEPS_PER_BROKEN_PDF = 50_000
+MAX_PDF_SECONDS_PER_REQUEST = 12
+MAX_IMAGE_SECONDS_PER_REQUEST = 4
+MAX_DECODED_PIXELS = 1_000_000
+"""A larger image is judged by its header alone."""
+MAX_DECODED_PIXELS_PER_REQUEST = 50_000_000
 PATCH_SIDE = 28
 
 
@@ -50,22 +56,24 @@ def _unprocessable(message: str, failed: list[Placed]) -> ApiError:
 
 def _count_pages(pdfs: list[Placed], limit: int) -> int:
     pages = steps = 0
+    seconds = 0.0
     failed: list[tuple[Placed, str]] = []
     for placed in pdfs:
         # The API tags a PDF document as `pdf` in these paths.
         path = f"{placed.path}.pdf.source.base64.data"
         try:
-            pdf = media.inspect_pdf(_decoded(placed, "pdf"))
+            pdf = media.read_pdf(_decoded(placed, "pdf"))
         except media.UnreadableMedia as error:
             fault = "is password protected" if isinstance(error, media.LockedPdf) else "was not valid"
             failed.append((placed, f"{path}: The PDF specified {fault}."))
-            pdf = media.Pdf(pages=("",), steps=media.MAX_PDF_STEPS)
-        pages, steps = pages + len(pdf.pages), steps + pdf.steps
-        if failed and (pages > limit or steps > MAX_PDF_STEPS_PER_REQUEST):
+            pdf = media.Pdf(("",), STEPS_PER_BROKEN_PDF, error.seconds)
+        pages, steps, seconds = pages + len(pdf.pages), steps + pdf.steps, seconds + pdf.seconds
+        is_too_much = steps > MAX_PDF_STEPS_PER_REQUEST or seconds >= MAX_PDF_SECONDS_PER_REQUEST
+        if failed and (pages > limit or is_too_much):
             break
         if pages > limit:
             raise ApiError(f"{path}: A maximum of {limit} PDF pages may be provided.")
-        if steps > MAX_PDF_STEPS_PER_REQUEST:
+        if is_too_much:
             raise ApiError(
                 "The PDFs in this request hold too much text.", code="document_text_limit_exceeded"
             )
@@ -76,13 +84,23 @@ def _count_pages(pdfs: list[Placed], limit: int) -> int:
 
 def _measure(images: list[Placed]) -> list[tuple[Placed, media.Image]]:
     measured, failed = [], []
+    pixels, seconds = 0, 0.0
     for placed in images:
+        if seconds >= MAX_IMAGE_SECONDS_PER_REQUEST:
+            failed.append(placed)
+            break
         path, declared = f"{placed.path}.image.source.base64", placed.block["source"]["media_type"]
         if not (data := _decoded(placed, "image")):
             raise ApiError(f"{path}: image cannot be empty")
         try:
             image = media.read_image(data)
-        except media.UnreadableMedia:
+            seconds += image.seconds
+            own_pixels = image.width * image.height
+            if own_pixels <= min(MAX_DECODED_PIXELS, MAX_DECODED_PIXELS_PER_REQUEST - pixels):
+                pixels += own_pixels
+                seconds += media.read_image(data, with_pixels=True).seconds
+        except media.UnreadableMedia as error:
+            seconds += error.seconds
             failed.append(placed)
             continue
         if image.media_type != declared:

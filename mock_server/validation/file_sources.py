@@ -4,13 +4,13 @@ from base64 import b64encode
 
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.files import FileStore, StoredFile
-from msgconform.mock_server.media import sniff_media_type
+from msgconform.mock_server.media.formats import IMAGE_TYPES, sniff_media_type
 from msgconform.mock_server.request import Json
 from msgconform.mock_server.validation.walk import Placed, blocks_of
 from msgconform.mock_server.workers import expect_bytes
 
 FITTING_TYPES = {
-    "image": ("image/jpeg", "image/png", "image/gif", "image/webp"),
+    "image": IMAGE_TYPES,
     "document": ("application/pdf", "text/plain"),
 }
 

@@ -11,7 +11,7 @@ from aiohttp.helpers import parse_mimetype
 
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.files import NewFile
-from msgconform.mock_server.media import sniff_media_type
+from msgconform.mock_server.media.formats import sniff_media_type
 from msgconform.mock_server.validation.body import with_body
 from msgconform.mock_server.validation.form import STRETCH_BYTES, Part, read_form
 from msgconform.mock_server.validation.query import bounded_integer

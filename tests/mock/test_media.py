@@ -5,7 +5,7 @@ import zlib
 
 import pytest
 
-from msgconform.mock_server.media import Image, LockedPdf, UnreadableMedia, read_image, read_pdf
+from msgconform.mock_server.media.reading import Image, LockedPdf, UnreadableMedia, read_image, read_pdf
 from tests.mock.media_samples import pdf, picture
 
 
@@ -17,7 +17,7 @@ def test_an_image_gives_its_format_and_size(kind):
 @pytest.mark.parametrize("data", [b"", b"text", picture(kind="BMP"), picture(300, 300)[:60]], ids=len)
 def test_other_bytes_are_no_image(data):
     with pytest.raises(UnreadableMedia):
-        read_image(data)
+        read_image(data, with_pixels=True)
 
 
 def test_a_huge_image_is_measured_without_decoding():
@@ -28,7 +28,7 @@ def test_a_huge_image_is_measured_without_decoding():
 
 
 def test_a_pdf_gives_the_text_of_each_page():
-    assert read_pdf(pdf("Grass is green.", b"", "Snow is white.")) == (
+    assert read_pdf(pdf("Grass is green.", b"", "Snow is white.")).pages == (
         "Grass is green.",
         "",
         "Snow is white.",
@@ -49,4 +49,4 @@ def test_a_pdf_with_a_password_is_locked():
 @pytest.mark.parametrize("operators", [1_000_000, 5_000_000])
 def test_pages_that_inflate_beyond_the_limits_are_counted_but_not_read(operators):
     bomb = b"q Q " * operators
-    assert read_pdf(pdf("First", bomb, bomb, "Last")) == ("First", "", "", "")
+    assert read_pdf(pdf("First", bomb, bomb, "Last")).pages == ("First", "", "", "")

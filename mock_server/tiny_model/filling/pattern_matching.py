@@ -149,9 +149,10 @@ class _Matcher:
     def _holds(self, kind: str, member: Any, char: str) -> bool:
         if kind == "LITERAL" and (escape := self._pattern.properties.get(member)):
             self._work.spend_once(escape, STEPS_FOR_PROPERTY)
-            return _property(escape).is_valid(char)
+            return bool(_property(escape).is_valid(char))
         if kind == "CATEGORY":
-            return CATEGORIES[member.name.rpartition("_")[2]](char) != ("NOT" in member.name)
+            name: str = member.name
+            return CATEGORIES[name.rpartition("_")[2]](char) != ("NOT" in name)
         return bool(member[0] <= ord(char) <= member[1] if kind == "RANGE" else member == ord(char))
 
 

@@ -1,0 +1,1 @@
+"""What images and PDFs hold, found with a bounded amount of work."""
