@@ -1,12 +1,16 @@
 """What every simulated tool receives, and how it fails."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from msgconform.mock_server.request import Json
 from msgconform.mock_server.tiny_model.context import Context
 from msgconform.mock_server.tiny_model.dice import Dice
 
 MAX_ARGUMENT_CHARS = 4000
+
+Prepared = TypeVar("Prepared")
 
 
 class ToolError(Exception):
@@ -18,6 +22,15 @@ class ServerCall:
     block: Json
     declaration: Json
     context: Context
+    shared: dict[str, Any]
+    """Between the calls of one tool in one reply."""
+
+    def once(self, name: str, prepare: Callable[[], Prepared]) -> Prepared:
+        """For work that grows with the request, which many calls would multiply."""
+        if name not in self.shared:
+            self.shared[name] = prepare()
+        prepared: Prepared = self.shared[name]
+        return prepared
 
     def argument(self, *names: str) -> str:
         """A call that a paused turn sends back may hold any input."""

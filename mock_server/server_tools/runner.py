@@ -1,6 +1,7 @@
 """Gives each server call its result block."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from typing import Any
 
 from msgconform.mock_server.request import Json
 from msgconform.mock_server.server_tools import code, web
@@ -26,12 +27,15 @@ class ServerTools:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._uses: Counter[str] = Counter()
+        self._shared: defaultdict[str, dict[str, Any]] = defaultdict(dict)
 
     def run(self, block: Json) -> Json:
         name = block["name"]
         tools = self._context.request.tools
         declaration = next((tool for tool in tools if tool.get("name") == name and tool.get("type")), {})
-        call = ServerCall(block, declaration if declaration.get("type") != "custom" else {}, self._context)
+        if declaration.get("type") == "custom":
+            declaration = {}
+        call = ServerCall(block, declaration, self._context, self._shared[name])
         if block["type"] == "mcp_tool_use":
             return {"type": "mcp_tool_result", "tool_use_id": block["id"], **call_mcp_tool(call)}
         kind = "tool_search_tool_result" if name.startswith("tool_search") else f"{name}_tool_result"

@@ -13,15 +13,20 @@ MAX_TOOLS_SEARCHED = 10_000
 def search_tools(call: ServerCall) -> Json:
     """Both variants match words. A pattern is never run as a regular expression."""
     query = call.argument("query", "pattern")
-    wanted = keywords(query).keys()
-    deferred = [tool for tool in call.context.request.tools if tool.get("defer_loading") and "name" in tool]
-    scores = {}
-    for tool in deferred[:MAX_TOOLS_SEARCHED]:
-        described = keywords(f"{tool['name']} {str(tool.get('description'))[:MAX_DESCRIPTION_CHARS]}")
-        scores[tool["name"]] = (tool["name"] == query, len(wanted & described.keys()))
+    wanted = set(keywords(query))
+    described = call.once("keywords", lambda: _keywords_by_tool(call.context.request.tools))
+    scores = {name: (name == query, len(wanted & words)) for name, words in described.items()}
     found = sorted((name for name in scores if any(scores[name])), key=scores.__getitem__, reverse=True)
     references = [{"type": "tool_reference", "tool_name": name} for name in found[:MAX_TOOLS_FOUND]]
     return {"type": "tool_search_tool_search_result", "tool_references": references}
+
+
+def _keywords_by_tool(tools: list[Json]) -> dict[str, set[str]]:
+    deferred = [tool for tool in tools if tool.get("defer_loading") and "name" in tool]
+    return {
+        tool["name"]: set(keywords(f"{tool['name']} {str(tool.get('description'))[:MAX_DESCRIPTION_CHARS]}"))
+        for tool in deferred[:MAX_TOOLS_SEARCHED]
+    }
 
 
 def advise(call: ServerCall) -> Json:

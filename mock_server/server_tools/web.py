@@ -1,6 +1,7 @@
 """Web search and web fetch, over pages that are made up on the spot."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 
 from msgconform.mock_server.errors import ApiError
@@ -18,6 +19,7 @@ TOPIC_WORDS = 8
 WORDS_OF_THE_ORDER = frozenset({"search", "web", "online", "internet", "find", "look", "fetch"})
 SENTENCES_PER_PAGE = 6
 MAX_URL_CHARS = 250
+MAX_RESULT_URL_CHARS = 2000
 # Fixed, so that the same request gives the same bytes on any day.
 PAGE_AGE = "January 15, 2025"
 RETRIEVED_AT = "2025-01-15T09:30:00Z"
@@ -31,7 +33,11 @@ def search(call: ServerCall) -> list[Json]:
     sites = (call.declaration.get("allowed_domains") or SITES)[:RESULTS_PER_SEARCH]
     slug = "-".join(re.findall("[a-z0-9]+", topic.lower())) or "page"
     urls = [f"https://{site.replace('*', 'any').rstrip('/')}/{slug}" for site in sites]
-    return [_search_result(url, topic, call) for url in urls if _is_allowed(url, call.declaration)]
+    return [
+        _search_result(url, topic, call)
+        for url in urls
+        if len(url) <= MAX_RESULT_URL_CHARS and _is_allowed(url, call)
+    ]
 
 
 def _search_result(url: str, topic: str, call: ServerCall) -> Json:
@@ -52,7 +58,7 @@ def fetch(call: ServerCall) -> Json:
         raise ToolError("invalid_tool_input")
     failures = {
         "url_too_long": len(url) > MAX_URL_CHARS,
-        "url_not_allowed": not _is_allowed(url, call.declaration),
+        "url_not_allowed": not _is_allowed(url, call),
         "url_not_in_prior_context": url not in call.context.prompt and url not in call.context.background(),
         "url_not_accessible": address[1].endswith(".invalid"),
     }
@@ -72,18 +78,32 @@ def fetch(call: ServerCall) -> Json:
     return {"type": "web_fetch_result", "url": url, "retrieved_at": RETRIEVED_AT, "content": document}
 
 
-def _is_allowed(url: str, declaration: Json) -> bool:
-    allowed, blocked = declaration.get("allowed_domains"), declaration.get("blocked_domains") or ()
+def _is_allowed(url: str, call: ServerCall) -> bool:
+    allowed, blocked = call.once(
+        "domains",
+        lambda: [_paths_by_host(call.declaration.get(f"{kind}_domains")) for kind in ("allowed", "blocked")],
+    )
     return (not allowed or _is_within(url, allowed)) and not _is_within(url, blocked)
 
 
-def _is_within(url: str, domains: Sequence[str]) -> bool:
-    """A domain covers its subdomains, and may end in the start of a path."""
-    address = ADDRESS.fullmatch(url.lower())
-    return address is not None and any(
-        f".{address[1]}".endswith(f".{host}") and address[2].lstrip("/").startswith(path.partition("*")[0])
-        for host, _, path in (domain.lower().partition("/") for domain in domains)
-    )
+def _paths_by_host(domains: Sequence[str] | None) -> dict[str, tuple[str, ...]]:
+    """A domain may end in the start of a path."""
+    paths = defaultdict(list)
+    for host, _, path in (domain.lower().partition("/") for domain in domains or ()):
+        paths[host].append(path.partition("*")[0])
+    return {host: tuple(starts) for host, starts in paths.items()}
+
+
+def _is_within(url: str, paths_by_host: dict[str, tuple[str, ...]]) -> bool:
+    """A domain covers its subdomains."""
+    if not (address := ADDRESS.fullmatch(url.lower())):
+        return False
+    host, path = address[1], address[2].lstrip("/")
+    while not path.startswith(paths_by_host.get(host, ())):
+        _, has_parent, host = host.partition(".")
+        if not has_parent:
+            return False
+    return True
 
 
 def check_search_results(block: Json, path: str) -> None:

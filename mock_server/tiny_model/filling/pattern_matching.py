@@ -144,12 +144,12 @@ class _Matcher:
         self._count(2 + len(members))
         spellings = {char, char.lower()[0], char.upper()[0]} if flags & re.IGNORECASE else {char}
         is_member = any(self._holds(*member, spelling) for member in members for spelling in spellings)
-        return is_member != (members[0][0] == "NEGATE")
+        return not is_member if members[0][0] == "NEGATE" else is_member
 
     def _holds(self, kind: str, member: Any, char: str) -> bool:
         if kind == "LITERAL" and (escape := self._pattern.properties.get(member)):
             self._work.spend_once(escape, STEPS_FOR_PROPERTY)
-            return bool(_property(escape).is_valid(char))
+            return _property(escape).is_valid(char)
         if kind == "CATEGORY":
             name: str = member.name
             return CATEGORIES[name.rpartition("_")[2]](char) != ("NOT" in name)
