@@ -4,7 +4,6 @@ import threading
 from collections import OrderedDict
 from dataclasses import dataclass
 
-from msgconform.mock_server.canonical import digest
 from msgconform.mock_server.core.prompt import Prompt
 from msgconform.mock_server.request import Json
 
@@ -17,7 +16,7 @@ class _Outline:
 
     length: int
     """The number of parts in its messages."""
-    sections: dict[str, tuple[bytes, int]]
+    sections: dict[str, tuple[int, int]]
     """For each reason of a miss, what would have to match, and the tokens from there on."""
 
 
@@ -50,7 +49,7 @@ def _outline(prompt: Prompt, length: int | None = None) -> _Outline:
     system = [part for part in prompt.parts if (part.section, part.kind) == ("system", "text")]
     settings = [part for part in prompt.parts if part.kind == "settings"]
     messages = [part for part in prompt.parts if part.section == "messages"][1:][:length]
-    sections = {"model_changed": (prompt.model.encode(), prompt.tokens)}
+    sections = {"model_changed": (hash(prompt.model), prompt.tokens)}
     left = prompt.tokens
     for reason, parts in (
         ("tools_changed", tools),
@@ -58,6 +57,6 @@ def _outline(prompt: Prompt, length: int | None = None) -> _Outline:
         ("unavailable", settings),
         ("messages_changed", messages),
     ):
-        sections[reason] = digest([part.content for part in parts], key_order_counts=True), left
+        sections[reason] = hash(tuple(part.identity for part in parts)), left
         left -= sum(part.tokens for part in parts)
     return _Outline(len(messages), sections)

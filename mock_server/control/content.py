@@ -18,7 +18,7 @@ from msgconform.mock_server.request import CALLS, Json
 from msgconform.mock_server.tiny_model.context import Context
 from msgconform.mock_server.tiny_model.ngram import sentence
 from msgconform.mock_server.tiny_model.thinking import Thought
-from msgconform.mock_server.tiny_model.tokenizer import count_tokens, tokenize
+from msgconform.mock_server.tiny_model.tokenizer import count_tokens, expect_tokens, tokenize
 
 CUT_SHORT = ("max_tokens", "model_context_window_exceeded", "stop_sequence")
 MESSAGE_FIELDS = ("id", "model", "stop_sequence", "stop_details", "container")
@@ -26,7 +26,12 @@ MESSAGE_FIELDS = ("id", "model", "stop_sequence", "stop_details", "container")
 
 class ScriptedDrafter:
     def __init__(
-        self, step: Step, warn: Callable[[str], None], context: Context, binding: Binding, ids: IdSource
+        self,
+        step: Step,
+        warn: Callable[[str], None],
+        context: Context,
+        binding: Callable[[], Binding],
+        ids: IdSource,
     ) -> None:
         self._step = step
         self._warn = warn
@@ -64,6 +69,7 @@ class ScriptedDrafter:
             yield self._thinker.signed(Thought(text, text, text))
 
     def _filled(self, tokens: list[str], length: int) -> list[str]:
+        expect_tokens(length)
         dice = self._context.dice.fork("filler")
         while len(tokens) < length:
             tokens += tokenize(" " * bool(tokens) + sentence(dice))

@@ -31,7 +31,7 @@ class Block(Protocol):
         """The deltas that turn the opening into the whole."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Text:
     tokens: Sequence[str]
     citations: Sequence[Json] = ()
@@ -49,17 +49,15 @@ class Text:
         return len(self.tokens)
 
     def cut(self, tokens: int) -> "Text":
-        return replace(self, tokens=self.tokens[:tokens])
+        return Text(self.tokens[:tokens], self.citations)
 
     def whole(self) -> Json:
-        return {
-            **({"citations": self.citations} if self.citations else {}),
-            "type": "text",
-            "text": self.text,
-        }
+        block = {"type": "text", "text": "".join(self.tokens)}
+        return {"citations": self.citations, **block} if self.citations else block
 
     def opening(self) -> Json:
-        return {**({"citations": []} if self.citations else {}), "type": "text", "text": ""}
+        block = {"type": "text", "text": ""}
+        return {"citations": [], **block} if self.citations else block
 
     def deltas(self) -> Iterator[Json]:
         for citation in self.citations:
@@ -68,7 +66,7 @@ class Text:
             yield {"type": "text_delta", "text": piece}
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Thinking:
     token_count: int
     """The whole thought is billed, however much of it is shown."""
@@ -90,7 +88,7 @@ class Thinking:
         yield {"type": "signature_delta", "signature": self.signature}
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class ToolUse:
     """A call of a client, server or MCP tool."""
 
@@ -145,7 +143,7 @@ class ToolUse:
         return [json.dumps({name: value}, ensure_ascii=False)[1:-1] for name, value in self.input.items()]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Finished:
     """A block that has no deltas, such as a server tool's result or redacted thinking."""
 
@@ -165,7 +163,7 @@ class Finished:
         return iter(())
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Compaction:
     summary: str
     token_count: int = 0

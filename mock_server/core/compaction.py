@@ -44,6 +44,8 @@ def check_summary(block: Json, path: str) -> None:
 
 def from_last_summary(request: Request) -> Request:
     """What came before a summary is not read again."""
+    if "compaction" not in request.subjects:
+        return request
     messages = request.body["messages"]
     for turn in reversed(request.turns):
         for (index, position), block in reversed(list(turn.placed("compaction"))):

@@ -38,34 +38,43 @@ def compose_reply(
         shortened = request.with_messages([{"role": "assistant", "content": [summaries[0].whole()]}])
         input_tokens = build_prompt(shortened).tokens
         charged = InputUsage(input_tokens)
-    if summaries and stops_after_compaction(request):
+    is_only_summary = bool(summaries) and stops_after_compaction(request)
+    if is_only_summary:
         output, charged = Output([], 0, "compaction"), InputUsage(0)
     else:
         output = _write(prepared, context, input_tokens, ids, author)
+    thinking_tokens, used_server = 0, False
+    for block in output.blocks:
+        if (kind := block.opening()["type"]) in THINKING_BLOCKS:
+            thinking_tokens += block.token_count
+        used_server = used_server or kind in SERVER_CALLS or kind.endswith("tool_result")
+    reply_id = ids.next("msg")
+    server_requests = container = None
+    if used_server:
         charged = replace(charged, uncached=charged.uncached + _reread(output.blocks, charged, request))
-        if request.context_edit("compact_"):
-            iterations.append(Iteration("message", charged, output.tokens))
-    content = [block.whole() for block in output.blocks]
-    used_server = any(block["type"] in SERVER_CALLS or is_result(block) for block in content)
+        content = [block.whole() for block in output.blocks]
+        server_requests, container = billed_requests(content), container_after(content, request, ids)
+    if not is_only_summary and request.context_edit("compact_"):
+        iterations.append(Iteration("message", charged, output.tokens))
     usage = Usage(
         opening_input=opening,
         input=charged,
         output_tokens=output.tokens,
-        thinking_tokens=sum(b.token_count for b in output.blocks if b.opening()["type"] in THINKING_BLOCKS),
+        thinking_tokens=thinking_tokens,
         inference_geo=_inference_geo(request),
         service_tier=tier,
         speed=request.body.get("speed"),
-        server_requests=billed_requests(content) if used_server else None,
+        server_requests=server_requests,
         iterations=iterations,
     )
     return Reply(
-        id=ids.next("msg"),
+        id=reply_id,
         model=request.model.id,
         blocks=[*summaries, *output.blocks],
         stop_reason=output.stop_reason,
         stop_sequence=output.stop_sequence,
         stop_details=_stop_details(output.stop_reason, request),
-        container=container_after(content, request, ids),
+        container=container,
         usage=usage,
         applied_edits=prepared.applied_edits,
         input_transformations=prepared.replay.transformations,

@@ -9,6 +9,7 @@ from msgconform.mock_server.core.thinking_seals import Binding
 from msgconform.mock_server.core.thoughts import Thinker
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.ids import IdSource
+from msgconform.mock_server.lazy import lazy
 from msgconform.mock_server.request import Json, Request
 from msgconform.mock_server.server_tools.code import program_for
 from msgconform.mock_server.server_tools.runner import ServerTools
@@ -30,18 +31,21 @@ class Drafting(Protocol):
     def draft(self, budget: int) -> Draft: ...
 
 
-Author = Callable[[Context, Binding, IdSource], Drafting]
+Author = Callable[[Context, Callable[[], Binding], IdSource], Drafting]
 """The tiny model's `Drafter`, or a script."""
 
 
 class Drafter:
-    def __init__(self, context: Context, binding: Binding, ids: IdSource) -> None:
+    def __init__(self, context: Context, binding: Callable[[], Binding], ids: IdSource) -> None:
         self._context = context
         self._request = context.request
         self._thinker = Thinker(context, binding)
-        self._server = ServerTools(context)
         self._ids = ids
         self._server_work: list[Json] = []
+
+    @lazy
+    def _server(self) -> ServerTools:
+        return ServerTools(self._context)
 
     def draft(self, budget: int) -> Draft:
         """Text runs only a little past the budget."""
@@ -50,7 +54,9 @@ class Drafter:
             return
         for call in self._context.open_server_calls:
             yield self._result_of(call)
-        calls = plan_calls(self._context)
+        if not (calls := plan_calls(self._context)):
+            yield from self._answer(budget)
+            return
         on_server = [call for call in calls if call.tool.block_type != "tool_use"]
         on_client = [call for call in calls if call.tool.block_type == "tool_use"]
         if on_client and wants_calls_at_once(self._context) and all(c.tool.is_web for c in on_server):
@@ -99,7 +105,7 @@ class Drafter:
         if announced and not (request.forces_tool or request.prefill or request.output_schema is not None):
             yield Text.of(announce(names, self._context))
 
-    def _think(self, tool_names: Sequence[str]) -> Iterator[Block]:
+    def _think(self, tool_names: Sequence[str]) -> list[Block]:
         after_results = bool(self._server_work or self._context.results)
         return self._thinker.before(tool_names, after_results=after_results)
 

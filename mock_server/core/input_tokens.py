@@ -1,7 +1,6 @@
 """What each tool and block of a prompt costs."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import orjson
@@ -10,6 +9,7 @@ from msgconform.mock_server.attachments import fetched_document, open_document, 
 from msgconform.mock_server.canonical import FREE_FORM
 from msgconform.mock_server.core.thinking_seals import hidden_tokens
 from msgconform.mock_server.errors import ApiError
+from msgconform.mock_server.lazy import lazy
 from msgconform.mock_server.request import THINKING_BLOCKS, Json, Request, is_custom
 from msgconform.mock_server.tiny_model.tokenizer import count_tokens
 
@@ -35,10 +35,10 @@ class Meter:
     """Counts the parts of one request, and refuses it as soon as they hold too much text."""
 
     def __init__(self, request: Request) -> None:
-        is_sharp = "high_resolution_images" in request.model.features
-        self._max_image_tokens = MAX_HIGH_RESOLUTION_IMAGE_TOKENS if is_sharp else MAX_IMAGE_TOKENS
-        self._text_bytes = 0
-        self._deferred = {tool.get("name"): tool for tool in request.tools if tool.get("defer_loading")}
+        self._request = request
+        self.text_bytes = 0
+        self.looks_around = 0
+        """How often a count has depended on the rest of the request, or on its model."""
 
     def tool(self, tool: Json) -> int:
         return self.tokens(tool) + (0 if is_custom(tool) else BUILT_IN_TOOL_TOKENS)
@@ -48,37 +48,45 @@ class Meter:
             return self._text(value)
         if isinstance(value, list):
             return sum(map(self.tokens, value))
-        return sum(self._fields(value)) if isinstance(value, dict) else 0
-
-    def _text(self, text: str) -> int:
-        self._text_bytes += len(text.encode())
-        if self._text_bytes > MAX_TEXT_BYTES:
-            raise ApiError(f"too many total text bytes: {self._text_bytes} > {MAX_TEXT_BYTES}")
-        return count_tokens(text)
-
-    def _fields(self, value: Json) -> Iterator[int]:
+        if not isinstance(value, dict):
+            return 0
         kind = value.get("type")
         if kind in THINKING_BLOCKS:
-            yield max(hidden_tokens(value), self.tokens(value.get("thinking")), 1)
-            return
+            return max(hidden_tokens(value), self.tokens(value.get("thinking")), 1)
         if kind == "web_fetch_result":
             value = {**value, "content": fetched_document(value)}
-        elif kind == "tool_reference":
-            yield self._loaded(value.get("tool_name") or value.get("name"))
+        total = self._loaded(value.get("tool_name") or value.get("name")) if kind == "tool_reference" else 0
         for name, member in value.items():
-            if name in FREE_FORM:
-                yield self._text(orjson.dumps(member).decode())
-            elif name == "source" and kind in ("image", "document"):
-                yield self._image(member) if kind == "image" else self._document(member)
-            elif name == "encrypted_content" and isinstance(member, str):
-                yield math.ceil(len(member) / ENCRYPTED_CHARS_PER_TOKEN)
-            elif name == "is_error" and member:
-                yield ERROR_MARK_TOKENS
-            elif name not in NOT_READ_BY_THE_MODEL:
-                yield TOKENS_PER_ID if name in IDS else self.tokens(member)
+            if name not in NOT_READ_BY_THE_MODEL:
+                total += self._field(kind, name, member)
+        return total
+
+    def _field(self, kind: object, name: str, member: Any) -> int:
+        if name in FREE_FORM:
+            return self._text(orjson.dumps(member).decode())
+        if name in IDS:
+            return TOKENS_PER_ID
+        if name == "source" and kind in ("image", "document"):
+            return self._image(member) if kind == "image" else self._document(member)
+        if name == "encrypted_content" and isinstance(member, str):
+            return math.ceil(len(member) / ENCRYPTED_CHARS_PER_TOKEN)
+        if name == "is_error" and member:
+            return ERROR_MARK_TOKENS
+        return self.tokens(member)
+
+    def _text(self, text: str) -> int:
+        self.text_bytes += len(text) if text.isascii() else len(text.encode())
+        if self.text_bytes > MAX_TEXT_BYTES:
+            raise ApiError(f"too many total text bytes: {self.text_bytes} > {MAX_TEXT_BYTES}")
+        return count_tokens(text)
+
+    @lazy
+    def _deferred(self) -> dict[str | None, Json]:
+        return {tool.get("name"): tool for tool in self._request.tools if tool.get("defer_loading")}
 
     def _loaded(self, name: Any) -> int:
         """A deferred tool enters the prompt where it is first referred to."""
+        self.looks_around += 1
         tool = self._deferred.pop(name, None) if isinstance(name, str) else None
         return self.tool(tool) if tool else 0
 
@@ -87,7 +95,9 @@ class Meter:
         if image is None:
             return MAX_IMAGE_TOKENS
         across, down = (math.ceil(side / PIXELS_PER_PATCH_SIDE) for side in (image.width, image.height))
-        return min(across * down, self._max_image_tokens)
+        self.looks_around += 1
+        is_sharp = "high_resolution_images" in self._request.model.features
+        return min(across * down, MAX_HIGH_RESOLUTION_IMAGE_TOKENS if is_sharp else MAX_IMAGE_TOKENS)
 
     def _document(self, source: Json) -> int:
         if source["type"] == "content":

@@ -14,7 +14,7 @@ Alteration = Callable[[Request], Request]
 """Changes what the model receives. Signatures are checked first, against what the client sent."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Prepared:
     request: Request
     """Without what was dropped, summarised or cleared."""
@@ -26,6 +26,7 @@ class Prepared:
 def prepare(request: Request, alter: Alteration | None = None) -> Prepared:
     replay = check_replay(request)
     received = alter(replay.request) if alter else replay.request
-    edited, applied = edit_context(from_last_summary(without_attribution(received)))
+    read = from_last_summary(without_attribution(received))
+    edited, applied = edit_context(read) if "context_management" in read.body else (read, [])
     is_managed = request.body.get("context_management") is not None
     return Prepared(edited, build_prompt(edited), replay, applied if is_managed else None)

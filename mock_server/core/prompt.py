@@ -3,22 +3,28 @@
 Token counting, usage and the prompt cache all read this row, so they always agree.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import accumulate
+from operator import attrgetter
 from typing import Any, Literal
 
 import orjson
 
-from msgconform.mock_server.canonical import chained, digest
-from msgconform.mock_server.core.input_tokens import Meter
+from msgconform.mock_server.canonical import canonical_text
+from msgconform.mock_server.core.input_tokens import MAX_TEXT_BYTES, Meter
+from msgconform.mock_server.lazy import lazy
+from msgconform.mock_server.memo import Notes
 from msgconform.mock_server.request import (
+    AUTO,
+    HOLD_BLOCKS,
+    SYSTEM_MESSAGE,
     THINKING_BLOCKS,
     Json,
     Request,
     allows_citations,
     as_blocks,
+    block_texts,
     nested_blocks,
 )
 
@@ -34,94 +40,175 @@ SYSTEM_LEVEL_TOOLS = ("web_search_", "web_fetch_")
 Section = Literal["tools", "system", "messages"]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Part:
+    """Shared between requests: to change one, make a new one."""
+
     section: Section
     kind: str
     """The type of a block, "tool", or "settings" for parameters that shape the rest of the section."""
-    content: Any
+    identity: tuple[str, bytes]
+    """Whose it is, and its canonical text."""
     tokens: int
     ttl: str | None = None
     """Set on a cache breakpoint."""
 
 
-@dataclass(frozen=True)
+_TOKENS, _IDENTITY = attrgetter("tokens"), attrgetter("identity")
+
+
+@dataclass
 class Prompt:
     model: str
     parts: Sequence[Part]
 
-    @cached_property
-    def tokens_through(self) -> list[int]:
-        return list(accumulate(part.tokens for part in self.parts))
+    def __post_init__(self) -> None:
+        self.tokens_through: list[int] = list(accumulate(map(_TOKENS, self.parts)))
+        self.tokens = self.tokens_through[-1] + CLOSING_TOKENS
 
-    @property
-    def tokens(self) -> int:
-        return self.tokens_through[-1] + CLOSING_TOKENS
-
-    @cached_property
-    def keys(self) -> list[bytes]:
-        """For each part, what identifies the prefix that ends with it."""
-        links = (digest([part.section, part.content], key_order_counts=True) for part in self.parts)
-        return list(accumulate(links, chained, initial=self.model.encode()))[1:]
+    @lazy
+    def keys(self) -> list[int]:
+        """For each part, what identifies the prefix that ends with it, within this process."""
+        keys, key = [], hash(self.model)
+        for identity in map(_IDENTITY, self.parts):
+            keys.append(key := hash((key, identity)))
+        return keys
 
 
 def build_prompt(request: Request) -> Prompt:
-    meter = Meter(request)
-    blocks = list(nested_blocks(block for turn in request.turns for block in turn.blocks))
-    parts = [
-        *_tools(request, meter, "tools"),
-        *_system(request, meter, blocks),
-        *_messages(request, meter, blocks),
-    ]
-    if marker := request.body.get("cache_control"):
+    meter, body = Meter(request), request.body
+    parts = []
+    if request.tools or body.get("mcp_servers"):
+        servers = [[server["name"], server["url"]] for server in body.get("mcp_servers", ())]
+        parts.append(_settings("tools", servers, TOOL_INSTRUCTION_TOKENS + meter.tokens(servers)))
+        parts += _measured(_own_tools, request.tools, request.tool_notes, meter)
+    parts.append(_system_settings(request, meter))
+    if request.tools:
+        parts += _measured(_web_tools, request.tools, request.tool_notes, meter)
+    if body.get("system"):
+        notes = Notes() if SYSTEM_MESSAGE in request.subjects else request.system_notes
+        parts += _measured(_system, as_blocks(body["system"]), notes, meter)
+    parts.append(_message_settings(request))
+    role = None
+    for message, notes in zip(body["messages"], request.message_notes, strict=True):
+        if said := _measured(_message, message, notes, meter):
+            parts += said
+            if message["role"] == role:
+                parts[-len(said)] = replace(said[0], tokens=said[0].tokens - TURN_TOKENS)
+            role = message["role"]
+    if marker := body.get("cache_control"):
         _mark_last(parts, marker)
     return Prompt(request.model.id, parts)
 
 
-def _tools(request: Request, meter: Meter, section: Section) -> Iterator[Part]:
-    """Web tools stand with the system prompt: turning them on or off keeps the other tools cached."""
-    if section == "tools" and (request.tools or request.body.get("mcp_servers")):
-        servers = [[server["name"], server["url"]] for server in request.body.get("mcp_servers", ())]
-        yield Part(section, "settings", servers, TOOL_INSTRUCTION_TOKENS + meter.tokens(servers))
-    for tool in request.tools:
-        is_web_tool = (tool.get("type") or "").startswith(SYSTEM_LEVEL_TOOLS)
-        if is_web_tool == (section == "system") and not tool.get("defer_loading"):
-            yield Part(section, "tool", tool, meter.tool(tool), _ttl(tool))
+def _measured(
+    measure: Callable[[Any, Notes, Meter], list[Part]], subject: Any, notes: Notes, meter: Meter
+) -> list[Part]:
+    """Notes the parts for later requests, unless their cost depends on more than the subject."""
+    noted: tuple[list[Part], int] | None = notes.get(measure)
+    if noted:
+        parts, text_bytes = noted
+        if meter.text_bytes + text_bytes <= MAX_TEXT_BYTES:
+            meter.text_bytes += text_bytes
+            return parts
+    text_bytes, looks_around = meter.text_bytes, meter.looks_around
+    parts = measure(subject, notes, meter)
+    if meter.looks_around == looks_around:
+        notes[measure] = parts, meter.text_bytes - text_bytes
+    return parts
 
 
-def _system(request: Request, meter: Meter, blocks: list[Json]) -> Iterator[Part]:
-    cites = any(map(allows_citations, blocks))
-    schema = "" if request.output_schema is None else orjson.dumps(request.output_schema).decode()
-    settings = [cites, schema, request.body.get("speed") or "standard"]
-    yield Part("system", "settings", settings, cites * CITATION_INSTRUCTION_TOKENS + meter.tokens(schema))
-    yield from _tools(request, meter, "system")
-    for block in as_blocks(request.body.get("system")):
-        yield Part("system", "text", block, meter.tokens(block), _ttl(block))
+def is_web_tool(tool: Json) -> bool:
+    """These stand with the system prompt: turning them on or off keeps the other tools cached."""
+    return bool((tool.get("type") or "").startswith(SYSTEM_LEVEL_TOOLS))
 
 
-def _messages(request: Request, meter: Meter, blocks: list[Json]) -> Iterator[Part]:
-    thinks = request.thinking_type not in (None, "disabled")
-    budget = request.body.get("thinking", {}).get("budget_tokens")
-    has_images = any(block["type"] == "image" for block in blocks)
-    settings = [request.tool_choice, request.thinking_type, budget, request.effort, has_images]
+def _own_tools(tools: list[Json], _: Notes, meter: Meter) -> list[Part]:
+    return _tools("tools", [tool for tool in tools if not is_web_tool(tool)], meter)
+
+
+def _web_tools(tools: list[Json], _: Notes, meter: Meter) -> list[Part]:
+    return _tools("system", list(filter(is_web_tool, tools)), meter)
+
+
+def _tools(section: Section, tools: list[Json], meter: Meter) -> list[Part]:
+    return [
+        Part(section, "tool", _identity(section, tool), meter.tool(tool), _ttl(tool))
+        for tool in tools
+        if not tool.get("defer_loading")
+    ]
+
+
+def _system(blocks: list[Json], _: Notes, meter: Meter) -> list[Part]:
+    return [Part("system", "text", _identity("system", one), meter.tokens(one), _ttl(one)) for one in blocks]
+
+
+def _message(message: Json, notes: Notes, meter: Meter) -> list[Part]:
+    """As if it began a turn."""
+    parts, role, extra = [], message["role"], TURN_TOKENS
+    texts = notes.get_or_make(block_texts, message)
+    for block, text in zip(as_blocks(message.get("content")), texts, strict=True):
+        kind = block["type"]
+        # Only the client's own JSON has a key order that counts, and these hold none.
+        is_plain = kind == "text" or (kind == "tool_result" and isinstance(block.get("content"), str))
+        identity = (role, text) if is_plain else _identity(role, block)
+        ttl = _inner_ttl(block) if kind in HOLD_BLOCKS and not is_plain else _ttl(block)
+        parts.append(Part("messages", kind, identity, meter.tokens(block) + extra, ttl))
+        extra = 0
+    return parts
+
+
+def _identity(owner: str, content: Any) -> tuple[str, bytes]:
+    return owner, canonical_text(content, key_order_counts=True)
+
+
+def _settings(section: Section, values: list[Any], tokens: int) -> Part:
+    return Part(section, "settings", _identity(section, values), tokens)
+
+
+PLAIN_SYSTEM = _settings("system", [False, "", "standard"], 0)
+PLAIN_MESSAGES_SETTINGS = [AUTO, None, None, None, False]
+PLAIN_MESSAGES = _settings("messages", PLAIN_MESSAGES_SETTINGS, 0)
+
+
+def _system_settings(request: Request, meter: Meter) -> Part:
+    cites = "citations" in request.subjects and any(map(allows_citations, _blocks(request)))
+    schema, speed = request.output_schema, request.body.get("speed")
+    if not (cites or speed) and schema is None:
+        return PLAIN_SYSTEM
+    text = "" if schema is None else orjson.dumps(schema).decode()
+    tokens = cites * CITATION_INSTRUCTION_TOKENS + meter.tokens(text)
+    return _settings("system", [cites, text, speed or "standard"], tokens)
+
+
+def _message_settings(request: Request) -> Part:
+    thinking = request.thinking_type
+    budget = thinking and request.body["thinking"].get("budget_tokens")
+    has_images = "image" in request.subjects and any(block["type"] == "image" for block in _blocks(request))
+    settings = [request.tool_choice, thinking, budget, request.effort, has_images]
+    if settings == PLAIN_MESSAGES_SETTINGS:
+        return PLAIN_MESSAGES
+    thinks = thinking not in (None, "disabled")
     tokens = thinks * THINKING_INSTRUCTION_TOKENS + TOOL_CHOICE_TOKENS.get(request.tool_choice["type"], 0)
-    yield Part("messages", "settings", settings, tokens)
-    role = None
-    for message in request.body["messages"]:
-        for block in as_blocks(message.get("content")):
-            tokens = meter.tokens(block) + (TURN_TOKENS if message["role"] != role else 0)
-            role = message["role"]
-            yield Part("messages", block["type"], [role, block], tokens, _ttl(*nested_blocks([block])))
+    return _settings("messages", settings, tokens)
 
 
-def _ttl(*marked: Json) -> str | None:
-    """A marker inside a block, as in a tool result, counts as one on the block."""
-    markers = (block.get("cache_control") for block in marked)
-    return min((marker.get("ttl") or "5m" for marker in markers if isinstance(marker, dict)), default=None)
+def _blocks(request: Request) -> Iterator[Json]:
+    return nested_blocks(block for turn in request.turns for block in turn.blocks)
+
+
+def _ttl(marked: Json) -> str | None:
+    marker = marked.get("cache_control")
+    return marker.get("ttl") or "5m" if isinstance(marker, dict) else None
+
+
+def _inner_ttl(block: Json) -> str | None:
+    """A marker inside a block, as in a document, counts as one on the block."""
+    return min(filter(None, map(_ttl, nested_blocks([block]))), default=None)
 
 
 def _mark_last(parts: list[Part], marker: Json) -> None:
-    for index, part in reversed(list(enumerate(parts))):
-        if part.kind not in ("settings", *THINKING_BLOCKS):
+    for index in reversed(range(len(parts))):
+        if (part := parts[index]).kind not in ("settings", *THINKING_BLOCKS):
             parts[index] = replace(part, ttl=part.ttl or marker.get("ttl") or "5m")
             return

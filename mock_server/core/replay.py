@@ -1,14 +1,14 @@
 """Checks the sealed values that a request sends back: thinking, search results and summaries."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from msgconform.mock_server.canonical import chained, digest
-from msgconform.mock_server.core.attribution import without_attribution
+from msgconform.mock_server.canonical import canonical_text, hashed
+from msgconform.mock_server.core.attribution import has_attribution
 from msgconform.mock_server.core.compaction import check_summary
 from msgconform.mock_server.core.thinking_seals import SEALED_FIELD, Binding, read_seal
 from msgconform.mock_server.errors import ApiError
-from msgconform.mock_server.request import THINKING_BLOCKS, Json, Request, as_blocks
+from msgconform.mock_server.request import THINKING_BLOCKS, Json, Request, as_blocks, block_texts
 from msgconform.mock_server.server_tools.web import check_search_results
 from msgconform.mock_server.signatures import BrokenSealError
 
@@ -22,22 +22,28 @@ MODIFIED = (
     "These blocks must remain as they were in the original response."
 )
 
+SEALED_BLOCKS = frozenset({*THINKING_BLOCKS, "web_search_tool_result", "compaction"})
+
 Place = tuple[int, int]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Replay:
     request: Request
     """Without the thinking blocks that were dropped."""
-    binding: Binding
-    """For the first thinking block of the reply."""
+    binding: Callable[[], Binding]
+    """For the first thinking block of the reply. Most replies have none, so it is found on demand."""
     transformations: Sequence[Json] | None
 
 
 def check_replay(request: Request) -> Replay:
+    if SEALED_BLOCKS.isdisjoint(request.subjects):
+        no_report: list[Json] | None = [] if BINDING_CONTROLS in request.betas else None
+        return Replay(request, lambda: _follow_bindings(request, "ignore")[0], no_report)
     for turn in request.turns:
         for place, block in zip(turn.places, turn.blocks, strict=True):
-            _check_seals(block, _path(place))
+            if block["type"] in SEALED_BLOCKS:
+                _check_seals(block, _path(place))
     _check_latest_turn(request)
     behaviour = _mismatch_behaviour(request)
     binding, unbound = _follow_bindings(request, behaviour)
@@ -50,7 +56,7 @@ def check_replay(request: Request) -> Replay:
     ]
     if unbound and behaviour == "drop_block":
         request = request.with_messages(list(_without(request, unbound)))
-    return Replay(request, binding, report if BINDING_CONTROLS in request.betas else None)
+    return Replay(request, lambda: binding, report if BINDING_CONTROLS in request.betas else None)
 
 
 def _path(place: Place) -> str:
@@ -92,13 +98,15 @@ def _mismatch_behaviour(request: Request) -> str:
 
 def _follow_bindings(request: Request, behaviour: str) -> tuple[Binding, dict[Place, str]]:
     """Walks the conversation. Gives the binding at its end, and the blocks that do not belong."""
-    tools = [tool for tool in request.tools if not tool.get("defer_loading")]
-    prefix = digest([tools, as_blocks(without_attribution(request).body.get("system"))])
+    tools = request.tool_notes.get_or_make(_loaded_tools_text, request.tools)
+    system = as_blocks(request.body.get("system"))[has_attribution(request) :]
+    prefix = hashed(b"[%b,%b]" % (tools, canonical_text(system)))
     binding, follows_thinking, unbound = Binding(prefix), False, {}
     for index, message in enumerate(request.body["messages"]):
+        digests = request.message_notes[index].get_or_make(_block_digests, message)
         for position, block in enumerate(as_blocks(message.get("content"))):
             if block["type"] not in THINKING_BLOCKS:
-                prefix = chained(prefix, digest([message["role"], block]))
+                prefix = hashed(prefix + digests[position])
                 if message["role"] != "assistant":
                     binding = Binding(prefix, binding.previous)
                 continue
@@ -108,6 +116,14 @@ def _follow_bindings(request: Request, behaviour: str) -> tuple[Binding, dict[Pl
                     continue
             binding, follows_thinking = binding.after(block[SEALED_FIELD[block["type"]]]), True
     return binding, unbound
+
+
+def _loaded_tools_text(tools: list[Json]) -> bytes:
+    return canonical_text([tool for tool in tools if not tool.get("defer_loading")])
+
+
+def _block_digests(message: Json) -> list[bytes]:
+    return [hashed(b'["%b",%b]' % (message["role"].encode(), text)) for text in block_texts(message)]
 
 
 def _belongs(block: Json, expected: Binding, follows_thinking: bool) -> bool:

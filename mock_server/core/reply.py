@@ -7,7 +7,7 @@ from msgconform.mock_server.core.blocks import Block
 from msgconform.mock_server.request import Json
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class InputUsage:
     uncached: int
     cache_read: int = 0
@@ -15,7 +15,7 @@ class InputUsage:
     cache_write_1h: int = 0
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Iteration:
     """One run of the model, in a reply that may compact its conversation."""
 
@@ -24,7 +24,7 @@ class Iteration:
     output_tokens: int
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Usage:
     opening_input: InputUsage
     """Known when the reply begins. Work on the server changes it."""
@@ -38,7 +38,7 @@ class Usage:
     iterations: Sequence[Iteration]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Reply:
     id: str
     model: str

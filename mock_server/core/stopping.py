@@ -8,14 +8,14 @@ from msgconform.mock_server.core.blocks import Block, Text
 from msgconform.mock_server.tiny_model.tokenizer import count_tokens
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Stop:
     """The last item of a draft: why it ends, if nothing ends it sooner."""
 
     reason: str
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Output:
     blocks: Sequence[Block]
     tokens: int
@@ -34,7 +34,7 @@ def stop_draft(draft: Iterable[Block | Stop], budget: int, stop_sequences: Seque
         cost, left = block.token_count, budget - spent
         if cost <= left or left:
             kept.append(block if cost <= left else block.cut(left))
-            if stopped := _at_stop_sequence(kept, stop_sequences, budget):
+            if stop_sequences and (stopped := _at_stop_sequence(kept, stop_sequences, budget)):
                 return stopped
         if cost > left:
             return Output(kept, budget, "max_tokens")
@@ -45,7 +45,7 @@ def stop_draft(draft: Iterable[Block | Stop], budget: int, stop_sequences: Seque
 
 def _at_stop_sequence(blocks: list[Block], sequences: Sequence[str], budget: int) -> Output | None:
     """Neighbouring text blocks are one text to the model, so a sequence may span them."""
-    run = list(takewhile(lambda block: isinstance(block, Text), reversed(blocks))) if sequences else []
+    run = list(takewhile(lambda block: isinstance(block, Text), reversed(blocks)))
     texts = [block for block in reversed(run) if isinstance(block, Text)]
     text = "".join(block.text for block in texts)
     matches = [

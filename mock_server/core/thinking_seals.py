@@ -2,7 +2,7 @@
 
 import struct
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from msgconform.mock_server.canonical import DIGEST_BYTES, digest
 from msgconform.mock_server.request import Json
@@ -12,7 +12,7 @@ SEALED_FIELD = {"thinking": "signature", "redacted_thinking": "data"}
 PAYLOAD = struct.Struct(f">{DIGEST_BYTES}s{DIGEST_BYTES}sI")
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Binding:
     prefix: bytes
     """Identifies the tools, the system prompt and the content before the block's turn."""
@@ -23,7 +23,7 @@ class Binding:
         return seal(kind, PAYLOAD.pack(self.prefix, self.previous, tokens))
 
     def after(self, signature: str) -> "Binding":
-        return replace(self, previous=digest(signature))
+        return Binding(self.prefix, digest(signature))
 
 
 def read_seal(block: Json) -> tuple[Binding, int] | None:

@@ -1,6 +1,6 @@
 """Turns the model's thoughts into signed blocks, shown as the request asks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 from msgconform.mock_server.core.blocks import Block, Finished, Thinking
 from msgconform.mock_server.core.thinking_seals import Binding
@@ -11,15 +11,16 @@ from msgconform.mock_server.tiny_model.triggers import Trigger
 
 
 class Thinker:
-    def __init__(self, context: Context, binding: Binding) -> None:
+    def __init__(self, context: Context, first_binding: Callable[[], Binding]) -> None:
         self._context = context
-        self._binding = binding
+        self._first_binding = first_binding
+        self._binding: Binding | None = None
 
-    def before(self, tool_names: Sequence[str], *, after_results: bool) -> Iterator[Block]:
+    def before(self, tool_names: Sequence[str], *, after_results: bool) -> list[Block]:
         """The thinking, if any, that comes before these calls or, with none, before the answer."""
         if not wants_to_think(self._context, after_results=after_results):
-            return
-        yield self.signed(write_thought(self._context, tool_names, after_results=after_results))
+            return []
+        return [self.signed(write_thought(self._context, tool_names, after_results=after_results))]
 
     def signed(self, thought: Thought) -> Block:
         tokens = count_tokens(thought.text)
@@ -29,8 +30,9 @@ class Thinker:
         return Thinking(tokens, tokenize(self._shown(thought)), self.sign("thinking", tokens))
 
     def sign(self, kind: str, tokens: int) -> str:
-        signature = self._binding.sign(kind, tokens)
-        self._binding = self._binding.after(signature)
+        binding = self._binding or self._first_binding()
+        signature = binding.sign(kind, tokens)
+        self._binding = binding.after(signature)
         return signature
 
     def _shown(self, thought: Thought) -> str:

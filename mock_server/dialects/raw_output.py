@@ -1,23 +1,28 @@
 """The `raw_output` extension: what the model saw and wrote. No product documents its shape; this is ours."""
 
+from collections.abc import Iterator
+
 import orjson
 
-from msgconform.mock_server.core.prompt import Part, build_prompt
+from msgconform.mock_server.core.prompt import is_web_tool
 from msgconform.mock_server.core.reply import Reply
-from msgconform.mock_server.request import Json, Request
+from msgconform.mock_server.request import Json, Request, as_blocks
 
 
 def raw_output(request: Request, reply: Reply) -> Json:
-    parts = [part for part in build_prompt(request).parts if part.kind != "settings"]
     return {
-        "prompt": "".join(map(_formatted, parts)) + "<|assistant|>\n",
+        "prompt": "".join(f"<|{speaker}|>\n{_as_text(part)}\n" for speaker, part in _parts(request))
+        + "<|assistant|>\n",
         "completion": "\n".join(_as_text(block.whole()) for block in reply.blocks),
     }
 
 
-def _formatted(part: Part) -> str:
-    speaker, block = part.content if part.section == "messages" else (part.section, part.content)
-    return f"<|{speaker}|>\n{_as_text(block)}\n"
+def _parts(request: Request) -> Iterator[tuple[str, Json]]:
+    for tool in sorted(request.tools, key=is_web_tool):
+        if not tool.get("defer_loading"):
+            yield "system" if is_web_tool(tool) else "tools", tool
+    for message in ({"role": "system", "content": request.body.get("system")}, *request.body["messages"]):
+        yield from ((message["role"], block) for block in as_blocks(message.get("content")))
 
 
 def _as_text(block: Json) -> str:

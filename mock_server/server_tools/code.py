@@ -34,7 +34,7 @@ def _output(code: str) -> str:
     printed = PRINTED_TEXT.search(code)
     if not printed:
         return NOT_RUN
-    calculation = SUM.fullmatch(printed[1]) if "print(" + printed[1] in code else None
+    calculation = SUM.regex.fullmatch(printed[1]) if "print(" + printed[1] in code else None
     return str(work_out(calculation)) if calculation else printed[1]
 
 

@@ -118,7 +118,7 @@ RUNS_CODE = Tool(
     cue=_words(
         "code execution|code_execution|python|sandbox|(?:run|execute|use|using)(?: \\w+){0,2} (?:code|script)"
     ),
-    hint=re.compile(rf"\b(?:calculate|compute|run|execute|analy[sz]e|plot)\b|{SUM.pattern}", ANY_CASE),
+    hint=re.compile(rf"\b(?:calculate|compute|run|execute|analy[sz]e|plot)\b|{SUM.regex.pattern}", ANY_CASE),
     block_type=ON_SERVER,
 )
 WAIT = Tool("wait", write_input=_no_input)

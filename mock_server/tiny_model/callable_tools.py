@@ -1,7 +1,7 @@
 """The tools that a request puts in the model's hands."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -12,16 +12,23 @@ from msgconform.mock_server.tiny_model.tools import Tool
 MAX_TOOLS = 1000
 MAX_SERVER_NAME_CHARS = 255
 CALLER_TYPES = ("code_execution_20250825", "code_execution_20260120")
+BRING_OR_TAKE_TOOLS = ("mcp_servers", "tool_addition", "tool_removal")
 QUERY = {"type": "object", "properties": {"query": {"type": "string"}}, "required": ["query"]}
 
 
-def callable_tools(request: Request) -> list[Tool]:
+def callable_tools(request: Request) -> Sequence[Tool]:
+    if request.tool_choice["type"] != "tool" and request.subjects.isdisjoint(BRING_OR_TAKE_TOOLS):
+        return request.tool_notes.get_or_make(_declared_tools, request.tools) if request.tools else ()
     declarations = _declarations(request)
-    runs_code = any((tool.get("type") or "").startswith("code_execution") for tool in declarations)
     if request.tool_choice["type"] == "tool":
         declarations.sort(key=lambda tool: tool.get("name") != request.tool_choice["name"])
+    return [*_declared_tools(declarations), *islice(_mcp_tools(request, declarations), MAX_TOOLS)]
+
+
+def _declared_tools(declarations: list[Json]) -> list[Tool]:
+    runs_code = any((tool.get("type") or "").startswith("code_execution") for tool in declarations)
     declared = (tool for declaration in declarations for tool in _tools_of(declaration, runs_code))
-    return [*islice(declared, MAX_TOOLS), *islice(_mcp_tools(request, declarations), MAX_TOOLS)]
+    return list(islice(declared, MAX_TOOLS))
 
 
 def referenced_names(blocks: Iterable[Json]) -> set[str]:

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from itertools import chain, islice
+from itertools import islice
 
+from msgconform.mock_server.lazy import lazy
 from msgconform.mock_server.request import CALLS, SERVER_CALLS, Json, Request, Turn, is_result, nested_blocks
 from msgconform.mock_server.tiny_model.dice import Dice
 from msgconform.mock_server.tiny_model.filling.work import Work
@@ -17,9 +17,10 @@ MAX_BACKGROUND_CHARS = 16000
 MAX_BACKGROUND_TEXTS = 64
 MAX_RESULTS = 16
 MAX_OPEN_CALLS = 32
+BRING_SOURCES = ("document", "search_result", "web_search_tool_result", "web_fetch_tool_result")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Context:
     request: Request
     turns: Sequence[Turn]
@@ -32,41 +33,37 @@ class Context:
     dice: Dice
     work: Work = field(default_factory=Work)
 
+    def __post_init__(self) -> None:
+        self.loop_start = _loop_start(self.turns)
+        """The index of the last turn in which the user wrote without sending results, or -1."""
+        self.loop: list[Json] = []
+        """The blocks since then."""
+        for turn in self.turns[self.loop_start + 1 :]:
+            self.loop += turn.blocks
+        self.calls_made = self.loop and [block for block in self.loop if block["type"] in CALLS]
+        self.results = self._read_results() if self.loop else []
+        """Of those calls. A later result for a call replaces the earlier one."""
+
     def after(self, blocks: list[Json]) -> "Context":
         return replace(self, turns=[*self.turns, Turn("assistant", blocks, [])]) if blocks else self
 
-    @cached_property
-    def loop_start(self) -> int:
-        """The index of the last turn in which the user wrote without sending results, or -1."""
-        for index in reversed(range(len(self.turns))):
-            if self.turns[index].role == "user" and not self.turns[index].of_type("tool_result"):
-                return index
-        return -1
-
-    @cached_property
-    def loop(self) -> list[Json]:
-        """The blocks since then."""
-        return [block for turn in self.turns[self.loop_start + 1 :] for block in turn.blocks]
-
-    @cached_property
-    def calls_made(self) -> list[Json]:
-        return [block for block in self.loop if block["type"] in CALLS]
-
-    @cached_property
-    def results(self) -> list[Result]:
-        """Of those calls. A later result for a call replaces the earlier one."""
+    def _read_results(self) -> list[Result]:
         calls = {call["id"]: call for call in self.calls_made}
         latest = {block["tool_use_id"]: block for block in self.loop if is_result(block)}
         return [read_result(latest[key], calls.get(key, {})) for key in list(latest)[-MAX_RESULTS:]]
 
     @property
     def open_server_calls(self) -> list[Json]:
+        if self.request.subjects.isdisjoint(SERVER_CALLS):
+            return []
         answered = {block["tool_use_id"] for block in self.loop if is_result(block)}
         calls = [call for call in self.calls_made if call["type"] in SERVER_CALLS]
         return [call for call in calls if call["id"] not in answered][:MAX_OPEN_CALLS]
 
-    @cached_property
+    @lazy
     def sources(self) -> list[Source]:
+        if self.turns is self.request.turns and self.request.subjects.isdisjoint(BRING_SOURCES):
+            return []
         return find_sources(self.turns, self.loop_start)
 
     def background(self) -> str:
@@ -77,26 +74,42 @@ class Context:
 
 
 def read_context(request: Request, seed: int) -> Context:
-    written = [turn for turn in reversed(request.turns) if turn.role == "user"]
-    spoken = next((turn for turn in chain(map(_without_reminders, written), written) if turn.text), None)
-    summaries = (block.get("content") or "" for turn in request.turns for block in turn.of_type("compaction"))
-    system = "\n".join(block["text"] for block in request.system_blocks if block["type"] == "text")
+    prompt, came_with_results = _latest_prompt(request.turns)
+    system = (
+        request.system_notes.get_or_make(_system_text, request.system_blocks) if request.system_blocks else ""
+    )
+    dice = Dice(b"%d:%b" % (seed, request.fingerprint))
     return Context(
-        request=request,
-        turns=request.turns,
-        # A summary ends with the last request, on a line of its own.
-        prompt=clip(spoken.text if spoken else next(summaries, "").rpartition("\n")[2], MAX_PROMPT_CHARS),
-        prompt_came_with_results=bool(spoken and spoken.of_type("tool_result")),
-        system=clip(system, MAX_PROMPT_CHARS),
-        seed=seed,
-        dice=Dice(b"%d:%b" % (seed, request.fingerprint)),
+        request, request.turns, clip(prompt, MAX_PROMPT_CHARS), came_with_results, system, seed, dice
     )
 
 
-def _without_reminders(turn: Turn) -> Turn:
-    """Agents put notes of their own into a user turn, in tagged blocks. They are not what was asked."""
-    blocks = [block for block in turn.blocks if not block.get("text", "").startswith("<system-reminder>")]
-    return Turn(turn.role, blocks, [])
+def _system_text(blocks: list[Json]) -> str:
+    return clip("\n".join(block["text"] for block in blocks if block["type"] == "text"), MAX_PROMPT_CHARS)
+
+
+def _latest_prompt(turns: Sequence[Turn]) -> tuple[str, bool]:
+    """The text, and whether tool results came with it."""
+    # Agents put notes of their own into a user turn, in tagged blocks. They count only if nothing else does.
+    for ignored in (("<system-reminder>",), ()):
+        for turn in reversed(turns):
+            texts, has_results = [], False
+            for block in turn.blocks if turn.role == "user" else ():
+                if block["type"] == "text" and not block["text"].startswith(ignored):
+                    texts.append(block["text"])
+                has_results = has_results or block["type"] == "tool_result"
+            if text := "\n".join(texts):
+                return text, has_results
+    summaries = (block.get("content") or "" for turn in turns for block in turn.of_type("compaction"))
+    # A summary ends with the last request, on a line of its own.
+    return next(summaries, "").rpartition("\n")[2], False
+
+
+def _loop_start(turns: Sequence[Turn]) -> int:
+    for index in range(len(turns) - 1, -1, -1):
+        if turns[index].role == "user" and not turns[index].of_type("tool_result"):
+            return index
+    return -1
 
 
 def _texts(blocks: list[Json]) -> Iterator[str]:

@@ -11,15 +11,16 @@ from string import ascii_uppercase
 
 from msgconform.mock_server.tiny_model.dice import Dice
 from msgconform.mock_server.tiny_model.ngram import sentence
-from msgconform.mock_server.tiny_model.words import ANY_CASE, NUMBER, QUOTED, to_number
+from msgconform.mock_server.tiny_model.words import ANY_CASE, NUMBER, QUOTED, Phrase, to_number
 
 Skill = Callable[[str, Dice], Iterable[str] | None]
 
-REPEAT = re.compile(
+REPEAT = Phrase(
     r"(?<!not )(?<!n't )(?<!never )(?<!you )(?<!did i )"
     r"\b(?:repeat|say|echo|print|output|copy|(?:reply|respond|answer)(?: \w{1,12}){0,3}? with"
     r"|(?:write|type|reply|respond|answer)(?= exactly| only| the (?:word|phrase|text)\b|:))\b",
-    ANY_CASE,
+    clues="repeat|say|echo|print|output|copy|reply|respond|answer|type|write exactly|write only|write the "
+    "|write:",
 )
 LEAD_IN = re.compile(
     r"(?:[ ,]{1,4}(?:after me|back|to me|exactly|only|just|verbatim|nothing but|word for word|the following"
@@ -37,23 +38,32 @@ DESCRIPTION = re.compile(
 )
 DICTATION = re.compile(r"[:\"'`\u201c]|\b(?:exactly|verbatim|nothing|(?:word|phrase|text) \w)", ANY_CASE)
 SENTENCE_END = re.compile(r"[.!?](?:\s|$)|\n")
-TIMES = re.compile(rf"\b({NUMBER}) times\b|\b(twice)\b", ANY_CASE)
-ENDLESS = re.compile(r"\b(?:forever|endless|over and over|without stopping|(?:never|not|n't) stop)", ANY_CASE)
-RANGE = re.compile(
+TIMES = Phrase(rf"\b({NUMBER}) times\b|\b(twice)\b", clues=" times|twice")
+ENDLESS = Phrase(
+    r"\b(?:forever|endless|over and over|without stopping|(?:never|not|n't) stop)",
+    clues="forever|endless|over and over| stop",
+)
+RANGE = Phrase(
     rf"\b(?:count|counting|numbers|integers)\b[^.\n]{{0,30}}?"
     rf"(?:(?<![\w-])({NUMBER}) (?:up |down )?(?:to|through|and) |\bto )({NUMBER})",
-    ANY_CASE,
+    clues="count|numbers|integers",
 )
-OPEN_COUNT = re.compile(rf"\bcount(?:ing)?(?: up| upwards?)?(?: from ({NUMBER})| forever)", ANY_CASE)
-ALPHABET = re.compile(r"\b(?:recite|list|write|say|print)\b[^.\n]{0,30}\balphabet\b", ANY_CASE)
-LIST = re.compile(rf"\b(?:list|enumerate)\b(?:[^.\n]{{0,12}}?\b({NUMBER}))?|\bname ({NUMBER})", ANY_CASE)
-LENGTH = re.compile(rf"\b({NUMBER})[ -](?:\w{{1,12}} )?(word|sentence|line|paragraph|page)s?\b", ANY_CASE)
-AT_LENGTH = re.compile(
-    r"(?<!how )\b(?:long|lengthy|at length|in detail|detailed|essay|story|article)\b", ANY_CASE
+OPEN_COUNT = Phrase(rf"\bcount(?:ing)?(?: up| upwards?)?(?: from ({NUMBER})| forever)", clues="count")
+ALPHABET = Phrase(r"\b(?:recite|list|write|say|print)\b[^.\n]{0,30}\balphabet\b", clues="alphabet")
+LIST = Phrase(
+    rf"\b(?:list|enumerate)\b(?:[^.\n]{{0,12}}?\b({NUMBER}))?|\bname ({NUMBER})", clues="list|enumerate|name "
 )
-SUM = re.compile(
+LENGTH = Phrase(
+    rf"\b({NUMBER})[ -](?:\w{{1,12}} )?(word|sentence|line|paragraph|page)s?\b",
+    clues="word|sentence|line|paragraph|page",
+)
+AT_LENGTH = Phrase(
+    r"(?<!how )\b(?:long|lengthy|at length|in detail|detailed|essay|story|article)\b",
+    clues="long|length|detail|essay|story|article",
+)
+SUM = Phrase(
     r"(?<![\w.-])(-?[0-9]{1,15})(?: ?([+*\u00d7]) ?| (-|plus|minus|times) )(-?[0-9]{1,15})(?!\w|\.[0-9])",
-    ANY_CASE,
+    clues="+|*|\u00d7| - | plus | minus | times ",
 )
 OPERATOR_SIGNS = {"+": "+", "plus": "+", "-": "-", "minus": "-"}
 OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul}

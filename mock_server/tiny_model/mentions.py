@@ -21,7 +21,7 @@ MENTION = re.compile(
 SENTENCE_START = re.compile(r"(?:^|[.!?]\s|\n)\s*$")
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Mention:
     kind: str
     """The name of its group in `MENTION`."""
@@ -30,7 +30,7 @@ class Mention:
     end: int
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Mentions:
     text: str
     """The stretch of the prompt that they came from."""

@@ -12,7 +12,7 @@ MAX_QUOTES = 3
 FIRST_LEAD_IN, LEAD_IN = "From the source: ", " Also: "
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Span:
     """A stretch of an answer: one text block."""
 
@@ -22,7 +22,9 @@ class Span:
 
 def relevant_quotes(context: Context) -> list[Span]:
     """The best passage for the prompt, then the best for the words that it leaves unanswered."""
-    asked = set(keywords(context.prompt)) if context.sources else set()
+    if not context.sources:
+        return []
+    asked = keywords(context.prompt)
     candidates = [
         (shared, source, passage)
         for source in sorted(context.sources, key=lambda source: not source.is_new)

@@ -10,7 +10,7 @@ MAX_RESULT_CHARS = 400
 HOLD_SOURCES = ("web_search_result", "web_fetch_result", "search_result", "document")
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Result:
     tool_name: str
     text: str

@@ -1,6 +1,5 @@
 """Decides whether the model thinks at a point of its turn, and what."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,15 +7,17 @@ from msgconform.mock_server.request import THINKING_BLOCKS
 from msgconform.mock_server.tiny_model.context import Context
 from msgconform.mock_server.tiny_model.instructions import repeat_phrase
 from msgconform.mock_server.tiny_model.ngram import sentence
-from msgconform.mock_server.tiny_model.tokenizer import count_tokens
-from msgconform.mock_server.tiny_model.words import ANY_CASE, main_subject
+from msgconform.mock_server.tiny_model.tokenizer import count_tokens, expect_tokens
+from msgconform.mock_server.tiny_model.words import Phrase, main_subject
 
 INTERLEAVED_THINKING = "interleaved-thinking-2025-05-14"
 MUSINGS_BY_EFFORT = {"low": 0, "medium": 1, "high": 2, "xhigh": 4, "max": 8}
-ASKS_FOR_THOUGHT = re.compile(r"\b(?:think|reason|step by step|prove|why)\b", ANY_CASE)
+ASKS_FOR_THOUGHT = Phrase(
+    r"\b(?:think|reason|step by step|prove|why)\b", clues="think|reason|step by step|prove|why"
+)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Thought:
     text: str
     update: str
@@ -56,6 +57,7 @@ def write_thought(context: Context, next_tools: Sequence[str], *, after_results:
     missing = context.request.model.unasked_thinking_tokens - count_tokens(
         " ".join([opening, *musings, plan])
     )
+    expect_tokens(missing)
     while missing > 0:
         musings.append(sentence(dice))
         missing -= count_tokens(f" {musings[-1]}")

@@ -2,16 +2,16 @@
 
 import re
 from collections.abc import Sequence
-from itertools import islice
+from operator import itemgetter
 
 from msgconform.mock_server.tiny_model.instructions import SUM, terms
-from msgconform.mock_server.tiny_model.tools import MAX_DESCRIPTION_CHARS, Tool
-from msgconform.mock_server.tiny_model.words import ANY_CASE, NUMBER, keywords
+from msgconform.mock_server.tiny_model.tools import Tool
+from msgconform.mock_server.tiny_model.words import NUMBER, Phrase, keyword_places, keywords
 
 NAME_WEIGHT = 2
 FITTING_SCORE = 2
 OPERATION_WORDS = {"+": "add sum", "-": "subtract", "*": "multiply"}
-FIGURES_OF_SPEECH = re.compile(rf"\b(?:{NUMBER} times|at (?:a|the same) time)\b", ANY_CASE)
+FIGURES_OF_SPEECH = Phrase(rf"\b(?:{NUMBER} times|at (?:a|the same) time)\b", clues=" time")
 
 Choice = tuple[int, Tool]
 """A tool, with the place where the prompt calls for it."""
@@ -19,15 +19,17 @@ Choice = tuple[int, Tool]
 
 def choose_tools(tools: Sequence[Tool], prompt: str, *, must_call: bool) -> list[Choice]:
     """In the order of the prompt. The client's own tools have the first claim to its words."""
-    asked = keywords(FIGURES_OF_SPEECH.sub(lambda match: " " * len(match[0]), prompt))
+    plain = FIGURES_OF_SPEECH.sub(lambda match: " " * len(match[0]), prompt)
+    asked = keywords(plain)
     described = [(_score(tool, asked, prompt), tool) for tool in tools if not tool.is_built_in]
-    described.sort(key=lambda pair: -pair[0])
-    chosen, covered = _by_name(described, asked)
+    described.sort(key=itemgetter(0), reverse=True)
+    chosen, covered = _by_name(described, asked, plain)
     for tool in tools:
-        cues = tool.cue.finditer(prompt) if tool.cue else ()
-        if cue := next((cue for cue in cues if covered.isdisjoint(keywords(cue[0]))), None):
-            chosen.append((cue.start(), tool))
-    if not chosen and (calculator := _calculator([tool for _, tool in described], prompt)):
+        for cue in tool.cue.finditer(prompt) if tool.cue else ():
+            if covered.isdisjoint(keywords(cue[0])):
+                chosen.append((cue.start(), tool))
+                break
+    if not chosen and (calculator := _calculator(described, prompt)):
         return [(0, calculator)]
     hinted = (tool for tool in tools if tool.hint and tool.hint.search(prompt))
     if not chosen and (fallback := next(hinted, None)):
@@ -37,34 +39,37 @@ def choose_tools(tools: Sequence[Tool], prompt: str, *, must_call: bool) -> list
     return sorted(chosen, key=lambda choice: choice[0])
 
 
-def _calculator(tools: list[Tool], prompt: str) -> Tool | None:
+def _calculator(ranked: list[tuple[int, Tool]], prompt: str) -> Tool | None:
     """A sum calls for a tool without sharing a word with it."""
     calculation = SUM.search(prompt)
-    sign = terms(calculation)[1] if calculation else "+" if re.search(r"\bsum of\b", prompt) else None
-    implied = keywords(f"{OPERATION_WORDS[sign]} calculator calculate calc math").keys() if sign else set()
-    return next((tool for tool in tools if not keywords(tool.name).keys().isdisjoint(implied)), None)
+    if not (calculation or ("sum of" in prompt and re.search(r"\bsum of\b", prompt))):
+        return None
+    sign = terms(calculation)[1] if calculation else "+"
+    implied = keywords(f"{OPERATION_WORDS[sign]} calculator calculate calc math")
+    return next((tool for _, tool in ranked if not tool.name_words.isdisjoint(implied)), None)
 
 
-def _by_name(ranked: list[tuple[int, Tool]], asked: dict[str, int]) -> tuple[list[Choice], set[str]]:
+def _by_name(ranked: list[tuple[int, Tool]], asked: set[str], prompt: str) -> tuple[list[Choice], set[str]]:
     chosen: list[Choice] = []
     covered: set[str] = set()
+    places: dict[str, int] = {}
     for score, tool in ranked:
+        if score < FITTING_SCORE:
+            break
         # A further tool must answer a part of the prompt that no better one does.
-        new_words = keywords(tool.name).keys() - covered
-        fresh = new_words & asked.keys()
-        if (fresh and fresh == new_words) or (not chosen and score >= FITTING_SCORE):
-            chosen.append((min((asked[word] for word in fresh), default=0), tool))
+        new_words = tool.name_words - covered
+        fresh = new_words & asked
+        if not chosen or (fresh and fresh == new_words):
+            places = places or keyword_places(prompt)
+            chosen.append((min((places[word] for word in fresh), default=0), tool))
             covered |= fresh
     return chosen, covered
 
 
-def _score(tool: Tool, asked: dict[str, int], prompt: str) -> int:
-    properties = tool.input_schema.get("properties")
-    parameters = " ".join(islice(properties, 32)) if isinstance(properties, dict) else ""
-    described = keywords(f"{tool.description[:MAX_DESCRIPTION_CHARS]} {parameters[:MAX_DESCRIPTION_CHARS]}")
-    name_words = keywords(tool.name).keys() & asked.keys()
+def _score(tool: Tool, asked: set[str], prompt: str) -> int:
+    """One word of the name makes `FITTING_SCORE`."""
     is_spelt_out = (
         tool.name in prompt and re.search(rf"\b{re.escape(tool.name)}\b", prompt) and len(tool.name) > 2
     )
-    hits = len((described.keys() & asked.keys()) - name_words)
-    return NAME_WEIGHT * (len(name_words) + 2 * bool(is_spelt_out)) + hits
+    name_hits = len(tool.name_words & asked) + (2 if is_spelt_out else 0)
+    return NAME_WEIGHT * name_hits + len(tool.other_words & asked)

@@ -1,11 +1,10 @@
 """Decides which calls to make in this reply."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice, pairwise
 
-from msgconform.mock_server.request import SERVER_CALLS, Json
+from msgconform.mock_server.request import SERVER_CALLS, Json, Request
 from msgconform.mock_server.tiny_model.call_subjects import MAX_CALLS, subjects_of
 from msgconform.mock_server.tiny_model.callable_tools import callable_tools, referenced_names
 from msgconform.mock_server.tiny_model.context import Context
@@ -13,21 +12,26 @@ from msgconform.mock_server.tiny_model.filling.filler import fill_schema
 from msgconform.mock_server.tiny_model.mentions import Mentions, find_mentions
 from msgconform.mock_server.tiny_model.tool_choosing import Choice, choose_tools
 from msgconform.mock_server.tiny_model.tools import Tool
-from msgconform.mock_server.tiny_model.words import ANY_CASE
+from msgconform.mock_server.tiny_model.words import Phrase
 
 MAX_CALLS_IN_A_LOOP = 64
-ASKS_FOR_A_TOOL = re.compile(
-    r"\b(?:use|using|call|invoke|run)\b[^.\n]{0,40}\b(?:tool|function)s?\b", ANY_CASE
+ASKS_FOR_A_TOOL = Phrase(
+    r"\b(?:use|using|call|invoke|run)\b[^.\n]{0,40}\b(?:tool|function)s?\b", clues="tool|function"
 )
-FORBIDS_TOOLS = re.compile(
-    r"(?:\bnot|n't|\bnever|\bwithout)(?: (?:use|using|call|calling))?(?: any| a| the)? tools?\b", ANY_CASE
+FORBIDS_TOOLS = Phrase(
+    r"(?:\bnot|n't|\bnever|\bwithout)(?: (?:use|using|call|calling))?(?: any| a| the)? tools?\b",
+    clues=" tool",
 )
-FINDS_TOOLS = re.compile(r"tool.?search|(?:search|find|load).?tools?", ANY_CASE)
-ONE_AT_A_TIME = re.compile(r"\b(?:one at a time|one by one|one after|sequentially|in sequence)\b", ANY_CASE)
-AT_ONCE = re.compile(r"\b(?:in parallel|at once|at the same time|simultaneously)\b", ANY_CASE)
+ONE_AT_A_TIME = Phrase(
+    r"\b(?:one at a time|one by one|one after|sequentially|in sequence)\b", clues="one |sequen"
+)
+AT_ONCE = Phrase(
+    r"\b(?:in parallel|at once|at the same time|simultaneously)\b",
+    clues="in parallel|at once|same time|simultaneously",
+)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Call:
     tool: Tool
     input: Json
@@ -40,6 +44,8 @@ class Call:
 def plan_calls(context: Context) -> list[Call]:
     request, choice = context.request, context.request.tool_choice
     tools = [] if choice["type"] == "none" else callable_tools(request)
+    if not (tools or request.forces_tool):
+        return []
     # A turn that is being resumed has made its forced call already.
     is_resumed = bool(context.calls_made) and context.turns[-1].role == "assistant"
     is_forced = request.forces_tool and not is_resumed
@@ -47,8 +53,11 @@ def plan_calls(context: Context) -> list[Call]:
         return []
     if not is_forced and (waiting := _wait(tools, context)):
         return waiting
-    loaded = referenced_names(block for turn in context.turns for block in turn.blocks)
-    plan = list(islice(_calls(_choose(tools, loaded, context), context), MAX_CALLS))
+    blocks = (block for turn in context.turns for block in turn.blocks)
+    loaded = referenced_names(blocks) if _may_defer(request) else set()
+    if not (chosen := _choose(tools, loaded, context)):
+        return []
+    plan = list(islice(_calls(chosen, context), MAX_CALLS))
     calls = _still_to_do(plan, context) or (plan[:1] if is_forced else [])
     if choice.get("disable_parallel_tool_use") or ONE_AT_A_TIME.search(context.prompt):
         first_on_client = (at for at, call in enumerate(calls) if call.tool.block_type == "tool_use")
@@ -61,26 +70,31 @@ def wants_calls_at_once(context: Context) -> bool:
     return is_allowed and bool(AT_ONCE.search(context.prompt))
 
 
-def _wait(tools: list[Tool], context: Context) -> list[Call]:
-    is_running = any(result.running for result in context.results)
-    return [Call(tool, {}) for tool in tools if is_running and tool.declared_name == "wait"]
+def _may_defer(request: Request) -> bool:
+    return "defer_loading" in request.subjects or "tool_addition" in request.subjects
 
 
-def _choose(tools: list[Tool], loaded: set[str], context: Context) -> list[Choice]:
+def _wait(tools: Sequence[Tool], context: Context) -> list[Call]:
+    if not any(result.running for result in context.results):
+        return []
+    return [Call(tool, {}) for tool in tools if tool.declared_name == "wait"]
+
+
+def _choose(tools: Sequence[Tool], loaded: set[str], context: Context) -> list[Choice]:
     request = context.request
     if request.tool_choice["type"] == "tool":
         return choose_tools(_named(request.tool_choice["name"], tools), context.prompt, must_call=True)
-    if not _finder(tools):
+    if _may_defer(request) and not _finder(tools):
         tools = [tool for tool in tools if not tool.deferred or tool.declared_name in loaded]
-    prompt, bans = FORBIDS_TOOLS.subn("", context.prompt)
+    prompt = FORBIDS_TOOLS.sub("", context.prompt)
     is_asked = request.forces_tool or bool(ASKS_FOR_A_TOOL.search(prompt))
-    if not tools or (bans and not is_asked):
+    if not tools or (prompt != context.prompt and not is_asked):
         return []
     must_call = is_asked or bool(ASKS_FOR_A_TOOL.search(context.system[:400]))
     return choose_tools(tools, context.prompt, must_call=must_call)
 
 
-def _named(name: str, tools: list[Tool]) -> list[Tool]:
+def _named(name: str, tools: Sequence[Tool]) -> list[Tool]:
     """A name that is not declared is that of a member of a toolset or an MCP server."""
     if named := [tool for tool in tools if name in (tool.declared_name, tool.name)]:
         return named
@@ -141,9 +155,9 @@ def _is_incidental(call: Json) -> bool:
     )
 
 
-def _finder(tools: list[Tool]) -> Tool | None:
+def _finder(tools: Sequence[Tool]) -> Tool | None:
     """The tool that loads deferred ones: the server's, or else one of the client's that is named so."""
-    finders = [tool for tool in tools if not tool.deferred and FINDS_TOOLS.search(tool.name)]
+    finders = [tool for tool in tools if tool.finds_tools and not tool.deferred]
     return min(finders, key=lambda tool: not tool.is_built_in, default=None)
 
 

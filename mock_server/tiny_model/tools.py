@@ -3,14 +3,18 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import islice
 
+from msgconform.mock_server.lazy import lazy
 from msgconform.mock_server.request import Json
 from msgconform.mock_server.tiny_model.mentions import Mentions
+from msgconform.mock_server.tiny_model.words import ANY_CASE, keywords
 
 MAX_DESCRIPTION_CHARS = 300
+FINDS_TOOLS = re.compile(r"tool.?search|(?:search|find|load).?tools?", ANY_CASE)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Tool:
     name: str
     description: str = ""
@@ -31,7 +35,23 @@ class Tool:
     code_caller: str | None = None
     """The type of caller, if only code may call the tool."""
 
-    @property
+    @lazy
+    def name_words(self) -> set[str]:
+        return keywords(self.name)
+
+    @lazy
+    def other_words(self) -> set[str]:
+        """Of its description and its parameters."""
+        properties = self.input_schema.get("properties")
+        parameters = " ".join(islice(properties, 32)) if isinstance(properties, dict) else ""
+        described = f"{self.description[:MAX_DESCRIPTION_CHARS]} {parameters[:MAX_DESCRIPTION_CHARS]}"
+        return keywords(described) - self.name_words
+
+    @lazy
+    def finds_tools(self) -> bool:
+        return bool(FINDS_TOOLS.search(self.name))
+
+    @lazy
     def is_built_in(self) -> bool:
         return self.write_input is not None or self.block_type == "server_tool_use"
 

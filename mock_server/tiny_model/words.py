@@ -1,6 +1,8 @@
 """The little that the model knows about English words."""
 
 import re
+from collections.abc import Callable
+from itertools import chain
 
 WORD = re.compile(r"[A-Z]{2,40}(?![a-z])|[A-Z]?[a-z]{1,40}|[^\W\d_a-zA-Z]{1,40}")
 COMMON_WORDS = frozenset(
@@ -28,6 +30,8 @@ NUMBER = (
 )
 # Case is ignored for ASCII letters only, so that whatever matches NUMBER can be looked up.
 ANY_CASE = re.IGNORECASE | re.ASCII
+MAX_STEMMED = 10_000
+MAX_STEMMED_CHARS = 40
 QUOTED = re.compile(
     r'"([^"\n]{1,2000})"|\u201c([^\u201d\n]{1,2000})\u201d|`([^`\n]{1,2000})`'
     r"|(?<!\w)'([^'\n]{1,2000})'(?!\w)"
@@ -49,8 +53,13 @@ def stem(word: str) -> str:
     return word
 
 
-def keywords(text: str) -> dict[str, int]:
-    """The stems of the words that carry meaning, each with the place where it first stands."""
+def keywords(text: str) -> set[str]:
+    """The stems of the words that carry meaning."""
+    return set(chain.from_iterable(map(_STEMS.__getitem__, set(text.split()))))
+
+
+def keyword_places(text: str) -> dict[str, int]:
+    """Where each of `keywords` first stands."""
     found: dict[str, int] = {}
     for match in WORD.finditer(text):
         if match[0].lower() not in COMMON_WORDS:
@@ -63,7 +72,43 @@ def meaningful_words(text: str) -> list[str]:
 
 
 def main_subject(text: str) -> str:
-    return max(meaningful_words(text), key=len, default="")
+    return max(meaningful_words(" ".join(dict.fromkeys(text.split()))), key=len, default="")
+
+
+class _Stems(dict[str, tuple[str, ...]]):
+    """Those of each stretch of text between spaces. Starts afresh when it is full."""
+
+    def __missing__(self, stretch: str) -> tuple[str, ...]:
+        stems = tuple(map(stem, meaningful_words(stretch)))
+        if len(stretch) <= MAX_STEMMED_CHARS:
+            if len(self) >= MAX_STEMMED:
+                self.clear()
+            self[stretch] = stems
+        return stems
+
+
+_STEMS = _Stems()
+
+
+class Phrase:
+    """A pattern in any case, whose every match holds one of the `clues`.
+
+    Looking for those first is many times faster than trying the pattern at each character.
+    """
+
+    def __init__(self, pattern: str, *, clues: str) -> None:
+        self.regex = re.compile(pattern, ANY_CASE)
+        self._clues = clues.split("|")
+
+    def search(self, text: str) -> re.Match[str] | None:
+        lowered = text.lower()
+        for clue in self._clues:
+            if clue in lowered:
+                return self.regex.search(text)
+        return None
+
+    def sub(self, replacement: str | Callable[[re.Match[str]], str], text: str) -> str:
+        return self.regex.sub(replacement, text) if self.search(text) else text
 
 
 def clip(text: str, limit: int) -> str:

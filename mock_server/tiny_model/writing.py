@@ -1,7 +1,6 @@
 """Decides what a text reply says."""
 
 import json
-import re
 from collections.abc import Iterable, Sequence
 from itertools import groupby, islice
 
@@ -15,15 +14,17 @@ from msgconform.mock_server.tiny_model.ngram import sentence
 from msgconform.mock_server.tiny_model.quoting import Span, opening_quotes, relevant_quotes
 from msgconform.mock_server.tiny_model.recall import recall
 from msgconform.mock_server.tiny_model.results import Result
-from msgconform.mock_server.tiny_model.tokenizer import MAX_TOKEN_CHARS
-from msgconform.mock_server.tiny_model.words import ANY_CASE, clip, main_subject
+from msgconform.mock_server.tiny_model.tokenizer import MAX_TOKEN_CHARS, expect_tokens
+from msgconform.mock_server.tiny_model.words import Phrase, clip, main_subject
 
 ANNOUNCEMENTS = ("I'll use {} for that.", "Let me check with {}.", "I'll call {} to find out.")
 OPENINGS = ("Here is a thought about {}.", "You asked about {}.", "Let us look at {}.")
 # A system prompt dictates the reply only with an unconditional order, not with "if unsure, say so".
-STANDING_ORDER = re.compile(
-    r"(?:^|\b(?:always|must|only|just) )(?:reply|respond|answer|say|output)\b[^\n]{1,400}", ANY_CASE
+STANDING_ORDER = Phrase(
+    r"(?:^|\b(?:always|must|only|just) )(?:reply|respond|answer|say|output)\b[^\n]{1,400}",
+    clues="reply|respond|answer|say|output",
 )
+MAX_LIGHT_CHARS = 16_000
 MAX_PREFILL_CHARS = 8000
 MAX_IMAGES_DESCRIBED = 4
 MAX_SUMMARY_CHARS = 400
@@ -33,7 +34,9 @@ SENTENCES_READ_FOR_JSON = 8
 def write_answer(context: Context, budget: int) -> list[Span]:
     """The whole answer or, if that is longer than `budget` tokens, a start that is too."""
     prefill = context.request.prefill[-MAX_PREFILL_CHARS:]
-    spans = _merged(_answer(context, (budget + 1) * MAX_TOKEN_CHARS + len(prefill)))
+    spans = _merged(_answer(context, budget + 1 + len(prefill)))
+    if not prefill:
+        return spans
     if prefill.endswith("{"):
         spans = [Span("".join(span.text for span in spans))]
     return [Span(_continue(prefill, spans[0].text), spans[0].citations), *spans[1:]]
@@ -59,39 +62,50 @@ def summarize(context: Context) -> str:
     return f"The conversation began:\n{first}\nThe last request was:\n{last}"
 
 
-def _answer(context: Context, enough_chars: int) -> list[Span]:
+def _answer(context: Context, enough_tokens: int) -> list[Span]:
     if context.results and (spans := _use_results(context)):
         return spans
     dice, prompt = context.dice, context.prompt
-    if (order := STANDING_ORDER.search(context.system)) and (answer := repeat_phrase(order[0], dice)):
-        return [_enough_of(answer, enough_chars)]
+    order = context.system and context.request.system_notes.get_or_make(_standing_order, context.system)
+    if order and (answer := repeat_phrase(order, dice)):
+        return [_enough_of(answer, enough_tokens)]
     quotes = relevant_quotes(context)
-    is_dictation = repeat_phrase(prompt, dice) is not None
-    if quotes and not is_dictation:
+    uses_sources = bool(context.sources) and repeat_phrase(prompt, dice) is None
+    if quotes and uses_sources:
         return quotes
     if recalled := recall(context):
         return [Span(recalled)]
-    must_cite = not is_dictation and any(source.is_citable for source in context.sources)
+    must_cite = uses_sources and any(source.is_citable for source in context.sources)
     if must_cite and (quotes := opening_quotes(context)):
         return quotes
     for skill in SKILLS:
         if (answer := skill(prompt, dice)) is not None:
-            return [_enough_of(answer, enough_chars)]
+            return [_enough_of(answer, enough_tokens)]
     return opening_quotes(context) or [Span(" ".join(_describe_images(context)) or _small_talk(context))]
 
 
-def _enough_of(pieces: Iterable[str], chars: int) -> Span:
-    taken = []
+def _standing_order(system: str) -> str:
+    return order[0] if (order := STANDING_ORDER.search(system)) else ""
+
+
+def _enough_of(pieces: Iterable[str], tokens: int) -> Span:
+    """Takes pieces until, by their words or by their length, they surely hold so many tokens."""
+    taken, words, chars = [], 0, 0
     for piece in pieces:
         taken.append(piece)
-        chars -= len(piece)
-        if chars <= 0:
+        words += len(piece.split())
+        chars += len(piece)
+        if words >= tokens or chars >= tokens * MAX_TOKEN_CHARS:
             break
+        if chars > MAX_LIGHT_CHARS:
+            expect_tokens(tokens)
     return Span("".join(taken))
 
 
 def _merged(spans: list[Span]) -> list[Span]:
     """Only a citation starts a new block."""
+    if len(spans) == 1:
+        return spans
     merged = []
     for is_cited, run in groupby(spans, key=lambda span: bool(span.citations)):
         neighbours = list(run)
@@ -118,6 +132,8 @@ def _report(result: Result) -> str:
 
 
 def _describe_images(context: Context, *, only_results: bool = False) -> Iterable[str]:
+    if "image" not in context.request.subjects and context.turns is context.request.turns:
+        return
     blocks = (
         context.loop if only_results else context.turns[context.loop_start].blocks if context.turns else []
     )
@@ -139,8 +155,6 @@ def _small_talk(context: Context) -> str:
 
 def _continue(prefill: str, answer: str) -> str:
     """The part of the answer that comes after the prefill, which a reply never repeats."""
-    if not prefill:
-        return answer
     if answer.startswith(prefill):
         return answer.removeprefix(prefill)
     if prefill.endswith("{"):

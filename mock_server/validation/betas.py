@@ -1,7 +1,8 @@
 """Fields and values that exist only under a beta header."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from msgconform._common.data import load_table
@@ -27,19 +28,41 @@ def with_retired_beta(body: Json, protocol: Protocol, state: MockState) -> Proto
     return replace(protocol, betas=protocol.betas | {RETIRED_BETA})
 
 
-def check_beta_gates(body: Json, protocol: Protocol) -> None:
+def check_beta_gates(body: Json, subjects: frozenset[str], protocol: Protocol) -> None:
+    if subjects.isdisjoint(_gated_subjects()):
+        return
     table = load_table("betas")
     if not protocol.tolerates_unknown_keys:
         for pattern, betas in table["fields"].items():
-            if protocol.betas.isdisjoint(betas):
+            if protocol.betas.isdisjoint(betas) and _subject_of(pattern) in subjects:
                 for path, _ in _find(body, pattern.split(".")):
                     raise ApiError(f"{path}: {SUPERSEDED.get(pattern, EXTRA_INPUT)}")
     for gate in table["values"]:
+        if subjects.isdisjoint(_subjects_of(gate)):
+            continue
         locked = [value for value, betas in gate["betas"].items() if protocol.betas.isdisjoint(betas)]
         for path, value in _find(body, gate["path"].split(".")):
             if value in locked:
                 allowed = [choice for choice in resolve(gate["choices"])["enum"] if choice not in locked]
                 raise ApiError(_locked_value(path, value, allowed))
+
+
+@cache
+def _gated_subjects() -> frozenset[str]:
+    table = load_table("betas")
+    return frozenset(map(_subject_of, table["fields"])).union(*map(_subjects_of, table["values"]))
+
+
+def _subjects_of(gate: Json) -> Iterable[str]:
+    subject = _subject_of(gate["path"])
+    return gate["betas"] if subject == "type" else [subject]  # type: ignore[no-any-return]
+
+
+def _subject_of(pattern: str) -> str:
+    """The field of the body, a message, a block or a tool through which the path leads."""
+    for holder in ("messages.*.content.*.", "messages.*.", "tools.*."):
+        pattern = pattern.removeprefix(holder)
+    return pattern.partition(".")[0]
 
 
 def _locked_value(path: str, value: str, allowed: list[str]) -> str:

@@ -9,7 +9,7 @@ DIRECTIVE_HINT = "; the directive-only form (content: [] with output_config) is 
 
 
 def check_content(request: Request) -> None:
-    for block in as_blocks(request.body.get("system")):
+    for block in as_blocks(request.body["system"]) if "system" in request.body else ():
         _check_text(block, "system")
     for index, message in enumerate(request.body["messages"]):
         blocks = as_blocks(message.get("content"))
@@ -18,19 +18,20 @@ def check_content(request: Request) -> None:
         if not blocks and message["role"] == "system" and not _is_directive(message):
             raise ApiError(f"messages.{index}: system content must contain at least one block")
         for position, block in enumerate(blocks):
-            _check_block(block, f"messages.{index}.content.{position}")
+            if block["type"] == "text":
+                if not block["text"] and block.get("cache_control"):
+                    path = f"messages.{index}.content.{position}.text"
+                    raise ApiError(f"{path}: cache_control cannot be set for empty text blocks")
+                _check_text(block, "messages")
+            elif block["type"] == "tool_result" and block.get("is_error"):
+                _check_failed_result(block, f"messages.{index}.content.{position}.tool_result")
 
 
-def _check_block(block: Json, path: str) -> None:
-    if block["type"] == "text":
-        if not block["text"] and block.get("cache_control"):
-            raise ApiError(f"{path}.text: cache_control cannot be set for empty text blocks")
-        _check_text(block, "messages")
-    elif block["type"] == "tool_result" and block.get("is_error"):
-        if not block.get("content"):
-            raise ApiError(f"{path}.tool_result: content cannot be empty if `is_error` is true")
-        if any(part["type"] != "text" for part in as_blocks(block["content"])):
-            raise ApiError(f"{path}.tool_result: all content must be type `text` if `is_error` is true")
+def _check_failed_result(block: Json, path: str) -> None:
+    if not block.get("content"):
+        raise ApiError(f"{path}: content cannot be empty if `is_error` is true")
+    if any(part["type"] != "text" for part in as_blocks(block["content"])):
+        raise ApiError(f"{path}: all content must be type `text` if `is_error` is true")
 
 
 def _check_text(block: Json, field: str) -> None:

@@ -8,6 +8,7 @@ from aiohttp import web
 
 from msgconform._common.data import load_table
 from msgconform.mock_server.errors import ApiError
+from msgconform.mock_server.lazy import lazy
 from msgconform.mock_server.state import RESPONSE_HEADERS, MockState
 
 VERSIONS = ("2023-06-01", "2026-10-21")
@@ -27,7 +28,7 @@ class Protocol:
     version: str
     betas: frozenset[str]
 
-    @property
+    @lazy
     def tolerates_unknown_keys(self) -> bool:
         """A beta newer than this mock may bring fields that the schemas do not know."""
         return not self.betas <= KNOWN_BETAS

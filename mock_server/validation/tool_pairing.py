@@ -7,8 +7,10 @@ from msgconform.mock_server.request import Request, Turn
 
 
 def check_tool_pairing(request: Request) -> None:
-    _check_unique_ids(request.turns)
     turns = request.turns
+    if "status" not in request.subjects and _is_plainly_paired(turns):
+        return
+    _check_unique_ids(turns)
     running: set[str] = set()
     nothing = Turn("", [], [])
     for previous, turn in zip([nothing, *turns], [*turns, nothing], strict=True):
@@ -18,6 +20,26 @@ def check_tool_pairing(request: Request) -> None:
         tool.get("name") == "wait" and "input_schema" not in tool for tool in request.tools
     ):
         raise ApiError("tools: the `wait` tool must be declared once a `tool_result` has status 'running'")
+
+
+def _is_plainly_paired(turns: list[Turn]) -> bool:
+    """Each turn opens with the results of the calls before it, in their order. Any other case is searched."""
+    called: list[str] = []
+    answered = 0
+    for turn in turns:
+        due = len(called)
+        for block in turn.blocks:
+            if block["type"] == "tool_result":
+                if answered == due or block["tool_use_id"] != called[answered]:
+                    return False
+                answered += 1
+            elif answered < due:
+                return False
+            elif block["type"] == "tool_use":
+                called.append(block["id"])
+        if answered < due:
+            return False
+    return answered == len(called) == len(set(called))
 
 
 def _check_unique_ids(turns: list[Turn]) -> None:
