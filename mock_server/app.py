@@ -1,6 +1,10 @@
-"""The aiohttp application: its routes, and what every response has in common."""
+"""The aiohttp application: its routes, and what every response has in common.
+
+Dialects and replay are imported when they are asked for, since they would double the time to start.
+"""
 
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import orjson
@@ -10,18 +14,15 @@ from aiohttp.typedefs import Handler
 from msgconform.mock_server import cors
 from msgconform.mock_server.batches.store import BatchStore
 from msgconform.mock_server.control.director import DIRECTOR, Director
-from msgconform.mock_server.control.journal import OpenEntry
-from msgconform.mock_server.control.request_log import log_request
+from msgconform.mock_server.control.journal import Heading, OpenEntry
 from msgconform.mock_server.control.script_text import read_script_file
-from msgconform.mock_server.control.sessions import session_of
-from msgconform.mock_server.dialects.layer import add_dialect
 from msgconform.mock_server.endpoints import batches, control, files, messages, models
-from msgconform.mock_server.endpoints.responses import json_response
+from msgconform.mock_server.endpoints.responses import SERVER_NAME, json_response
 from msgconform.mock_server.errors import ApiError
+from msgconform.mock_server.faults import Fault
 from msgconform.mock_server.faults.layer import add_fault_layer
 from msgconform.mock_server.ids import IdSource
-from msgconform.mock_server.mounting import MOUNT
-from msgconform.mock_server.replay.layer import add_replay_layer
+from msgconform.mock_server.mounting import MOUNT, Mount
 from msgconform.mock_server.settings import MockSettings
 from msgconform.mock_server.state import (
     CUED_HEADERS,
@@ -36,7 +37,6 @@ from msgconform.mock_server.state import (
 
 CLIENT_GONE = 1
 """The status of a response that is never sent."""
-REQUEST_ID = web.RequestKey("request_id", str)
 
 
 def create_app(settings: MockSettings) -> web.Application:
@@ -50,15 +50,27 @@ def create_app(settings: MockSettings) -> web.Application:
         script, settings.clock, serves_recordings=bool(settings.replay or settings.record)
     )
     app[batches.BATCHES] = BatchStore(app[STATE])
-    dialect_stages = add_dialect(app, settings)
+    dialect_stages = _add_dialect(app, settings)
     app.add_routes(app[MOUNT].place([*batches.ROUTES, *files.ROUTES, *messages.ROUTES, *models.ROUTES]))
     app.add_routes(control.ROUTES)
     app.on_shutdown.append(_end_waits)
     app.on_cleanup.append(_end_work)
     app.on_response_prepare.append(_add_common_headers)
-    add_replay_layer(app, settings)
+    if (settings.replay, settings.record, settings.upstream) != (None, None, None):
+        from msgconform.mock_server.replay.layer import add_replay_layer
+
+        add_replay_layer(app, settings)
     add_fault_layer(app, settings, dialect_stages)
     return app
+
+
+def _add_dialect(app: web.Application, settings: MockSettings) -> Sequence[Fault]:
+    if settings.dialect is None and not settings.dialect_set:
+        app[MOUNT] = Mount.at(settings.mount)
+        return ()
+    from msgconform.mock_server.dialects.layer import add_dialect
+
+    return add_dialect(app, settings)
 
 
 async def _end_waits(app: web.Application) -> None:
@@ -75,24 +87,24 @@ async def _keep_journal(request: web.Request, handler: Handler) -> web.StreamRes
     state = request.app[STATE]
     is_control = request.match_info.handler in control.HANDLERS
     # A health check must not change the ids of later replies.
-    request[IDS] = IdSource(b"control") if is_control else state.ids_for_next_exchange()
-    request[REQUEST_ID] = request[IDS].next("req")
-    request[RESPONSE_HEADERS] = {"request-id": request[REQUEST_ID]}
-    entry = OpenEntry(
-        request[REQUEST_ID], state.clock.now(), request.method, request.raw_path, request.headers
-    )
-    request[ENTRY], entry.session = entry, session_of(request)
+    request[IDS] = ids = IdSource(b"control") if is_control else state.ids_for_next_exchange()
+    heading = Heading(request.method, request.raw_path, request.headers)
+    request[ENTRY] = entry = OpenEntry(ids.next("req"), state.clock.microseconds(), heading)
+    request[RESPONSE_HEADERS] = {"request-id": entry.id}
     if not is_control:
+        state.exchanges += 1
         state.journal.add(entry)
+    state.busy_transports.add(transport := request.transport)
     started = time.monotonic()
     try:
         response = await handler(request)
         _note_response(entry, response)
         return response
     finally:
+        state.busy_transports.discard(transport)
         state.journal.close(entry)
         if entry.problem or not is_control:
-            log_request(entry, time.monotonic() - started)
+            state.log_request(entry, time.monotonic() - started)
 
 
 def _note_response(entry: OpenEntry, response: web.StreamResponse) -> None:
@@ -121,20 +133,20 @@ async def _answer_in_envelope(request: web.Request, handler: Handler) -> web.Str
         request[ENTRY].note_problem("the connection closed before the response")
         return web.Response(status=CLIENT_GONE)
     except Exception:
-        logger.exception("The mock failed on %s. This is a bug in msgconform.", request[REQUEST_ID])
+        logger.exception("The mock failed on %s. This is a bug in msgconform.", request[ENTRY].id)
         return _refusal(request, ApiError("Internal server error", 500))
 
 
 def _refusal(request: web.Request, error: ApiError) -> web.Response:
     request[ENTRY].note_problem(error.message or orjson.dumps(error.envelope(None)).decode())
-    response = json_response(request.get(ERROR_EDIT, dict)(error.envelope(request[REQUEST_ID])), error.status)
+    response = json_response(request.get(ERROR_EDIT, dict)(error.envelope(request[ENTRY].id)), error.status)
     response.headers.update(error.headers)
     response.headers["x-should-retry"] = "true" if error.should_retry else "false"
     return response
 
 
 async def _add_common_headers(request: web.Request, response: web.StreamResponse) -> None:
-    response.headers["server"] = "msgconform-mock"
+    response.headers["server"] = SERVER_NAME
     # aiohttp answers a bad Expect header before any middleware has run.
     response.headers.update(request.get(RESPONSE_HEADERS, {}))
     response.headers.update(request.get(CUED_HEADERS, {}))

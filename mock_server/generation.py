@@ -30,7 +30,8 @@ def generate(
     ids = ids.salted(prepared.request.fingerprint)
     reply = compose_reply(prepared, charged, state.settings.seed, ids, service_tier, author)
     # Only now, since composing may be abandoned and started again on a thread.
-    state.prompt_cache.keep(kept)
+    if kept:
+        state.prompt_cache.keep(kept)
     if (asked := request.body.get("diagnostics")) is None:
         return reply
     diagnostics = state.cache_diagnostics.diagnose(prompt, asked.get("previous_message_id"), reply.id)

@@ -1,31 +1,24 @@
 """Limits per minute on requests and tokens, as buckets that refill steadily on the mock's clock."""
 
 import math
-from datetime import datetime, timedelta
-from typing import NamedTuple
+import threading
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
-from msgconform.mock_server.clock import Clock
+from msgconform.mock_server.clock import SECOND, Clock, as_datetime
 from msgconform.mock_server.core.reply import Usage
 from msgconform.mock_server.errors import ApiError
 
 MAX_DEBT_MINUTES = 60
-
-
-def _timestamp(moment: datetime) -> str:
-    return moment.isoformat(timespec="seconds")[:19] + "Z"
-
-
-class _Report(NamedTuple):
-    limit: int
-    remaining: int
-    full_at: datetime
+MAX_REMEMBERED_REPORTS = 256
+NOMINAL_LIMITS = {"requests": 10_000, "input-tokens": 10_000_000, "output-tokens": 2_000_000}
 
 
 class _Bucket:
-    def __init__(self, name: str, limit: int | None, nominal_limit: int) -> None:
+    def __init__(self, name: str, limit: int | None) -> None:
         """Without a `limit`, it reports the nominal one and is full again for each request."""
         self.name = name
-        self.limit = int(limit or nominal_limit)
+        self.limit = int(limit or NOMINAL_LIMITS[name])
         self.level = float(self.limit)
         self._is_enforced = limit is not None
 
@@ -39,6 +32,13 @@ class _Bucket:
     def seconds_until(self, level: float) -> int:
         return max(0, math.ceil(round((level - self.level) * 60 / self.limit, 6)))
 
+    def report(self) -> tuple[int, int, int]:
+        """The limit, what remains of it, and the seconds until it is full. Tokens count in thousands."""
+        remaining = max(0, int(self.level))
+        if self.name != "requests":
+            remaining = min(round(remaining, -3), self.limit)
+        return self.limit, remaining, self.seconds_until(self.limit)
+
 
 class RateLimiter:
     """A request is let in while no bucket is empty. Its tokens are taken afterwards, and may overdraw."""
@@ -50,60 +50,72 @@ class RateLimiter:
         input_tokens_per_minute: int | None = None,
         output_tokens_per_minute: int | None = None,
     ) -> None:
+        limits = (requests_per_minute, input_tokens_per_minute, output_tokens_per_minute)
         self._clock = clock
-        self._refilled_at = clock.now()
-        self._requests = _Bucket("requests", requests_per_minute, 10_000)
-        self._input = _Bucket("input-tokens", input_tokens_per_minute, 10_000_000)
-        self._output = _Bucket("output-tokens", output_tokens_per_minute, 2_000_000)
-        self._buckets = (self._requests, self._input, self._output)
+        self._refilled_at = clock.microseconds()
+        self._buckets = list(map(_Bucket, NOMINAL_LIMITS, limits))
+        self._is_enforced = any(limits)
+        self._lock = threading.Lock()
 
     def admit(self) -> None:
-        now = self._clock.now()
-        for bucket in self._buckets:
-            bucket.refill(max(0, (now - self._refilled_at).total_seconds()))
-        self._refilled_at = now
-        slowest = max(self._buckets, key=lambda bucket: bucket.seconds_until(1))
-        if wait := slowest.seconds_until(1):
-            error = ApiError(
-                f"This request would exceed your organization's rate limit of {slowest.limit:,} "
-                f"{slowest.name.replace('-', ' ')} per minute.",
-                429,
-            )
-            error.headers = {**self._headers(), "retry-after": str(wait)}
-            raise error
+        if not self._is_enforced:
+            return
+        with self._lock:
+            now = self._clock.microseconds()
+            for bucket in self._buckets:
+                bucket.refill(max(0, now - self._refilled_at) / SECOND)
+            self._refilled_at = now
+            slowest = max(self._buckets, key=lambda bucket: bucket.seconds_until(1))
+            if wait := slowest.seconds_until(1):
+                error = ApiError(
+                    f"This request would exceed your organization's rate limit of {slowest.limit:,} "
+                    f"{slowest.name.replace('-', ' ')} per minute.",
+                    429,
+                )
+                error.headers = {**_headers(self._buckets, now // SECOND), "retry-after": str(wait)}
+                raise error
 
-    def charge(self, usage: Usage) -> dict[str, str]:
+    def charge(self, usage: Usage) -> Mapping[str, str]:
         """Returns the headers that report what is left. As in the real API, cache reads are free."""
-        self._requests.take(1)
-        self._input.take(usage.input.uncached + usage.input.cache_write_5m + usage.input.cache_write_1h)
-        self._output.take(usage.output_tokens)
-        return self._headers()
+        sent = usage.input
+        amounts = (1, sent.uncached + sent.cache_write_5m + sent.cache_write_1h, usage.output_tokens)
+        if not self._is_enforced:
+            return _nominal_headers(amounts, self._clock.microseconds() // SECOND)
+        with self._lock:
+            return _charged(self._buckets, amounts, self._refilled_at // SECOND)
 
     def headers_when_spent(self, seconds: int) -> dict[str, str]:
         """Those of a 429 on cue: no request is left for this long."""
-        return self._headers() | {
+        now = self._clock.microseconds() // SECOND
+        return _headers(self._buckets, self._refilled_at // SECOND if self._is_enforced else now) | {
             "anthropic-ratelimit-requests-remaining": "0",
-            "anthropic-ratelimit-requests-reset": _timestamp(self._clock.now() + timedelta(seconds=seconds)),
+            "anthropic-ratelimit-requests-reset": _timestamp(now + seconds),
         }
 
-    def _headers(self) -> dict[str, str]:
-        reports = {bucket.name: self._report(bucket) for bucket in self._buckets}
-        sent, received = reports["input-tokens"], reports["output-tokens"]
-        reports["tokens"] = _Report(
-            sent.limit + received.limit,
-            sent.remaining + received.remaining,
-            max(sent.full_at, received.full_at),
-        )
-        headers = {}
-        for name, (limit, remaining, reset) in reports.items():
-            headers[f"anthropic-ratelimit-{name}-limit"] = str(limit)
-            headers[f"anthropic-ratelimit-{name}-remaining"] = str(remaining)
-            headers[f"anthropic-ratelimit-{name}-reset"] = _timestamp(reset)
-        return headers
 
-    def _report(self, bucket: _Bucket) -> _Report:
-        remaining = max(0, int(bucket.level))
-        if bucket is not self._requests:
-            remaining = min(round(remaining, -3), bucket.limit)
-        full_at = self._refilled_at + timedelta(seconds=bucket.seconds_until(bucket.limit))
-        return _Report(bucket.limit, remaining, full_at)
+@lru_cache(maxsize=MAX_REMEMBERED_REPORTS)
+def _nominal_headers(amounts: tuple[int, ...], second: int) -> Mapping[str, str]:
+    return _charged([_Bucket(name, None) for name in NOMINAL_LIMITS], amounts, second)
+
+
+def _charged(buckets: Sequence[_Bucket], amounts: Sequence[int], second: int) -> dict[str, str]:
+    for bucket, amount in zip(buckets, amounts, strict=True):
+        bucket.take(amount)
+    return _headers(buckets, second)
+
+
+def _headers(buckets: Sequence[_Bucket], second: int) -> dict[str, str]:
+    reports = {bucket.name: bucket.report() for bucket in buckets}
+    sent, received = reports["input-tokens"], reports["output-tokens"]
+    reports["tokens"] = (sent[0] + received[0], sent[1] + received[1], max(sent[2], received[2]))
+    headers = {}
+    for name, (limit, remaining, wait) in reports.items():
+        headers[f"anthropic-ratelimit-{name}-limit"] = str(limit)
+        headers[f"anthropic-ratelimit-{name}-remaining"] = str(remaining)
+        headers[f"anthropic-ratelimit-{name}-reset"] = _timestamp(second + wait)
+    return headers
+
+
+@lru_cache(maxsize=MAX_REMEMBERED_REPORTS)
+def _timestamp(second: int) -> str:
+    return as_datetime(second * SECOND).isoformat(timespec="seconds")[:19] + "Z"

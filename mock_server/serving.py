@@ -10,12 +10,14 @@ from contextlib import (
     AbstractContextManager,
     AsyncExitStack,
     asynccontextmanager,
+    closing,
     contextmanager,
 )
 
 from aiohttp import web
 
 from msgconform._common.errors import MsgconformError
+from msgconform.mock_server import connections
 from msgconform.mock_server.app import create_app
 from msgconform.mock_server.control.guard import is_loopback
 from msgconform.mock_server.settings import MockSettings
@@ -23,6 +25,7 @@ from msgconform.mock_server.state import STATE
 
 LOOPBACK = "127.0.0.1"
 SHUTDOWN_GRACE_SECONDS = 1.0
+BACKLOG = 4096
 
 # aiohttp logs a malformed request line by line, and such a line may hold a key.
 SILENT_LOGGER = logging.Logger("msgconform.mock.http", level=logging.CRITICAL + 1)
@@ -38,26 +41,36 @@ async def serve(settings: MockSettings, host: str = LOOPBACK, port: int = 0) -> 
 @asynccontextmanager
 async def serve_app(app: web.Application, host: str = LOOPBACK, port: int = 0) -> AsyncIterator[str]:
     runner = web.AppRunner(
-        app, access_log=None, logger=SILENT_LOGGER, shutdown_timeout=SHUTDOWN_GRACE_SECONDS
+        app,
+        access_log=None,
+        logger=SILENT_LOGGER,
+        shutdown_timeout=SHUTDOWN_GRACE_SECONDS,
+        keepalive_timeout=connections.MAX_IDLE_SECONDS,
     )
     await runner.setup()
+    assert runner.server is not None
+    clients = connections.Connections(app, runner.server)
     try:
         app[STATE].is_exposed = True
-        await _listen(runner, host, port)
-        app[STATE].is_exposed = not all(is_loopback(address[0]) for address in runner.addresses)
-        address, bound_port = runner.addresses[0][:2]
-        yield f"http://[{address}]:{bound_port}" if ":" in address else f"http://{address}:{bound_port}"
+        with closing(await _listen(clients, host, port)) as server:
+            addresses = [socket.getsockname() for socket in server.sockets]
+            app[STATE].is_exposed = not all(is_loopback(address[0]) for address in addresses)
+            address, bound_port = addresses[0][:2]
+            yield f"http://[{address}]:{bound_port}" if ":" in address else f"http://{address}:{bound_port}"
     finally:
+        clients.close_idle()
         await runner.cleanup()
+        clients.abort()
+        await asyncio.sleep(0)  # Lets the sockets close.
 
 
-async def _listen(runner: web.AppRunner, host: str, port: int) -> None:
+async def _listen(clients: connections.Connections, host: str, port: int) -> asyncio.Server:
     if not 0 <= port <= 65535:
         raise MsgconformError(f"the port must be between 0 and 65535, not {port}")
     if not host:
         raise MsgconformError("the host is empty; use 0.0.0.0 to listen on every interface")
     try:
-        await web.TCPSite(runner, host, port).start()
+        return await asyncio.get_running_loop().create_server(clients, host, port, backlog=BACKLOG)
     except (OSError, UnicodeError) as error:
         number = getattr(error, "errno", None) or 0
         reason = os.strerror(number) if number > 0 else error

@@ -67,6 +67,12 @@ class MockSettings:
     clock: Clock = field(default_factory=Clock, compare=False, repr=False)
     """Keep a reference to it, and `advance` it to let cache entries expire."""
 
+    @property
+    def is_plain(self) -> bool:
+        """No layer stands between a request for a message and the reply, until a cue is added."""
+        layers = (self.faults, self.dialect, self.mount, self.replay, self.record, self.script)
+        return not (any(layers) or self.tokens_per_second or self.first_token_seconds)
+
     def __post_init__(self) -> None:
         if isinstance(self.faults, str):
             raise MsgconformError(f"faults must be a tuple of slugs, such as ({self.faults!a},)")

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable, Mapping
-from itertools import count
 from typing import Any
 
 from aiohttp import web
@@ -10,6 +9,7 @@ from aiohttp import web
 from msgconform.mock_server.cache_diagnostics import CacheDiagnostics
 from msgconform.mock_server.catalog import Catalog
 from msgconform.mock_server.control.journal import Journal, OpenEntry
+from msgconform.mock_server.control.request_log import log_request
 from msgconform.mock_server.files import FileStore
 from msgconform.mock_server.ids import IdSource
 from msgconform.mock_server.prompt_cache import PromptCache
@@ -44,11 +44,15 @@ class MockState:
         self.is_exposed = False
         """It listens beyond loopback."""
         self.is_stopping = False
-        self._sequence = count()
+        self.log_request: Callable[[OpenEntry, float], None] = log_request
+        self.busy_transports: set[object] = set()
+        self.exchanges = 0
+        """The one counter behind every id."""
+        self._id_origin = ascii((settings.seed, settings.instance)).removesuffix(")").encode()
 
     def ids_for_next_exchange(self) -> IdSource:
-        origin = (self.settings.seed, self.settings.instance, next(self._sequence))
-        return IdSource(ascii(origin).encode())
+        """Whoever uses them adds one to `exchanges`."""
+        return IdSource(b"%b, %d)" % (self._id_origin, self.exchanges))
 
     def warn_once(self, warning: str) -> None:
         if len(self.warnings) < MAX_WARNINGS and warning not in self.warnings:

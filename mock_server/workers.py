@@ -56,6 +56,14 @@ def expect_bytes(size: int) -> None:
         expect(Load.MEDIUM if size <= MAX_MEDIUM_BYTES else Load.HUGE)
 
 
+def if_light(work: Callable[..., Result], *arguments: Any) -> Result | None:
+    """Does the work at once, or gives None if it turns out to be more than light."""
+    try:
+        return _bearing(Load.LIGHT, work, arguments)
+    except _Heavier:
+        return None
+
+
 class Workers:
     def __init__(self) -> None:
         self._threads: dict[Load, ThreadPoolExecutor] = {}

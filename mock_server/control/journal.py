@@ -1,18 +1,22 @@
-"""The latest requests and what became of them, with keys masked as they are taken down."""
+"""The latest requests and what became of them, with keys masked in whatever leaves it."""
 
 import threading
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import datetime
 from typing import Any
 
 import orjson
 
 from msgconform._common.masking import Masker, mask_mcp_tokens, mask_query, secrets_in
+from msgconform.mock_server.clock import as_datetime
+from msgconform.mock_server.control.sessions import session_of
+from msgconform.mock_server.lazy import lazy
+from msgconform.mock_server.memo import fitted
+from msgconform.mock_server.workers import expect_bytes
 
 MAX_ENTRIES = 1000
-MAX_JOURNAL_BYTES = 64 * 1024 * 1024
+MAX_JOURNAL_BYTES = 32 * 1024 * 1024
 MAX_BODY_BYTES = 8 * 1024 * 1024
 
 
@@ -40,56 +44,79 @@ class JournalEntry:
     """Why the request was refused, or how its response was broken."""
 
 
+class Heading:
+    """A request up to its body, as it came. Requests that begin alike may share one."""
+
+    def __init__(self, method: str, path: str, headers: Mapping[str, str]) -> None:
+        self.method = method
+        self.session = session_of(headers)
+        self.size = len(path) + sum(map(len, headers)) + sum(map(len, headers.values()))
+        self._path = path
+        self._headers = headers
+
+    @lazy
+    def masker(self) -> Masker:
+        return Masker(secrets_in(self._path, self._headers))
+
+    @lazy
+    def masked_path(self) -> str:
+        return self.masker.text(mask_query(self._path))
+
+    def masked_headers(self) -> dict[str, str]:
+        masked = self.masker.headers(self._headers)
+        return {self.masker.text(name): _encodable(value) for name, value in masked.items()}
+
+
 class OpenEntry:
     """Filled in while the request is served, and always before the client can see the outcome."""
 
-    def __init__(
-        self, request_id: str, time: datetime, method: str, path: str, headers: Mapping[str, str]
-    ) -> None:
-        self._masker = Masker(secrets_in(path, headers))
+    status: int | None = None
+    cue: str | None = None
+    problem: str | None = None
+    gist = ""
+    """A few words on a reply, for the log."""
+    content_length: int | None = None
+    """In place of that of a shared heading."""
+    _body: bytes | None = None
+    _reply: bytes | None = None
+    _is_error = False
+
+    def __init__(self, request_id: str, microseconds: int, heading: Heading) -> None:
         self.id = request_id
-        self.time = time
-        self.method = method
-        self.path = self.masked(mask_query(path))
-        self.headers = {
-            self.masked(name): _encodable(value) for name, value in self._masker.headers(headers).items()
-        }
-        self.session: str | None = None
-        self.status: int | None = None
-        self.cue: str | None = None
-        self.problem: str | None = None
-        self.gist = ""
-        """A few words on a reply, for the log."""
-        self._body: bytes | None = None
-        self._reply: bytes | None = None
+        self.heading = heading
+        self.session = heading.session
+        self._microseconds = microseconds
 
     @property
     def size(self) -> int:
-        header_bytes = sum(map(len, self.headers.values()))
-        return len(self.path) + header_bytes + len(self._body or b"") + len(self._reply or b"")
+        return self.heading.size + len(self._body or b"") + len(self._reply or b"")
 
     def masked(self, text: str) -> str:
-        return self._masker.text(text)
+        return self.heading.masker.text(text)
 
     def keep_body(self, body: bytes) -> None:
-        self._body = mask_mcp_tokens(self._masker.body(body)) if len(body) <= MAX_BODY_BYTES else None
+        self._body = body if len(body) <= MAX_BODY_BYTES else None
 
     def keep_reply(self, body: bytes, *, is_error: bool = False) -> None:
-        self._reply = self._masker.body(body, is_error=is_error) if len(body) <= MAX_BODY_BYTES else None
+        self._reply = fitted(body) if len(body) <= MAX_BODY_BYTES else None
+        self._is_error = is_error
 
     def note_problem(self, problem: str) -> None:
         self.problem = self.problem or self.masked(problem)
 
     def snapshot(self) -> JournalEntry:
+        masker, headers = self.heading.masker, self.heading.masked_headers()
+        if self.content_length is not None:
+            headers["content-length"] = str(self.content_length)
         return JournalEntry(
             id=self.id,
-            time=self.time.isoformat(timespec="milliseconds"),
-            method=self.method,
-            path=self.path,
-            headers=dict(self.headers),
-            body=_parsed(self._body),
+            time=as_datetime(self._microseconds).isoformat(timespec="milliseconds"),
+            method=self.heading.method,
+            path=self.heading.masked_path,
+            headers=headers,
+            body=_parsed(self._body and mask_mcp_tokens(masker.body(self._body))),
             status=self.status,
-            reply=_parsed(self._reply),
+            reply=_parsed(self._reply and masker.body(self._reply, is_error=self._is_error)),
             cue=self.cue and self.masked(self.cue),
             problem=self.problem,
         )
@@ -123,21 +150,23 @@ class Journal:
     def add(self, entry: OpenEntry) -> None:
         with self._lock:
             self._order.append(entry)
-            self._sizes[entry] = 0
+            self._sizes[entry] = size = entry.size
+            self._bytes += size
             self._trim()
 
     def close(self, entry: OpenEntry) -> None:
-        """Counts its size, which is now known."""
+        """Counts its size again, now that it is complete."""
         with self._lock:
             if entry in self._sizes:
+                self._bytes += entry.size - self._sizes[entry]
                 self._sizes[entry] = entry.size
-                self._bytes += self._sizes[entry]
                 self._trim()
 
     def entries(self, session: str | None = None) -> list[JournalEntry]:
         """Oldest first. The session None is everyone."""
         with self._lock:
             chosen = [entry for entry in self._order if session in (None, entry.session)]
+        expect_bytes(sum(entry.size for entry in chosen))
         return [entry.snapshot() for entry in chosen]
 
     def clear(self, session: str | None = None) -> None:

@@ -4,6 +4,7 @@ import logging
 
 from msgconform._common.text import printable, shorten
 from msgconform.mock_server.control.journal import OpenEntry
+from msgconform.mock_server.core.blocks import ToolUse
 from msgconform.mock_server.core.reply import Reply
 
 logger = logging.getLogger("msgconform.mock.requests")
@@ -13,18 +14,27 @@ MAX_PROBLEM_CHARS = 500
 def gist_of(reply: Reply, *, is_stream: bool) -> str:
     charged = reply.usage.input
     read = charged.uncached + charged.cache_read + charged.cache_write_5m + charged.cache_write_1h
-    calls = [block.opening()["name"] for block in reply.blocks if block.opening()["type"] == "tool_use"]
-    ending = reply.stop_reason + f" ({', '.join(calls)})" * bool(calls)
+    ending = reply.stop_reason
+    calls = [block.heading for block in reply.blocks if isinstance(block, ToolUse)]
+    if calls and (names := [call["name"] for call in calls if call["type"] == "tool_use"]):
+        ending += f" ({', '.join(names)})"
     return f"{reply.model}{' stream' * is_stream}, {read} in, {reply.usage.output_tokens} out, {ending}"
 
 
+def log_line(entry: OpenEntry, seconds: float) -> str:
+    heading = entry.heading
+    line = (
+        f"{heading.method} {shorten(heading.masked_path)} {entry.status or '---'} {round(seconds * 1000)} ms"
+    )
+    if entry.gist:
+        line += " | " + shorten(entry.masked(entry.gist))
+    if entry.cue:
+        line += " | " + entry.masked(f"cue {entry.cue}")
+    if entry.problem:
+        line += " | " + shorten(entry.problem, MAX_PROBLEM_CHARS)
+    return printable(line)
+
+
 def log_request(entry: OpenEntry, seconds: float) -> None:
-    if not logger.isEnabledFor(logging.INFO):
-        return
-    parts = [
-        f"{entry.method} {shorten(entry.path)} {entry.status or '---'} {seconds * 1000:.0f} ms",
-        shorten(entry.masked(entry.gist)),
-        entry.cue and entry.masked(f"cue {entry.cue}"),
-        entry.problem and shorten(entry.problem, MAX_PROBLEM_CHARS),
-    ]
-    logger.info("%s", printable(" | ".join(filter(None, parts))))
+    if logger.isEnabledFor(logging.INFO):
+        logger.info("%s", log_line(entry, seconds))

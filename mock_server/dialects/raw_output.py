@@ -21,7 +21,8 @@ def _parts(request: Request) -> Iterator[tuple[str, Json]]:
     for tool in sorted(request.tools, key=is_web_tool):
         if not tool.get("defer_loading"):
             yield "system" if is_web_tool(tool) else "tools", tool
-    for message in ({"role": "system", "content": request.body.get("system")}, *request.body["messages"]):
+    yield from (("system", block) for block in as_blocks(request.body.get("system")))
+    for message in request.body["messages"]:
         yield from ((message["role"], block) for block in as_blocks(message.get("content")))
 
 

@@ -7,10 +7,9 @@ from msgconform.mock_server.control.director import DIRECTOR
 from msgconform.mock_server.control.guard import check_access
 from msgconform.mock_server.control.script import MAX_SCRIPT_BYTES
 from msgconform.mock_server.control.script_text import read_script
-from msgconform.mock_server.control.sessions import session_of
 from msgconform.mock_server.endpoints.responses import json_response
 from msgconform.mock_server.errors import ApiError
-from msgconform.mock_server.state import STATE
+from msgconform.mock_server.state import ENTRY, STATE
 from msgconform.mock_server.validation.body import read_bytes, read_json_object
 
 PATH = "/_mock"
@@ -23,7 +22,7 @@ async def health(http: web.Request) -> web.Response:
 
 async def add_script(http: web.Request) -> web.Response:
     check_access(http)
-    director, session = http.app[DIRECTOR], session_of(http)
+    director, session = http.app[DIRECTOR], http[ENTRY].session
     try:
         script = read_script(await read_bytes(http, MAX_SCRIPT_BYTES), "script")
         director.add(script, session)
@@ -34,18 +33,19 @@ async def add_script(http: web.Request) -> web.Response:
 
 async def list_unused(http: web.Request) -> web.Response:
     check_access(http)
-    return json_response({"unused": http.app[DIRECTOR].unused(session_of(http))})
+    return json_response({"unused": http.app[DIRECTOR].unused(http[ENTRY].session)})
 
 
 async def read_journal(http: web.Request) -> web.Response:
     check_access(http)
-    journal = http.app[STATE].journal
-    return json_response({"requests": journal.entries(session_of(http)), "dropped": journal.dropped})
+    state = http.app[STATE]
+    entries = await state.workers.run(state.journal.entries, http[ENTRY].session)
+    return json_response({"requests": entries, "dropped": state.journal.dropped})
 
 
 async def reset(http: web.Request) -> web.Response:
     check_access(http)
-    http.app[DIRECTOR].reset(session := session_of(http))
+    http.app[DIRECTOR].reset(session := http[ENTRY].session)
     http.app[STATE].journal.clear(session)
     return json_response({"status": "ok"})
 

@@ -49,7 +49,9 @@ def answer(
 ) -> Reply:
     state, rate_limiter = http.app[STATE], rate_limiter_for(http)
     rate_limiter.admit()
-    reply = generate(request, state, http[IDS], alter=alter, author=author, cache_scope=cache_scope(http))
+    reply = generate(
+        request, state, http[IDS], alter=alter, author=author, cache_scope=cache_scope(http.headers)
+    )
     if revise:
         reply = revise(reply)
     state.threads.remember(request, reply)

@@ -8,6 +8,7 @@ from itertools import islice
 import orjson
 from aiohttp import web
 
+SERVER_NAME = "msgconform-mock"
 FRAMES_PER_WRITE = 64
 STREAM_HEADERS = {"content-type": "text/event-stream; charset=utf-8", "cache-control": "no-cache"}
 

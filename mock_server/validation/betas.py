@@ -55,7 +55,7 @@ def _gated_subjects() -> frozenset[str]:
 
 def _subjects_of(gate: Json) -> Iterable[str]:
     subject = _subject_of(gate["path"])
-    return gate["betas"] if subject == "type" else [subject]  # type: ignore[no-any-return]
+    return gate["betas"] if subject == "type" else [subject]
 
 
 def _subject_of(pattern: str) -> str:

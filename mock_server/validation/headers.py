@@ -1,6 +1,7 @@
 """The credential, version and beta headers."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from hmac import compare_digest
 
@@ -17,6 +18,7 @@ KNOWN_BETAS = frozenset(load_table("betas")["known"])
 MAX_QUOTED_CHARS = 200
 ORGANIZATION = "00000000-0000-4000-8000-000000000000"
 DEFAULT_WORKSPACE = "wrkspc_01MockMockMockMockMock11"
+WORKSPACE = re.compile(r"wrkspc_[A-Za-z0-9]{1,64}")
 ASSUMED_HEADERS = web.RequestKey[dict[str, str]]("assumed_headers")
 """Read in place of what the client sent, where a dialect does not check a header."""
 
@@ -35,32 +37,48 @@ class Protocol:
 
 
 def check_headers(http: web.Request, state: MockState) -> Protocol:
-    check_credential(http, state.settings.api_key)
-    named = http.headers.get("anthropic-workspace-id", "")
-    # The key belongs to whichever workspace the client names.
-    workspace = named if re.fullmatch(r"wrkspc_[A-Za-z0-9]{1,64}", named) else DEFAULT_WORKSPACE
-    http[RESPONSE_HEADERS].update(
-        {"anthropic-organization-id": ORGANIZATION, "anthropic-workspace-id": workspace}
-    )
-    return Protocol(_version(http), _betas(http, state))
-
-
-def _header(http: web.Request, name: str) -> str:
-    return http.get(ASSUMED_HEADERS, {}).get(name) or http.headers.get(name, "")
+    headers = _as_read(http)
+    http[RESPONSE_HEADERS].update(account_headers(headers, state))
+    return protocol_of(headers, state)
 
 
 def check_credential(http: web.Request, expected: str | None) -> None:
-    scheme, _, token = http.headers.get("authorization", "").partition(" ")
+    _check_key(_as_read(http), expected)
+
+
+def account_headers(headers: Mapping[str, str], state: MockState) -> dict[str, str]:
+    """For the response, if the key is accepted. It belongs to whichever workspace the client names."""
+    _check_key(headers, state.settings.api_key)
+    named = headers.get("anthropic-workspace-id", "")
+    workspace = named if named and WORKSPACE.fullmatch(named) else DEFAULT_WORKSPACE
+    return {"anthropic-organization-id": ORGANIZATION, "anthropic-workspace-id": workspace}
+
+
+def protocol_of(headers: Mapping[str, str], state: MockState) -> Protocol:
+    return Protocol(_version(headers), _betas(headers, state))
+
+
+def _as_read(http: web.Request) -> Mapping[str, str]:
+    if ASSUMED_HEADERS not in http and "anthropic-beta" not in http.headers:
+        return http.headers
+    headers = http.headers.copy()
+    headers["anthropic-beta"] = ",".join(headers.getall("anthropic-beta", ()))
+    headers.update(http.get(ASSUMED_HEADERS, {}))
+    return headers
+
+
+def _check_key(headers: Mapping[str, str], expected: str | None) -> None:
+    scheme, _, token = headers.get("authorization", "").partition(" ")
     bearer = token.strip() if scheme.lower() == "bearer" else ""
-    key = _header(http, "x-api-key").strip() or bearer
+    key = headers.get("x-api-key", "").strip() or bearer
     if not key:
         raise ApiError("x-api-key header is required", 401)
     if expected is not None and not compare_digest(ascii(key), ascii(expected)):
         raise ApiError("invalid x-api-key", 401)
 
 
-def _version(http: web.Request) -> str:
-    version = _header(http, "anthropic-version")
+def _version(headers: Mapping[str, str]) -> str:
+    version = headers.get("anthropic-version")
     if not version:
         raise ApiError("anthropic-version: header is required")
     if version == WITHDRAWN_VERSION:
@@ -70,8 +88,8 @@ def _version(http: web.Request) -> str:
     return version
 
 
-def _betas(http: web.Request, state: MockState) -> frozenset[str]:
-    listed = ",".join(http.headers.getall("anthropic-beta", ())).split(",")
+def _betas(headers: Mapping[str, str], state: MockState) -> frozenset[str]:
+    listed = headers.get("anthropic-beta", "").split(",")
     betas = frozenset(name for item in listed if (name := item.strip()))
     if unknown := sorted(betas - KNOWN_BETAS):
         if state.settings.strict:

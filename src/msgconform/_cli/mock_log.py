@@ -2,50 +2,56 @@
 
 import logging
 import os
-import queue
 import sys
 import threading
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from msgconform.mock_server.control import request_log
-
 MAX_WAITING_LINES = 10_000
+GATHER_SECONDS = 0.05
 FLUSH_SECONDS = 1.0
 STDERR = 2
 
 
 class _BackgroundHandler(logging.Handler):
+    """Writes lines in batches, since waking a thread for each would cost more than a reply."""
+
     def __init__(self) -> None:
         super().__init__()
-        self._lines: queue.SimpleQueue[str] = queue.SimpleQueue()
-        self._writer = threading.Thread(target=self._write, name="msgconform-log", daemon=True)
+        self.lines: deque[str] = deque(maxlen=MAX_WAITING_LINES)
+        self._is_finished = threading.Event()
+        self._writer = threading.Thread(target=self._write_until_finished, name="msgconform-log", daemon=True)
         self._writer.start()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if self._lines.qsize() < MAX_WAITING_LINES:
-            self._lines.put(f"msgconform: {self.format(record)}\n")
+        self.lines.append(self.format(record))
 
     def finish(self) -> None:
-        self._lines.put("")
+        self._is_finished.set()
         self._writer.join(FLUSH_SECONDS)
 
+    def _write_until_finished(self) -> None:
+        while not self._is_finished.wait(GATHER_SECONDS):
+            self._write()
+        self._write()
+
     def _write(self) -> None:
+        text = "".join([f"msgconform: {self.lines.popleft()}\n" for _ in range(len(self.lines))])
+        data = text.encode(getattr(sys.stderr, "encoding", "utf-8"), "backslashreplace")
         # Not through sys.stderr, whose lock a blocked thread would hold against the interpreter's exit.
-        encoding = getattr(sys.stderr, "encoding", "utf-8")
-        while line := self._lines.get():
-            with suppress(OSError):
-                os.write(STDERR, line.encode(encoding, "backslashreplace"))
+        with suppress(OSError):
+            while data:
+                data = data[os.write(STDERR, data) :]
 
 
 @contextmanager
-def logging_to_stderr(*, each_request: bool) -> Iterator[None]:
+def logging_to_stderr() -> Iterator[Callable[[str], None]]:
+    """Also gives a way to add a line without the cost of `logging`."""
     handler = _BackgroundHandler()
     logging.root.addHandler(handler)
-    request_log.logger.setLevel(logging.INFO if each_request else logging.WARNING)
     try:
-        yield
+        yield handler.lines.append
     finally:
-        request_log.logger.setLevel(logging.NOTSET)
         logging.root.removeHandler(handler)
         handler.finish()

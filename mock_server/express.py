@@ -1,0 +1,143 @@
+"""Answers an ordinary request for a message in one step, from its bytes to those of the response.
+
+aiohttp alone would take as long as the mock's own work. Here the request passes the same validation and
+generation, and gets the same response. Whatever is unusual, refused or heavy is declined before anything
+has changed, and aiohttp then serves it from the start.
+"""
+
+import re
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from email.utils import formatdate
+from functools import lru_cache
+
+import orjson
+from aiohttp import web
+
+from msgconform.mock_server.control.director import DIRECTOR
+from msgconform.mock_server.control.fault_header import FAULT_HEADER
+from msgconform.mock_server.control.journal import Heading, OpenEntry
+from msgconform.mock_server.control.request_log import gist_of
+from msgconform.mock_server.control.sessions import cache_scope
+from msgconform.mock_server.endpoints.responses import SERVER_NAME, STREAM_HEADERS
+from msgconform.mock_server.errors import ApiError
+from msgconform.mock_server.generation import generate
+from msgconform.mock_server.state import STATE
+from msgconform.mock_server.validation import pipeline
+from msgconform.mock_server.validation.headers import Protocol, account_headers, protocol_of
+from msgconform.mock_server.validation.json_text import parse_json_object
+from msgconform.mock_server.wire.events import stream_events
+from msgconform.mock_server.wire.message import message_json
+from msgconform.mock_server.wire.sse import sse_frames
+from msgconform.mock_server.workers import MAX_LIGHT_BYTES, if_light
+
+MAX_HEAD_BYTES = 8000
+MAX_REMEMBERED_HEADS = 128
+HEAD = re.compile(rb"POST (/v1/messages(?:\?beta=true)?) HTTP/1\.1\r\n((?:[A-Za-z0-9-]+:[ -~]*\r\n){1,100})")
+CONTENT_LENGTH = re.compile(rb"\r\n(?i:content-length): ([1-9][0-9]{0,8})\r\n")
+NEED_MORE_THAN_A_REPLY = frozenset(
+    {"transfer-encoding", "content-encoding", "expect", "upgrade", "origin", FAULT_HEADER}
+)
+JSON_TYPES = ("application/json", "application/json; charset=utf-8")
+
+
+@dataclass(slots=True)
+class Head:
+    """What follows from the head of a request, whatever the length of its body."""
+
+    heading: Heading
+    protocol: Protocol
+    cache_scope: str
+    response_lines: str
+
+
+class Express:
+    def __init__(self, app: web.Application) -> None:
+        self._state = app[STATE]
+        self._director = app[DIRECTOR]
+        self._is_open = self._state.settings.is_plain
+        self._max_length = min(MAX_LIGHT_BYTES, self._state.settings.max_body_bytes)
+        self._known_head = lru_cache(MAX_REMEMBERED_HEADS)(self._read_head)
+
+    def recognise(self, data: bytes) -> tuple[Head, int, int] | None:
+        """The head of the ordinary request that the data begins with, and the start and end of its body."""
+        start = data.find(b"\r\n\r\n", 0, MAX_HEAD_BYTES) + 4
+        length = CONTENT_LENGTH.search(data, 0, start)
+        if not (length and self._is_open and int(length[1]) <= self._max_length):
+            return None
+        head = self._known_head(data[: length.start(1)] + data[length.end(1) : start - 2])
+        return (head, start, start + int(length[1])) if head else None
+
+    def answer(self, head: Head, body: bytes) -> bytes | None:
+        try:
+            return if_light(self._answer, head, body) if self._director.is_idle else None
+        except Exception:  # aiohttp's path meets it too, and knows how to tell the client.
+            return None
+
+    def _read_head(self, text: bytes) -> Head | None:
+        if not (match := HEAD.fullmatch(text)):
+            return None
+        lines = [line.partition(":") for line in match[2].decode().splitlines()]
+        headers = {name.lower(): value.strip() for name, _, value in lines}
+        if (
+            len(headers) < len(lines)
+            or "host" not in headers
+            or not NEED_MORE_THAN_A_REPLY.isdisjoint(headers)
+            or headers.get("connection", "keep-alive").lower() != "keep-alive"
+            or headers.get("content-type", JSON_TYPES[0]).lower() not in JSON_TYPES
+        ):
+            return None
+        try:
+            account, protocol = account_headers(headers, self._state), protocol_of(headers, self._state)
+        except ApiError:
+            return None
+        lines_to_send = _lines({"Server": SERVER_NAME, **account})
+        return Head(
+            Heading("POST", match[1].decode(), headers), protocol, cache_scope(headers), lines_to_send
+        )
+
+    def _answer(self, head: Head, body: bytes) -> bytes:
+        state, started = self._state, time.monotonic()
+        request = pipeline.validate(parse_json_object(body), pipeline.CREATE_MESSAGE, head.protocol, state)
+        ids, is_stream = state.ids_for_next_exchange(), bool(request.body.get("stream"))
+        state.rate_limiter.admit()
+        reply = generate(request, state, ids, cache_scope=head.cache_scope)
+        state.threads.remember(request, reply)
+        limits = state.rate_limiter.charge(reply.usage)
+        message = orjson.dumps(message_json(reply))
+
+        entry = OpenEntry(ids.next("req"), state.clock.microseconds(), head.heading)
+        entry.status, entry.content_length = 200, len(body)
+        entry.gist = gist_of(reply, is_stream=is_stream)
+        entry.keep_body(body)
+        entry.keep_reply(message)
+        state.exchanges += 1
+        state.journal.add(entry)
+
+        date = _date(int(time.time()))
+        common = f"Date: {date}\r\nrequest-id: {entry.id}\r\n{head.response_lines}{_lines(limits)}"
+        if is_stream:
+            frames = b"".join(sse_frames(stream_events(reply), padding_seed=reply.id))
+            response = STREAM % (common.encode(), len(frames), frames)
+        else:
+            response = MESSAGE % (len(message), common.encode(), message)
+        state.log_request(entry, time.monotonic() - started)
+        return response
+
+
+def _lines(headers: Mapping[str, str]) -> str:
+    return "\r\n".join(map(": ".join, headers.items())) + "\r\n"
+
+
+@lru_cache(maxsize=1)
+def _date(second: int) -> str:
+    return formatdate(second, usegmt=True)
+
+
+MESSAGE = b"HTTP/1.1 200 OK\r\nContent-Type: application/json\r\nContent-Length: %d\r\n%b\r\n%b"
+STREAM = (
+    b"HTTP/1.1 200 OK\r\n"
+    + _lines({**STREAM_HEADERS, "Transfer-Encoding": "chunked"}).encode()
+    + b"%b\r\n%x\r\n%b\r\n0\r\n\r\n"
+)
