@@ -4,9 +4,12 @@ import re
 from itertools import chain, repeat
 
 from msgconform._common.masking import MASK
+from msgconform._common.recording import Request, Response
 from msgconform._common.text import shell_word, shorten
 from msgconform.harness.exchange import Exchange
+from msgconform.harness.gateway.trip import Ending
 from msgconform.harness.seen import Seen
+from msgconform.harness.wire.values import Json
 from msgconform.reports.result import Evidence, TimedEvent
 
 LONGEST_BODY_KEPT = 256 * 1024
@@ -19,24 +22,50 @@ _TRANSPORT_HEADERS = ("host", "content-length", "accept-encoding", "connection",
 
 def evidence_of(seen: Seen, *, with_events: bool) -> Evidence:
     exchange = seen.exchange
-    request, response, arrivals = exchange.request, exchange.response, exchange.arrivals
+    arrivals = exchange.arrivals
     return Evidence(
         id=exchange.id,
         curl=_curl_line(exchange),
-        request={
-            "method": request.method,
-            "path": request.path,
-            "headers": dict(request.headers),
-            "body": _text(request.body and request.body.rstrip(b" ")),
-        },
-        response=None
-        if response is None
-        else {"status": response.status, "headers": dict(response.headers), "body": _text(response.body)},
+        request=_request(exchange.request),
+        response=_response(exchange.response) if exchange.response else None,
         fault=exchange.fault.detail if exchange.fault else None,
         first_byte_seconds=round(arrivals[0].seconds, 3) if arrivals else None,
         seconds=round(seen.seconds, 3) if arrivals else None,
         events=_timeline(seen) if with_events else [],
+        backend=_backend(exchange),
     )
+
+
+def _request(request: Request) -> Json:
+    body = _text(request.body and request.body.rstrip(b" "))
+    return {"method": request.method, "path": request.path, "headers": dict(request.headers), "body": body}
+
+
+def _response(response: Response) -> Json:
+    return {"status": response.status, "headers": dict(response.headers), "body": _text(response.body)}
+
+
+def _backend(exchange: Exchange) -> Json | None:
+    if not exchange.trips:
+        return None
+    trip, arrivals = exchange.trips[-1], exchange.arrivals
+    # Retries and staged pauses would be measured too.
+    is_timed = arrivals and len(exchange.trips) == 1 and not (exchange.is_staged or exchange.fault)
+    return {
+        "api": trip.api.value,
+        "attempts": len(exchange.trips),
+        "request": _request(trip.request),
+        "response": _response(trip.response),
+        "fault": None if trip.ending is Ending.WHOLE else f"the backend {trip.ending}",
+        "added_first_byte_seconds": _added(arrivals[0].seconds, trip.first_byte_seconds)
+        if is_timed
+        else None,
+        "added_seconds": _added(arrivals[-1].seconds, trip.seconds) if is_timed else None,
+    }
+
+
+def _added(at_client: float, at_backend: float) -> float:
+    return round(max(0.0, at_client - at_backend), 4)
 
 
 def _timeline(seen: Seen) -> list[TimedEvent]:

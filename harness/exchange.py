@@ -7,6 +7,7 @@ from email.utils import parsedate_to_datetime
 from enum import StrEnum
 
 from msgconform._common.recording import Request, Response
+from msgconform.harness.gateway.trip import Trip
 
 # Busy rather than broken: retried, and never a defect.
 THROTTLE_STATUSES = frozenset({429, 503, 529})
@@ -44,6 +45,10 @@ class Purpose(StrEnum):
     SDK_STREAM = "sdk-stream"
     SDK_TOOL_LOOP = "sdk-tool-loop"
     SDK_ERROR = "sdk-error"
+    # In gateway mode, the backend answers on cue: in some way, slowly, or to a client that leaves.
+    STAGED = "staged"
+    PACED = "paced"
+    HANG_UP = "hang-up"
     # The rest relate a request to the earlier ones named in `Probe.against`.
     REPEAT = "repeat"
     TWIN = "twin"
@@ -58,6 +63,8 @@ class Purpose(StrEnum):
     CACHE_MISS = "cache-miss"
     NEXT_PAGE = "next-page"
     LOOKUP = "lookup"
+    # The backend sends awkwardly what it sent plainly before.
+    QUIRK = "quirk"
 
 
 class Standing(StrEnum):
@@ -129,6 +136,10 @@ class Exchange:
     # Recorders strip headers, so a missing one means nothing in a recording.
     is_recording: bool = False
     was_retried: bool = False
+    # What the backend saw of it, in gateway mode and for the messages endpoint; None otherwise.
+    trips: tuple[Trip, ...] | None = None
+    # The backend answered on a case's cue, not as the mock would.
+    is_staged: bool = False
 
 
 _ROUTES = (

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from msgconform.harness.evidence import evidence_of
-from msgconform.harness.rules import RULES
+from msgconform.harness.rules import RULES, rules_for
 from msgconform.harness.rules.base import Broken, Distinct, Held, Undecided, Unsupported
 from msgconform.harness.seen import Seen
 from msgconform.harness.wire.events import Event
@@ -78,7 +78,7 @@ def verdicts_on(seen: Seen) -> Judgement:
     exchange = seen.exchange
     unshown = Evidence(exchange.id, curl="", request={}, response=None, fault=None)
     judgement = Judgement(unshown, "", seen.input_tokens or 0, seen.output_tokens or 0)
-    for rule_id, rule in () if exchange.probe.is_step else RULES.items():
+    for rule_id, rule in () if exchange.probe.is_step else rules_for(seen).items():
         has_held = False
         for verdict in rule.check(seen):
             if type(verdict) is Held:

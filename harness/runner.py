@@ -1,49 +1,56 @@
 """Runs cases without pytest, for callers in Python."""
 
 from collections.abc import Collection, Sequence
-from contextlib import closing
-from fnmatch import fnmatchcase
+from contextlib import closing, nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 from msgconform._common.errors import MsgconformError
 from msgconform.harness.baseline import write_baseline
 from msgconform.harness.cases import CASES, MARKERS, in_running_order
-from msgconform.harness.cases.base import Case
+from msgconform.harness.cases.base import GATEWAY_AREA, Case
 from msgconform.harness.cases.replay import users_cases
+from msgconform.harness.gateway.place import OpenBackend
 from msgconform.harness.judge import Obstacle, Outcome
 from msgconform.harness.live.client import Client
 from msgconform.harness.live.obstacles import OVER_BUDGET, Diagnosis, LeftOut
 from msgconform.harness.live.preflight import CASE_ID, run_preflight
 from msgconform.harness.live.prober import Link, Prober
 from msgconform.harness.live.settings import Settings
+from msgconform.harness.patterns import matches_any
 from msgconform.harness.plan import Planned, make_plan, spare_tokens
-from msgconform.harness.rules import RULES
+from msgconform.harness.rules import GATEWAY_RULES, RULES
 from msgconform.harness.tally import Tally
 from msgconform.reports.result import Result, Status, Subject
 
 BASELINE_RETRIES = 2
+NEEDS_UPSTREAM = f"the {GATEWAY_AREA} cases need --target-upstream PORT, where the suite plays the backend"
 
 
 def tally_for(settings: Settings) -> Tally:
     subject = Subject("target", str(settings.addresses[0]), settings.model)
     client_id = settings.client.id if settings.client else None
+    enabled = settings.profile.enabled.union(GATEWAY_RULES if settings.upstream else ())
     return Tally(
         subject,
         strict=settings.strict,
-        profile=settings.profile,
+        profile=replace(settings.profile, enabled=enabled),
         baseline=settings.baseline,
         client_id=client_id,
     )
 
 
 def suite_for(settings: Settings) -> list[Case]:
-    return in_running_order([*CASES, *users_cases(settings.fixtures)])
+    bundled = (case for case in CASES if settings.upstream or case.area != GATEWAY_AREA)
+    return in_running_order([*bundled, *users_cases(settings.fixtures)])
 
 
 def select(cases: Sequence[Case], markers: Collection[str]) -> list[Case]:
     """The cases with any of the markers; without one, all that are not costly."""
     for unknown in sorted(set(markers) - set(MARKERS)):
         raise MsgconformError(f"there is no marker {unknown!r}; choose from {', '.join(MARKERS)}")
+    if GATEWAY_AREA in markers and all(case.area != GATEWAY_AREA for case in cases):
+        raise MsgconformError(NEEDS_UPSTREAM)
     return [case for case in cases if (set(markers) & set(case.markers) if markers else not case.is_costly)]
 
 
@@ -67,14 +74,10 @@ def _misses_a_known_pass(case: Case, prober: Prober) -> bool:
     blocked = [aim for aim, obstacle in outcome.obstacles.items() if obstacle.status is Status.INCONCLUSIVE]
     undecided = {rule_id for judgement in outcome.judgements for rule_id in judgement.undecided}
     judged = {rule_id for judgement in outcome.judgements for rule_id in (*judgement.held, *judgement.broken)}
-    aimed = (rule_id for rule_id in baseline.passing - judged if _matches_any(rule_id, case.aims))
+    aimed = (rule_id for rule_id in baseline.passing - judged if matches_any(rule_id, case.aims))
     return any(
-        baseline.expects_pass(one) and (one in undecided or _matches_any(one, blocked)) for one in aimed
+        baseline.expects_pass(one) and (one in undecided or matches_any(one, blocked)) for one in aimed
     )
-
-
-def _matches_any(rule_id: str, patterns: Sequence[str]) -> bool:
-    return any(fnmatchcase(rule_id, pattern) for pattern in patterns)
 
 
 def conclude(tally: Tally, suite: Sequence[Case], ids_run: Collection[str]) -> Result:
@@ -96,18 +99,26 @@ def update_baseline(path: Path, result: Result, ids_run: Collection[str]) -> str
     return f"Baseline written: {path}"
 
 
-def run_cases(settings: Settings, cases: Sequence[Case]) -> Result:
+def run_cases(settings: Settings, cases: Sequence[Case], open_backend: OpenBackend) -> Result:
     tally, ids_run = tally_for(settings), set()
-    with closing(Client(settings)) as client:
+    listener = open_backend(settings.upstream) if settings.upstream else nullcontext()
+    with closing(Client(settings)) as client, listener as backend:
         try:
-            facts, outcome = run_preflight(settings, client)
+            facts, outcome = run_preflight(settings, client, backend)
         except Diagnosis as diagnosis:
             tally.diagnosis = str(diagnosis)
             return tally.result()
         tally.subject, tally.claude_model = facts.subject, facts.claude_model
         tally.add(outcome)
         plan = make_plan([case for case in cases if settings.wants(case.id)], settings, facts)
-        link = Link(settings, client, facts, spare_tokens(plan, settings), diagnosis=outcome.diagnosis)
+        link = Link(
+            settings,
+            client,
+            facts,
+            spare_tokens(plan, settings),
+            diagnosis=outcome.diagnosis,
+            backend=backend,
+        )
         for planned in plan:
             prober = Prober(link, planned.case.id, planned.worst_case)
             if run_planned(planned, prober) != OVER_BUDGET:

@@ -14,7 +14,7 @@ from msgconform.harness.finding_log import FindingLog, Pages
 from msgconform.harness.judge import Judgement, Obstacle, Outcome
 from msgconform.harness.profile import Profile
 from msgconform.harness.readiness.assess import assess_clients
-from msgconform.harness.rules import RULES
+from msgconform.harness.rules import GATEWAY_RULES, RULES
 from msgconform.harness.rules.base import Distinct, Rule
 from msgconform.harness.waivers import case_of
 from msgconform.harness.wire.values import Json
@@ -158,6 +158,8 @@ class Tally:
             return Status.PASS, None
         if rule.id in self._unsupported:
             return Status.UNSUPPORTED, self._unsupported[rule.id]
+        if rule.id in GATEWAY_RULES and rule.id not in self._profile.enabled:
+            return Status.SKIPPED, f"judged only with {rule.only_with}"
         if self.subject.kind == "recordings":
             return Status.INCONCLUSIVE, self._undecided.get(rule.id, "no recorded exchange exercises it")
         return self._why_not_exercised(rule, every_case_ran)

@@ -11,7 +11,7 @@ _CHARACTER_WIDTH, _PADDING = 6.4, 7
 
 def badge_message(result: Result) -> tuple[str, str]:
     """The text and its colour."""
-    counts = result.counts()
+    counts = result.counts(for_score=True)
     must, should = counts[Level.MUST], counts[Level.SHOULD]
     if must[Status.FAIL]:
         return f"{must[Status.FAIL]} must failing" + (", incomplete" if result.diagnosis else ""), RED

@@ -114,6 +114,13 @@ FEATURES = (
         "hosted.*",
     ),
 )
+GATEWAY_FEATURES = (
+    Feature("Requests arrive whole", "", "forward.text forward.tools forward.tool-results", "forward.*"),
+    Feature("Replies arrive whole", "", "relay.text relay.tool-calls relay.stop-reason", "relay.*"),
+    Feature("Awkward backends", "", "quirk.byte-by-byte quirk.empty-deltas", "quirk.*"),
+    Feature("Failing backends", "", "failure.never-success failure.retry-kept", "failure.*"),
+    Feature("Events pass as they come", "", "flow.text", "flow.*"),
+)
 
 
 @dataclass(frozen=True)
@@ -126,7 +133,8 @@ class FeatureRow:
 
 def feature_rows(result: Result) -> list[FeatureRow]:
     """Waivers are ignored: a known failure is still one to whoever uses the feature."""
-    return [FeatureRow(feature.name, *_standing(feature, result)) for feature in FEATURES]
+    features = (*GATEWAY_FEATURES, *FEATURES) if result.gateway else FEATURES
+    return [FeatureRow(feature.name, *_standing(feature, result)) for feature in features]
 
 
 def _standing(feature: Feature, result: Result) -> tuple[Support, list[RuleResult]]:

@@ -43,7 +43,7 @@ def _head(result: Result) -> Iterator[str]:
     counts = result.counts().items()
     yield table(["Rules", *Status], ([level, *map(str, row.values())] for level, row in counts))
     profile = f", profile {code(result.profile)}" if result.profile else ""
-    facts = filter(None, [wording.spending(result), wording.latency(result)])
+    facts = filter(None, [wording.spending(result), wording.latency(result), wording.gateway_latency(result)])
     yield f"msgconform {prose(result.version)}, {prose(result.started)}{profile}: {'; '.join(facts)}."
     if result.drifts:
         yield "### Changes from the baseline"

@@ -1,5 +1,6 @@
 """Reads a result.json back."""
 
+from collections.abc import Sequence
 from dataclasses import fields, is_dataclass
 from enum import Enum
 from functools import cache
@@ -34,7 +35,7 @@ def result_from(document: dict[str, Any]) -> Result:
 
 
 def _build(kind: Any, value: Any) -> Any:
-    if get_origin(kind) is list:
+    if get_origin(kind) in (list, Sequence):
         return [_build(get_args(kind)[0], member) for member in value]
     if is_dataclass(kind) and isinstance(kind, type):
         known = _field_types(kind).items()

@@ -1,11 +1,15 @@
 """The result of a run, field for field as in result.json (schemas/result.json)."""
 
 from collections import Counter
-from dataclasses import asdict, dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, is_dataclass
 from enum import StrEnum
+from statistics import median
 from typing import Any
 
 FORMAT = 1
+# The areas of the rules that only gateway mode judges.
+GATEWAY_AREAS = ("forward", "relay", "quirk", "failure", "flow")
 
 
 class Level(StrEnum):
@@ -45,8 +49,9 @@ class RuleResult:
     breaks: list[str]
     reason: str | None
     held: int
-    findings: list[Finding]
-    waived: list[Finding]
+    # Not lists where they are so many that they wait on disk.
+    findings: Sequence[Finding]
+    waived: Sequence[Finding]
 
     @property
     def area(self) -> str:
@@ -104,6 +109,8 @@ class Evidence:
     seconds: float | None = None
     # Of a stream in which an event breaks a rule. A finding's `event` counts these from 1.
     events: list[TimedEvent] = field(default_factory=list)
+    # In gateway mode, the gateway's last request to its backend, and the answer.
+    backend: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -144,6 +151,18 @@ class Result:
         return next((client for client in self.clients if client.id == self.target_client), None)
 
     @property
+    def gateway(self) -> dict[str, Any] | None:
+        """What a run in gateway mode measured: the median and the 95th percentile of the time added."""
+        sides = [one.backend for one in self.exchanges if one.backend]
+        if not sides:
+            return None
+        summary: dict[str, Any] = {"api": sides[0]["api"], "exchanges": len(sides)}
+        for name in ("added_first_byte_seconds", "added_seconds"):
+            times = sorted(side[name] for side in sides if side[name] is not None)
+            summary[name] = {"median": median(times), "p95": times[len(times) * 95 // 100]} if times else None
+        return summary
+
+    @property
     def failures(self) -> list[RuleResult]:
         """Gravest first, but the refusal of a valid request comes before any fault in its error."""
         failed = [rule for rule in self.rules if rule.status is Status.FAIL]
@@ -176,8 +195,10 @@ class Result:
             is_open |= client.fitness is Fitness.UNKNOWN
         return 1 if has_failed else 2 if is_open else 0
 
-    def counts(self) -> dict[Level, dict[Status, int]]:
-        found = Counter((rule.level, rule.status) for rule in self.rules)
+    def counts(self, *, for_score: bool = False) -> dict[Level, dict[Status, int]]:
+        """A server that was not run as a gateway loses no score by the rules of gateway mode."""
+        left_out = GATEWAY_AREAS if for_score and not self.gateway else ()
+        found = Counter((rule.level, rule.status) for rule in self.rules if rule.area not in left_out)
         return {level: {status: found[level, status] for status in Status} for level in Level}
 
     def broken_count(self, level: Level) -> int:
@@ -187,8 +208,14 @@ class Result:
         return next((exchange for exchange in self.exchanges if exchange.id == finding.exchange), None)
 
     def to_json(self) -> dict[str, Any]:
-        return {"format": FORMAT, "passed": self.passed, **asdict(self, dict_factory=_plain)}
+        return {"format": FORMAT, "passed": self.passed, "gateway": self.gateway, **_plain(self)}
 
 
-def _plain(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    return {key: value.value if isinstance(value, StrEnum) else value for key, value in pairs}
+def _plain(value: Any) -> Any:
+    if isinstance(value, str):
+        return value.value if isinstance(value, StrEnum) else value
+    if isinstance(value, Sequence):
+        return [_plain(member) for member in value]
+    if isinstance(value, dict):
+        return {key: _plain(member) for key, member in value.items()}
+    return _plain(vars(value)) if is_dataclass(value) else value

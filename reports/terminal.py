@@ -106,6 +106,8 @@ def _summary(result: Result) -> Iterator[Line]:
         yield f"{level:6}" + "".join(f"  {row[status]:>{max(4, len(status))}}" for status in Status), ""
     yield "", ""
     yield wording.spending(result), ""
+    if added := wording.gateway_latency(result):
+        yield added, ""
     yield from ((f"BASELINE: {drift.rule} {drift.change}", RED) for drift in result.drifts)
     if result.drifts:
         yield "If that is as it should be, run again with --target-update-baseline.", ""

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from statistics import median
 
-from msgconform._common.text import counted
-from msgconform.reports.result import Finding, Fitness, Level, Readiness, Result, RuleResult, Status
+from msgconform._common.text import counted, shell_word
+from msgconform.reports.result import Evidence, Finding, Fitness, Level, Readiness, Result, RuleResult, Status
+from msgconform.reports.side_by_side import in_columns
 
 MOST_EXAMPLES = 3
 LONGEST_CURL = 4000
@@ -25,7 +26,7 @@ def verdict(result: Result) -> str:
         return "INCOMPLETE"
     if result.drifts:
         return f"FAILED: {counted(len(result.drifts), 'change')} from the baseline"
-    counts = result.counts()
+    counts = result.counts(for_score=True)
     caveats = [
         (counts[Level.MUST][Status.WAIVED], "must rule", "waived"),
         (counts[Level.SHOULD][Status.FAIL], "should rule", "broken"),
@@ -57,7 +58,9 @@ def examples(rule: RuleResult) -> list[Finding]:
     by_kind: dict[str, Finding] = {}
     for finding in rule.findings or rule.waived:
         by_kind.setdefault("".join(filter(str.isalpha, finding.expected.partition(", since")[0])), finding)
-    return list(by_kind.values())[:MOST_EXAMPLES]
+        if len(by_kind) == MOST_EXAMPLES:
+            break
+    return list(by_kind.values())
 
 
 def frequency(rule: RuleResult) -> str:
@@ -76,13 +79,26 @@ def latency(result: Result) -> str | None:
     )
 
 
+def gateway_latency(result: Result) -> str | None:
+    if not (gateway := result.gateway) or not gateway["added_seconds"]:
+        return None
+    first, last = (
+        f"{times['median'] * 1000:.1f} ms to the {byte} byte (95th percentile {times['p95'] * 1000:.1f} ms)"
+        for byte, times in (
+            ("first", gateway["added_first_byte_seconds"]),
+            ("last", gateway["added_seconds"]),
+        )
+    )
+    return f"before a {gateway['api']} backend, the gateway adds a median of {first} and {last}"
+
+
 def duration(seconds: float) -> str:
     return f"{seconds * 1000:.0f} ms" if seconds < 1 else f"{seconds:.1f} s"
 
 
 def score(result: Result, level: Level) -> str:
     """Out of every rule of the level, so that running fewer cases never raises it."""
-    row = result.counts()[level]
+    row = result.counts(for_score=True)[level]
     return f"{row[Status.PASS]} of {sum(row.values())}"
 
 
@@ -100,10 +116,21 @@ def first_few(names: Sequence[str], most: int) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
+def rerun_advice(evidence: Evidence) -> str:
+    """curl alone would find the backend gone."""
+    return f"# run the same command with -k {shell_word(evidence.id.rpartition('#')[0])}"
+
+
+def shows_both_requests(rule: RuleResult, evidence: Evidence | None) -> bool:
+    return bool(evidence and evidence.backend and evidence.curl and rule.area == "forward")
+
+
 def short_curl(result: Result, finding: Finding) -> str | None:
     """For places where a long line would bury the rest."""
     if (evidence := result.evidence_for(finding)) is None:
         return None
+    if evidence.backend:
+        return rerun_advice(evidence)
     return evidence.curl if len(evidence.curl) <= LONGEST_CURL else "# a long curl line: see result.json"
 
 
@@ -118,9 +145,12 @@ def describe(finding: Finding) -> list[str]:
 def account(rule: RuleResult, result: Result) -> list[str]:
     """A broken rule in plain lines, which are not yet safe to print."""
     lines = []
-    for first in examples(rule)[:1]:
+    shown = examples(rule)
+    for first in shown[:1]:
         lines += describe(first)
-        for other in examples(rule)[1:]:
+        if (evidence := result.evidence_for(first)) and shows_both_requests(rule, evidence):
+            lines += [f"        {line}" for line in in_columns(evidence, first)]
+        for other in shown[1:]:
             lines.append(f"also      {other.exchange}: expected {other.expected}; actual {other.actual}")
         lines.append(f"breaks    {', '.join(rule.breaks) or 'no known client'}")
         if rule.level is not Level.INFO and (curl := short_curl(result, first)):

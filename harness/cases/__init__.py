@@ -7,13 +7,13 @@ from msgconform.harness.cases.base import REGISTERED, Case
 AREAS = (
     *("basics", "requests", "stream", "stop", "tools", "prompt", "thinking", "output", "citations", "cache"),
     *("count", "models", "files", "claude_code", "sdk", "timing", "generated", "promises", "fixtures"),
-    *("hosted", "batches", "auth", "refusals", "overflow"),
+    *("hosted", "batches", "auth", "refusals", "overflow", "gateway"),
 )
 MARKERS = (*AREAS, "quick", "costly", "all")
 _MODULES = (
     *("replay", "placements", "fields", "stream", "stop", "tools", "tool_values", "prompt", "thinking"),
     *("output", "citations", "cache", "count", "resources", "claude_code", "sdk", "timing", "generated"),
-    *("promises", "hosted", "auth", "refusals", "overflow"),
+    *("promises", "hosted", "auth", "refusals", "overflow", "gateway", "gateway_flow", "gateway_failures"),
 )
 for _module in _MODULES:
     import_module(f"{__name__}.{_module}")

@@ -10,6 +10,8 @@ from msgconform.harness.live.prober import Prober
 Script = Callable[[Prober], None]
 # These areas cost money or take minutes, so they run only when named.
 COSTLY_AREAS = ("overflow", "batches", "hosted")
+# Its cases exist only with --target-upstream.
+GATEWAY_AREA = "gateway"
 
 
 @dataclass(frozen=True)

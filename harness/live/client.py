@@ -7,7 +7,7 @@ from typing import Protocol
 
 import httpx
 
-from msgconform._common.masking import Masker, is_secret_name, mask_query, secrets_in
+from msgconform._common.masking import mask_query
 from msgconform._common.recording import Request, Response
 from msgconform._common.text import printable
 from msgconform.harness.exchange import Arrival, TransportFault
@@ -21,7 +21,6 @@ from msgconform.harness.live.transfer import Transfer
 # Sent when the user has no key: many servers want one and take any.
 PLACEHOLDER_KEY = "msgconform-no-key"
 _WRONG_KEY = "msgconform-wrong-key"
-_SHORTEST_LIKELY_SECRET = 16
 
 
 @dataclass(frozen=True)
@@ -39,14 +38,9 @@ class Sender(Protocol):
 class Client:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        address = settings.addresses[0]
-        long_values = [
-            value for name, value in self._private_headers.items() if len(value) >= _SHORTEST_LIKELY_SECRET
-        ]
-        secrets = [settings.key, *secrets_in(f"?{address.query}", settings.headers), *long_values]
-        self._masker = Masker(filter(None, secrets))
+        self._masker = settings.masker
         self._agent = f"msgconform/{version('msgconform')}"
-        self._http = open_http(address)
+        self._http = open_http(settings.addresses[0])
 
     def close(self) -> None:
         self._http.close()
@@ -78,14 +72,6 @@ class Client:
         response = Response(done.status, done.headers, bytes(done.reception.body))
         return Capture(shown, response.masked(self._masker), done.fault, tuple(done.reception.arrivals))
 
-    @property
-    def _private_headers(self) -> dict[str, str]:
-        """Any header of the user's may be a credential, save the protocol's own."""
-        given = self._settings.headers.items()
-        return {
-            name: value for name, value in given if is_secret_name(name) or not name.startswith("anthropic-")
-        }
-
     def _headers(self, outgoing: Outgoing, *, for_report: bool) -> dict[str, str]:
         settings = self._settings
         key = settings.key or PLACEHOLDER_KEY
@@ -98,7 +84,7 @@ class Client:
         for name in outgoing.auth_headers:
             headers.setdefault(name, f"Bearer {key}" if name == "authorization" else key)
         for name, value in settings.headers.items():
-            is_private = for_report and name in self._private_headers
+            is_private = for_report and name in settings.private_headers
             # The user's betas go beside those that a case needs.
             own = f",{headers[name]}" if name == "anthropic-beta" and name in headers else ""
             headers[name] = "$HEADER_" + re.sub(r"\W", "_", name).upper() if is_private else value + own

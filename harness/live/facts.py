@@ -40,6 +40,8 @@ class Facts:
     turns_thinking_off: bool = False
     thinking_room: int = 0
     seconds_per_token: float = 0.0
+    # In gateway mode, the API in which the gateway talks to its backend.
+    backend_api: str = ""
     # Features that the target is known not to offer, each with how we know.
     lacks: dict[str, str] = field(default_factory=dict)
     # Request fields ("stream", "tools", "system") that do not work at all, each with what happened.

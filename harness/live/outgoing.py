@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from msgconform.harness.gateway.performance import Cue
 from msgconform.harness.wire.values import Json, as_count, as_objects, type_of
 
 AUTH_HEADERS = ("x-api-key", "authorization")
@@ -29,6 +30,8 @@ class Outgoing:
     # Upper estimates of what the request is billed.
     input_tokens: int = 0
     output_tokens: int = 0
+    # In gateway mode, how the backend is to answer.
+    cue: Cue | None = None
 
     @property
     def cost(self) -> int:

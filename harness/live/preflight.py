@@ -1,11 +1,15 @@
 """Finds the endpoint and the model, and proves that a request works, before any case runs."""
 
+import secrets
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
 from msgconform.harness.exchange import Breakage, Probe
+from msgconform.harness.gateway.diagnosis import diagnose_gateway
+from msgconform.harness.gateway.passage import passage_of
+from msgconform.harness.gateway.switchboard import Backend
 from msgconform.harness.judge import Outcome
 from msgconform.harness.live.address import Address
 from msgconform.harness.live.client import Client
@@ -17,6 +21,7 @@ from msgconform.harness.live.prober import Link, Prober
 from msgconform.harness.live.settings import Settings
 from msgconform.harness.rules.features import is_allowed_refusal
 from msgconform.harness.seen import Seen
+from msgconform.harness.tables import model_row
 from msgconform.harness.wire.values import as_text
 
 CASE_ID = "basics::preflight"
@@ -36,23 +41,26 @@ _PLAINEST_TOOL = {
 
 
 def run_preflight(
-    settings: Settings, client: Client, notify: Callable[[str], None] = lambda _: None
+    settings: Settings,
+    client: Client,
+    backend: Backend | None,
+    notify: Callable[[str], None] = lambda _: None,
 ) -> tuple[Facts, Outcome]:
     """Raises Diagnosis if the target cannot be judged."""
-    prober, greeting = _wait_for_target(settings, client, notify)
+    prober, greeting = _wait_for_target(settings, client, backend, notify)
     with suppress(Diagnosis):  # The outcome reports it.
         _try_basics(prober, greeting)
     return prober.facts, prober.take_outcome()
 
 
 def _wait_for_target(
-    settings: Settings, client: Client, notify: Callable[[str], None]
+    settings: Settings, client: Client, backend: Backend | None, notify: Callable[[str], None]
 ) -> tuple[Prober, Seen]:
     deadline = time.monotonic() + settings.wait
     has_waited = False
     while True:
         try:
-            return _connect(settings, client)
+            return _connect(settings, client, backend)
         except Diagnosis as diagnosis:
             if not diagnosis.may_pass:
                 raise
@@ -67,21 +75,23 @@ def _wait_for_target(
         time.sleep(POLL_SECONDS)
 
 
-def _connect(settings: Settings, client: Client) -> tuple[Prober, Seen]:
+def _connect(settings: Settings, client: Client, backend: Backend | None) -> tuple[Prober, Seen]:
     first, *others = settings.addresses
     try:
-        return _connect_at(first, settings, client)
+        return _connect_at(first, settings, client, backend)
     except WrongPath:
         for address in others:
             with suppress(WrongPath):
-                return _connect_at(address, settings, client)
+                return _connect_at(address, settings, client, backend)
         raise
 
 
-def _connect_at(address: Address, settings: Settings, client: Client) -> tuple[Prober, Seen]:
+def _connect_at(
+    address: Address, settings: Settings, client: Client, backend: Backend | None
+) -> tuple[Prober, Seen]:
     # Even without a model, the answer tells a wrong path or key from a missing list.
     facts = Facts(address, model="msgconform-unnamed")
-    prober = Prober(Link(settings, client, facts), CASE_ID)
+    prober = Prober(Link(settings, client, facts, backend=backend), CASE_ID)
     listing = prober.persist(
         Outgoing("GET", "/v1/models?limit=1000", timeout=LISTING_SECONDS), Probe("model-list")
     )
@@ -91,12 +101,21 @@ def _connect_at(address: Address, settings: Settings, client: Client) -> tuple[P
     model = settings.model or next(iter(listed), None)
     facts.model = model or facts.model
     timeout = LISTING_SECONDS if listing.breakage is Breakage.GAVE_UP else None
+    # A gateway that had the answer in its cache would seem not to know the backend.
+    greeting = f"{_GREETING} ({secrets.token_hex(4)})" if backend else _GREETING
     reply = prober.persist(
-        replace(prober.post(prober.body(_GREETING)), timeout=timeout), Probe("plain-message")
+        replace(prober.post(prober.body(greeting)), timeout=timeout), Probe("plain-message")
     )
+    if settings.upstream and (diagnosis := diagnose_gateway(settings.upstream, reply)):
+        raise diagnosis
     if diagnosis := diagnose(FirstContact(settings, address, model, listing, reply)):
         raise diagnosis
     facts.served_model = as_text(reply.field("model"))
+    if passage := passage_of(reply):
+        facts.backend_api = passage.trip.api
+        # The mock then refuses what that Claude model would, whatever the gateway calls it.
+        if not passage.is_chat and model_row(forwarded := as_text(passage.forwarded.get("model"))):
+            facts.served_model = forwarded
     facts.window = settings.profile.context_window
     facts.learn_from_listing(listing)
     facts.window = facts.window or (facts.claude_model or {}).get("max_input_tokens")

@@ -5,13 +5,18 @@ import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from msgconform._common.recording import Request
 from msgconform.harness.exchange import Breakage, Exchange, Probe, Purpose, Standing, endpoint_of
-from msgconform.harness.judge import Obstacle, Outcome, judge
+from msgconform.harness.gateway.diagnosis import foreign_call
+from msgconform.harness.gateway.switchboard import Backend
+from msgconform.harness.gateway.watching import WATCHED, send_watched
+from msgconform.harness.judge import Judgement, Obstacle, Outcome, judge
 from msgconform.harness.live.client import Sender
 from msgconform.harness.live.facts import Facts, says_too_long
+from msgconform.harness.live.health import Health, garbling, obstruction
 from msgconform.harness.live.obstacles import OVER_BUDGET, Blocked, Diagnosis, Lacking, LeftOut
 from msgconform.harness.live.outgoing import Outgoing, message_request
 from msgconform.harness.live.retries import pause_before_retry
@@ -24,8 +29,6 @@ from msgconform.harness.wire.values import Json
 DEFAULT_MAX_TOKENS = 32
 # Some backends refuse a lower limit.
 BRIEF_MAX_TOKENS = 16
-# After this many requests in a row that got nowhere, the rest would only take time.
-MOST_SETBACKS = 3
 # No window is too small for less.
 _SMALLEST_OVERFLOW = 500
 
@@ -39,8 +42,9 @@ class Link:
     facts: Facts
     # Tokens of the budget that no case has claimed. Retries draw on them.
     spare: int = 0
-    setbacks: int = 0
+    health: Health = field(default_factory=Health)
     diagnosis: str | None = None
+    backend: Backend | None = None
 
 
 class Prober:
@@ -51,6 +55,7 @@ class Prober:
         self._sent = 0
         self._lock = threading.Lock()
         self._unjudged: list[Seen] = []
+        self._judged: dict[Seen, Judgement] = {}
         self._obstacles: dict[str, Obstacle] = {}
 
     def body(self, prompt: str | list[Json], max_tokens: int = DEFAULT_MAX_TOKENS, **fields: Any) -> Json:
@@ -111,7 +116,13 @@ class Prober:
             raise Diagnosis(self.link.diagnosis)
         if probe.feature:
             probe = replace(probe, standing=self._standing_of(probe.feature))
-        seen = self._checked(self.persist(outgoing, probe, against))
+        seen = self.persist(outgoing, probe, against)
+        if detour := foreign_call(seen):
+            # Whatever came of it is the backend's lack, not the gateway's fault.
+            self.amend(seen, is_step=True)
+            raise Blocked(detour)
+        if not _went_as_cued(seen):
+            self._check_health(seen)
         if probe.feature and outgoing.cost > _SMALLEST_OVERFLOW and says_too_long(seen):
             self.amend(seen, feature=None)
             window = f" of {self.facts.window:,} tokens" if self.facts.window else ""
@@ -124,7 +135,7 @@ class Prober:
         waited: list[float] = []
         while True:
             seen = self._attempt(outgoing, probe, against)
-            pause = pause_before_retry(seen, waited)
+            pause = None if _went_as_cued(seen) else pause_before_retry(seen, waited)
             if pause is None:
                 self._unjudged.append(seen)
                 return seen
@@ -155,12 +166,16 @@ class Prober:
     def take_outcome(self) -> Outcome:
         """Judges what was exchanged since the last call."""
         outcome = self.outcome_so_far()
-        self._unjudged, self._obstacles = [], {}
+        self._unjudged, self._judged, self._obstacles = [], {}, {}
         return outcome
 
     def outcome_so_far(self) -> Outcome:
         settings = self.link.settings
-        judgements = [settings.profile.apply(judge(seen)) for seen in self._unjudged]
+        # With a baseline, a case is looked at before its end too.
+        for seen in self._unjudged:
+            if seen not in self._judged:
+                self._judged[seen] = settings.profile.apply(judge(seen))
+        judgements = [self._judged[seen] for seen in self._unjudged]
         if baseline := settings.baseline:
             for judgement in judgements:
                 for rule_id in judgement.broken.keys() - judgement.waived.keys():
@@ -179,7 +194,6 @@ class Prober:
         return Standing.EXCUSED if model_lacks(self.facts.claude_model, feature) else None
 
     def _attempt(self, outgoing: Outgoing, probe: Probe, against: Sequence[Seen]) -> Seen:
-        address = self.facts.address
         with self._lock:
             if (beyond := self.spent + outgoing.cost - self._allowance) > 0:
                 if beyond > self.link.spare:
@@ -189,16 +203,22 @@ class Prober:
             self.spent += outgoing.cost
             self._sent += 1
             name = f"{self._name}#{self._sent}"
-        limit = self.link.settings.timeout or self.facts.timeout_for(outgoing)
+        link = self.link
+        limit = min(outgoing.timeout or math.inf, link.settings.timeout or self.facts.timeout_for(outgoing))
+        endpoint = endpoint_of(Request(outgoing.method, outgoing.path, {}, outgoing.body))
         try:
-            capture = self.link.client.send(address, outgoing, min(outgoing.timeout or limit, limit))
+            if link.backend and endpoint in WATCHED:
+                capture, trips = send_watched(
+                    link.backend, link.client, link.settings, self.facts, outgoing, limit
+                )
+            else:
+                capture, trips = link.client.send(self.facts.address, outgoing, limit), None
         except Diagnosis as diagnosis:
             self._give_up(diagnosis)
             raise
         if capture.response and capture.response.status >= 400:
             with self._lock:
                 self.spent -= outgoing.cost
-        endpoint = endpoint_of(replace(capture.request, path=outgoing.path))
         exchange = Exchange(
             name,
             endpoint,
@@ -206,24 +226,40 @@ class Prober:
             capture.response,
             probe,
             capture.fault,
-            address.origin,
+            self.facts.address.origin,
             capture.arrivals,
+            trips=trips,
+            is_staged=outgoing.cue is not None,
         )
         return Seen(exchange, against)
 
-    def _checked(self, seen: Seen) -> Seen:
-        link, fault = self.link, seen.exchange.fault
-        if seen.is_throttled:
-            setback = f"the server stays busy after retries ({seen.outcome})"
-        elif fault and fault.kind is Breakage.GAVE_UP:
-            setback = f"{fault.detail}; --target-timeout sets the time limit"
-        else:
-            link.setbacks = 0
-            return seen
-        link.setbacks += 1
-        if link.setbacks >= MOST_SETBACKS:
-            self._give_up(Diagnosis(f"{MOST_SETBACKS} requests in a row got nowhere: {setback}."))
-        raise Blocked(setback)
+    def _check_health(self, seen: Seen) -> None:
+        if diagnosis := self.link.health.count(seen):
+            self._give_up(diagnosis)
+        if setback := obstruction(seen):
+            raise Blocked(setback)
+        if not diagnosis and self.link.health.wants_control(seen) and not self._still_answers():
+            # It says nothing of the request that happened to meet it.
+            self.amend(seen, is_step=True)
+            diagnosis = Diagnosis(f"No request gets a reply that can be read: {garbling(seen)}.")
+            self._give_up(diagnosis)
+            raise diagnosis
+
+    def _still_answers(self) -> bool:
+        """Whether the plainest request works in either form."""
+        forms: list[Json] = [{}] if "stream" in self.facts.unusable else [{}, {"stream": True}]
+        controls = (self.post(self.brief(**form)) for form in forms)
+        try:
+            return not all(
+                garbling(self.persist(one, Probe("plain-message", is_step=True))) for one in controls
+            )
+        except LeftOut:
+            return True
 
     def _give_up(self, diagnosis: Diagnosis) -> None:
         self.link.diagnosis = f"The run stopped at {self._name}. {diagnosis}"
+
+
+def _went_as_cued(seen: Seen) -> bool:
+    """Then a busy or silent target is what the case wanted to see, and no reason to wait or give up."""
+    return seen.exchange.is_staged and bool(seen.exchange.trips)

@@ -5,11 +5,14 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 from msgconform._common.errors import MsgconformError
+from msgconform._common.masking import Masker, is_secret_name, secrets_in
 from msgconform.harness.baseline import Baseline, load_baseline
 from msgconform.harness.fixture_files import Fixture, load_users_fixtures
+from msgconform.harness.gateway.place import Place, read_place
 from msgconform.harness.live.address import Address, candidate_addresses
 from msgconform.harness.profile import Profile, load_profile
 from msgconform.harness.readiness.clients import ClientNeeds, client_named
@@ -19,6 +22,7 @@ KEY_VARIABLE = "MSGCONFORM_API_KEY"
 DEFAULT_BUDGET = 1_500_000
 LEAST_BUDGET = 10_000
 LONGEST_SECONDS = 86_400
+_SHORTEST_LIKELY_SECRET = 16
 _HEADER_LINE = re.compile(r"\s*([\w-]+)\s*[:=]\s*([ -~]*?)\s*", re.ASCII)
 
 
@@ -43,6 +47,23 @@ class Settings:
     baseline: Baseline | None
     baseline_to_write: Path | None
     client: ClientNeeds | None
+    upstream: Place | None
+
+    @property
+    def private_headers(self) -> dict[str, str]:
+        """Any header of the user's may be a credential, save the protocol's own."""
+        given = self.headers.items()
+        return {
+            name: value for name, value in given if is_secret_name(name) or not name.startswith("anthropic-")
+        }
+
+    @cached_property
+    def masker(self) -> Masker:
+        long_values = [
+            value for value in self.private_headers.values() if len(value) >= _SHORTEST_LIKELY_SECRET
+        ]
+        secrets = [self.key, *secrets_in(f"?{self.addresses[0].query}", self.headers), *long_values]
+        return Masker(filter(None, secrets))
 
     def wants(self, case_id: str) -> bool:
         return self.client is None or self.client.runs(case_id)
@@ -66,6 +87,7 @@ def read_settings(
     baseline: str | os.PathLike[str] | None = None,
     update_baseline: bool = False,
     client: str | None = None,
+    upstream: str | int | None = None,
 ) -> Settings:
     """Each argument is an option of the same name, as typed."""
     if not url.strip():
@@ -96,6 +118,7 @@ def read_settings(
         baseline=None if update_baseline else known,
         baseline_to_write=baseline_path if update_baseline else None,
         client=client_named(client) if client else None,
+        upstream=None if upstream in (None, "") else read_place(upstream or 0),
     )
 
 

@@ -3,6 +3,7 @@
 import json
 import signal
 import threading
+from contextlib import ExitStack
 from dataclasses import asdict
 from typing import Any
 
@@ -11,7 +12,10 @@ import pytest
 from msgconform._common.errors import MsgconformError
 from msgconform._common.text import printable
 from msgconform.harness.cases import MARKERS
-from msgconform.harness.cases.base import Case
+from msgconform.harness.cases.base import GATEWAY_AREA, Case
+from msgconform.harness.gateway.place import OpenBackend
+from msgconform.harness.gateway.remote import RemoteBackend, sharing
+from msgconform.harness.gateway.switchboard import Backend
 from msgconform.harness.judge import Outcome
 from msgconform.harness.live.address import Address
 from msgconform.harness.live.client import Client
@@ -22,7 +26,7 @@ from msgconform.harness.live.prober import Link
 from msgconform.harness.live.settings import Settings
 from msgconform.harness.plugin.dry_run import DryRun
 from msgconform.harness.plugin.worker import REPORT_ATTRIBUTE, Worker
-from msgconform.harness.runner import conclude, suite_for, tally_for, update_baseline
+from msgconform.harness.runner import NEEDS_UPSTREAM, conclude, suite_for, tally_for, update_baseline
 from msgconform.reports.files import prepare_folder, write_reports
 from msgconform.reports.result import Result
 from msgconform.reports.terminal import render_terminal
@@ -31,10 +35,18 @@ _HANDOVER = "msgconform_preflight"
 
 
 def activate(
-    config: pytest.Config, settings: Settings, *, collects_suite: bool, collects_paths: bool
+    config: pytest.Config,
+    settings: Settings,
+    open_backend: OpenBackend,
+    *,
+    collects_suite: bool,
+    collects_paths: bool,
 ) -> None:
-    client = Client(settings)
-    config.add_cleanup(client.close)
+    if not settings.upstream and not collects_paths and config.option.markexpr.strip() == GATEWAY_AREA:
+        raise MsgconformError(NEEDS_UPSTREAM)
+    client, resources = Client(settings), ExitStack()
+    config.add_cleanup(resources.close)
+    resources.callback(client.close)
     for marker in MARKERS if collects_suite else ():
         config.addinivalue_line("markers", f"{marker}: msgconform's cases of this kind")
     suite = suite_for(settings)
@@ -43,15 +55,17 @@ def activate(
     )
     config.pluginmanager.register(worker, "msgconform-worker")
     if handover := getattr(config, "workerinput", {}).get(_HANDOVER):
-        facts, outcome = json.loads(handover)
+        facts, outcome, line = json.loads(handover)
         facts["address"] = Address(**facts["address"])
-        worker.connect(Link(settings, client, Facts(**facts)), Outcome.loads(outcome))
+        link = Link(settings, client, Facts(**facts), backend=RemoteBackend(*line) if line else None)
+        worker.connect(link, Outcome.loads(outcome))
     elif settings.dry_run:
         config.pluginmanager.register(DryRun(settings), "msgconform-dry-run")
     elif not config.option.collectonly:
         if settings.report:
             prepare_folder(settings.report)
-        controller = Controller(config, settings, client, worker, suite, runs_suite=collects_suite)
+        backend = resources.enter_context(open_backend(settings.upstream)) if settings.upstream else None
+        controller = Controller(config, settings, client, backend, worker, suite, runs_suite=collects_suite)
         config.pluginmanager.register(controller, "msgconform-controller")
         _take_sigterm_as_interrupt(config)
         if not collects_paths:
@@ -85,13 +99,14 @@ class Controller:
         config: pytest.Config,
         settings: Settings,
         client: Client,
+        backend: Backend | None,
         worker: Worker,
         suite: list[Case],
         *,
         runs_suite: bool,
     ) -> None:
         self._config, self._settings, self._client, self._worker = config, settings, client, worker
-        self._suite, self._runs_suite = suite, runs_suite
+        self._backend, self._suite, self._runs_suite = backend, suite, runs_suite
         self._tally = tally_for(settings)
         self._preflight = Outcome()
         self._handover = ""
@@ -105,7 +120,7 @@ class Controller:
     def pytest_sessionstart(self) -> None:
         self._say(f"msgconform: trying {self._tally.subject.name}")
         try:
-            facts, self._preflight = run_preflight(self._settings, self._client, self._say)
+            facts, self._preflight = run_preflight(self._settings, self._client, self._backend, self._say)
         except (Diagnosis, KeyboardInterrupt) as diagnosis:
             self._tally.diagnosis = str(diagnosis) or "The run was interrupted."
             exit_code = self._finish().exit_code
@@ -116,8 +131,17 @@ class Controller:
                 self._say(printable(self._report_line))
             pytest.exit("the target cannot be judged", returncode=exit_code)
         self._tally.subject, self._tally.claude_model = facts.subject, facts.claude_model
-        self._worker.connect(Link(self._settings, self._client, facts), self._preflight)
-        self._handover = json.dumps([asdict(facts), self._preflight.dumps()])
+        self._worker.connect(
+            Link(self._settings, self._client, facts, backend=self._backend), self._preflight
+        )
+        self._handover = json.dumps([asdict(facts), self._preflight.dumps(), self._line_for_workers()])
+
+    def _line_for_workers(self) -> tuple[str, str] | None:
+        if self._backend is None or getattr(self._config.option, "dist", "no") == "no":
+            return None
+        resources = ExitStack()
+        self._config.add_cleanup(resources.close)
+        return resources.enter_context(sharing(self._backend))
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_configure_node(self, node: Any) -> None:
@@ -125,7 +149,8 @@ class Controller:
 
     def pytest_report_header(self) -> str:
         subject = self._tally.subject
-        return printable(f"target: {subject.name}, model: {subject.model}")
+        backend = f", backend: {place.url}" if (place := self._settings.upstream) else ""
+        return printable(f"target: {subject.name}, model: {subject.model}{backend}")
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         if text := getattr(report, REPORT_ATTRIBUTE, None):

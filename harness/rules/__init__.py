@@ -1,46 +1,27 @@
 """The rule catalogue. Rules are listed, and failures printed, in this order of areas: causes first."""
 
+from collections.abc import Collection
 from fnmatch import fnmatchcase
 from importlib import import_module
 
+from msgconform.harness.exchange import Purpose
 from msgconform.harness.rules.base import REGISTERED, Rule
+from msgconform.harness.seen import Seen
+from msgconform.reports.result import GATEWAY_AREAS
 
 _MODULES = (
     *("features", "http", "framing", "order", "deltas", "message", "stop", "tools", "schema_fit", "thinking"),
     *("usage", "integrity", "comparisons", "prompt", "cache", "citations", "hosted", "timing", "errors"),
     *("refusals", "overflow", "window", "endpoints", "stored", "sdk"),
+    *("forward_content", "forward_fields", "relay", "backend_failures", "flow"),
 )
 for _module in _MODULES:
     import_module(f"{__name__}.{_module}")
 
 _AREAS = (
-    *(
-        "accepts",
-        "http",
-        "sse",
-        "stream",
-        "message",
-        "stop",
-        "tool",
-        "thinking",
-        "output",
-        "citation",
-        "hosted",
-    ),
-    *(
-        "cache",
-        "usage",
-        "prompt",
-        "timing",
-        "overflow",
-        "error",
-        "auth",
-        "refuses",
-        "count",
-        "models",
-        "batch",
-    ),
-    *("file", "sdk", "promise", "fixture"),
+    *("forward", "failure", "accepts", "http", "sse", "stream", "relay", "quirk", "message", "stop", "tool"),
+    *("thinking", "output", "citation", "hosted", "cache", "usage", "prompt", "flow", "timing", "overflow"),
+    *("error", "auth", "refuses", "count", "models", "batch", "file", "sdk", "promise", "fixture"),
 )
 # These show that something is wrong, where another rule may say what.
 _SYMPTOMS = (
@@ -60,3 +41,27 @@ def _rank(rule: Rule) -> tuple[bool, int]:
 
 
 RULES: dict[str, Rule] = {rule.id: rule for rule in sorted(REGISTERED.values(), key=_rank)}
+GATEWAY_RULES = {rule_id: rule for rule_id, rule in RULES.items() if rule.area in GATEWAY_AREAS}
+
+
+def _without(left_out: Collection[str]) -> dict[str, Rule]:
+    return {rule_id: rule for rule_id, rule in RULES.items() if rule_id not in left_out}
+
+
+_FROM_THE_FRONT = _without(GATEWAY_RULES)
+_ABOUT_AN_ERROR_EVENT = ("sse.event-named", "sse.name-matches-type", "stream.error-event-shape")
+_AFTER_A_BREAK = _without(_FROM_THE_FRONT.keys() - _ABOUT_AN_ERROR_EVENT)
+_WITHOUT_COUNTS = _without(("usage.input-counted", "usage.output-counted", "usage.cumulative"))
+
+
+def rules_for(seen: Seen) -> dict[str, Rule]:
+    """All that can apply, save those that would blame a gateway for what its backend did on cue."""
+    if not (trips := seen.exchange.trips):
+        return _FROM_THE_FRONT
+    if trips[-1].broke_off or seen.probe.purpose is Purpose.HANG_UP:
+        return _AFTER_A_BREAK
+    return (
+        _WITHOUT_COUNTS
+        if (seen.probe.purpose, seen.probe.part) == (Purpose.QUIRK, "missing-usage")
+        else RULES
+    )

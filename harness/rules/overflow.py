@@ -20,6 +20,10 @@ from msgconform.harness.seen import Seen
 _RECOGNISED = ("prompt is too long", "prompt_too_long")
 
 
+def is_recognisable(seen: Seen) -> bool:
+    return any(words in seen.body.lower() for words in _RECOGNISED)
+
+
 def _overflows(seen: Seen) -> bool:
     return seen.probe.purpose is Purpose.OVERFLOW and seen.was_taken
 
@@ -62,5 +66,4 @@ def _(seen: Seen) -> Verdicts:
 )
 def _(seen: Seen) -> Verdicts:
     if _overflows(seen) and seen.status == 400:
-        holds = any(words in seen.body.lower() for words in _RECOGNISED)
-        yield expect(holds, "error.message", "prompt is too long: ...", seen.outcome)
+        yield expect(is_recognisable(seen), "error.message", "prompt is too long: ...", seen.outcome)

@@ -62,6 +62,7 @@ def run(
     budget: int | None = None,
     markers: Collection[str] = (),
     client: str | None = None,
+    upstream: int | str | None = None,
 ) -> dict[str, Any]:
     """Runs the suite against `url` and returns what result.json would hold.
 
@@ -72,6 +73,7 @@ def run(
     # pytest imports this package in every run, so the suite is loaded only here.
     import json
 
+    from msgconform._backend import running_backend
     from msgconform.harness.live.settings import read_settings
     from msgconform.harness.runner import run_cases, select, suite_for
     from msgconform.reports.files import prepare_folder, write_reports
@@ -90,11 +92,12 @@ def run(
         fixtures=[fixtures] if isinstance(fixtures, str | os.PathLike) else fixtures,
         budget=budget,
         client=client,
+        upstream=upstream,
     )
     cases = select(suite_for(settings), [markers] if isinstance(markers, str) else markers)
     if settings.report:
         prepare_folder(settings.report)
-    result = run_cases(settings, cases)
+    result = run_cases(settings, cases, running_backend)
     if settings.report:
         write_reports(result, settings.report)
     return result.to_json()

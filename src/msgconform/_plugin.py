@@ -127,6 +127,7 @@ def pytest_configure(config: pytest.Config) -> None:
     url = config.option.msgconform_target
     if url is None or config.option.help:
         return
+    from msgconform._backend import running_backend
     from msgconform._common.errors import MsgconformError
     from msgconform.harness.live.settings import read_settings
     from msgconform.harness.plugin.controller import activate
@@ -135,7 +136,13 @@ def pytest_configure(config: pytest.Config) -> None:
     has_paths = _has_paths(config)
     collects_suite = config.option.msgconform_suite or not has_paths
     try:
-        activate(config, read_settings(url, **given), collects_suite=collects_suite, collects_paths=has_paths)
+        activate(
+            config,
+            read_settings(url, **given),
+            running_backend,
+            collects_suite=collects_suite,
+            collects_paths=has_paths,
+        )
     except MsgconformError as error:
         raise pytest.UsageError(str(error)) from None
 

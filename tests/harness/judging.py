@@ -3,6 +3,7 @@
 import json
 from fnmatch import fnmatchcase
 
+from msgconform._backend import running_backend
 from msgconform._common.recording import Recording, Request, Response
 from msgconform.harness.judge import Outcome, judge
 from msgconform.harness.live.settings import read_settings
@@ -33,7 +34,7 @@ def run(url, *patterns, model=MODEL, **options):
     suite = select(suite_for(settings), ["all"] if patterns != ("*",) else [])
     cases = [case for case in suite if any(fnmatchcase(case.id, pattern) for pattern in patterns)]
     assert cases or not patterns
-    return run_cases(settings, cases)
+    return run_cases(settings, cases, running_backend)
 
 
 def with_status(result, status):

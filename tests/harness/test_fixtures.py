@@ -4,7 +4,7 @@ import pytest
 
 from msgconform._common.schema_check import misfits
 from msgconform.harness.fixture_files import EXCHANGES_DIR, load_fixtures
-from msgconform.harness.rules import RULES
+from msgconform.harness.rules import GATEWAY_RULES, RULES
 from tests.harness.judging import result_of, with_status
 
 FIXTURES = load_fixtures()
@@ -35,8 +35,10 @@ def test_every_file_is_loaded():
 
 
 def test_every_rule_has_an_example_that_passes_and_one_that_trips_it():
-    assert {rule_id for fixture in FIXTURES for rule_id in fixture.passes} == set(RULES)
-    assert {rule_id for fixture in FIXTURES for rule_id in fixture.fails} == set(RULES)
+    # A fixture has no backend; tests/gateway demands a sound and a faulty gateway for each of those rules.
+    rule_ids = RULES.keys() - GATEWAY_RULES
+    assert {rule_id for fixture in FIXTURES for rule_id in fixture.passes} == rule_ids
+    assert {rule_id for fixture in FIXTURES for rule_id in fixture.fails} == rule_ids
 
 
 def test_a_must_rule_names_the_clients_that_break():

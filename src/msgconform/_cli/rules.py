@@ -43,7 +43,7 @@ def _explain(rule: Rule, fixtures: list[Fixture]) -> Iterator[str]:
     yield f"  evidence  {rule.evidence}"
     if rule.needs:
         yield f"  needs     {rule.needs}"
-    tripping = min(
-        (fixture for fixture in fixtures if rule.id in fixture.fails), key=lambda one: len(one.fails)
-    )
-    yield f"  example   {tripping.path}"
+    if rule.only_with:
+        yield f"  only with {rule.only_with}"
+    if tripping := [fixture for fixture in fixtures if rule.id in fixture.fails]:
+        yield f"  example   {min(tripping, key=lambda one: len(one.fails)).path}"

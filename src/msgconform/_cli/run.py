@@ -38,10 +38,13 @@ def execute(options: argparse.Namespace) -> int:
     url = options.target if options.url is None else options.url
     if url is not None:
         return _run_pytest(url, options)
+    if options.msgconform_upstream is not None:
+        raise MsgconformError("--target-upstream needs the URL of the gateway that is to call it")
 
     from msgconform.mock_server.serving import running_mock
     from msgconform.mock_server.settings import MockSettings
 
+    os.environ["no_proxy"] = "*"
     # A mock that checks its key lets the auth rules be judged.
     key = os.environ[_MOCK_KEY_VARIABLE] = secrets.token_hex(16)
     options.msgconform_key_env = _MOCK_KEY_VARIABLE

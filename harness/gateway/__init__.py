@@ -1,0 +1,1 @@
+"""Gateway mode: the harness is the gateway's backend too, and so sees each exchange from both sides."""

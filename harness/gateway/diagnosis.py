@@ -1,0 +1,42 @@
+"""What to tell someone whose gateway does not call the suite's backend."""
+
+from msgconform._common.text import printable, shorten
+from msgconform.harness.gateway.place import Place
+from msgconform.harness.gateway.trip import Api
+from msgconform.harness.live.obstacles import Diagnosis
+from msgconform.harness.seen import Seen
+
+_RESPONSES_ADVICE = "For LiteLLM, set LITELLM_USE_CHAT_COMPLETIONS_URL_FOR_ANTHROPIC_MESSAGES=true."
+
+
+def foreign_call(seen: Seen) -> str | None:
+    """Says so if the gateway turned to an API that the backend lacks."""
+    trips = seen.exchange.trips
+    if not trips or trips[-1].api is not Api.OTHER or seen.is_accepted:
+        return None
+    path = printable(shorten(trips[-1].request.path.partition("?")[0]))
+    return f"the gateway calls POST {path}, which the suite's backend lacks"
+
+
+def diagnose_gateway(place: Place, reply: Seen) -> Diagnosis | None:
+    """None if the request got through, or if the gateway refused its key, its model or its path."""
+    if detour := foreign_call(reply):
+        advice = f"\n{_RESPONSES_ADVICE}" if "/responses" in detour else ""
+        return Diagnosis(
+            f"At {place.url}, {detour}.\nHave it call /v1/messages or /v1/chat/completions.{advice}"
+        )
+    if reply.exchange.trips or (reply.message is None and reply.status < 500):
+        return None
+    answer = "got its reply from somewhere else" if reply.is_accepted else f"answered {reply.outcome}"
+    lines = [
+        f"Nothing reached the backend at {place.url}; the gateway {answer}.",
+        "Point the gateway at it for this model, with any key:",
+        f"  as an Anthropic backend, the base URL is {place.url}",
+        f"  as an OpenAI backend, it is {place.url}/v1",
+    ]
+    if "THIS-MACHINE" not in place.url:
+        lines.append(
+            f"A gateway in a container or on another machine needs --target-upstream 0.0.0.0:{place.port}."
+        )
+    # Asking again would only spend more at the other backend.
+    return Diagnosis("\n".join(lines), may_pass=not reply.is_accepted)

@@ -1,0 +1,223 @@
+"""Compares the reply that the client got with the one that the backend sent, aspect by aspect."""
+
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from itertools import groupby, takewhile
+
+from msgconform._common.text import brief
+from msgconform.harness.exchange import Purpose
+from msgconform.harness.gateway.aspects import Aspect
+from msgconform.harness.gateway.containment import Gap, gap_in
+from msgconform.harness.gateway.passage import Passage
+from msgconform.harness.gateway.pieces import canonical
+from msgconform.harness.seen import total_input
+from msgconform.harness.wire.stream import CUT_SHORT
+from msgconform.harness.wire.values import Json, as_count, as_list, as_object, as_objects, as_text, type_of
+
+# One entry for each comparison that could be made; None where the two agree.
+Gaps = Iterator[Gap | None]
+_CACHE_COUNTS = ("cache_read_input_tokens", "cache_creation_input_tokens")
+_COMPARED_FIELDS = ("id", "type", "role", "model", "content", "stop_reason", "stop_sequence", "usage")
+_CONTEXT_CHARS = 20
+
+
+@lru_cache(maxsize=4)
+def differences(passage: Passage) -> dict[Aspect, Gap | None]:
+    """Without the aspects of which this exchange shows nothing."""
+    seen, told = passage.seen, passage.told
+    has_left = seen.probe.purpose is Purpose.HANG_UP or (seen.breakage and seen.breakage.is_our_doing)
+    if told is None or has_left:
+        return {}
+    if not seen.is_accepted or seen.message is None:
+        return {Aspect.DELIVERY: Gap("the response", "the backend's reply", seen.outcome)}
+    # A gateway may get structured output by way of a tool, and hand the call on as text.
+    if _blocks(told, "tool_use") and not passage.sent.get("tools"):
+        return {Aspect.DELIVERY: None}
+    found = {aspect: list(compare(passage, told)) for aspect, compare in _COMPARISONS.items()}
+    return {Aspect.DELIVERY: None} | {
+        aspect: next(filter(None, gaps), None) for aspect, gaps in found.items() if gaps
+    }
+
+
+def _blocks(message: Json, kind: str) -> list[Json]:
+    return [block for block in as_objects(message.get("content")) if type_of(block) == kind]
+
+
+def _joined(message: Json | None, kind: str) -> str:
+    return "".join(as_text(block.get(kind)) for block in _blocks(message or {}, kind))
+
+
+def _unless_equal(where: str, wanted: object, found: object) -> Gap | None:
+    return None if canonical(wanted) == canonical(found) else Gap(where, brief(wanted), brief(found))
+
+
+def _words(where: str, wanted: str, found: str) -> Gap | None:
+    shared = sum(1 for _ in takewhile(bool, map(str.__eq__, wanted, found)))
+    start = max(0, shared - _CONTEXT_CHARS)
+    return _unless_equal(
+        f"{where}, from character {start}" if start else where, wanted[start:], found[start:]
+    )
+
+
+def _before_stop(passage: Passage, text: str) -> str:
+    """A gateway may apply the stop sequences itself."""
+    stops = (
+        stop for stop in map(as_text, as_list(passage.sent.get("stop_sequences"))) if stop and stop in text
+    )
+    return text[: min(map(text.index, stops), default=len(text))]
+
+
+def _is_cut_by_gateway(passage: Passage, told: Json) -> bool:
+    return _before_stop(passage, _joined(told, "text")) != _joined(told, "text")
+
+
+def _events(passage: Passage, _: Json) -> Gaps:
+    if stream := passage.seen.stream:
+        for step in stream.missteps:
+            yield Gap(step.event.label, "events in their order", step.fault.name.lower().replace("_", " "))
+        yield None
+
+
+def _text(passage: Passage, told: Json) -> Gaps:
+    wanted, found = _joined(told, "text"), passage.seen.text
+    if wanted or found:
+        is_fine = found in (_before_stop(passage, wanted), passage.seen.prefill + wanted)
+        yield None if is_fine else _words("the text", wanted, found)
+
+
+def _thinking(passage: Passage, told: Json) -> Gaps:
+    asked, wanted = as_object(passage.sent.get("thinking")), _joined(told, "thinking")
+    is_wanted = type_of(asked) in ("enabled", "adaptive") and asked.get("display") != "omitted"
+    if wanted and (is_wanted or not passage.is_chat):
+        yield _words("the thinking", wanted, _joined(passage.seen.message, "thinking"))
+
+
+def _signatures(passage: Passage, told: Json) -> Gaps:
+    for kind, key in () if passage.is_chat else (("thinking", "signature"), ("redacted_thinking", "data")):
+        wanted, found = (
+            [one.get(key) for one in _blocks(each, kind)] for each in (told, passage.seen.message or {})
+        )
+        # A thought that is lost whole is the other aspect's.
+        if wanted and (found or not _joined(told, kind)):
+            yield _unless_equal(f"the {key} of each {kind} block", wanted, found)
+
+
+def _call_pairs(passage: Passage, told: Json) -> list[tuple[Json, Json]]:
+    wanted, found = _blocks(told, "tool_use"), passage.seen.blocks("tool_use")
+    return list(zip(wanted, found, strict=True)) if len(wanted) == len(found) else []
+
+
+def _calls(passage: Passage, told: Json) -> Gaps:
+    wanted, found = _blocks(told, "tool_use"), passage.seen.blocks("tool_use")
+    if len(wanted) != len(found) and not _is_cut_by_gateway(passage, told):
+        yield Gap("the number of calls", str(len(wanted)), str(len(found)))
+    for number, (own, relayed) in enumerate(_call_pairs(passage, told), start=1):
+        yield _unless_equal(
+            f"the name of call {number}", passage.client_name(own.get("name")), relayed.get("name")
+        )
+        if not (told.get("stop_reason") in CUT_SHORT and number == len(wanted)):
+            wanted_input, found_input = own.get("input"), relayed.get("input")
+            # Equal as numbers, so 1.0 may become 1; but true may not.
+            is_same = wanted_input == found_input and not gap_in(wanted_input, found_input, "")
+            yield (
+                None
+                if is_same
+                else Gap(f"the input of call {number}", brief(wanted_input), brief(found_input))
+            )
+
+
+def _call_ids(passage: Passage, told: Json) -> Gaps:
+    for number, (own, relayed) in enumerate(_call_pairs(passage, told), start=1):
+        wanted, found = as_text(own.get("id")), as_text(relayed.get("id"))
+        if not passage.is_chat:
+            yield _unless_equal(f"the id of call {number}", wanted, found)
+        # An id that the Messages API would refuse has to change, and a prefix may.
+        elif wanted.isidentifier():
+            yield (
+                None
+                if wanted.removeprefix("call_") in found
+                else _unless_equal(f"the id of call {number}", wanted, found)
+            )
+
+
+def _other_blocks(passage: Passage, told: Json) -> Gaps:
+    if passage.is_chat:
+        return
+    wanted, found = (
+        [one for one in as_objects(each.get("content")) if one.get("text") != ""]
+        for each in (told, passage.seen.message or {})
+    )
+    own_kinds, kinds = ([kind for kind, _ in groupby(map(type_of, blocks))] for blocks in (wanted, found))
+    plain = {"text", "thinking", "redacted_thinking", "tool_use"}
+    # The loss of every block of a plain kind is another aspect's.
+    if len(own_kinds) > 1 and set(own_kinds) & plain <= set(kinds):
+        yield _unless_equal("the order of the blocks", own_kinds, kinds)
+    own_rest, rest = (
+        [
+            *(one for one in blocks if type_of(one) not in plain),
+            *(c for one in blocks for c in as_list(one.get("citations"))),
+        ]
+        for blocks in (wanted, found)
+    )
+    if own_rest:
+        yield gap_in(own_rest, rest, "the citations and other blocks")
+
+
+def _stop(passage: Passage, told: Json) -> Gaps:
+    wanted, seen = told.get("stop_reason"), passage.seen
+    # Chat Completions says "stop" for both.
+    may_be_sequence = passage.is_chat and wanted == "end_turn" and passage.sent.get("stop_sequences")
+    if seen.stop_reason == "stop_sequence" and (may_be_sequence or _is_cut_by_gateway(passage, told)):
+        yield None
+    else:
+        yield _unless_equal("stop_reason", wanted, seen.field("stop_reason"))
+        yield gap_in(told.get("stop_sequence"), seen.field("stop_sequence"), "stop_sequence")
+
+
+def _has_cache_counts(usage: Json) -> bool:
+    return any(usage.get(name) for name in _CACHE_COUNTS)
+
+
+def _usage(passage: Passage, told: Json) -> Gaps:
+    if (wanted := as_object(told.get("usage"))) and not _is_cut_by_gateway(passage, told):
+        found = as_object(passage.seen.field("usage"))
+        yield _unless_equal("usage.output_tokens", wanted.get("output_tokens"), found.get("output_tokens"))
+        if not _has_cache_counts(wanted):
+            yield _unless_equal("usage.input_tokens", wanted.get("input_tokens"), total_input(found))
+
+
+def _cache(passage: Passage, told: Json) -> Gaps:
+    if _has_cache_counts(usage := as_object(told.get("usage"))) and not _is_cut_by_gateway(passage, told):
+        wanted, found = (
+            {name: as_count(counts.get(name)) or 0 for name in ("input_tokens", *_CACHE_COUNTS)}
+            for counts in (usage, as_object(passage.seen.field("usage")))
+        )
+        yield None if wanted == found else Gap("usage", _counts(wanted), _counts(found))
+
+
+def _counts(counts: dict[str, int]) -> str:
+    return "{:,} input tokens, {:,} read from the cache and {:,} written to it".format(*counts.values())
+
+
+def _fields(passage: Passage, told: Json) -> Gaps:
+    if not passage.is_chat:
+        usage = as_object(told.get("usage"))
+        rest = {name: value for name, value in told.items() if name not in _COMPARED_FIELDS}
+        rest["usage"] = {name: value for name, value in usage.items() if not name.endswith("_tokens")}
+        if any(rest.values()):
+            yield gap_in(rest, passage.seen.message, "")
+
+
+_COMPARISONS: dict[Aspect, Callable[[Passage, Json], Gaps]] = {
+    Aspect.TEXT: _text,
+    Aspect.THINKING: _thinking,
+    Aspect.SIGNATURES: _signatures,
+    Aspect.CALLS: _calls,
+    Aspect.CALL_IDS: _call_ids,
+    Aspect.BLOCKS: _other_blocks,
+    Aspect.EVENTS: _events,
+    Aspect.STOP: _stop,
+    Aspect.USAGE: _usage,
+    Aspect.CACHE: _cache,
+    Aspect.FIELDS: _fields,
+}

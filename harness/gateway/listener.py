@@ -1,0 +1,162 @@
+"""The backend's socket: takes a gateway's requests, answers them, and notes what passed."""
+
+import asyncio
+import logging
+import os
+import re
+import socket
+import struct
+import time
+import zlib
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
+
+from aiohttp import ClientSession, DummyCookieJar, web
+
+from msgconform._common.errors import MsgconformError
+from msgconform._common.masking import Masker, secrets_in
+from msgconform._common.recording import Request, Response
+from msgconform.harness.gateway.answers import Answers, Upstream
+from msgconform.harness.gateway.performance import Performance, call_of
+from msgconform.harness.gateway.rendering import refusal
+from msgconform.harness.gateway.switchboard import Order, Switchboard
+from msgconform.harness.gateway.trip import Api, Ending, Trip
+
+MAX_REQUEST_BYTES = 32 * 1024 * 1024
+_POLL_SECONDS = 0.02
+# Gateways differ in whether their base URL includes /v1, and some have a prefix of their own.
+_ROUTES = {Api.MESSAGES: "/messages", Api.CHAT: "/chat/completions"}
+_OTHER_ENDPOINT = re.compile(r"/(messages/(count_tokens|batches)|models|files)(/[\w-][\w.:@-]*)*$")
+# aiohttp logs a malformed request line by line, and such a line may hold a key.
+_SILENT = logging.Logger("msgconform.backend", level=logging.CRITICAL + 1)
+
+
+@asynccontextmanager
+async def listening(board: Switchboard, upstream: Upstream, host: str, port: int) -> AsyncIterator[None]:
+    async with ClientSession(cookie_jar=DummyCookieJar()) as session:
+        listener = _Listener(board, Answers(upstream, session))
+        app = web.Application(client_max_size=MAX_REQUEST_BYTES)
+        app.router.add_route("*", "/{path:.*}", listener.handle)
+        runner = web.AppRunner(app, access_log=None, logger=_SILENT, shutdown_timeout=0.1)
+        await runner.setup()
+        try:
+            await _bind(runner, host, port)
+            yield
+        finally:
+            await runner.cleanup()
+
+
+async def _bind(runner: web.AppRunner, host: str, port: int) -> None:
+    try:
+        await web.TCPSite(runner, host, port).start()
+    except (OSError, UnicodeError) as error:
+        number = getattr(error, "errno", None) or 0
+        raise MsgconformError(
+            f"--target-upstream: cannot listen on {host}, port {port}: "
+            f"{os.strerror(number) if number > 0 else error}. The suite is the backend itself, so it needs "
+            "a free port of this machine."
+        ) from None
+
+
+class _Listener:
+    def __init__(self, board: Switchboard, answers: Answers) -> None:
+        self._board, self._answers = board, answers
+
+    async def handle(self, http: web.Request) -> web.StreamResponse:
+        stage, path = _Stage(http), http.path.rstrip("/")
+        headers = {name.lower(): ", ".join(http.headers.getall(name)) for name in http.headers}
+        request = Request(http.method, http.raw_path, headers, await http.read())
+        api = next((api for api, tail in _ROUTES.items() if path.endswith(tail)), None)
+        if api and http.method == "POST":
+            await self._reply(api, request, stage)
+        elif other := _OTHER_ENDPOINT.search(path):
+            await stage.perform(await self._answers.pass_on(request, "/v1" + other[0]))
+        elif http.method == "POST":
+            await self._reply(Api.OTHER, request, stage)
+        else:
+            await stage.perform(refusal(Api.MESSAGES, 405 if api else 404, "Not found"))
+        return stage.response
+
+    async def _reply(self, api: Api, request: Request, stage: "_Stage") -> None:
+        call = call_of(api, request)
+        connection, order, trip = self._board.connect(call.body), Order(call.body), None
+        if connection and connection.is_certain:
+            order, call = connection.line.order, replace(call, earlier_attempts=connection.earlier_attempts)
+        try:
+            await stage.perform(await self._answers.reply(request, call, order))
+            # The gateway's own key for its backend may well be a real one.
+            trip = stage.as_trip(api, request, Masker(secrets_in(request.path, request.headers)))
+        finally:
+            if connection:
+                self._board.finish(connection, trip)
+
+
+class _Stage:
+    """Carries out one performance."""
+
+    def __init__(self, http: web.Request) -> None:
+        self._http, self._started = http, time.monotonic()
+        self.response = web.StreamResponse()
+        self._body, self._bytes_sent = b"", 0
+        self._ending = Ending.WHOLE
+        self._first_byte = self._last_byte = 0.0
+
+    def as_trip(self, api: Api, request: Request, masker: Masker) -> Trip:
+        headers = {name.lower(): value for name, value in self.response.headers.items()}
+        sent = Response(self.response.status, headers, self._body)
+        return Trip(api, request.masked(masker), sent, self._ending, self._first_byte, self._last_byte)
+
+    async def perform(self, performance: Performance) -> None:
+        self._ending = performance.ending
+        self._body = performance.body
+        try:
+            await self._send(performance)
+        except ConnectionError:
+            if self._ending is Ending.WHOLE and self._bytes_sent < len(self._body):
+                self._ending = Ending.CANCELLED
+
+    async def _send(self, performance: Performance) -> None:
+        response = self.response
+        response.set_status(performance.status)
+        response.headers["content-type"] = (
+            "text/event-stream; charset=utf-8" if performance.is_stream else "application/json"
+        )
+        response.headers.update(performance.headers)
+        packer = zlib.compressobj(wbits=31) if performance.is_gzipped else None
+        if packer:
+            response.headers["content-encoding"] = "gzip"
+        elif not performance.is_stream:
+            # A body that is to be cut promises more than it brings.
+            response.content_length = len(self._body) * (1 if performance.ending is Ending.WHOLE else 2)
+        await response.prepare(self._http)
+        for step in performance.steps:
+            if isinstance(step, bytes):
+                await self._write(step, packer and packer.compress(step) + packer.flush(zlib.Z_SYNC_FLUSH))
+            else:
+                await self._wait(step)
+        if performance.ending in (Ending.CUT, Ending.STALLED):
+            self._reset()
+        await response.write_eof(packer.flush() if packer else b"")
+
+    async def _write(self, plain: bytes, packed: bytes | None) -> None:
+        self._last_byte = time.monotonic() - self._started
+        self._first_byte = self._first_byte or self._last_byte
+        await self.response.write(packed or plain)
+        self._bytes_sent += len(plain)
+
+    async def _wait(self, seconds: float) -> None:
+        end = time.monotonic() + seconds
+        while (left := end - time.monotonic()) > 0:
+            await asyncio.sleep(min(left, _POLL_SECONDS))
+            if self._http.transport is None:
+                raise ConnectionResetError
+
+    def _reset(self) -> None:
+        """A reset, since to a gateway that speaks HTTP/1.0 an ordinary close is the end of the body."""
+        if transport := self._http.transport:
+            with suppress(OSError):
+                linger = struct.pack("ii", 1, 0)
+                transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
+            transport.abort()
+        raise ConnectionResetError

@@ -1,0 +1,86 @@
+"""An exchange's way through the gateway, read once, in the terms that the gateway rules ask about."""
+
+from functools import cached_property, lru_cache
+
+from msgconform.harness.exchange import Endpoint, Exchange
+from msgconform.harness.gateway.chat_replies import read_completion
+from msgconform.harness.gateway.chat_requests import restated
+from msgconform.harness.gateway.tracing import Trace, trace
+from msgconform.harness.gateway.trip import Api, Trip
+from msgconform.harness.seen import Seen
+from msgconform.harness.wire.values import Json, as_objects
+
+# Many backends take no longer name for a tool, so a gateway has to shorten it.
+_LONGEST_NAME = 64
+
+
+class Passage:
+    def __init__(self, seen: Seen, trip: Trip) -> None:
+        """`trip` is the gateway's last attempt, the one that its answer rests on."""
+        self.seen, self.trip = seen, trip
+        self.is_chat = trip.api is Api.CHAT
+        self.back = Seen(Exchange("backend", Endpoint.MESSAGES, trip.request, trip.response))
+
+    @property
+    def sent(self) -> Json:
+        """Nothing if the request is invalid: such a one promises nothing."""
+        return self.seen.asked
+
+    @property
+    def forwarded(self) -> Json:
+        return self.back.request or {}
+
+    @cached_property
+    def received(self) -> Json:
+        """What was forwarded, in the terms of the Messages API."""
+        return restated(self.forwarded) if self.is_chat else self.forwarded
+
+    @cached_property
+    def traces(self) -> list[Trace]:
+        return trace(self.sent, self.received, is_chat=self.is_chat)
+
+    @cached_property
+    def tools(self) -> list[tuple[str, Json, Json | None]]:
+        """Each tool's path, the tool, and what it became."""
+        own, forwarded = (as_objects(body.get("tools")) for body in (self.sent, self.received))
+        names = [tool.get("name") for tool in own]
+        renamed = (tool for tool in forwarded if tool.get("name") not in names)
+        by_name = {str(tool.get("name")): tool for tool in forwarded}
+        pairs = []
+        for number, tool in enumerate(own):
+            name = str(tool.get("name"))
+            shortened = next(renamed, None) if len(name) > _LONGEST_NAME and name not in by_name else None
+            pairs.append((f"tools.{number}", tool, by_name.get(name, shortened)))
+        return pairs
+
+    def client_name(self, forwarded_name: object) -> object:
+        known = (
+            tool.get("name")
+            for _, tool, became in self.tools
+            if became and became.get("name") == forwarded_name
+        )
+        return next(known, forwarded_name)
+
+    @cached_property
+    def told(self) -> Json | None:
+        """The backend's message, unless it failed or the gateway had several to choose from."""
+        exchange = self.seen.exchange
+        has_several = sum(not trip.has_failed for trip in exchange.trips or ()) > 1 and not exchange.is_staged
+        if self.trip.has_failed or has_several or not self.sent:
+            return None
+        return read_completion(self.trip.response.body or b"") if self.is_chat else self.back.message
+
+    @property
+    def looks_finished(self) -> bool:
+        """Whether a client would take what it got for a complete reply."""
+        seen = self.seen
+        if stream := seen.stream:
+            has_closed = stream.stop or (seen.stop_reason and seen.has_whole_body)
+            return bool(has_closed) and not stream.error
+        return seen.message is not None
+
+
+@lru_cache(maxsize=4)
+def passage_of(seen: Seen) -> Passage | None:
+    trips = [trip for trip in seen.exchange.trips or () if trip.api is not Api.OTHER]
+    return Passage(seen, trips[-1]) if trips else None

@@ -1,0 +1,38 @@
+"""Where the backend listens, as --target-upstream gives it."""
+
+import re
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+
+from msgconform._common.errors import MsgconformError
+from msgconform._common.text import brief
+from msgconform.harness.gateway.switchboard import Backend
+
+_TYPED = re.compile(r"(?:http://)?(?:(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]*)):)?([0-9]{1,5})(?:/v1)?/?")
+_EVERY_INTERFACE = ("0.0.0.0", "::")
+
+
+@dataclass(frozen=True)
+class Place:
+    host: str
+    port: int
+
+    @property
+    def url(self) -> str:
+        host = "THIS-MACHINE" if self.host in _EVERY_INTERFACE else self.host
+        return f"http://[{host}]:{self.port}" if ":" in host else f"http://{host}:{self.port}"
+
+
+# The package root supplies it, since the harness may not know the mock.
+OpenBackend = Callable[[Place], AbstractContextManager[Backend]]
+
+
+def read_place(typed: str | int) -> Place:
+    match = _TYPED.fullmatch(str(typed).strip().lower())
+    if not (match and 0 < int(match[3]) < 2**16):
+        shown = "" if "@" in str(typed) else f", not {brief(typed)}"
+        raise MsgconformError(
+            f"--target-upstream takes PORT or HOST:PORT, with a port from 1 to 65535, such as 9000{shown}"
+        )
+    return Place(match[1] or match[2] or "127.0.0.1", int(match[3]))

@@ -1,0 +1,107 @@
+"""The messages that the backend gives on cue. No count in them is one that a gateway would guess."""
+
+from msgconform.harness.gateway.rendering import new_id
+from msgconform.harness.wire.values import Json
+
+MAX_TOKENS = 2048
+TOOLS: list[Json] = [
+    {
+        "name": "book_passage",
+        "description": "Book a passage",
+        "input_schema": {"type": "object", "properties": {"port": {"type": "string"}}, "required": ["port"]},
+    },
+    {"name": "get_tide", "description": "Get the tide", "input_schema": {"type": "object", "properties": {}}},
+]
+SIGNATURE = "c2lnbmVkIGJ5IHRoZSBiYWNrZW5k+/8="
+_AWKWARD = 'At "noon",\n\ndata: [DONE]\n  back\\slash <b>&amp;</b> café 港 🚢.'
+_ARGUMENTS = {
+    "port": 'São "Tomé"\n港 🚢 <&>',
+    "crew": [{"size": 3, "paid": False}, None],
+    "fare": 12.5,
+    # Above 2^53, where a float would round it.
+    "ticket": 9_007_199_254_740_993,
+}
+
+
+def message(*content: Json, stop_reason: str | None = None, **fields: object) -> Json:
+    has_call = any(block["type"] == "tool_use" for block in content)
+    return {
+        "content": list(content),
+        "stop_reason": stop_reason or ("tool_use" if has_call else "end_turn"),
+        "usage": {"input_tokens": 731, "output_tokens": 419},
+        **fields,
+    }
+
+
+def text(words: str) -> Json:
+    return {"type": "text", "text": words}
+
+
+def call(name: str = "book_passage", /, **arguments: object) -> Json:
+    return {"type": "tool_use", "id": new_id("toolu_"), "name": name, "input": arguments}
+
+
+def short() -> Json:
+    return message(text("The ferry leaves the north pier at noon and is home well before dark."))
+
+
+def mixed() -> Json:
+    return message(text("I will book both."), call(port="Lisbon", seats=2), call(port="Tangier", seats=14))
+
+
+def parted() -> Json:
+    return message(call(port="Lisbon", seats=2), text("And the other one."), call(port="Tangier", seats=14))
+
+
+def foreign() -> Json:
+    return message(text("Café 世界の港 🙂🚢 Ωμέγα."), call(port="東京港 🚢"))
+
+
+def foreign_ids() -> Json:
+    return message(call(port="Lisbon") | {"id": "functions.book_passage:0"})
+
+
+def awkward() -> Json:
+    return message(text(f"  {_AWKWARD}\n"), call(**_ARGUMENTS), call("get_tide"))
+
+
+def reasoned(*, with_redaction: bool) -> Json:
+    thought = {"type": "thinking", "thinking": f"The tide decides.\n{_AWKWARD}", "signature": SIGNATURE}
+    redacted = [{"type": "redacted_thinking", "data": SIGNATURE}] * with_redaction
+    return message(thought, *redacted, text("Sail at noon."), call(port="Lisbon"))
+
+
+def cached() -> Json:
+    lifetimes = {"ephemeral_5m_input_tokens": 200, "ephemeral_1h_input_tokens": 57}
+    counts = {
+        "cache_read_input_tokens": 4096,
+        "cache_creation_input_tokens": 257,
+        "cache_creation": lifetimes,
+    }
+    plain = short()
+    return plain | {"usage": plain["usage"] | counts | {"service_tier": "standard"}, "added_next_year": [1]}
+
+
+def ended_by(stop_reason: str) -> Json:
+    output = MAX_TOKENS if stop_reason == "max_tokens" else 419
+    return short() | {"stop_reason": stop_reason, "usage": {"input_tokens": 731, "output_tokens": output}}
+
+
+def long() -> Json:
+    return message(text("0123456789" * 10_000))
+
+
+def separated() -> Json:
+    return message(text("North\u2028south\u2029east\x85west."))
+
+
+def empty() -> Json:
+    return message(usage={"input_tokens": 731, "output_tokens": 2})
+
+
+def lengthy() -> Json:
+    return message(text(" ".join(f"wave{number:03}" for number in range(400))))
+
+
+def long_call() -> Json:
+    return message(call(port="Lisbon", log="calm sea and a light wind from the north all day"))

@@ -1,0 +1,139 @@
+"""Follows each piece of the client's conversation into the request that the backend got."""
+
+import base64
+import json
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from msgconform.harness.gateway.pieces import (
+    INLINE_SYSTEM,
+    SYSTEM,
+    USER,
+    Kind,
+    Piece,
+    in_plain_order,
+    pieces_of,
+)
+from msgconform.harness.wire.values import Json, as_object, as_text
+
+_WORDS = (Kind.TEXT, Kind.PASSAGE)
+# Claude Code's first system block is metadata, which the real API removes.
+_ATTRIBUTION = "x-anthropic-billing-header:"
+_SHORTEST_QUOTATION = 20
+
+# Which piece, and which character of it.
+Spot = tuple[int, int]
+
+
+class Fate(Enum):
+    ARRIVED = auto()
+    LOST = auto()
+    # In another role, or in the result of another call.
+    MISPLACED = auto()
+    OUT_OF_ORDER = auto()
+
+
+@dataclass(frozen=True)
+class Trace:
+    sent: Piece
+    fate: Fate
+    received: Piece | None = None
+
+
+def trace(sent: Json, received: Json, *, is_chat: bool) -> list[Trace]:
+    own, forwarded = (in_plain_order(pieces_of(body), is_chat=is_chat) for body in (sent, received))
+    tracer = _Tracer(forwarded, is_chat)
+    return [
+        tracer.follow(piece)
+        for piece in own
+        if not (is_chat and piece.kind is Kind.BLOCK)
+        and not (piece.role == SYSTEM and piece.value.startswith(_ATTRIBUTION))
+    ]
+
+
+class _Tracer:
+    """Takes the earliest match each time, which finds the pieces in order whenever they are."""
+
+    def __init__(self, received: list[Piece], is_chat: bool) -> None:
+        self._received, self._is_chat = received, is_chat
+        self._cursor: Spot = (0, 0)
+        self._copies: Counter[tuple[Kind, str, str]] = Counter()
+
+    def follow(self, piece: Piece) -> Trace:
+        spots = list(self._spots(piece))
+        placed = [spot for spot in spots if self._is_in_place(piece, self._received[spot[0]])]
+        # The second of two equal pieces needs a second match.
+        earlier = self._copies[key := (piece.kind, piece.value, piece.place)]
+        self._copies[key] += 1
+        if len(placed) <= earlier:
+            elsewhere = [self._received[spot[0]] for spot in spots if spot not in placed]
+            return (
+                Trace(piece, Fate.MISPLACED, elsewhere[0])
+                if elsewhere and not earlier
+                else Trace(piece, Fate.LOST)
+            )
+        ahead = next((spot for spot in placed if spot >= self._cursor), None)
+        if ahead is None or self._may_move(piece):
+            fate = Fate.ARRIVED if self._may_move(piece) else Fate.OUT_OF_ORDER
+            return Trace(piece, fate, self._received[placed[earlier][0]])
+        self._cursor = (ahead[0], ahead[1] + 1)
+        return Trace(piece, Fate.ARRIVED, self._received[ahead[0]])
+
+    def _may_move(self, piece: Piece) -> bool:
+        """A Chat Completions tool message holds only text, so the rest has to follow in a user message."""
+        return (
+            self._is_chat and piece.answers is not None and piece.kind in (Kind.IMAGE, Kind.PDF, Kind.PASSAGE)
+        )
+
+    def _is_in_place(self, piece: Piece, found: Piece) -> bool:
+        if piece.role == INLINE_SYSTEM:
+            # Wrapping it in a user message is the usual way to keep it where it is.
+            return found.role in (INLINE_SYSTEM, USER)
+        return found.role == piece.role and (
+            found.answers == piece.answers or (self._may_move(piece) and found.answers is None)
+        )
+
+    def _spots(self, piece: Piece) -> Iterator[Spot]:
+        for position, found in enumerate(self._received):
+            if piece.kind in _WORDS and found.kind in _WORDS:
+                yield from ((position, start) for start in self._starts(piece, found.value))
+            elif self._stands_for(piece, found):
+                yield position, 0
+
+    def _starts(self, piece: Piece, text: str) -> Iterator[int]:
+        spellings = [piece.value]
+        if self._is_chat and (piece.answers is not None or piece.kind is Kind.PASSAGE):
+            # Blocks that a tool message cannot hold are often written into it as JSON.
+            spellings += [json.dumps(piece.value, ensure_ascii=plain)[1:-1] for plain in (True, False)]
+        spelling = next((one for one in spellings if one in text), None)
+        start = 0
+        while spelling and (start := text.find(spelling, start)) >= 0:
+            yield start
+            start += len(spelling)
+
+    def _stands_for(self, piece: Piece, found: Piece) -> bool:
+        if piece.kind is Kind.PDF and found.kind in _WORDS:
+            return self._is_chat and _quotes(found.value, piece)
+        if piece.kind is not found.kind:
+            return False
+        if piece.kind is Kind.IMAGE:
+            # Equal, or converted: new bytes under a new media type.
+            return (piece.value == found.value) == (_media_type(piece) == _media_type(found))
+        is_joined = self._is_chat and piece.kind is Kind.THINKING
+        return piece.value in found.value if is_joined else piece.value == found.value
+
+
+def _media_type(piece: Piece) -> str:
+    return as_text(as_object(piece.block.get("source")).get("media_type"))
+
+
+def _quotes(text: str, pdf: Piece) -> bool:
+    """Whether a gateway has put the PDF's text in its place. The suite's own PDFs are not compressed."""
+    try:
+        content = base64.b64decode(pdf.value).decode("latin-1")
+    except ValueError:
+        return False
+    lines = (line.strip() for line in text.replace(". ", ".\n").splitlines())
+    return any(len(line) >= _SHORTEST_QUOTATION and line in content for line in lines)

@@ -1,0 +1,178 @@
+"""Gateway mode: what the client learns when the backend fails."""
+
+from msgconform._common.text import brief
+from msgconform.harness.exchange import Breakage, Purpose, retry_after_seconds
+from msgconform.harness.gateway.passage import Passage
+from msgconform.harness.gateway.trip import Ending
+from msgconform.harness.rules.base import (
+    CLAUDE_CODE,
+    GATEWAY_DOCS,
+    HELD,
+    MUST,
+    SHOULD,
+    Broken,
+    Undecided,
+    Verdicts,
+    at_end,
+    expect,
+)
+from msgconform.harness.rules.gateway_base import gateway_rule
+from msgconform.harness.rules.overflow import is_recognisable
+from msgconform.harness.seen import Seen
+from msgconform.harness.wire.values import as_object, as_text, parse_object, type_of
+
+OVERFLOW = "overflow"
+_RETRIES = "retry logic of the official SDKs"
+
+
+def _is_retried(status: int) -> bool:
+    return status in (408, 409, 429) or status >= 500
+
+
+def _refusal_status(passage: Passage) -> int | None:
+    """The backend's, if it refused on cue and the client got a refusal too."""
+    status, seen = passage.trip.response.status, passage.seen
+    return status if seen.probe.purpose is Purpose.STAGED and status >= 400 and seen.status >= 400 else None
+
+
+def _what_happened(passage: Passage) -> str:
+    trip = passage.trip
+    return f"the backend {trip.ending if trip.broke_off else f'answered HTTP {trip.response.status}'}"
+
+
+@gateway_rule("failure.never-success", MUST, "A failure of the backend never comes out as a finished reply.")
+def _(passage: Passage) -> Verdicts:
+    seen = passage.seen
+    if not passage.trip.has_failed or not seen.status:
+        return
+    if passage.looks_finished:
+        actual = f"a finished message, with the stop reason {brief(seen.stop_reason)}"
+        yield Broken(at_end(seen, "the body"), f"an error, since {_what_happened(passage)}", actual)
+    elif not (seen.breakage and seen.breakage.is_our_doing):
+        yield HELD
+
+
+def _may_end_by_closing(seen: Seen) -> bool:
+    return "content-length" not in seen.headers and "transfer-encoding" not in seen.headers
+
+
+@gateway_rule(
+    "failure.signalled",
+    MUST,
+    "When the backend fails mid-reply, the client gets an error or a broken connection, not a quiet end.",
+)
+def _(passage: Passage) -> Verdicts:
+    seen, ending = passage.seen, passage.trip.ending
+    # A proxy that does not read the events cannot know that the backend's own quiet end came early.
+    is_known = passage.trip.has_failed and (ending is not Ending.EARLY or passage.is_chat)
+    if not is_known or passage.looks_finished or (ending is Ending.WHOLE and not seen.ok):
+        return
+    expected = f"an error event or a broken connection, since {_what_happened(passage)}"
+    if not seen.is_accepted or seen.breakage is Breakage.CUT:
+        yield HELD
+    elif seen.breakage is Breakage.STALLED and ending is not Ending.STALLED:
+        yield Broken("the end of the response", expected, "the response stays open")
+    elif seen.breakage:
+        yield Undecided("the gateway was still waiting when the suite hung up")
+    elif _may_end_by_closing(seen) and ending in (Ending.CUT, Ending.STALLED) and not passage.is_chat:
+        yield Undecided("the gateway ends every response by closing the connection")
+    else:
+        last = seen.stream.events[-1] if seen.stream else "the body"
+        yield Broken(last, expected, "the response ends as if all were well")
+
+
+@gateway_rule(
+    "failure.retry-kept",
+    MUST,
+    "A refusal stays one that clients do not retry, and a passing failure stays one that they do.",
+    _RETRIES,
+)
+def _(passage: Passage) -> Verdicts:
+    if status := _refusal_status(passage):
+        kind = "that clients retry" if _is_retried(status) else "that clients do not retry"
+        holds = _is_retried(status) == _is_retried(passage.seen.status)
+        yield expect(
+            holds, "the status", f"HTTP {status} as from the backend, or another {kind}", passage.seen.outcome
+        )
+
+
+@gateway_rule(
+    "failure.status-kept",
+    SHOULD,
+    "The backend's 400, 429 and 529 reach the client as such; clients treat each in its own way.",
+    GATEWAY_DOCS,
+    [CLAUDE_CODE],
+)
+def _(passage: Passage) -> Verdicts:
+    status, found = _refusal_status(passage), passage.seen.status
+    if status and _is_retried(status) == _is_retried(found):
+        # A failure behind a gateway is rightly a 502, and OpenAI's word for overloaded is 503.
+        holds = (
+            found == status
+            or (status, found) == (500, 502)
+            or (passage.is_chat and (status, found) == (529, 503))
+        )
+        yield expect(holds, "the status", f"HTTP {status}, as from the backend", passage.seen.outcome)
+
+
+@gateway_rule(
+    "failure.retry-after-kept",
+    SHOULD,
+    "The backend's retry-after reaches the client.",
+    _RETRIES,
+    [CLAUDE_CODE],
+)
+def _(passage: Passage) -> Verdicts:
+    wanted, found = (one.get("retry-after") for one in (passage.trip.response.headers, passage.seen.headers))
+    if (status := _refusal_status(passage)) and wanted:
+        holds = found and retry_after_seconds(found) == retry_after_seconds(wanted)
+        expected = f"{wanted}, as with the backend's HTTP {status}"
+        yield expect(holds, "the retry-after header", expected, brief(found) if found else "absent")
+
+
+def _error_of(seen: Seen) -> dict[str, object]:
+    return as_object(as_object(seen.error).get("error"))
+
+
+@gateway_rule(
+    "failure.wording-kept",
+    SHOULD,
+    "The backend's own words for a failure reach the client, which matches on them to recover.",
+    GATEWAY_DOCS,
+    [CLAUDE_CODE],
+)
+def _(passage: Passage) -> Verdicts:
+    seen = passage.seen
+    if seen.probe.purpose is not Purpose.STAGED or seen.error is None or seen.probe.part == OVERFLOW:
+        return
+    if passage.trip.ending is Ending.ERROR:
+        told = as_object(parse_object(passage.back.body.rpartition("data: ")[2]))
+    # What went wrong inside a server is a gateway's to keep to itself.
+    elif (_refusal_status(passage) or 500) != 500:
+        told = passage.back.json or {}
+    else:
+        return
+    wanted = as_object(told.get("error"))
+    said = as_text(_error_of(seen).get("message")) or seen.body
+    yield expect(wanted["message"] in said, "error.message", brief(wanted["message"]), brief(said))
+    if seen.stream and not passage.is_chat:
+        yield expect(
+            type_of(_error_of(seen)) == wanted["type"],
+            "error.type",
+            brief(wanted["type"]),
+            brief(type_of(_error_of(seen))),
+        )
+
+
+@gateway_rule(
+    "failure.overflow-recognisable",
+    SHOULD,
+    'When the backend finds the prompt too long, the client reads "prompt is too long" and can compact.',
+    GATEWAY_DOCS,
+    [CLAUDE_CODE],
+)
+def _(passage: Passage) -> Verdicts:
+    if passage.seen.probe.part == OVERFLOW and _refusal_status(passage):
+        yield expect(
+            is_recognisable(passage.seen), "error.message", "prompt is too long: ...", passage.seen.outcome
+        )

@@ -1,0 +1,184 @@
+"""Gateway mode: each piece of the conversation reaches the backend, in its place."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
+
+from msgconform._common.text import brief
+from msgconform.harness.gateway.containment import gap_in
+from msgconform.harness.gateway.passage import Passage
+from msgconform.harness.gateway.pieces import INLINE_SYSTEM, SYSTEM, Kind, Piece, pieces_of
+from msgconform.harness.gateway.tracing import Fate
+from msgconform.harness.rules.base import HELD, MUST, Broken, Unsupported, Verdicts, expect
+from msgconform.harness.rules.gateway_base import gateway_rule, unless
+from msgconform.harness.wire.values import as_object, type_of
+
+ONLY_IN_MESSAGES = Unsupported("Chat Completions has no place for it")
+_SAYS_FAILURE = re.compile("error|fail", re.IGNORECASE)
+# Other rules compare these.
+_COMPARED_KEYS = (
+    *("type", "text", "content", "source", "cache_control", "is_error", "thinking", "signature", "data"),
+    *("id", "tool_use_id", "name", "input"),
+)
+
+
+def _is_media(piece: Piece) -> bool:
+    return piece.kind in (Kind.IMAGE, Kind.PDF, Kind.PASSAGE)
+
+
+def _is_text_of(role: str) -> Callable[[Piece], bool]:
+    return lambda piece: piece.kind is Kind.TEXT and piece.role == role
+
+
+def _is_message_text(piece: Piece) -> bool:
+    return piece.kind is Kind.TEXT and piece.answers is None and piece.role not in (SYSTEM, INLINE_SYSTEM)
+
+
+_PARTS: dict[str, tuple[str, Callable[[Piece], bool]]] = {
+    "system": ("Each text of the system prompt", _is_text_of(SYSTEM)),
+    "system-role": ("A system message inside messages", _is_text_of(INLINE_SYSTEM)),
+    "text": ("Each text of each user and assistant message", _is_message_text),
+    "images": ("An image in a message", lambda piece: piece.kind is Kind.IMAGE and piece.answers is None),
+    "documents": (
+        "A document, PDF or search result in a message",
+        lambda piece: piece.kind in (Kind.PDF, Kind.PASSAGE) and piece.answers is None,
+    ),
+    "tool-calls": ("An earlier call, with its name and input,", lambda piece: piece.kind is Kind.CALL),
+    "tool-results": (
+        "Each tool result, with its text and paired with its call,",
+        lambda piece: piece.answers is not None and piece.kind in (Kind.RESULT, Kind.TEXT),
+    ),
+    "tool-result-media": (
+        "An image, document or search result inside a tool result",
+        lambda piece: piece.answers is not None and _is_media(piece),
+    ),
+}
+
+
+def _named(piece: Piece) -> str:
+    match piece.kind:
+        case Kind.IMAGE | Kind.PDF:
+            return f"this {as_object(piece.block.get('source')).get('media_type', 'image')}"
+        case Kind.CALL:
+            return f"a call of {brief(piece.block.get('name'))} with {brief(piece.block.get('input'))}"
+        case Kind.RESULT:
+            return "this tool result"
+        case Kind.BLOCK:
+            return f"this {brief(piece.value)} block"
+    return brief(piece.value)
+
+
+def _arrives(is_meant: Callable[[Piece], bool], passage: Passage) -> Verdicts:
+    for trace in passage.traces:
+        sent, received = trace.sent, trace.received
+        if not is_meant(sent):
+            continue
+        expected = f"{_named(sent)} in {sent.place}"
+        if received is None:
+            yield Broken(sent.path, expected, "the backend did not get it")
+        elif trace.fate is Fate.MISPLACED:
+            yield Broken(sent.path, expected, f"it is in {received.place}")
+        elif sent.kind is Kind.CALL:
+            name = passage.client_name(received.block.get("name"))
+            yield unless(gap_in(sent.block.get("name"), name, f"{sent.path}.name"))
+        else:
+            yield HELD
+
+
+for _name, (_what, _is_meant) in _PARTS.items():
+    gateway_rule(f"forward.{_name}", MUST, f"{_what} reaches the backend.")(partial(_arrives, _is_meant))
+
+
+@gateway_rule("forward.order", MUST, "The parts of a conversation reach the backend in their order.")
+def _(passage: Passage) -> Verdicts:
+    present = [trace for trace in passage.traces if trace.fate in (Fate.ARRIVED, Fate.OUT_OF_ORDER)]
+    # A piece that was lost may have been taken for a later twin, which would upset the rest.
+    if len(present) > 1 and not any(
+        trace.fate is Fate.LOST for trace in passage.traces if _has_twin(trace.sent, passage)
+    ):
+        for before, trace in pairwise(present):
+            if trace.fate is Fate.OUT_OF_ORDER:
+                expected = f"{_named(trace.sent)} after {_named(before.sent)}"
+                yield Broken(trace.sent.path, expected, "it comes earlier")
+        yield HELD
+
+
+def _has_twin(piece: Piece, passage: Passage) -> bool:
+    return any(other.sent is not piece and piece.value in other.sent.value for other in passage.traces)
+
+
+@gateway_rule(
+    "forward.is-error", MUST, "A tool result that is marked as an error reaches the backend as one."
+)
+def _(passage: Passage) -> Verdicts:
+    for trace in passage.traces:
+        sent, received = trace.sent, trace.received
+        if not (sent.kind is Kind.RESULT and sent.block.get("is_error") is True and received):
+            continue
+        own, forwarded = (
+            len(
+                _SAYS_FAILURE.findall(
+                    " ".join(one.value for one in pieces_of(body) if one.answers == sent.answers)
+                )
+            )
+            for body in (passage.sent, passage.received)
+        )
+        if received.block.get("is_error") is True or forwarded > own:
+            yield HELD
+        else:
+            yield (
+                ONLY_IN_MESSAGES
+                if passage.is_chat
+                else Broken(f"{sent.path}.is_error", "true", "absent or false")
+            )
+
+
+@gateway_rule(
+    "forward.thinking-history", MUST, "Thinking that is sent back reaches the backend, with its signature."
+)
+def _(passage: Passage) -> Verdicts:
+    for trace in passage.traces:
+        sent, received = trace.sent, trace.received
+        if sent.kind is not Kind.THINKING:
+            continue
+        if passage.is_chat:
+            # reasoning_content is a common extension, and no part of OpenAI's API.
+            yield HELD if received and sent.value else ONLY_IN_MESSAGES
+        elif received is None:
+            yield Broken(sent.path, f"this {type_of(sent.block)} block", "the backend did not get it")
+        else:
+            yield unless(
+                gap_in(sent.block.get("signature"), received.block.get("signature"), f"{sent.path}.signature")
+            )
+
+
+@gateway_rule(
+    "forward.other-blocks",
+    MUST,
+    "A Messages backend gets every other block, and every other field of a block, such as citations.",
+)
+def _(passage: Passage) -> Verdicts:
+    if passage.is_chat:
+        yield ONLY_IN_MESSAGES
+        return
+    for trace in passage.traces:
+        sent, received = trace.sent, trace.received
+        is_wrapping = type_of(sent.block) in ("document", "search_result") and sent.kind is Kind.BLOCK
+        is_opaque = sent.kind is Kind.BLOCK and not (
+            is_wrapping and "file_id" not in as_object(sent.block.get("source"))
+        )
+        skipped = ("cache_control",) if is_opaque else _COMPARED_KEYS
+        rest = {key: value for key, value in sent.block.items() if key not in skipped and value is not None}
+        if type_of(sent.block) == "search_result":
+            rest["source"] = sent.block.get("source")
+        if received and rest:
+            yield unless(gap_in(rest, received.block, sent.path))
+        elif sent.kind is Kind.BLOCK and (is_opaque or not _has_lost_content(sent, passage)):
+            yield expect(received, sent.path, _named(sent), "the backend did not get it")
+
+
+def _has_lost_content(wrapping: Piece, passage: Passage) -> bool:
+    return any(
+        trace.sent.path.startswith(f"{wrapping.path}.") and not trace.received for trace in passage.traces
+    )

@@ -1,0 +1,240 @@
+"""Gateway mode: what a request says beside its conversation reaches the backend."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from msgconform._common.text import brief
+from msgconform.harness.gateway.chat_requests import asks_for_reasoning
+from msgconform.harness.gateway.containment import gap_in, schema_gap
+from msgconform.harness.gateway.passage import Passage
+from msgconform.harness.rules.base import (
+    GATEWAY_DOCS,
+    HELD,
+    MUST,
+    SHOULD,
+    Broken,
+    Unsupported,
+    Verdicts,
+    expect,
+)
+from msgconform.harness.rules.forward_content import ONLY_IN_MESSAGES
+from msgconform.harness.rules.gateway_base import gateway_rule, unless
+from msgconform.harness.wire.values import Json, as_count, as_list, as_object, as_text, type_of
+
+# A gateway may lower a limit to its model's own, and no model's is below this.
+_LEAST_MODEL_LIMIT = 4096
+_MOST_CHAT_STOPS = 4
+_COMPARED_TOOL_KEYS = ("type", "name", "description", "input_schema", "strict", "cache_control")
+_COMPARED_FIELDS = (
+    *(
+        "model",
+        "stream",
+        "messages",
+        "system",
+        "max_tokens",
+        "stop_sequences",
+        "temperature",
+        "top_p",
+        "top_k",
+    ),
+    *("tools", "tool_choice", "thinking", "output_format", "cache_control", "metadata"),
+)
+
+
+def _field(passage: Passage, name: str) -> Verdicts:
+    if passage.sent.get(name) not in (None, [], {}):
+        yield unless(gap_in(passage.sent[name], passage.received.get(name), name))
+
+
+@gateway_rule("forward.tools", MUST, "Each tool reaches the backend, with its name and description.")
+def _(passage: Passage) -> Verdicts:
+    # Leaving the tools out is one way to say "none".
+    if type_of(passage.sent.get("tool_choice")) == "none" and not passage.received.get("tools"):
+        return
+    for path, tool, became in passage.tools:
+        if became:
+            wanted, found = (as_text(one.get("description")) for one in (tool, became))
+            yield expect(wanted in found, f"{path}.description", brief(wanted), brief(found or None))
+        elif not (passage.is_chat and (tool.get("defer_loading") or "input_schema" not in tool)):
+            yield Broken(path, f"the tool {brief(tool.get('name'))}", "the backend did not get it")
+
+
+@gateway_rule("forward.tool-schemas", MUST, "A tool's schema reaches the backend whole, and so does strict.")
+def _(passage: Passage) -> Verdicts:
+    for path, tool, became in passage.tools:
+        if became and "input_schema" in tool:
+            yield unless(schema_gap(tool["input_schema"], became.get("input_schema"), f"{path}.input_schema"))
+            yield unless(gap_in(tool.get("strict") or None, became.get("strict"), f"{path}.strict"))
+
+
+@gateway_rule("forward.tool-choice", MUST, "tool_choice reaches the backend, with disable_parallel_tool_use.")
+def _(passage: Passage) -> Verdicts:
+    if not (passage.sent.get("tool_choice") and passage.tools):
+        return
+    wanted = {key: value for key, value in as_object(passage.sent["tool_choice"]).items() if value}
+    default = {"type": "auto" if passage.received.get("tools") else "none"}
+    found = as_object(passage.received.get("tool_choice")) or default
+    # Tools that are lost are another rule's.
+    if passage.received.get("tools") or wanted["type"] == "none":
+        yield unless(gap_in(wanted, found | {"name": passage.client_name(found.get("name"))}, "tool_choice"))
+
+
+@gateway_rule(
+    "forward.max-tokens", MUST, "max_tokens reaches the backend, or the model's own lower limit does."
+)
+def _(passage: Passage) -> Verdicts:
+    wanted, found = (as_count(body.get("max_tokens")) for body in (passage.sent, passage.received))
+    if wanted or (wanted == 0 and not passage.is_chat):
+        holds = found is not None and min(wanted, _LEAST_MODEL_LIMIT) <= found <= wanted
+        yield expect(holds, "max_tokens", str(wanted), "absent" if found is None else str(found))
+
+
+@gateway_rule(
+    "forward.stop-sequences",
+    MUST,
+    "Stop sequences reach the backend, unless the gateway applies them itself.",
+)
+def _(passage: Passage) -> Verdicts:
+    wanted, found = (as_list(body.get("stop_sequences")) for body in (passage.sent, passage.received))
+    missing = [stop for stop in wanted[: _MOST_CHAT_STOPS if passage.is_chat else None] if stop not in found]
+    seen = passage.seen
+    if wanted and (not missing or seen.field("stop_sequence") in missing):
+        yield HELD
+    # A translator has reason to apply them itself, so only a reply that runs past one shows the loss.
+    elif missing and (not passage.is_chat or any(as_text(stop) in seen.text for stop in missing)):
+        yield Broken("stop_sequences", brief(wanted), brief(found) if found else "absent")
+
+
+@gateway_rule("forward.sampling", MUST, "temperature, top_p and top_k reach the backend.")
+def _(passage: Passage) -> Verdicts:
+    for name in ("temperature", "top_p") if passage.is_chat else ("temperature", "top_p", "top_k"):
+        yield from _field(passage, name)
+
+
+@gateway_rule("forward.thinking", MUST, "A Messages backend gets the thinking field as it was sent.")
+def _(passage: Passage) -> Verdicts:
+    yield from [ONLY_IN_MESSAGES] if passage.is_chat else _field(passage, "thinking")
+
+
+@gateway_rule(
+    "forward.reasoning",
+    SHOULD,
+    "A Chat Completions backend is asked to reason when thinking is on, and not when it is disabled.",
+)
+def _(passage: Passage) -> Verdicts:
+    kind, is_asked = type_of(passage.sent.get("thinking")), asks_for_reasoning(passage.forwarded)
+    if not passage.is_chat:
+        yield Unsupported("it is for a Chat Completions backend")
+    elif kind == "enabled" or (kind == "adaptive" and is_asked):
+        yield expect(is_asked, "thinking", "reasoning_effort, or a field like it", "none")
+    elif kind == "disabled" and is_asked:
+        yield Broken("thinking", "no request to reason", "the backend is asked to")
+
+
+def _output_schema(body: Json) -> tuple[str, Any]:
+    if legacy := as_object(body.get("output_format")):
+        return "output_format.schema", legacy.get("schema")
+    given = as_object(as_object(body.get("output_config")).get("format"))
+    return "output_config.format.schema", given.get("schema")
+
+
+@gateway_rule("forward.output-schema", MUST, "An output schema reaches the backend.")
+def _(passage: Passage) -> Verdicts:
+    (path, wanted), (_, found) = map(_output_schema, (passage.sent, passage.received))
+    if wanted:
+        # A forced tool with that schema does the same.
+        is_forced = type_of(passage.received.get("tool_choice")) in ("any", "tool")
+        tools = as_list(passage.received.get("tools")) if is_forced and not found else []
+        yield unless(schema_gap(wanted, as_object(tools[-1]).get("input_schema") if tools else found, path))
+
+
+def _markable(passage: Passage) -> Iterator[tuple[str, Json, Json]]:
+    yield "", passage.sent, passage.received
+    yield from ((f"{path}.", tool, became) for path, tool, became in passage.tools if became)
+    yield from (
+        (f"{one.sent.path}.", one.sent.block, one.received.block) for one in passage.traces if one.received
+    )
+
+
+@gateway_rule(
+    "forward.cache-control", MUST, "A Messages backend gets each cache marker where it was.", GATEWAY_DOCS
+)
+def _(passage: Passage) -> Verdicts:
+    if passage.is_chat:
+        yield ONLY_IN_MESSAGES
+        return
+    for path, own, forwarded in _markable(passage):
+        if marker := as_object(own.get("cache_control")):
+            wanted, found = (
+                {"ttl": "5m"} | one if one else None
+                for one in (marker, as_object(forwarded.get("cache_control")))
+            )
+            yield unless(gap_in(wanted, found, f"{path}cache_control"))
+
+
+def _listed(headers: Mapping[str, str], name: str) -> list[str]:
+    return [value.strip() for value in headers.get(name, "").split(",") if value.strip()]
+
+
+def _header(passage: Passage, name: str) -> Verdicts:
+    wanted, found = (_listed(one.request.headers, name) for one in (passage.seen.exchange, passage.trip))
+    if passage.is_chat:
+        yield ONLY_IN_MESSAGES
+    elif wanted and passage.sent:
+        missing = ",".join(value for value in wanted if value not in found)
+        yield expect(
+            not missing, f"the {name} header", brief(missing), brief(",".join(found)) if found else "absent"
+        )
+
+
+@gateway_rule(
+    "forward.beta-header",
+    MUST,
+    "A Messages backend gets every anthropic-beta value, known or not.",
+    GATEWAY_DOCS,
+)
+def _(passage: Passage) -> Verdicts:
+    yield from _header(passage, "anthropic-beta")
+
+
+@gateway_rule(
+    "forward.version-header", MUST, "A Messages backend gets the client's anthropic-version.", GATEWAY_DOCS
+)
+def _(passage: Passage) -> Verdicts:
+    yield from _header(passage, "anthropic-version")
+
+
+@gateway_rule(
+    "forward.other-fields",
+    MUST,
+    "A Messages backend gets every other field of the request and of its tools, known or not.",
+    GATEWAY_DOCS,
+)
+def _(passage: Passage) -> Verdicts:
+    if passage.is_chat:
+        yield ONLY_IN_MESSAGES
+        return
+    rest = {name: value for name, value in passage.sent.items() if name not in _COMPARED_FIELDS}
+    output = as_object(rest.get("output_config"))
+    rest["output_config"] = {name: value for name, value in output.items() if name != "format"} or None
+    for name, value in rest.items():
+        if value is not None:
+            yield unless(gap_in(value, passage.received.get(name), name))
+    for path, tool, became in passage.tools:
+        skipped = _COMPARED_TOOL_KEYS[1:] if "input_schema" not in tool else _COMPARED_TOOL_KEYS
+        if became and (own := {key: value for key, value in tool.items() if key not in skipped and value}):
+            yield unless(gap_in(own, became, path))
+    for own_turn in as_list(passage.sent.get("messages")):
+        if extra := {
+            key: value for key, value in as_object(own_turn).items() if key not in ("role", "content")
+        }:
+            gaps = [gap_in(extra, turn, "a message") for turn in as_list(passage.received.get("messages"))]
+            yield unless(gaps[-1] if gaps and all(gaps) else None)
+
+
+@gateway_rule("forward.metadata", SHOULD, "A Messages backend gets the request's metadata.", GATEWAY_DOCS)
+def _(passage: Passage) -> Verdicts:
+    if passage.is_chat:
+        yield ONLY_IN_MESSAGES
+    elif as_object(passage.sent.get("metadata")).get("user_id"):
+        yield from _field(passage, "metadata")

@@ -1,0 +1,31 @@
+"""What the rules of gateway mode share. They see an exchange from both sides, as a `Passage`."""
+
+from collections.abc import Callable, Iterable
+
+from msgconform.harness.gateway.containment import Gap
+from msgconform.harness.gateway.passage import Passage, passage_of
+from msgconform.harness.rules.base import ALL_CLIENTS, HELD, MUST, Broken, Verdict, rule
+from msgconform.reports.result import Level
+
+WITH_UPSTREAM = "--target-upstream"
+BOTH_SIDES = "the gateway's own traffic with its backend"
+
+PassageCheck = Callable[[Passage], Iterable[Verdict]]
+
+
+def gateway_rule(
+    rule_id: str, level: Level, summary: str, evidence: str = BOTH_SIDES, breaks: Iterable[str] = ()
+) -> Callable[[PassageCheck], None]:
+    """A must rule breaks every client, unless `breaks` says otherwise."""
+
+    def register(check: PassageCheck) -> None:
+        clients = breaks or (ALL_CLIENTS if level is MUST else ())
+        rule(rule_id, level, summary, evidence, clients, only_with=WITH_UPSTREAM)(
+            lambda seen: check(passage) if (passage := passage_of(seen)) else ()
+        )
+
+    return register
+
+
+def unless(gap: Gap | None) -> Verdict:
+    return Broken(gap.path, gap.expected, gap.actual) if gap else HELD

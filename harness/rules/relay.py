@@ -1,0 +1,77 @@
+"""Gateway mode: the client gets the reply that the backend sent, however awkwardly it was sent."""
+
+from functools import partial
+
+from msgconform.harness.exchange import Purpose
+from msgconform.harness.gateway.aspects import Aspect
+from msgconform.harness.gateway.containment import gap_in
+from msgconform.harness.gateway.differences import differences
+from msgconform.harness.gateway.passage import Passage, passage_of
+from msgconform.harness.gateway.quirks import QUIRKS, Quirk
+from msgconform.harness.rules.base import GATEWAY_DOCS, MUST, SHOULD, Undecided, Unsupported, Verdicts
+from msgconform.harness.rules.gateway_base import gateway_rule, unless
+
+_IN_CHAT = Unsupported("a Chat Completions backend sends none")
+# What tells a client whether and when to try again, and how much of its plan is left.
+ADVICE_HEADERS = ("x-should-retry", "anthropic-ratelimit-unified-status")
+_ASPECTS = {
+    Aspect.DELIVERY: ("reply", MUST, "A reply of the backend does not turn into an error."),
+    Aspect.TEXT: ("text", MUST, "The text is the backend's, character for character."),
+    Aspect.THINKING: ("thinking", MUST, "The thinking is the backend's reasoning."),
+    Aspect.SIGNATURES: ("signatures", MUST, "Signatures and redacted thinking are the backend's."),
+    Aspect.CALLS: ("tool-calls", MUST, "The calls are the backend's, with their names and arguments."),
+    Aspect.CALL_IDS: ("tool-ids", MUST, "A call keeps the backend's id; a translator may change its prefix."),
+    Aspect.BLOCKS: ("blocks", MUST, "Blocks keep their order, and citations and server tool blocks arrive."),
+    Aspect.STOP: ("stop-reason", MUST, "The stop reason is the backend's, or its translation."),
+    Aspect.USAGE: ("usage", MUST, "The input and output counts are the backend's."),
+    Aspect.CACHE: ("cached-tokens", MUST, "Cached tokens are the backend's, counted beside the input."),
+    Aspect.FIELDS: (
+        "other-fields",
+        SHOULD,
+        "Every other field of the backend's message arrives, known or not.",
+    ),
+}
+
+
+def _agrees(aspect: Aspect, passage: Passage) -> Verdicts:
+    if passage.is_chat and aspect in (Aspect.SIGNATURES, Aspect.BLOCKS, Aspect.FIELDS):
+        yield _IN_CHAT
+    elif passage.seen.probe.purpose is not Purpose.QUIRK and aspect in (found := differences(passage)):
+        yield unless(found[aspect])
+
+
+for _aspect, (_name, _level, _summary) in _ASPECTS.items():
+    gateway_rule(f"relay.{_name}", _level, _summary)(partial(_agrees, _aspect))
+
+
+@gateway_rule(
+    "relay.headers",
+    SHOULD,
+    "A Messages backend's x-should-retry and unified rate limit headers reach the client.",
+    GATEWAY_DOCS,
+)
+def _(passage: Passage) -> Verdicts:
+    if passage.is_chat:
+        yield _IN_CHAT
+    elif passage.seen.probe.purpose is Purpose.STAGED and passage.seen.status == passage.trip.response.status:
+        for name in ADVICE_HEADERS:
+            if wanted := passage.trip.response.headers.get(name):
+                yield unless(gap_in(wanted, passage.seen.headers.get(name), f"the {name} header"))
+
+
+def _survives(quirk: Quirk, passage: Passage) -> Verdicts:
+    """What is wrong when the same reply is sent plainly is not this quirk's doing."""
+    plain = passage.seen.compared(Purpose.QUIRK) if passage.seen.probe.part == quirk.name else None
+    if not (plain and (control := passage_of(plain)) and (found := differences(passage))):
+        return
+    wrong_anyway = {aspect for aspect, gap in differences(control).items() if gap}
+    new = next((gap for aspect, gap in found.items() if gap and aspect not in wrong_anyway), None)
+    if new or wrong_anyway.isdisjoint((Aspect.DELIVERY, *quirk.about)):
+        yield unless(new)
+    else:
+        yield Undecided("the reply is damaged even when the backend sends it plainly")
+
+
+for _quirk in QUIRKS.values():
+    _summary = f"A reply arrives whole when the backend {_quirk.does}."
+    gateway_rule(f"quirk.{_quirk.name}", MUST, _summary)(partial(_survives, _quirk))

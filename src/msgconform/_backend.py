@@ -1,0 +1,44 @@
+"""Gateway mode's backend: the harness's listener, with the mock behind it."""
+
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
+
+from msgconform.harness.gateway.listener import listening
+from msgconform.harness.gateway.place import Place
+from msgconform.harness.gateway.switchboard import Backend, Switchboard
+from msgconform.mock_server.app import create_app
+from msgconform.mock_server.catalog import Catalog
+from msgconform.mock_server.serving import in_thread, serve_app
+from msgconform.mock_server.settings import MockSettings
+from msgconform.mock_server.state import STATE, MockState
+
+MAX_MODEL_NAMES = 32
+_FULL_MODEL = "msgconform-backend"
+
+
+class _Mock:
+    def __init__(self, url: str, state: MockState) -> None:
+        self.url, self._state = url, state
+        self._names: list[str] = []
+        # Its warnings are for someone who develops against it; here the suite causes them on purpose.
+        state.warn_once = lambda _: None  # type: ignore[method-assign, assignment]
+
+    def offer(self, model: str) -> str:
+        if model not in self._names and len(self._names) < MAX_MODEL_NAMES:
+            self._names.append(model)
+            self._state.catalog = Catalog([_FULL_MODEL, *self._names])
+        return _FULL_MODEL
+
+
+@contextmanager
+def running_backend(place: Place) -> Iterator[Backend]:
+    board = Switchboard()
+
+    @asynccontextmanager
+    async def serve() -> AsyncIterator[str]:
+        app = create_app(MockSettings())
+        async with serve_app(app) as url, listening(board, _Mock(url, app[STATE]), place.host, place.port):
+            yield url
+
+    with in_thread(serve()):
+        yield board

@@ -1,0 +1,65 @@
+"""What the reports show of the two sides."""
+
+import json
+
+from msgconform._common.text import printable
+from msgconform.reports.files import write_reports
+from msgconform.reports.reading import read_result
+from msgconform.reports.terminal import render_terminal
+from tests.gateway.faulty import FAULTY
+from tests.gateway.proxy import Proxy, run_through
+
+
+def test_a_lost_part_is_shown_in_both_requests(tmp_path):
+    gateway, case, _ = FAULTY["is-error-dropped"]
+    write_reports(result := run_through(gateway, case), tmp_path)
+    lines = render_terminal(result).splitlines()
+    assert any("the client sent" in line and "| the backend got" in line for line in lines)
+    [marked] = [line for line in lines if line.lstrip().startswith(">")]
+    assert [side.split() for side in marked.split("|")] == [[">", '"is_error":', "true"], []]
+    assert any(f"-k {case}" in line for line in lines)
+    assert any("the gateway adds a median of" in line for line in lines)
+    page = (tmp_path / "report.html").read_text()
+    assert '<tr class="offending"><td>          &#34;is_error&#34;: true</td><td></td></tr>' in page
+    assert "Response of the backend" in page
+    assert render_terminal(read_result(tmp_path)) == render_terminal(result)
+
+
+def test_what_a_gateway_adds_stays_text(tmp_path):
+    hostile = "<script>alert(1)</script>\x1b[2J\u202e```"
+
+    def change(body):
+        body.pop("temperature", None)
+        body["u" + hostile] = hostile
+
+    write_reports(
+        result := run_through(Proxy(request=change, headers=lambda h: h.update({"anthropic-beta": "new"}))),
+        tmp_path,
+    )
+    shown = render_terminal(result)
+    assert "<script>alert(1)" in shown
+    assert all(line == printable(line) for line in shown.splitlines())
+    assert "<script>alert" not in (tmp_path / "report.html").read_text()
+
+
+def test_no_key_of_either_side_reaches_a_report(tmp_path, monkeypatch):
+    users, gateways, tenant, signed = (
+        "sk-user-0123456789",
+        "sk-gateway-0123456789",
+        "tenant-7",
+        "sig-0123456789",
+    )
+    monkeypatch.setenv("MSGCONFORM_API_KEY", users)
+
+    def swap_keys(headers):
+        headers |= {"x-api-key": gateways, "authorization": f"Bearer {gateways}", "x-internal": signed}
+
+    def leak(body):
+        body["metadata"] = {"user_id": f"{users} {gateways}"}
+
+    result = run_through(Proxy(request=leak, headers=swap_keys), header=[f"x-tenant: {tenant}"])
+    write_reports(result, tmp_path)
+    forwarded = json.loads(result.exchanges[-1].backend["request"]["body"])
+    assert forwarded["metadata"] == {"user_id": "*** ***"}
+    written = "".join(file.read_text() for file in tmp_path.iterdir())
+    assert [secret for secret in (users, gateways, tenant, signed) if secret in written] == []

@@ -1,0 +1,17 @@
+import pytest
+
+from msgconform.harness.rules import GATEWAY_RULES
+from tests.gateway.faulty import FAULTY
+from tests.gateway.proxy import run_through
+from tests.harness.judging import with_status
+
+
+def test_every_gateway_rule_has_a_gateway_that_trips_it():
+    assert {rule_id for _, _, *rule_ids in FAULTY.values() for rule_id in rule_ids} == set(GATEWAY_RULES)
+
+
+@pytest.mark.parametrize("name", FAULTY)
+def test_a_fault_trips_its_own_rule_and_no_other(name):
+    gateway, case, *rule_ids = FAULTY[name]
+    result = run_through(gateway, case)
+    assert (with_status(result, "fail") & set(GATEWAY_RULES), result.diagnosis) == (set(rule_ids), None)

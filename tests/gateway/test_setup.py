@@ -1,0 +1,96 @@
+"""What someone sees who has not set gateway mode up right."""
+
+import socket
+
+import httpx
+import pytest
+
+import msgconform
+from msgconform._backend import running_backend
+from msgconform._cli.main import main
+from msgconform.harness.gateway.place import Place, read_place
+from tests.gateway.proxy import Proxy, run_through, serving
+from tests.harness.judging import rule_named, run, with_status
+from tests.harness.servers import MODEL, free_port
+
+
+@pytest.mark.parametrize(
+    ("typed", "host"),
+    [
+        *[(typed, "127.0.0.1") for typed in (9000, " 9000 ", ":9000", "HTTP://127.0.0.1:9000/v1/")],
+        ("0.0.0.0:9000", "0.0.0.0"),
+        ("LocalHost:9000", "localhost"),
+        ("[::1]:9000", "::1"),
+    ],
+)
+def test_the_place_is_read_as_people_type_it(typed, host):
+    assert read_place(typed) == Place(host, 9000)
+
+
+@pytest.mark.parametrize(
+    "typed", [0, "0", "65536", "-1", "localhost", "https://127.0.0.1:9000", "u:secret@h:1"]
+)
+def test_a_bad_place_is_refused(typed):
+    with pytest.raises(msgconform.MsgconformError, match="takes PORT or HOST:PORT") as refusal:
+        msgconform.run("http://127.0.0.1:9", upstream=typed)
+    assert "secret" not in str(refusal.value)
+
+
+def test_a_port_in_use_is_named():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        with pytest.raises(msgconform.MsgconformError, match=f"port {port}: Address already in use"):
+            msgconform.run("http://127.0.0.1:9", upstream=port)
+
+
+def test_the_gateway_cases_need_the_option_and_the_option_needs_a_gateway(capsys):
+    with pytest.raises(msgconform.MsgconformError, match="need --target-upstream"):
+        msgconform.run("http://127.0.0.1:9", markers=["gateway"])
+    assert main(["run", "--target-upstream", "9000"]) == 2
+    assert "needs the URL of the gateway" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("is_up", "symptom"), [(True, "got its reply from somewhere else"), (False, "HTTP 502")]
+)
+def test_a_gateway_that_points_elsewhere_gets_one_diagnosis(mock_url, is_up, symptom):
+    with serving(Proxy(), mock_url if is_up else f"http://127.0.0.1:{free_port()}") as (url, port):
+        result = run(url, "*", upstream=port)
+    assert f"Nothing reached the backend at http://127.0.0.1:{port}" in result.diagnosis
+    assert symptom in result.diagnosis
+    assert f"as an OpenAI backend, it is http://127.0.0.1:{port}/v1" in result.diagnosis
+    assert (result.exit_code, with_status(result, "fail"), with_status(result, "pass")) == (2, set(), set())
+
+
+class Detouring(Proxy):
+    def __init__(self, marker):
+        super().__init__()
+        self.marker = marker
+
+    async def handle(self, http, session, backend):
+        is_diverted = self.marker in await http.read()
+        return await super().handle(http, session, backend + "/v1/responses?" * is_diverted)
+
+
+def test_a_gateway_that_speaks_another_api_is_told_which_to_use():
+    diagnosis = run_through(Detouring(b"messages")).diagnosis
+    assert "calls POST /v1/responses" in diagnosis
+    assert "/v1/chat/completions" in diagnosis
+
+
+def test_a_request_that_alone_goes_to_another_api_is_not_held_against_the_gateway():
+    result = run_through(Detouring(b'"thinking"'), "thinking::adaptive")
+    rule = rule_named(result, "accepts.adaptive-thinking")
+    assert (rule.status, with_status(result, "fail")) == ("inconclusive", set())
+    assert "POST /v1/responses" in rule.reason
+
+
+def test_the_mock_s_controls_are_out_of_the_gateway_s_reach():
+    port = free_port()
+    with running_backend(Place("127.0.0.1", port)), httpx.Client(base_url=f"http://127.0.0.1:{port}") as http:
+        assert http.get("/v1/models").status_code == 200
+        assert http.get("/_mock/journal").status_code == 404
+        assert http.get("/v1/files/%2e%2e/%2e%2e/_mock/journal").status_code == 404
+        body = {"model": MODEL, "max_tokens": 9, "messages": [{"role": "user", "content": "Hi"}]}
+        answer = http.post("/v1/messages", json=body, headers={"x-mock-fault": "529"})
+        assert answer.status_code == 200

@@ -1,0 +1,104 @@
+"""Gateways that do nothing wrong. tests/extended runs the whole suite through them."""
+
+import pytest
+
+from msgconform._common.schema_check import misfits
+from msgconform.harness.rules import GATEWAY_RULES
+from tests.gateway.proxy import Proxy, run_through
+from tests.gateway.translator import Translator
+from tests.harness.judging import rule_named, run, with_status
+
+# With the gateway's own cases, these exercise every gateway rule.
+CASES = (
+    *("gateway::*", "requests::image-in-*", "requests::document-in-*", "requests::metadata"),
+    *("stop::sequence", "tools::choice-*", "output::format", "citations::plain-text"),
+)
+ONLY_FOR_CHAT = {
+    "forward.reasoning",
+    *("quirk.interleaved-calls", "quirk.text-inside-call", "quirk.foreign-call-ids"),
+    *("quirk.stop-after-calls", "quirk.finish-with-text", "quirk.no-done"),
+}
+ONLY_FOR_MESSAGES = {
+    *("forward.other-blocks", "forward.thinking", "forward.cache-control", "forward.beta-header"),
+    *("forward.version-header", "forward.other-fields", "forward.metadata"),
+    *("relay.signatures", "relay.blocks", "relay.other-fields", "relay.headers", "flow.pings"),
+}
+
+
+def test_a_pass_through_proxy_fails_nothing_and_passes_all_that_its_backend_can_show():
+    result = run_through(Proxy(), *CASES)
+    assert (with_status(result, "fail"), result.diagnosis) == (set(), None)
+    assert set(GATEWAY_RULES) - with_status(result, "pass") == ONLY_FOR_CHAT
+    assert with_status(result, "unsupported") >= ONLY_FOR_CHAT
+    document = result.to_json()
+    assert misfits("result.json", document) == []
+    assert document["gateway"]["api"] == "Messages"
+    assert 0 < document["gateway"]["added_seconds"]["median"] <= document["gateway"]["added_seconds"]["p95"]
+
+
+def test_a_translator_is_not_blamed_for_what_chat_completions_cannot_say():
+    result = run_through(Translator(), *CASES)
+    assert result.passed
+    assert set(GATEWAY_RULES) - with_status(result, "pass") == ONLY_FOR_MESSAGES
+    assert with_status(result, "unsupported") >= ONLY_FOR_MESSAGES
+
+
+def join_texts(body):
+    for turn in body["messages"]:
+        if isinstance(turn["content"], list) and {one["type"] for one in turn["content"]} == {"text"}:
+            turn["content"] = "\n".join(one["text"] for one in turn["content"])
+
+
+def write_out_references(body):
+    schema = body["tools"][0]["input_schema"]
+    schema["properties"]["stop"] = schema.pop("$defs")["stop"]
+    del schema["$schema"]
+
+
+def rename_calls(body):
+    for block in (one for turn in body["messages"] for one in turn["content"] if isinstance(one, dict)):
+        block.update({key: f"{block[key]}_x" for key in ("id", "tool_use_id") if key in block})
+
+
+@pytest.mark.parametrize(
+    ("change", "case", "rule_id"),
+    [
+        (join_texts, "gateway::forward-conversation", "forward.text"),
+        (rename_calls, "gateway::forward-conversation", "forward.tool-results"),
+        (
+            lambda body: body["system"].insert(0, {"type": "text", "text": "House rules."}),
+            "gateway::forward-conv*",
+            "forward.system",
+        ),
+        (lambda body: body.update(model="its-name-there"), "stop::sequence", "forward.stop-sequences"),
+        (
+            lambda body: body.update(max_tokens=min(8192, body["max_tokens"])),
+            "claude_code::large*",
+            "forward.max-tokens",
+        ),
+        (write_out_references, "requests::fields-tool-schemas", "forward.tool-schemas"),
+    ],
+)
+def test_a_change_that_keeps_the_meaning_is_no_defect(change, case, rule_id):
+    result = run_through(Proxy(request=change), case)
+    assert with_status(result, "fail") == set()
+    assert rule_named(result, rule_id).status == "pass"
+
+
+def test_a_gateway_that_keeps_its_key_to_itself_is_served():
+    def without_keys(headers):
+        del headers["x-api-key"], headers["authorization"]
+
+    assert run_through(Proxy(headers=without_keys)).passed
+
+
+def test_without_the_option_the_rules_are_skipped_and_cost_no_score(mock_url):
+    result = run(mock_url, "stop::sequence")
+    gateway_rules = [rule for rule in result.rules if rule.id in GATEWAY_RULES]
+    assert {(rule.status, rule.reason) for rule in gateway_rules} == {
+        ("skipped", "judged only with --target-upstream")
+    }
+    assert sum(sum(row.values()) for row in result.counts(for_score=True).values()) == len(
+        result.rules
+    ) - len(gateway_rules)
+    assert result.to_json()["gateway"] is None
