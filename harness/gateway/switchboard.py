@@ -14,7 +14,7 @@ from msgconform.harness.gateway.performance import Cue
 from msgconform.harness.gateway.trip import Trip
 from msgconform.harness.wire.values import Json, as_list, as_object
 
-MOST_TRIPS = 16
+MAX_TRIPS = 16
 _SHORTEST_PHRASE, _LONGEST_PHRASE, _MOST_PHRASES = 6, 80, 64
 _TEXT_KEYS = ("text", "content")
 
@@ -109,7 +109,7 @@ class Switchboard:
             line = connection.line
             kept = line.trips if connection.is_certain else line.unclaimed
             if trip:
-                kept[:] = [*kept, trip][-MOST_TRIPS:]
+                kept[:] = [*kept, trip][-MAX_TRIPS:]
             line.unfinished -= 1
             self._changed.notify_all()
 
