@@ -7,10 +7,12 @@ import struct
 import threading
 import time
 import zlib
+from collections.abc import Callable
 from contextlib import contextmanager, suppress
 from functools import cache
 from http.client import parse_headers
-from itertools import chain, repeat
+from itertools import chain, count, repeat
+from typing import NamedTuple
 
 import brotli
 
@@ -18,6 +20,7 @@ from msgconform.harness.wire.encodings import zstd
 from tests.harness.servers import MODEL, Call, relay
 
 BOMB_MEGABYTES = 512
+PREFLIGHT_REQUESTS = 6
 RESET = object()
 SSE = "text/event-stream"
 MESSAGE = {"id": "msg_1", "type": "message", "role": "assistant", "model": MODEL, "content": []}
@@ -44,8 +47,8 @@ def silence():
 
 
 @cache
-def bomb(encoding, megabytes=BOMB_MEGABYTES):
-    megabyte = b" " * (1 << 20)
+def bomb(encoding):
+    megabytes, megabyte = BOMB_MEGABYTES, b" " * (1 << 20)
     if "," in encoding:
         return zlib.compress(bomb("gzip"), wbits=31)
     if encoding in ("gzip", "deflate"):
@@ -63,8 +66,18 @@ def _bombing(encoding):
     return lambda: [head(content_encoding=encoding), bomb(encoding)], "over 8 MiB once decompressed"
 
 
-# Each way, with words that its diagnosis must have.
-WAYS = {
+class Way(NamedTuple):
+    pieces: Callable
+    # What its diagnosis must say.
+    words: str
+
+    @property
+    def is_slow(self):
+        """Only the time limit ends it."""
+        return any(word in self.words for word in ("silent", "stops sending", "its headers", "took over"))
+
+
+_WAYS = {
     "silent": (silence, "silent for"),
     "silent-after-headers": (lambda: chain([head()], silence()), "silent for"),
     "stalls": (lambda: chain([head(SSE), START], silence()), "stops sending"),
@@ -100,6 +113,13 @@ WAYS = {
     "dies-in-stream": (lambda: [head(SSE), START, b"event: content_bl"], "breaks off"),
     "resets": (lambda: paced([head(SSE), START, RESET]), "connection breaks"),
 }
+WAYS = {name: Way(*way) for name, way in _WAYS.items()}
+
+
+def turning(upstream, way):
+    """Sound for the preflight and one request more."""
+    numbers = count()
+    return lambda call, _: relayed(call, upstream) if next(numbers) <= PREFLIGHT_REQUESTS else way.pieces()
 
 
 def relayed(call, upstream):
