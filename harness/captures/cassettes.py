@@ -15,7 +15,7 @@ from msgconform.harness.captures.stored_values import (
 )
 from msgconform.harness.wire.values import Json, as_list, as_object, as_objects
 
-_LISTS = ("interactions", "http_interactions", "entries", "mappings")
+LISTS = ("interactions", "http_interactions", "entries", "mappings")
 _URLS = ("uri", "url", "urlPath", "path")
 _BODIES = ("parsed_body", "jsonBody", "json_body", "body", "content", "request_body")
 _BASE64_BODIES = ("base64_string", "raw_gzip", "base64Body", "body_base64")
@@ -27,7 +27,7 @@ def interactions_in(document: Any) -> list[Any] | None:
     if isinstance(document, list):
         return document
     fields = as_object(document)
-    for key in _LISTS:
+    for key in LISTS:
         if key in fields and isinstance(fields[key], list | None):
             return as_list(fields[key])
     has_url = first_of(as_object(fields.get("request")), "uri", "url", "urlPath")

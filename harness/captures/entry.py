@@ -6,6 +6,8 @@ from dataclasses import dataclass
 MAX_FILE_BYTES = 256 * 1024 * 1024
 WHOLE_FILE = 0
 
+# The keys that lead to a document's list of exchanges.
+ListPath = tuple[str, ...]
 Headers = Sequence[tuple[str, str]]
 
 

@@ -55,18 +55,33 @@ def values_by_line(lines: Iterable[str], first: int) -> Iterator[Located]:
 
 
 def values_in(text: str, line: int = 1) -> Iterator[Located]:
-    if not text.isascii() and (byte := _UNDECODED.search(text)):
-        raise Unreadable("not UTF-8 text; save it as UTF-8", line + text.count("\n", 0, byte.start()))
+    refuse_undecoded(text, line)
     first, counted, end = line, 0, 0
     while (gap := _GAP.match(text, end)) and (start := gap.end()) < len(text):
         line, counted = line + text.count("\n", counted, start), start
         try:
-            value, end = _decode(text, start)
+            value, end = decode_at(text, start, line)
         except json.JSONDecodeError as error:
-            cause = f"{error.msg.removesuffix(' at')} at column {error.colno}"
-            raise Unreadable(f"not JSON ({cause})", first + error.lineno - 1) from None
-        except RecursionError:
-            raise Unreadable("not JSON that can be read (nested too deeply)", line) from None
-        except ValueError:
-            raise Unreadable("not JSON that can be read (a number is too long)", line) from None
+            raise not_json(error.msg, first + error.lineno - 1, error.colno) from None
         yield Located(value, text[start:end], line)
+
+
+def decode_at(text: str, start: int, line: int) -> tuple[Any, int]:
+    """The value and where it ends. A JSONDecodeError is left to the caller, who knows its place."""
+    try:
+        return _decode(text, start)
+    except json.JSONDecodeError:
+        raise
+    except RecursionError:
+        raise Unreadable("not JSON that can be read (nested too deeply)", line) from None
+    except ValueError:
+        raise Unreadable("not JSON that can be read (a number is too long)", line) from None
+
+
+def not_json(message: str, line: int, column: int) -> Unreadable:
+    return Unreadable(f"not JSON ({message.removesuffix(' at')} at column {column})", line)
+
+
+def refuse_undecoded(text: str, line: int) -> None:
+    if not text.isascii() and (byte := _UNDECODED.search(text)):
+        raise Unreadable("not UTF-8 text; save it as UTF-8", line + text.count("\n", 0, byte.start()))

@@ -1,13 +1,14 @@
 """YAML as plain data. Values are built from the parser's events, so no tag can make an object or run code."""
 
 import re
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import yaml
 
-from msgconform.harness.captures.entry import MAX_FILE_BYTES, Unreadable
+from msgconform.harness.captures.entry import MAX_FILE_BYTES, ListPath, Unreadable
 from msgconform.harness.captures.stored_values import as_str, from_base64
 from msgconform.harness.wire.values import MAX_DEPTH
 
@@ -44,8 +45,9 @@ class _Collection:
 
 
 class _Builder:
-    def __init__(self) -> None:
-        self.documents: list[Any] = []
+    def __init__(self, paths: Collection[ListPath]) -> None:
+        self.finished: list[tuple[ListPath | None, Any]] = []
+        self._paths = paths
         self._open: list[_Collection] = []
         self._anchors: dict[str | None, tuple[Any, int]] = {}
         self._size = self._aliased = 0
@@ -80,24 +82,63 @@ class _Builder:
     def _add(self, value: Any, anchor: str | None, size: int) -> None:
         if anchor:
             self._anchors[anchor] = value, size
-        (self._open[-1].members if self._open else self.documents).append(value)
+        if not self._open:
+            self.finished += [] if value is None else [(None, value)]
+        elif (path := self._path_of_open_list()) in self._paths:
+            self.finished.append((path, value))
+        else:
+            self._open[-1].members.append(value)
+
+    def _path_of_open_list(self) -> ListPath | None:
+        """Only of a list at the top or under a top key, which no alias can name."""
+        outer, inner = self._open[0], self._open[-1]
+        if len(self._open) > 2 or not isinstance(inner.start, yaml.SequenceStartEvent) or inner.start.anchor:
+            return None
+        if inner is outer:
+            return ()
+        is_value = isinstance(outer.start, yaml.MappingStartEvent) and not outer.awaits_key
+        return (as_str(outer.members[-1]),) if is_value else None
 
 
-def yaml_documents(data: bytes) -> Iterator[Any]:
-    builder, line = _Builder(), 1
+class _Feed:
+    """Hands chunks to the parser, and knows the lines of the latest, in which any bad byte is."""
+
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self._chunks = chunks
+        self._latest: deque[bytes] = deque()
+        self._bytes_before = self._lines_before = 0
+
+    def read(self, _: int = 0, /) -> bytes:
+        if len(self._latest) > 2:
+            old = self._latest.popleft()
+            self._bytes_before += len(old)
+            self._lines_before += old.count(b"\n")
+        self._latest.append(next(self._chunks, b""))
+        return self._latest[-1]
+
+    def line_at(self, position: int) -> int:
+        before = b"".join(self._latest)[: max(0, position - self._bytes_before)]
+        return self._lines_before + before.count(b"\n") + 1
+
+
+def yaml_values(
+    chunks: Iterator[bytes], paths: Collection[ListPath]
+) -> Iterator[tuple[ListPath | None, Any]]:
+    """Each member of a list at one of the paths as it ends, then with None its document without them."""
+    builder, feed, line = _Builder(paths), _Feed(chunks), 1
     try:
-        for event in yaml.parse(data, Loader=_Parser):
+        for event in yaml.parse(feed, Loader=_Parser):
             line = event.start_mark.line + 1 if event.start_mark else line
             builder.take(event)
-            if builder.documents and (document := builder.documents.pop()) is not None:
-                yield document
+            if builder.finished:
+                yield builder.finished.pop()
     except Unreadable as error:
-        raise Unreadable(str(error), line) from None
+        raise Unreadable(str(error), line if error.line is None else error.line) from None
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else line
         raise Unreadable(f"not YAML ({error.problem})", line) from None
     except yaml.reader.ReaderError as error:
-        raise Unreadable(f"not YAML ({error.reason})", data.count(b"\n", 0, error.position) + 1) from None
+        raise Unreadable(f"not YAML ({error.reason})", feed.line_at(error.position)) from None
 
 
 def _scalar(event: yaml.ScalarEvent, *, is_key: bool) -> Any:

@@ -113,7 +113,8 @@ def _(seen: Seen) -> Verdicts:
             and span[0] < span[1]
             and (covered := _covered(seen, citation, source, *span)) is not None
         ):
-            yield expect(_letters(cited) in _letters(covered), where, brief(covered), brief(cited))
+            holds = cited in covered or _letters(cited) in _letters(covered)
+            yield expect(holds, where, brief(covered), brief(cited))
 
 
 @rule("citation.title", SHOULD, "A citation repeats its source's title.", _EVIDENCE)

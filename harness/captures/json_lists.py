@@ -1,0 +1,138 @@
+"""Reads the list of exchanges in one JSON document, such as a HAR, a member at a time."""
+
+import json
+import re
+from collections.abc import Collection, Iterator
+from typing import Any
+
+from msgconform.harness.captures.entry import ListPath, Unreadable
+from msgconform.harness.captures.json_values import Located, decode_at, not_json, refuse_undecoded
+from msgconform.harness.captures.source import CHUNK_CHARS, Source
+
+# A list that starts later than this is read with its whole document.
+_LONGEST_OPENING = 4 * 1024 * 1024
+# An error or a number this near the end of what was read may be due to that end.
+_MARGIN = 16
+_SPACE = re.compile(r"[ \t\r\n]*")
+
+
+class ListReader:
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._text, self._at = "", 0
+        self._is_seeking = True
+        # Of the text's start, and of the position up to which lines have been counted.
+        self._column, self.line, self._counted = 1, 1, 0
+
+    def seek(self, paths: Collection[ListPath]) -> ListPath | None:
+        """Moves into the first list that is at one of the paths. With None, the source is as it was."""
+        try:
+            path = self._seek((), paths)
+        except Unreadable as error:
+            if not error.line:
+                raise
+            path = None
+        if path is None:
+            self._source.put_back(self._text)
+        self._is_seeking = False
+        return path
+
+    def members(self, path: ListPath) -> Iterator[Located]:
+        """Then reads to the document's end, and leaves what follows in the source."""
+        has_more = not self._takes("]")
+        while has_more:
+            self._peek()
+            line = self._line_now()
+            yield Located(self._value(), "", line)
+            has_more = self._goes_on("]")
+        for _ in path:
+            while self._goes_on("}"):
+                self._key()
+                self._value()
+        self._line_now()
+        self._source.put_back(self._text[self._at :])
+
+    def _seek(self, path: ListPath, paths: Collection[ListPath]) -> ListPath | None:
+        if path in paths and self._takes("["):
+            return path
+        if not any(len(one) > len(path) and one[: len(path)] == path for one in paths) or self._peek() != "{":
+            if path:
+                self._value()
+            return None
+        self._at += 1
+        has_more = not self._takes("}")
+        while has_more:
+            if (key := self._key()) == "request":
+                raise Unreadable("a single exchange", self.line)
+            if found := self._seek((*path, key), paths):
+                return found
+            has_more = self._goes_on("}")
+        return None
+
+    def _key(self) -> str:
+        if self._peek() != '"':
+            raise self._error("Expecting property name enclosed in double quotes")
+        key: str = self._value()
+        if not self._takes(":"):
+            raise self._error("Expecting ':' delimiter")
+        return key
+
+    def _goes_on(self, closer: str) -> bool:
+        if self._takes(","):
+            return True
+        if not self._takes(closer):
+            raise self._error("Expecting ',' delimiter")
+        return False
+
+    def _value(self) -> Any:
+        self._peek()
+        while True:
+            try:
+                value, end = decode_at(self._text, self._at, self._line_now())
+            except json.JSONDecodeError as error:
+                is_at_end = error.pos + _MARGIN > len(self._text) or error.msg.startswith("Unterminated")
+                if not (is_at_end and self._read_on()):
+                    self._at = error.pos
+                    raise self._error(error.msg) from None
+            else:
+                if end + _MARGIN <= len(self._text) or not self._read_on():
+                    self._at = end
+                    return value
+
+    def _takes(self, char: str) -> bool:
+        is_next = self._peek() == char
+        self._at += is_next
+        return is_next
+
+    def _peek(self) -> str:
+        while space := _SPACE.match(self._text, self._at):
+            self._at = space.end()
+            if self._at < len(self._text) or not self._read_on():
+                break
+        return self._text[self._at : self._at + 1]
+
+    def _read_on(self) -> bool:
+        """Doubles what is still to be parsed, so that trying a long value again stays linear."""
+        if self._is_seeking and len(self._text) > _LONGEST_OPENING:
+            raise Unreadable("no list near the start", self.line)
+        if not (more := self._source.chunk(max(CHUNK_CHARS, len(self._text) - self._at))):
+            return False
+        line = self._line_now()
+        if not self._is_seeking:
+            self._column = self._column_now()
+            self._text, self._at, self._counted = self._text[self._at :], 0, 0
+        self._text += more
+        refuse_undecoded(self._text[self._at :], line)
+        return True
+
+    def _line_now(self) -> int:
+        self.line += self._text.count("\n", self._counted, self._at)
+        self._counted = self._at
+        return self.line
+
+    def _column_now(self) -> int:
+        line_end = self._text.rfind("\n", 0, self._at)
+        return self._column + self._at if line_end < 0 else self._at - line_end
+
+    def _error(self, message: str) -> Unreadable:
+        return not_json(message, self._line_now(), self._column_now())
