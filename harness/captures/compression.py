@@ -25,7 +25,7 @@ class Inflater:
         if encoding not in ("gzip", "deflate", "br", "zstd"):
             return body
         try:
-            plain = Decoder(encoding, MAX_BODY_BYTES).feed(body)
+            plain = Decoder(encoding, MAX_BODY_BYTES, drops_leftovers=False).feed(body)
         except Undecodable:
             raise Unreadable(f"a body's {encoding} data is damaged") from None
         except TooLarge:

@@ -118,11 +118,17 @@ def _from_text(source: Source, opening: bytes) -> Iterator[Entry | Record]:
 
 
 def _from_yaml(chunks: Iterator[bytes]) -> Iterator[Entry]:
-    for path, value in yaml_values(chunks, _CASSETTE_PATHS):
-        if path is None:
-            yield from _from_document(value, "the YAML is not a cassette", WHOLE_FILE)
-        else:
-            yield read_interaction(value)
+    values = yaml_values(chunks, _CASSETTE_PATHS)
+    try:
+        for path, value in values:
+            if path is None:
+                yield from _from_document(value, "the YAML is not a cassette", WHOLE_FILE)
+            else:
+                yield read_interaction(value)
+    except Unreadable:
+        # A slip in the syntax can end an exchange early, and is then the cause to name.
+        next(values, None)
+        raise
 
 
 def _from_member(value: Any, path: ListPath, line: int) -> Entry | Record:

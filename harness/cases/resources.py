@@ -18,6 +18,7 @@ from msgconform.harness.rules.stored import is_openai_object
 from msgconform.harness.seen import Seen
 from msgconform.harness.wire.values import as_text
 
+MAX_ID_CHARS = 2000
 _BOUNDARY = "msgconform-boundary"
 _STORED = "stored-objects"
 _FIRST_POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.5, 10.0
@@ -31,8 +32,10 @@ def _path_of(collection: str, created: Seen) -> str:
 
 
 def _segment(name: str) -> str:
-    """Also "..", which would lead to another path."""
-    return quote(name, safe="", errors="replace").replace("..", "%2E%2E")
+    """Also "." and "..", which would lead to another path."""
+    if len(name) > MAX_ID_CHARS:
+        raise Blocked(f"the id has over {MAX_ID_CHARS:,} characters, too many for a URL")
+    return "%2E" if name == "." else quote(name, safe="", errors="replace").replace("..", "%2E%2E")
 
 
 @case("models", "models.*")

@@ -32,13 +32,13 @@ class TooLarge(Exception):
 
 
 class Decoder:
-    def __init__(self, content_encoding: str, limit: int) -> None:
+    def __init__(self, content_encoding: str, limit: int, *, drops_leftovers: bool = True) -> None:
         """Unknown encodings are passed over, as clients do. `limit` holds for the bytes at every stage."""
         names = [name.strip() for name in content_encoding.lower().split(",")]
         known = [name for name in reversed(names) if name in _LAYERS]
         if len(known) > MAX_ENCODINGS:
             raise Undecodable
-        self._layers = [lambda data, _: data, *(_LAYERS[name]() for name in known)]
+        self._layers = [lambda data, _: data, *(_LAYERS[name](drops_leftovers) for name in known)]
         self._room = [limit] * len(self._layers)
 
     def feed(self, data: bytes) -> bytes:
@@ -54,10 +54,10 @@ class Decoder:
 
 
 class _Members:
-    """gzip and zstd data may be several wholes in a row. Whatever else follows one is dropped."""
+    """gzip and zstd data may be several wholes in a row. Leftovers are whatever else follows one."""
 
-    def __init__(self, start: Callable[[], Any], first_bytes: bytes) -> None:
-        self._start, self._first_bytes = start, first_bytes
+    def __init__(self, start: Callable[[], Any], first_bytes: bytes, drops_leftovers: bool) -> None:
+        self._start, self._first_bytes, self._drops_leftovers = start, first_bytes, drops_leftovers
         self._member = start()
         self._is_over = False
 
@@ -74,6 +74,8 @@ class _Members:
         if self._member.eof and not self._is_over:
             self._is_over = piece[0] not in self._first_bytes
             self._member = self._start()
+        if self._is_over and not self._drops_leftovers and piece.strip(b"\0 \t\r\n"):
+            raise Undecodable
         return not self._is_over
 
 
@@ -92,7 +94,7 @@ class _Deflate:
                 return b""
             is_wrapped = data[0] % 16 == zlib.DEFLATED and int.from_bytes(data[:2]) % 31 == 0
             bits = zlib.MAX_WBITS if is_wrapped else -zlib.MAX_WBITS
-            self._inflate = _Members(lambda: zlib.decompressobj(bits), b"")
+            self._inflate = _Members(lambda: zlib.decompressobj(bits), b"", drops_leftovers=True)
         return self._inflate(data, most)
 
 
@@ -101,14 +103,14 @@ def _brotli() -> _Layer:
     return lambda data, most: decompressor.process(data, output_buffer_limit=most)
 
 
-def _gzip() -> _Layer:
-    return _Members(lambda: zlib.decompressobj(zlib.MAX_WBITS | 16), GZIP_MAGIC[:1])
+def _gzip(drops_leftovers: bool) -> _Layer:
+    return _Members(lambda: zlib.decompressobj(zlib.MAX_WBITS | 16), GZIP_MAGIC[:1], drops_leftovers)
 
 
-_LAYERS: dict[str, Callable[[], _Layer]] = {
+_LAYERS: dict[str, Callable[[bool], _Layer]] = {
     "gzip": _gzip,
     "x-gzip": _gzip,
-    "deflate": _Deflate,
-    "br": _brotli,
-    "zstd": lambda: _Members(zstd.ZstdDecompressor, ZSTD_MAGIC[:1]),
+    "deflate": lambda _: _Deflate(),
+    "br": lambda _: _brotli(),
+    "zstd": lambda drops_leftovers: _Members(zstd.ZstdDecompressor, ZSTD_MAGIC[:1], drops_leftovers),
 }

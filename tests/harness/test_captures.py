@@ -270,6 +270,8 @@ UNREADABLE = {
     ),
     ": exchange 1: the response has no HTTP status": cassette({}),
     ": exchange 1: a body's gzip data is damaged": vcrpy(ZIPPED[:20] + bytes(20) + ZIPPED[40:]),
+    ": exchange 1: a body's zstd data is damaged": vcrpy(compression.zstd.compress(RAW) + b"more", "zstd"),
+    ":4: not YAML (did not find": "interactions:\n- request:\n    method: POST\n   uri: /v1/messages\n",
     ":2: the record is damaged or cut short": WITH_REQUEST["httprr"][:-200],
     ":2: expected a header": f"HTTP/2 200\r\n{KEY}",
 }
