@@ -55,45 +55,45 @@ def test_structured_output_fits_any_strict_schema(sdk, schema, prompt):
     assert_fits(json.loads(said(message)), schema)
 
 
-@pytest.mark.parametrize(
-    "member",
-    [
-        {"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1e-9},
-        {"type": "number", "multipleOf": 0.01, "minimum": 9.99},
-        {"allOf": [{"multipleOf": 6}, {"multipleOf": 15, "minimum": 31}]},
-        {"type": "integer", "exclusiveMinimum": 1e30},
-        {"type": ["null", "string"], "minLength": 12, "maxLength": 12},
-        {"type": "string", "pattern": r"^(?=.*[A-Z])(?=.*\d)(?=.*[!@])[A-Za-z\d!@]{10,}$"},
-        {"type": "string", "pattern": r"^([a-z]{3})-\1$"},
-        {"type": "string", "pattern": "^[A-F]+$", "minLength": 40, "maxLength": 40},
-        {"type": "string", "pattern": r"@corp\.org$", "format": "email"},
-        {"type": "array", "items": {"type": "string", "format": "uuid"}, "minItems": 30, "uniqueItems": True},
-        {"type": "array", "items": {"enum": ["red", "blue", 3]}, "minItems": 3, "uniqueItems": True},
-        {
-            "items": closed_object({name: {"type": "boolean"} for name in "ab"}),
-            "minItems": 4,
-            "uniqueItems": True,
-        },
-        {"prefixItems": [STRING], "unevaluatedItems": False},
-        {"contains": {"const": 9}, "minContains": 2, "items": INTEGER},
-        {"oneOf": [{"type": "integer"}, {"type": "number"}]},
-        {"oneOf": [{"required": ["a"]}, {"required": ["b"]}], "properties": {"a": STRING, "b": STRING}},
-        {"type": "string", "not": {"enum": ["blue", "example"]}},
-        {"not": {"type": ["string", "number"]}},
-        {
-            "required": ["a"],
-            "properties": {"a": {"const": 1}},
-            "if": {"required": ["a"]},
-            "then": {"required": ["b"]},
-        },
-        {"required": ["a"], "dependentRequired": {"a": ["b"], "b": ["c"]}},
-        {"patternProperties": {"^x-[a-z]+$": INTEGER}, "additionalProperties": False, "minProperties": 2},
-        {"propertyNames": {"enum": ["p", "q"]}, "minProperties": 2},
-        {"type": "array", "items": {"$ref": "#"}},
-        {"type": "array", "minItems": 9, "items": {"anyOf": [{"$ref": "#"}, closed_object({})]}},
-        {"$ref": "#small", "$defs": {"a": {"$anchor": "small", "type": "integer", "maximum": -3}}},
-    ],
-)
+HARD_SCHEMAS = [
+    {"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1e-9},
+    {"type": "number", "multipleOf": 0.01, "minimum": 9.99},
+    {"allOf": [{"multipleOf": 6}, {"multipleOf": 15, "minimum": 31}]},
+    {"type": "integer", "exclusiveMinimum": 1e30},
+    {"type": ["null", "string"], "minLength": 12, "maxLength": 12},
+    {"type": "string", "pattern": r"^(?=.*[A-Z])(?=.*\d)(?=.*[!@])[A-Za-z\d!@]{10,}$"},
+    {"type": "string", "pattern": r"^([a-z]{3})-\1$"},
+    {"type": "string", "pattern": "^[A-F]+$", "minLength": 40, "maxLength": 40},
+    {"type": "string", "pattern": r"@corp\.org$", "format": "email"},
+    {"type": "array", "items": {"type": "string", "format": "uuid"}, "minItems": 30, "uniqueItems": True},
+    {"type": "array", "items": {"enum": ["red", "blue", 3]}, "minItems": 3, "uniqueItems": True},
+    {
+        "items": closed_object({name: {"type": "boolean"} for name in "ab"}),
+        "minItems": 4,
+        "uniqueItems": True,
+    },
+    {"prefixItems": [STRING], "unevaluatedItems": False},
+    {"contains": {"const": 9}, "minContains": 2, "items": INTEGER},
+    {"oneOf": [{"type": "integer"}, {"type": "number"}]},
+    {"oneOf": [{"required": ["a"]}, {"required": ["b"]}], "properties": {"a": STRING, "b": STRING}},
+    {"type": "string", "not": {"enum": ["blue", "example"]}},
+    {"not": {"type": ["string", "number"]}},
+    {
+        "required": ["a"],
+        "properties": {"a": {"const": 1}},
+        "if": {"required": ["a"]},
+        "then": {"required": ["b"]},
+    },
+    {"required": ["a"], "dependentRequired": {"a": ["b"], "b": ["c"]}},
+    {"patternProperties": {"^x-[a-z]+$": INTEGER}, "additionalProperties": False, "minProperties": 2},
+    {"propertyNames": {"enum": ["p", "q"]}, "minProperties": 2},
+    {"type": "array", "items": {"$ref": "#"}},
+    {"type": "array", "minItems": 9, "items": {"anyOf": [{"$ref": "#"}, closed_object({})]}},
+    {"$ref": "#small", "$defs": {"a": {"$anchor": "small", "type": "integer", "maximum": -3}}},
+]
+
+
+@pytest.mark.parametrize("member", HARD_SCHEMAS)
 def test_a_tool_input_fits_a_hard_schema(fill, member):
     assert_fits(fill(holding(member)), holding(member))
 
