@@ -11,9 +11,10 @@ from msgconform.mock_server.dialects.dialect import Dialect
 from msgconform.mock_server.dialects.raw_output import raw_output
 from msgconform.mock_server.dialects.requests import take_raw_output, translate
 from msgconform.mock_server.dialects.search import with_search_first, with_search_forced
-from msgconform.mock_server.dialects.selectors import apply_edits
+from msgconform.mock_server.dialects.selectors import apply_edits, select
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.faults.request_edits import without_fields
+from msgconform.mock_server.lazy import lazy
 from msgconform.mock_server.request import Json, Request, nested_blocks
 
 _CACHE_COUNTS = {f"{place}usage.cache_*": None for place in ("message.", "*.message.", "message_delta.")}
@@ -89,15 +90,20 @@ class DialectExchange:
         return count | {"input_tokens": math.ceil(count["input_tokens"] * self._dialect.count_multiplier)}
 
     def _edited(self, kind: str, value: Json) -> Json:
+        if not any(select({kind: value}, selector) for selector in self._edits):
+            return dict(value)
         # The blocks of a reply are shared with the thread that stores it.
         copy = deepcopy(value)
-        edits = {
+        apply_edits({kind: copy}, self._edits)
+        return copy
+
+    @lazy
+    def _edits(self) -> Json:
+        return {
             **({} if self._setting("cache_counts") else _CACHE_COUNTS),
             **({} if self._dialect.signatures else _SIGNATURES),
             **self._dialect.reply_edits,
         }
-        apply_edits({kind: copy}, edits)
-        return copy
 
     def _setting(self, key: str) -> Any:
         return self._dialect.for_model(self._model_id, key)

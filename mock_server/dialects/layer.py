@@ -23,6 +23,7 @@ from msgconform.mock_server.validation.headers import ASSUMED_HEADERS, VERSIONS
 _EXCHANGE: ContextVar[DialectExchange] = ContextVar("dialect_exchange")
 _STAGES = Fault(
     "dialect",
+    "Any request",
     "The departures that a product documents",
     body=lambda body: _EXCHANGE.get().body(body),
     prompt=lambda request: _EXCHANGE.get().prompt(request),

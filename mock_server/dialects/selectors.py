@@ -1,8 +1,10 @@
 """Picks members of a JSON value by a dotted path with wildcards, such as `tools.*.type=web_search_*`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
+
+WILDCARDS = frozenset("*?[")
 
 
 class Member(NamedTuple):
@@ -23,13 +25,19 @@ def select(value: Any, selector: str) -> list[Member]:
 
 
 def _descend(value: Any, steps: list[str], prefix: str) -> Iterator[Member]:
+    rest = steps[1:]
+    for key in _keys(value, steps[0]):
+        if rest:
+            yield from _descend(value[key], rest, f"{prefix}{key}.")
+        else:
+            yield Member(value, key, f"{prefix}{key}")
+
+
+def _keys(value: Any, step: str) -> Iterable[Any]:
+    if isinstance(value, dict) and WILDCARDS.isdisjoint(step):
+        return [step] if step in value else []
     keys = value if isinstance(value, dict) else range(len(value)) if isinstance(value, list) else ()
-    for key in keys:
-        if fnmatchcase(str(key), steps[0]):
-            if steps[1:]:
-                yield from _descend(value[key], steps[1:], f"{prefix}{key}.")
-            else:
-                yield Member(value, key, f"{prefix}{key}")
+    return keys if step == "*" else [key for key in keys if fnmatchcase(str(key), step)]
 
 
 def apply_edits(value: Any, edits: Mapping[str, Any]) -> None:

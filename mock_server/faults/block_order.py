@@ -70,34 +70,51 @@ def _start_twice(events: Events) -> Events:
 FAULTS = (
     Fault(
         "first-delta-lost",
-        "A text or thinking block that follows another kind loses its first delta",
+        "Streamed text or thinking after a block of another type",
+        "Its first non-empty delta is missing",
         events=on_segments(_lose_first_deltas),
     ),
     Fault(
         "delta-type-mismatch",
-        "A `text_delta` arrives in a tool call, or a `thinking_delta` in a text block",
+        "A stream with two calls in a row, or with thinking",
+        "A newline ends the first call as a `text_delta`; thinking deltas arrive in a block that opened "
+        "as text",
         events=on_segments(_mismatch_deltas),
     ),
     Fault(
         "index-reused",
-        "Text opens, thinking opens at the same index, and one stop follows",
+        "A stream with thinking and then text",
+        "The text comes first, the thinking opens at the same index, and one stop follows",
         events=on_segments(_reuse_index),
     ),
     Fault(
         "blocks-overlap",
-        "A whole call is sent between another's start and its deltas",
+        "A stream with two calls in a row",
+        "The second is sent whole between the first's start and its deltas",
         events=on_segments(_overlap_calls),
     ),
-    Fault("delta-without-start", "Text and thinking blocks have no start", events=on_segments(_omit_starts)),
-    Fault("block-stop-missing", "Only the last block is stopped", events=_omit_inner_stops),
+    Fault(
+        "delta-without-start",
+        "Streamed text or thinking",
+        "The block has no start",
+        events=on_segments(_omit_starts),
+    ),
+    Fault(
+        "block-stop-missing",
+        "A stream of several blocks",
+        "Only the last is stopped",
+        events=_omit_inner_stops,
+    ),
     Fault(
         "no-closing-events",
-        "The last block stop, `message_delta` and `message_stop` never come",
+        "Any stream",
+        "The body ends without the last stop, `message_delta` and `message_stop`",
         events=_omit_closing,
     ),
     Fault(
         "duplicate-message-start",
-        "A `message_start` with fewer fields precedes the real one",
+        "Any stream",
+        "A `message_start` with the same id and fewer fields comes first",
         events=_start_twice,
     ),
 )

@@ -54,25 +54,39 @@ def _drop_output_format(body: Json) -> None:
 FAULTS = (
     Fault(
         "tool-result-image-dropped",
-        "An image in a tool result never reaches the model",
+        "An image in a tool result",
+        "It is removed",
         prompt=partial(with_blocks, alter=_without_images),
     ),
     Fault(
         "is-error-dropped",
-        "A failed tool result reaches the model as a success",
+        "A tool result with `is_error`",
+        "The flag is removed",
         prompt=partial(with_blocks, alter=_without_error_flag),
     ),
-    Fault("inline-system-dropped", "System messages never reach the model", prompt=_drop_system_messages),
+    Fault("inline-system-dropped", "A `role: system` message", "It is removed", prompt=_drop_system_messages),
     Fault(
         "inline-system-hoisted",
-        "System messages join the system prompt, so each new one voids the cached history",
+        "A `role: system` message",
+        "Its text joins the system prompt, so each new one voids the cached history",
         prompt=_hoist_system_messages,
     ),
     Fault(
         "billing-line-defeats-cache",
-        "The attribution block is read as prompt text, so its nonce voids the cache",
+        "The first system block starts with `x-anthropic-billing-header:`",
+        "It is read as prompt text, so a new nonce voids the cache after the tools",
         prompt=_read_attribution_as_text,
     ),
-    Fault("tool-choice-none-as-auto", "`tool_choice: none` is read as `auto`", prompt=_allow_tools),
-    Fault("output-schema-dropped", "`output_format` is ignored", body=_drop_output_format),
+    Fault(
+        "tool-choice-none-as-auto",
+        "Tools with `tool_choice: none`",
+        "The choice is `auto`",
+        prompt=_allow_tools,
+    ),
+    Fault(
+        "output-schema-dropped",
+        "The older `output_format`",
+        "It is removed. `output_config.format` still works",
+        body=_drop_output_format,
+    ),
 )

@@ -57,23 +57,32 @@ def _die_in_arguments(segments: list[Segment]) -> None:
 FAULTS = (
     Fault(
         "failure-as-end-turn",
-        "The backend dies, and the stream closes with `end_turn`",
+        "A stream of more than 16 tokens",
+        "It closes in good order after 16, with `end_turn`",
         reply=_die_and_claim_success,
     ),
     Fault(
         "failure-as-silent-eof",
-        "The body ends inside a call's arguments, with no `error`",
+        "A streamed call with arguments",
+        "The body ends halfway through them, with no `error`",
         events=on_segments(_die_in_arguments),
     ),
-    Fault("client-error-as-5xx", "A prompt that is too long is 500", error=_overflow_as_500),
+    Fault(
+        "client-error-as-5xx",
+        "A prompt beyond the context window",
+        "500, marked as worth a retry",
+        error=_overflow_as_500,
+    ),
     Fault(
         "overflow-unrecognisable",
-        "The error for a prompt that is too long does not say so",
+        "A prompt beyond the context window",
+        "400 with a message that does not name the cause",
         error=_reword_overflow,
     ),
     Fault(
         "foreign-error-envelope",
-        "A 400 has an OpenAI-style body, and a 404 the type `NotFoundError`",
+        "A 400; a 404 such as an unknown model",
+        "An OpenAI-style body with the type `Bad Request`; the right envelope with the type `NotFoundError`",
         error=_use_foreign_envelope,
     ),
 )

@@ -19,7 +19,9 @@ class Fault:
     """The stages stand in the order in which they run. A stage that is None does nothing."""
 
     slug: str
-    summary: str
+    when: str
+    effect: str
+    """With `when`, its row in docs/mock-faults.md."""
     gate: Callable[[web.Request], None] | None = None
     """May refuse a request to any route of the API."""
     body: Callable[[Json], None] | None = None

@@ -79,19 +79,40 @@ def _demand_text_beside_calls(request: Request) -> None:
 
 
 FAULTS = (
-    Fault("inline-system-refused", "A system message is 400", check=_refuse_system_role),
     Fault(
-        "adaptive-thinking-refused", "Adaptive thinking is 422, with a `detail` list", body=_refuse_adaptive
+        "inline-system-refused", "A `role: system` message", "400 about the role", check=_refuse_system_role
     ),
-    Fault("new-field-refused", "`context_management` is 400", check=_refuse_context_management),
-    Fault("cache-control-refused", "`cache_control` on a text block is 400", check=_refuse_marked_text),
-    Fault("beta-query-404", "`/v1/messages?beta=true` is 404", gate=_escape_query),
-    Fault("system-form-refused", "`system` fails to parse, with 400", check=_refuse_system_prompt),
-    Fault("x-api-key-refused", "A key sent only in `x-api-key` is 401", gate=_demand_bearer),
+    Fault(
+        "adaptive-thinking-refused",
+        "`thinking.type: adaptive`",
+        "422 with a `detail` list",
+        body=_refuse_adaptive,
+    ),
+    Fault(
+        "new-field-refused",
+        "`context_management`",
+        "400 about an extra input",
+        check=_refuse_context_management,
+    ),
+    Fault("cache-control-refused", "`cache_control` on a text block", "400", check=_refuse_marked_text),
+    Fault("beta-query-404", "`POST /v1/messages` with a query", "404", gate=_escape_query),
+    Fault(
+        "system-form-refused",
+        "`system`, as a string or as blocks",
+        "400 about parsing",
+        check=_refuse_system_prompt,
+    ),
+    Fault("x-api-key-refused", "The key is not also sent as a bearer token", "401", gate=_demand_bearer),
     Fault(
         "unusual-tool-result-fails",
-        "An unusual tool result is lost, and a 400 says that its call has none",
+        "A result's content is `[]`, or only tool references, search results or documents",
+        "400, saying that the call has no result",
         check=_lose_unusual_results,
     ),
-    Fault("tool-only-turn-fails", "A replayed call with no text is 400", check=_demand_text_beside_calls),
+    Fault(
+        "tool-only-turn-fails",
+        "An assistant message has a call and no text",
+        "400 about missing content",
+        check=_demand_text_beside_calls,
+    ),
 )

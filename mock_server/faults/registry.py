@@ -21,20 +21,20 @@ from msgconform.mock_server.faults import (
 from msgconform.mock_server.faults.fault import Fault
 
 # Faults apply in this order. Those that need whole blocks come before those that break them up.
-GROUPS = (
-    shape,
-    usage,
-    stop_reasons,
-    tool_calls,
-    thinking,
-    dropped_parts,
-    refusals,
-    transport,
-    block_order,
-    failures,
-)
+GROUPS = {
+    "Shape": shape.FAULTS,
+    "Usage and counts": usage.FAULTS,
+    "Stop reasons": stop_reasons.FAULTS,
+    "Tool calls": tool_calls.FAULTS,
+    "Thinking": thinking.FAULTS,
+    "Parts of the request lost": dropped_parts.FAULTS,
+    "Valid requests refused": refusals.FAULTS,
+    "Framing and transport": transport.FAULTS,
+    "Event order": block_order.FAULTS,
+    "Errors": failures.FAULTS,
+}
 FAULTS: Mapping[str, Fault] = MappingProxyType(
-    {fault.slug: fault for group in GROUPS for fault in group.FAULTS}
+    {fault.slug: fault for group in GROUPS.values() for fault in group}
 )
 MAX_SUGGESTIONS = 5
 

@@ -27,14 +27,21 @@ def _open_with_empty_text(reply: Reply, request: Request) -> Reply:
 FAULTS = (
     Fault(
         "start-lacks-type-role",
-        "The message in `message_start` has no `type` and no `role`",
+        "Any stream",
+        "The message in `message_start` has neither `type` nor `role`",
         events=on_events("message_start", _drop_type_and_role),
     ),
     Fault(
         "stop-sequence-key-absent",
-        "`stop_sequence` is left out instead of being null",
+        "No stop sequence was hit",
+        "The message, or `message_delta`, has no `stop_sequence` key",
         message=_drop_null_stop_sequence,
         events=on_events("message_delta", lambda event: _drop_null_stop_sequence(event["delta"])),
     ),
-    Fault("empty-text-block", "An empty text block precedes the call", reply=_open_with_empty_text),
+    Fault(
+        "empty-text-block",
+        "A stream that begins with a call, as a forced one does",
+        "An empty text block takes index 0",
+        reply=_open_with_empty_text,
+    ),
 )

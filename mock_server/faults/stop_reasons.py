@@ -19,15 +19,22 @@ def _misreport(reason: str) -> Callable[[Reply, Request], Reply]:
 
 
 FAULTS = (
-    Fault("end-turn-with-tool-use", "A tool call ends with `end_turn`", reply=_misreport("tool_use")),
+    Fault(
+        "end-turn-with-tool-use",
+        "A reply stops for a call",
+        "The reason is `end_turn`",
+        reply=_misreport("tool_use"),
+    ),
     Fault(
         "stop-sequence-as-end-turn",
-        "The text is cut, but ends with `end_turn` and names no sequence",
+        "A stop sequence is hit",
+        "The text is cut, the reason is `end_turn`, and no sequence is named",
         reply=_misreport("stop_sequence"),
     ),
     Fault(
         "stop-sequences-ignored",
-        "The reply runs on past a stop sequence",
+        "`stop_sequences` is set",
+        "The reply runs on past them",
         prompt=lambda request: without_fields(request, "stop_sequences"),
     ),
 )

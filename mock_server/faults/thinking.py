@@ -60,12 +60,33 @@ def _forget_thinking(request: Request) -> Request:
 FAULTS = (
     Fault(
         "signature-missing",
-        "Thinking has no `signature` and no `signature_delta`",
+        "A reply with thinking",
+        "No `signature` and no `signature_delta`, so the block cannot be sent back",
         message=_unsign_message,
         events=on_segments(_unsign_stream),
     ),
-    Fault("reasoning-dropped", "The model thinks, but no thinking block is sent", reply=_drop_reasoning),
-    Fault("think-tags-in-text", "Reasoning and a literal `</think>` arrive as text", reply=_leak_closing_tag),
-    Fault("thinking-off-ignored", "The model thinks although thinking is off", prompt=_think_anyway),
-    Fault("thinking-history-dropped", "Replayed thinking never reaches the model", prompt=_forget_thinking),
+    Fault(
+        "reasoning-dropped",
+        "The request turns thinking on",
+        "Thinking is billed, but no block is sent",
+        reply=_drop_reasoning,
+    ),
+    Fault(
+        "think-tags-in-text",
+        "A stream with tools, on a model that can think, unless thinking is disabled",
+        "The text opens with the reasoning, if any, and `</think>`",
+        reply=_leak_closing_tag,
+    ),
+    Fault(
+        "thinking-off-ignored",
+        "Thinking is disabled, or absent and off by default",
+        "The model thinks for about 60 tokens",
+        prompt=_think_anyway,
+    ),
+    Fault(
+        "thinking-history-dropped",
+        "The history holds thinking",
+        "It never reaches the model",
+        prompt=_forget_thinking,
+    ),
 )

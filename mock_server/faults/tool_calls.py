@@ -97,24 +97,38 @@ def _markup(call: ToolUse) -> list[str]:
 
 
 FAULTS = (
-    Fault("streamed-input-lost", "A call has no `input_json_delta`", events=on_segments(_lose_input)),
-    Fault("input-not-object", "`input` is a string of JSON", message=_quote_input),
+    Fault(
+        "streamed-input-lost",
+        "A streamed call",
+        "It has no deltas, so its input is `{}`",
+        events=on_segments(_lose_input),
+    ),
+    Fault("input-not-object", "An unstreamed call", "`input` is a string of JSON", message=_quote_input),
     Fault(
         "tool-block-nameless",
-        "A call starts with an empty `id` and `name`",
+        "The first call of a stream",
+        "Its `id` and `name` are empty",
         events=on_segments(_blank_first_heading),
     ),
     Fault(
         "delta-after-block-stop",
-        "Half of a call's arguments arrive after its stop and the next call's start",
+        "A stream with two calls in a row",
+        "The later half of the first's arguments follows the second's start",
         events=on_segments(_delay_arguments),
     ),
     Fault(
         "tool-id-bad-characters",
-        "A call's id looks like `functions.get_weather:0`",
+        "Any call",
+        "The id is like `functions.get_weather:0`, numbered through the conversation. This mock takes it "
+        "back; a correct one does not",
         body=_accept_punctuated_ids,
         generated=_number_ids,
         reply=_punctuate_ids,
     ),
-    Fault("tool-markup-in-text", "`<tool_call>` markup arrives as text before the call", reply=_leak_markup),
+    Fault(
+        "tool-markup-in-text",
+        "A streamed call",
+        "`<tool_call>` markup arrives as text, and then the call",
+        reply=_leak_markup,
+    ),
 )

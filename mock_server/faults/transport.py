@@ -65,25 +65,39 @@ def _claim_gzip(http: web.Request, response: web.StreamResponse) -> None:
 
 
 FAULTS = (
-    Fault("no-event-lines", "Frames have no `event:` line", frames=_drop_event_lines),
-    Fault("done-sentinel", "`data: [DONE]` follows `message_stop`", frames=_add_done),
+    Fault("no-event-lines", "Any stream", "Frames have no `event:` line", frames=_drop_event_lines),
+    Fault("done-sentinel", "Any stream", "`data: [DONE]` follows `message_stop`", frames=_add_done),
     Fault(
         "event-without-data",
-        "A frame ends after its `event:` line, and its data follows unnamed",
+        "Every 16th frame of a stream",
+        "A blank line ends the frame after its name; the data follows unnamed",
         frames=_part_name_from_data,
     ),
     Fault(
         "silent-tool-arguments",
-        "Nothing is sent, not even a ping, until a tool call is whole",
+        "A streamed call",
+        "Nothing leaves, not even a ping, until the call is whole. The longer the arguments, the longer "
+        "the silence",
         events=on_segments(_hold_calls_back),
         needs_pace=True,
     ),
     Fault(
         "whole-stream-buffered",
-        "The headers leave at once, and all events together at the end",
+        "Any stream",
+        "The headers leave at once, and all events together when generation ends",
         events=_held_back,
         needs_pace=True,
     ),
-    Fault("utf8-split", "A character becomes two or three U+FFFD", frames=_split_characters),
-    Fault("stale-content-encoding", "A plain body is labelled `Content-Encoding: gzip`", headers=_claim_gzip),
+    Fault(
+        "utf8-split",
+        "Every third character of three or four bytes in a stream",
+        "It becomes two or three U+FFFD",
+        frames=_split_characters,
+    ),
+    Fault(
+        "stale-content-encoding",
+        "A 200, if `Accept-Encoding` has `gzip`",
+        "The plain body is labelled `Content-Encoding: gzip`",
+        headers=_claim_gzip,
+    ),
 )

@@ -40,28 +40,33 @@ def _hide_count_route(http: web.Request) -> None:
 FAULTS = (
     Fault(
         "start-usage-zero",
-        "`message_start` has `input_tokens: 0`; only `message_delta` has the figure",
+        "Any stream",
+        "`message_start` has `input_tokens: 0`; `message_delta` is right",
         events=on_events("message_start", lambda event: event["message"]["usage"].update(input_tokens=0)),
     ),
     Fault(
         "delta-usage-missing",
+        "Any stream",
         "`message_delta` has no `usage`",
         events=on_events("message_delta", lambda event: event.pop("usage")),
     ),
     Fault(
         "cache-hits-unreported",
-        "Tokens read from the cache count as plain input",
+        "A cache read",
+        "The read count is 0, and those tokens are in `input_tokens`. Writes are still reported",
         reply=_on_input(_hide_hits),
     ),
     Fault(
         "cache-double-counted",
-        "`input_tokens` includes the tokens read from and written to the cache",
+        "A cache read or write",
+        "The cached tokens are in `input_tokens` too",
         reply=_on_input(_count_cache_twice),
     ),
-    Fault("count-tokens-404", "Counting tokens is 404", gate=_hide_count_route),
+    Fault("count-tokens-404", "Any token count, with or without `?beta=true`", "404", gate=_hide_count_route),
     Fault(
         "count-ignores-tools-system",
-        "A token count leaves out `system` and `tools`",
+        "A token count",
+        "`system` and `tools` are not counted",
         count=lambda request: without_fields(request, "system", "tools", "tool_choice"),
     ),
 )

@@ -1,13 +1,14 @@
 """The set of faults, their combinations, and the settings that shape the model."""
 
-import re
 from pathlib import Path
 
 import pytest
+from scripts.faults_page import PAGE, page
 
 from msgconform._cli.main import main
 from msgconform._common.errors import MsgconformError
 from msgconform.mock_server.faults import FAULTS, find_faults
+from msgconform.mock_server.faults.registry import GROUPS
 from msgconform.mock_server.settings import MockSettings
 from tests.mock.builders import ELABORATE, MODEL, ask
 from tests.mock.fault_rig import (
@@ -35,14 +36,16 @@ AWKWARD = [
 ]
 
 
-def test_there_are_59_faults_and_each_is_documented_and_tested():
-    page = (Path(__file__).parents[2] / "docs/mock-faults.md").read_text(encoding="utf-8")
+def test_each_fault_is_documented_and_tested():
+    assert PAGE.read_text(encoding="utf-8") == page(), "run `make docs`"
     tests = "".join(
         path.read_text(encoding="utf-8") for path in Path(__file__).parent.glob("test_faults_*.py")
     )
-    assert len(FAULTS) == 59
-    assert sorted(re.findall(r"(?m)^\| `([a-z0-9]+(?:-[a-z0-9]+)+)` \|", page)) == sorted(FAULTS)
     assert [slug for slug in FAULTS if f'"{slug}"' not in tests] == []
+
+
+def test_no_slug_is_used_twice():
+    assert len(FAULTS) == sum(map(len, GROUPS.values()))
 
 
 def test_case_order_and_repetition_of_slugs_do_not_matter():

@@ -1,13 +1,13 @@
 """Follows the references inside one schema. Nothing is ever fetched."""
 
 import re
-from functools import cached_property
 from typing import Any
 from urllib.parse import unquote
 
 import orjson
 
 from msgconform.mock_server.json_schema import is_json_schema
+from msgconform.mock_server.lazy import lazy
 from msgconform.mock_server.request import Json
 from msgconform.mock_server.tiny_model.filling.work import Work
 
@@ -49,7 +49,7 @@ class References:
                 return None
         return node
 
-    @cached_property
+    @lazy
     def _named(self) -> dict[str, Json]:
         """The parts that have an `$id` or an anchor, by the text that refers to them."""
         named: dict[str, Json] = {}
