@@ -43,7 +43,7 @@ _PLAINEST_TOOL = {
 def run_preflight(
     settings: Settings,
     client: Client,
-    backend: Backend | None,
+    backend: Backend | None = None,
     notify: Callable[[str], None] = lambda _: None,
 ) -> tuple[Facts, Outcome]:
     """Raises Diagnosis if the target cannot be judged."""

@@ -106,11 +106,9 @@ def _(passage: Passage) -> Verdicts:
 def _(passage: Passage) -> Verdicts:
     status, found = _refusal_status(passage), passage.seen.status
     if status and _is_retried(status) == _is_retried(found):
-        # A failure behind a gateway is rightly a 502, and OpenAI's word for overloaded is 503.
+        # A failure behind a gateway may be any 5xx, and OpenAI's word for overloaded is 503.
         holds = (
-            found == status
-            or (status, found) == (500, 502)
-            or (passage.is_chat and (status, found) == (529, 503))
+            found == status or 500 == status < found or (passage.is_chat and (status, found) == (529, 503))
         )
         yield expect(holds, "the status", f"HTTP {status}, as from the backend", passage.seen.outcome)
 

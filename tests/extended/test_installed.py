@@ -63,9 +63,9 @@ def from_git(tmp_path_factory):
     return install(tmp_path_factory.mktemp("git") / "venv", f"git+{ROOT.as_uri()}")
 
 
-def broken_rules(programs, url, folder):
+def broken_rules(programs, url, folder, *options):
     environment = {"PATH": "/usr/bin:/bin", "MSGCONFORM_API_KEY": os.environ["PEERS_KEY"]}
-    command = [programs / "pytest", "--target", url, "--target-report", ".", "-k", CASES]
+    command = [programs / "pytest", "--target", url, "--target-report", ".", "-k", CASES, *options]
     assert subprocess.run(command, cwd=folder, env=environment).returncode == 1
     result = json.loads((folder / "result.json").read_text())
     assert result["diagnosis"] is None
@@ -96,7 +96,7 @@ def test_ollama(from_git, tmp_path):
 
 
 def test_litellm(from_git, tmp_path):
-    must, should = broken_rules(from_git, os.environ["LITELLM_URL"], tmp_path)
+    must, should = broken_rules(from_git, os.environ["LITELLM_URL"], tmp_path, "--target-model=via-openai")
     assert must - CUT_CALL_FAULTS == MUST_OF_ALL | {"usage.start-counts-input", "error.envelope"}
     assert should >= SHOULD_OF_ALL | {
         *("message.stop-keys-present", "message.no-empty-text-with-calls", "accepts.count-tokens"),

@@ -64,6 +64,10 @@ def in_tool_messages(change):
     return editing(change, lambda one: one.get("role") == "tool")
 
 
+def first_event(chunk):
+    return b"".join(chunk.partition(b"\n\n")[:2])
+
+
 def dropping(name):
     return lambda members: members.pop(name, None)
 
@@ -80,8 +84,8 @@ def reply(rule, case, pattern, replacement):
     return Proxy(reply=(pattern, replacement)), case, rule
 
 
-def fragile(quirk, *others):
-    return Translator(quirk), f"gateway::quirk-{quirk}", f"quirk.{quirk}", *others
+def fragile(quirk):
+    return Translator(quirk), f"gateway::quirk-{quirk}", f"quirk.{quirk}"
 
 
 TALK, LOOP, OWN = (
@@ -222,7 +226,14 @@ FAULTY = {
         "quirk.gzip",
     ),
     # Awkward backends
-    "rest-of-chunk-lost": (Proxy(first_event_only=True), "gateway::quirk-one-chunk", "quirk.one-chunk"),
+    "rest-of-chunk-lost": (Proxy(per_chunk=first_event), "gateway::quirk-one-chunk", "quirk.one-chunk"),
+    "event-without-data": (
+        Proxy(per_chunk=lambda chunk: chunk * 2 if chunk == b"\n" else chunk),
+        "gateway::quirk-byte-by-byte",
+        "quirk.byte-by-byte",
+    ),
+    "blocks-overlap": (Translator("blocks-overlap"), *fragile("interleaved-calls")[1:]),
+    "delta-after-block-stop": (Translator("delta-after-block-stop"), *fragile("interleaved-calls")[1:]),
     "utf8-split": fragile("byte-by-byte"),
     "no-closing-events": fragile("no-done"),
     "streamed-input-lost": fragile("whole-calls"),

@@ -33,12 +33,12 @@ class Proxy:
         attempts=1,
         buffers=False,
         reads_on=False,
-        first_event_only=False,
+        per_chunk=None,
     ):
         """The first two and `reply_headers` edit in place; `reply` is a pattern and its replacement."""
         self.request, self.headers, self.reply, self.reply_headers = request, headers, reply, reply_headers
         self.statuses, self.after_a_break, self.attempts = statuses or {}, after_a_break, attempts
-        self.buffers, self.reads_on, self.first_event_only = buffers, reads_on, first_event_only
+        self.buffers, self.reads_on, self.per_chunk = buffers, reads_on, per_chunk
 
     async def handle(self, http, session, backend):
         body, headers = await http.read(), end_to_end(http.headers) | {"host": http.host}
@@ -82,8 +82,8 @@ class Proxy:
 
     async def chunks(self, answer):
         held = b""
-        while self.first_event_only and (read := await answer.content.readchunk()) != (b"", False):
-            yield b"".join(read[0].partition(b"\n\n")[:2])
+        while self.per_chunk and (read := await answer.content.readchunk()) != (b"", False):
+            yield self.per_chunk(read[0])
         async for chunk in answer.content.iter_any():
             held += chunk
             if not self.buffers and (not self.reply or held.endswith(b"\n\n")):

@@ -3,6 +3,7 @@ import pytest
 from msgconform.harness.rules import GATEWAY_RULES
 from tests.gateway.faulty import FAULTY
 from tests.gateway.proxy import run_through
+from tests.gateway.translator import Translator
 from tests.harness.judging import with_status
 
 
@@ -15,3 +16,9 @@ def test_a_fault_trips_its_own_rule_and_no_other(name):
     gateway, case, *rule_ids = FAULTY[name]
     result = run_through(gateway, case)
     assert (with_status(result, "fail") & set(GATEWAY_RULES), result.diagnosis) == (set(rule_ids), None)
+
+
+def test_the_backend_reports_cache_hits_so_a_forwarded_billing_line_shows(monkeypatch):
+    assert with_status(run_through(Translator(), "cache::*"), "pass") >= {"cache.attribution-ignored"}
+    monkeypatch.setattr("tests.gateway.translation.BILLING_LINE", "nothing is removed")
+    assert "cache.attribution-ignored" in with_status(run_through(Translator(), "cache::*"), "fail")

@@ -4,6 +4,7 @@ import json
 import re
 import secrets
 
+BILLING_LINE = "x-anthropic-billing-header"
 ERROR_TYPES = {
     400: "invalid_request_error",
     404: "not_found_error",
@@ -68,7 +69,7 @@ def chat_messages(turn):
 
 
 def chat_request(asked):
-    system = [part["text"] for part in parts_of(asked.get("system")) if "billing-header" not in part["text"]]
+    system = [part["text"] for part in parts_of(asked.get("system")) if BILLING_LINE not in part["text"]]
     chat = {"model": "gpt-like", "max_completion_tokens": asked["max_tokens"]}
     chat["messages"] = [{"role": "system", "content": "\n\n".join(system)}] if system else []
     chat["messages"] += [message for turn in asked["messages"] for message in chat_messages(turn)]
@@ -143,10 +144,23 @@ class Reply:
             events = self.start(block) if len(self.calls) == 1 else self.held.append(block) or []
             arguments = "" if is_streamed and self.bug == "whole-calls" else arguments
         block = self.calls[max(self.calls) if self.bug == "interleaved-calls" else index]
+        if self.bug in ("blocks-overlap", "delta-after-block-stop") and is_streamed:
+            return events + self.out_of_turn(block, arguments)
         if block is self.blocks[-1]:
             return events + self.add(arguments)
         block["said"] += arguments
         return events
+
+    def out_of_turn(self, block, arguments):
+        events, self.held = [], []
+        if not any(block is one for one in self.blocks):
+            events = self.start(block)[self.bug == "blocks-overlap" and self.is_mid_call() :]
+        block["said"] += arguments
+        delta = self.delta({"type": "input_json_delta", "partial_json": arguments})
+        return [*events, delta | {"index": [one is block for one in self.blocks].index(True)}]
+
+    def is_mid_call(self):
+        return not self.blocks[-2]["said"].endswith("}")
 
     def start(self, block):
         events = self.stop()
