@@ -26,7 +26,8 @@ def _blocks(matrix: Matrix) -> Iterator[str]:
         yield table(["Client", *labels], _clients(matrix))
     yield table(["Feature", *labels], _features(matrix))
     runs = [_facts(result) for result in matrix.results]
-    yield table(["Run", *labels], ([name, *(run[name] for run in runs)] for name in runs[0]))
+    names = max(runs, key=len)
+    yield table(["Run", *labels], ([name, *(run.get(name, _MISSING) for run in runs)] for name in names))
     if broken := matrix.broken_rules:
         yield "### Rules that some server breaks"
         yield table(["Rule", "Level", *labels], map(_rule, broken))
@@ -48,8 +49,9 @@ def _features(matrix: Matrix) -> Iterator[list[str]]:
     for row in matrix.features:
         cells = (
             _linked(marked(cell.support), [rule.id for rule in cell.rules if rule.is_broken], matrix)
-            for cell in row.cells
             if cell
+            else _MISSING
+            for cell in row.cells
         )
         yield [row.name, *cells]
 
@@ -59,6 +61,8 @@ def _facts(result: Result) -> dict[str, str]:
     for level in (Level.MUST, Level.SHOULD):
         facts[f"`{level}` rules broken"] = str(result.broken_count(level))
         facts[f"`{level}` rules passed"] = wording.score(result, level)
+    if (gateway := result.gateway) and (added := gateway["added_seconds"]):
+        facts["Median latency added"] = f"{added['median'] * 1000:.1f} ms"
     return facts | {
         "Model": code(result.subject.model) if result.subject.model else _MISSING,
         "Profile": code(result.profile) if result.profile else "none",

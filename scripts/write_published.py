@@ -28,13 +28,14 @@ INDEX = """\
 # Published results
 
 Runs of the suite against real servers on loopback, side by side in [matrix.md](matrix.md) and `matrix.html`.
+Runs in [gateway mode](../../docs/gateway.md) have [a matrix of their own](gateways/matrix.md).
 Hosted providers and the real API were not run.
 
 {runs}
 
 `smol` is SmolLM2-135M-Instruct. LiteLLM's `via-openai` is the same model, through llama-server's OpenAI
 endpoint. So small a model leaves some rules inconclusive. The servers' settings are in
-[scripts/peers](../../scripts/peers/serve). To repeat everything, with micromamba and Chromium installed:
+[scripts/peers](../../scripts/peers/serve). To repeat everything, with micromamba, nginx and Chromium:
 
 ```sh
 make test && scripts/peers/install && scripts/publish
@@ -53,17 +54,26 @@ def compact(result: Result) -> Result:
 
 
 def _shortened(evidence: Evidence) -> Evidence:
-    request, response = (
-        part and part | {"body": part["body"] and shorten(part["body"], LONGEST_BODY)}
-        for part in (evidence.request, evidence.response)
-    )
+    request, response = _short(evidence.request), _short(evidence.response)
     curl = evidence.curl if len(evidence.curl) <= LONGEST_CURL else "# too long to publish; repeat the run"
-    return replace(evidence, curl=curl, request=request, response=response)
+    backend = evidence.backend and evidence.backend | {
+        name: _short(evidence.backend[name]) for name in ("request", "response")
+    }
+    return replace(evidence, curl=curl, request=request, response=response, backend=backend)
+
+
+def _short(part: dict | None) -> dict | None:
+    return part and part | {"body": part["body"] and shorten(part["body"], LONGEST_BODY)}
 
 
 def _timings(evidence: Evidence) -> Evidence:
-    request = evidence.request | {"headers": {}, "body": None}
-    return replace(evidence, curl="", request=request, response=None, events=[])
+    nothing = {"headers": {}, "body": None}
+    backend = evidence.backend and evidence.backend | {
+        name: evidence.backend[name] | nothing for name in ("request", "response")
+    }
+    return replace(
+        evidence, curl="", request=evidence.request | nothing, response=None, events=[], backend=backend
+    )
 
 
 def _an_entry_a_line(document: dict) -> str:
@@ -88,7 +98,9 @@ def take_picture(result: Result, picture: Path) -> None:
 def main(runs: list[Path]) -> None:
     labels = [(run / "label").read_text().strip() for run in runs]
     results = [compact(read_result(run)) for run in runs]
-    write_matrix(Matrix(labels, results), PUBLISHED)
+    for folder, is_gateway in ((PUBLISHED, False), (PUBLISHED / "gateways", True)):
+        columns = [pair for pair in zip(labels, results, strict=True) if bool(pair[1].gateway) == is_gateway]
+        write_matrix(Matrix(*zip(*columns, strict=True)), folder)
     rows = []
     for run, label, result in zip(runs, labels, results, strict=True):
         name = f"{run.name}.json"

@@ -58,6 +58,8 @@ def as_messages_request(chat: Json, model: str) -> Json:
     turns = [turn | {"content": _servable(turn["content"])} for turn in body["messages"]]
     opening = list(takewhile(lambda turn: turn["role"] == "system", turns))
     system = [block for turn in opening for block in turn["content"]]
+    # To such servers Claude Code's attribution line is just text, so it must not come first.
+    system[:0] = [{"type": "text", "text": "System:"}] if system else []
     messages = [
         turn | {"role": "user"} if turn["role"] == "system" else turn
         for turn in turns[len(opening) :]

@@ -11,6 +11,7 @@ from msgconform.harness.gateway.containment import Gap, gap_in
 from msgconform.harness.gateway.passage import Passage
 from msgconform.harness.gateway.pieces import canonical
 from msgconform.harness.seen import total_input
+from msgconform.harness.wire.events import MEANINGFUL
 from msgconform.harness.wire.stream import CUT_SHORT
 from msgconform.harness.wire.values import Json, as_count, as_list, as_object, as_objects, as_text, type_of
 
@@ -73,6 +74,9 @@ def _is_cut_by_gateway(passage: Passage, told: Json) -> bool:
 
 def _events(passage: Passage, _: Json) -> Gaps:
     if stream := passage.seen.stream:
+        for event in stream.events:
+            if event.kind in MEANINGFUL and not (event.frame.name and event.json):
+                yield Gap(event.label, "a name and its JSON in one frame", brief(event.frame.data))
         for step in stream.missteps:
             yield Gap(step.event.label, "events in their order", step.fault.name.lower().replace("_", " "))
         yield None

@@ -37,6 +37,10 @@ class Piece:
     answers: int | None = None
 
     @property
+    def is_in_document(self) -> bool:
+        return self.kind in (Kind.PDF, Kind.PASSAGE) or ".source.content." in self.path
+
+    @property
     def place(self) -> str:
         if self.answers is None:
             return self.role if self.role == SYSTEM else f"a message of the role {self.role}"

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from msgconform.harness.gateway.pieces import (
+    ASSISTANT,
     INLINE_SYSTEM,
     SYSTEM,
     USER,
@@ -48,9 +49,15 @@ def trace(sent: Json, received: Json, *, is_chat: bool) -> list[Trace]:
     return [
         tracer.follow(piece)
         for piece in own
-        if not (is_chat and piece.kind is Kind.BLOCK)
+        if (not is_chat or _fits_in_chat(piece))
         and not (piece.role == SYSTEM and piece.value.startswith(_ATTRIBUTION))
     ]
+
+
+def _fits_in_chat(piece: Piece) -> bool:
+    return piece.kind is not Kind.BLOCK and not (
+        piece.role == ASSISTANT and piece.kind in (Kind.IMAGE, Kind.PDF)
+    )
 
 
 class _Tracer:

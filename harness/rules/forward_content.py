@@ -23,10 +23,6 @@ _COMPARED_KEYS = (
 )
 
 
-def _is_media(piece: Piece) -> bool:
-    return piece.kind in (Kind.IMAGE, Kind.PDF, Kind.PASSAGE)
-
-
 def _is_text_of(role: str) -> Callable[[Piece], bool]:
     return lambda piece: piece.kind is Kind.TEXT and piece.role == role
 
@@ -39,10 +35,13 @@ _PARTS: dict[str, tuple[str, Callable[[Piece], bool]]] = {
     "system": ("Each text of the system prompt", _is_text_of(SYSTEM)),
     "system-role": ("A system message inside messages", _is_text_of(INLINE_SYSTEM)),
     "text": ("Each text of each user and assistant message", _is_message_text),
-    "images": ("An image in a message", lambda piece: piece.kind is Kind.IMAGE and piece.answers is None),
+    "images": (
+        "An image in a message",
+        lambda piece: piece.kind is Kind.IMAGE and piece.answers is None and not piece.is_in_document,
+    ),
     "documents": (
         "A document, PDF or search result in a message",
-        lambda piece: piece.kind in (Kind.PDF, Kind.PASSAGE) and piece.answers is None,
+        lambda piece: piece.is_in_document and piece.answers is None,
     ),
     "tool-calls": ("An earlier call, with its name and input,", lambda piece: piece.kind is Kind.CALL),
     "tool-results": (
@@ -51,7 +50,7 @@ _PARTS: dict[str, tuple[str, Callable[[Piece], bool]]] = {
     ),
     "tool-result-media": (
         "An image, document or search result inside a tool result",
-        lambda piece: piece.answers is not None and _is_media(piece),
+        lambda piece: piece.answers is not None and (piece.kind is Kind.IMAGE or piece.is_in_document),
     ),
 }
 

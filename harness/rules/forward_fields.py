@@ -75,7 +75,7 @@ def _(passage: Passage) -> Verdicts:
     default = {"type": "auto" if passage.received.get("tools") else "none"}
     found = as_object(passage.received.get("tool_choice")) or default
     # Tools that are lost are another rule's.
-    if passage.received.get("tools") or wanted["type"] == "none":
+    if passage.received.get("tools") or type_of(wanted) == "none":
         yield unless(gap_in(wanted, found | {"name": passage.client_name(found.get("name"))}, "tool_choice"))
 
 

@@ -48,6 +48,14 @@ async function copyCurl(button) {
   }
 }
 
+function showOffendingRow(details) {
+  for (const box of details.querySelectorAll(".sides")) {
+    const row = box.querySelector(".offending");
+    if (row) box.scrollTop = row.offsetTop - box.clientHeight / 3;
+  }
+}
+
+addEventListener("toggle", ({ target }) => showOffendingRow(target), true);
 for (const control of [filters, ...document.querySelectorAll(".copy")]) control.hidden = false;
 filters.addEventListener("input", applyFilters);
 addEventListener("hashchange", () => reveal(location.hash));

@@ -68,7 +68,12 @@ def test_a_dry_run_opens_no_port(tmp_path):
 def test_litellm_before_a_messages_backend(tmp_path):
     result = judged(tmp_path, os.environ["LITELLM_URL"], "to-messages", TO_MESSAGES, "-m", "gateway")
     failed = failures(result, GATEWAY_RULES)
-    assert set(failed) == {"failure.status-kept", "failure.retry-after-kept", "relay.headers"} | LOSES
+    assert set(failed) == {
+        "failure.status-kept",
+        "failure.retry-after-kept",
+        "relay.headers",
+        "forward.other-fields",
+    }
     told, got = both_sides(result, failed["failure.status-kept"][0])
     assert (told["status"], got["status"]) == (529, 500)
     told, got = both_sides(result, failed["failure.retry-after-kept"][-1])

@@ -3,11 +3,13 @@
 import json
 
 from msgconform._common.text import printable
-from msgconform.reports.files import write_reports
+from msgconform.reports.files import write_matrix, write_reports
+from msgconform.reports.matrix import Matrix
 from msgconform.reports.reading import read_result
 from msgconform.reports.terminal import render_terminal
 from tests.gateway.faulty import FAULTY
 from tests.gateway.proxy import Proxy, run_through
+from tests.harness.judging import run
 
 
 def test_a_lost_part_is_shown_in_both_requests(tmp_path):
@@ -63,3 +65,11 @@ def test_no_key_of_either_side_reaches_a_report(tmp_path, monkeypatch):
     assert forwarded["metadata"] == {"user_id": "*** ***"}
     written = "".join(file.read_text() for file in tmp_path.iterdir())
     assert [secret for secret in (users, gateways, tenant, signed) if secret in written] == []
+
+
+def test_a_gateway_can_stand_beside_a_plain_server(mock_url, tmp_path):
+    write_matrix(Matrix(["server", "gateway"], [run(mock_url), run_through(Proxy())]), tmp_path)
+    text = (tmp_path / "matrix.md").read_text()
+    assert "| Requests arrive whole | n/a | " in text
+    assert "| Median latency added | n/a | " in text
+    assert "Added latency" in (tmp_path / "matrix.html").read_text()
