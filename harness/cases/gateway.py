@@ -39,11 +39,11 @@ def booking(prober: Prober, **fields: object) -> Json:
 def stage(
     prober: Prober, request: Json | Outgoing, cue: Cue, probe: Probe | None = None, *earlier: Seen
 ) -> Seen:
-    outgoing = request
-    if not isinstance(outgoing, Outgoing):
-        # No model writes the reply, so it costs nothing and need not be cut short.
-        outgoing = replace(prober.post(outgoing), output_tokens=0)
-    seen = prober.send(replace(outgoing, cue=cue), probe or Probe(purpose=Purpose.STAGED), earlier)
+    outgoing = request if isinstance(request, Outgoing) else prober.post(request)
+    probe = probe or Probe(purpose=Purpose.STAGED)
+    # No model writes the reply, so it costs nothing. The client hangs up once it has more than it pays for.
+    paid_for = 1 if probe.purpose is Purpose.HANG_UP else 0
+    seen = prober.send(replace(outgoing, cue=cue, output_tokens=paid_for), probe, earlier)
     if seen.exchange.trips == ():
         if 400 <= seen.status < 500:
             raise Lacking(f"the gateway refuses the request itself ({seen.outcome})")
@@ -55,8 +55,7 @@ def _forward(prober: Prober, aim: str, *betas: str, **fields: object) -> None:
     """A gateway may refuse any of these; it may not forward a part of one."""
     with prober.attempt(aim):
         for form in both_forms(booking(prober, **fields)):
-            outgoing = replace(prober.post(form), output_tokens=0).with_betas(*betas)
-            stage(prober, outgoing, partial(plainly, replies.short()))
+            stage(prober, prober.post(form).with_betas(*betas), partial(plainly, replies.short()))
 
 
 def _tool_loop(calls: list[Json], results: list[Json]) -> Json:

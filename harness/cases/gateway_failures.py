@@ -5,14 +5,15 @@ from functools import partial
 
 from msgconform.harness.cases.base import GATEWAY_AREA, REGISTERED, Case, case
 from msgconform.harness.cases.gateway import booking, stage
-from msgconform.harness.cases.parts import both_forms, streamed
+from msgconform.harness.cases.parts import streamed
 from msgconform.harness.exchange import Probe, Purpose
 from msgconform.harness.gateway import replies
 from msgconform.harness.gateway.rendering import plainly
 from msgconform.harness.gateway.staging import Refusal, breaking_off, first_then
-from msgconform.harness.gateway.trip import Ending
+from msgconform.harness.gateway.trip import Api, Ending
 from msgconform.harness.live.prober import Prober
 from msgconform.harness.rules.backend_failures import OVERFLOW
+from msgconform.harness.wire.values import Json
 
 STALL_SECONDS = 4.0
 # How long after the backend's failure a gateway may keep its client waiting, its own retries included.
@@ -38,32 +39,42 @@ _REFUSALS = {
 }
 
 
-def _break_off(prober: Prober, ending: Ending, silence: float = 0.0, *, is_streamed: bool = True) -> None:
-    for message in (replies.short(), replies.long_call())[: 1 if silence or not is_streamed else 2]:
-        outgoing = prober.post(booking(prober, stream=is_streamed))
-        outgoing = replace(outgoing, output_tokens=0, timeout=PATIENCE_SECONDS + silence)
-        stage(prober, outgoing, partial(breaking_off, message, ending, silence))
+def _break_off(prober: Prober, ending: Ending, message: Json, silence: float = 0.0, **fields: object) -> None:
+    outgoing = prober.post(streamed(booking(prober)) | fields)
+    stage(
+        prober,
+        replace(outgoing, timeout=PATIENCE_SECONDS + silence),
+        partial(breaking_off, message, ending, silence),
+    )
+
+
+def _break_off_anywhere(prober: Prober, ending: Ending) -> None:
+    """In text, in a call's input, and before any content."""
+    for message in (replies.short(), replies.long_call(), replies.empty()):
+        _break_off(prober, ending, message)
 
 
 @case(GATEWAY_AREA, *_AIMS, quick=True)
 def failure_in_stream(prober: Prober) -> None:
-    _break_off(prober, Ending.ERROR)
+    _break_off_anywhere(prober, Ending.ERROR)
+    if prober.facts.backend_api == Api.CHAT:
+        _break_off(prober, Ending.ERROR, replies.short(), stream=False)
 
 
 @case(GATEWAY_AREA, *_AIMS)
 def failure_cut(prober: Prober) -> None:
-    _break_off(prober, Ending.CUT)
-    _break_off(prober, Ending.CUT, is_streamed=False)
+    _break_off_anywhere(prober, Ending.CUT)
+    _break_off(prober, Ending.CUT, replies.short(), stream=False)
 
 
 @case(GATEWAY_AREA, *_AIMS)
 def failure_early_end(prober: Prober) -> None:
-    _break_off(prober, Ending.EARLY)
+    _break_off_anywhere(prober, Ending.EARLY)
 
 
 @case(GATEWAY_AREA, *_AIMS)
 def failure_stall(prober: Prober) -> None:
-    _break_off(prober, Ending.STALLED, STALL_SECONDS)
+    _break_off(prober, Ending.STALLED, replies.short(), STALL_SECONDS)
 
 
 @case(GATEWAY_AREA, *_AIMS)
@@ -76,10 +87,13 @@ def failure_once(prober: Prober) -> None:
 
 
 def _refuse(name: str, prober: Prober) -> None:
-    for form in both_forms(booking(prober)):
-        # The gateway's late retry of the first form must not be taken for the second.
-        form = form | {"messages": booking(prober)["messages"]}
-        stage(prober, form, _REFUSALS[name], Probe(purpose=Purpose.STAGED, part=name))
+    for is_streamed in (False, True):
+        stage(
+            prober,
+            booking(prober, stream=is_streamed),
+            _REFUSALS[name],
+            Probe(purpose=Purpose.STAGED, part=name),
+        )
 
 
 for _name in _REFUSALS:

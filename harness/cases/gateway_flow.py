@@ -53,7 +53,7 @@ def flow_pings(prober: Prober) -> None:
 @case(GATEWAY_AREA, "flow.hang-up")
 def flow_hang_up(prober: Prober) -> None:
     # The client leaves after the first few words or, if the gateway holds those back, at its time limit.
-    outgoing = replace(prober.post(streamed(booking(prober))), output_tokens=1, timeout=HANG_UP_SECONDS / 2)
+    outgoing = replace(prober.post(streamed(booking(prober))), timeout=HANG_UP_SECONDS / 2)
     stage(
         prober, outgoing, partial(slowly, replies.lengthy(), HANG_UP_SECONDS), Probe(purpose=Purpose.HANG_UP)
     )

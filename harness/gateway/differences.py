@@ -19,6 +19,7 @@ from msgconform.harness.wire.values import Json, as_count, as_list, as_object, a
 Gaps = Iterator[Gap | None]
 _CACHE_COUNTS = ("cache_read_input_tokens", "cache_creation_input_tokens")
 _COMPARED_FIELDS = ("id", "type", "role", "model", "content", "stop_reason", "stop_sequence", "usage")
+_PLAIN_BLOCKS = {"text", "thinking", "redacted_thinking", "tool_use"}
 _CONTEXT_CHARS = 20
 
 
@@ -152,19 +153,16 @@ def _other_blocks(passage: Passage, told: Json) -> Gaps:
         for each in (told, passage.seen.message or {})
     )
     own_kinds, kinds = ([kind for kind, _ in groupby(map(type_of, blocks))] for blocks in (wanted, found))
-    plain = {"text", "thinking", "redacted_thinking", "tool_use"}
     # The loss of every block of a plain kind is another aspect's.
-    if len(own_kinds) > 1 and set(own_kinds) & plain <= set(kinds):
+    if len(own_kinds) > 1 and set(own_kinds) & _PLAIN_BLOCKS <= set(kinds):
         yield _unless_equal("the order of the blocks", own_kinds, kinds)
-    own_rest, rest = (
-        [
-            *(one for one in blocks if type_of(one) not in plain),
-            *(c for one in blocks for c in as_list(one.get("citations"))),
-        ]
-        for blocks in (wanted, found)
-    )
-    if own_rest:
-        yield gap_in(own_rest, rest, "the citations and other blocks")
+    if rest := _beyond_the_plain(wanted):
+        yield gap_in(rest, _beyond_the_plain(found), "the citations and other blocks")
+
+
+def _beyond_the_plain(blocks: list[Json]) -> list[Json]:
+    citations = (citation for block in blocks for citation in as_objects(block.get("citations")))
+    return [*(block for block in blocks if type_of(block) not in _PLAIN_BLOCKS), *citations]
 
 
 def _stop(passage: Passage, told: Json) -> Gaps:

@@ -128,7 +128,7 @@ class _Stage:
             response.headers["content-encoding"] = "gzip"
         elif not performance.is_stream:
             # A body that is to be cut promises more than it brings.
-            response.content_length = len(self._body) * (1 if performance.ending is Ending.WHOLE else 2)
+            response.content_length = len(self._body) * (2 if performance.ending is Ending.CUT else 1)
         await response.prepare(self._http)
         for step in performance.steps:
             if isinstance(step, bytes):

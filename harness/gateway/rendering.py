@@ -10,7 +10,7 @@ from msgconform.harness.gateway.performance import Call, Performance, Step
 from msgconform.harness.gateway.trip import Api
 from msgconform.harness.live.outgoing import encode
 from msgconform.harness.seen import total_input
-from msgconform.harness.wire.values import Json, as_text, type_of
+from msgconform.harness.wire.values import Json, as_object, as_text, type_of
 
 DONE = b"data: [DONE]\n\n"
 # An event, or what goes between events.
@@ -98,7 +98,7 @@ def _events(message: Json, call: Call) -> Iterator[Item]:
         yield {"type": "content_block_start", "index": index, "content_block": start}
         yield from ({"type": "content_block_delta", "index": index, "delta": delta} for delta in deltas)
         yield {"type": "content_block_stop", "index": index}
-    counts = {name: count for name, count in whole["usage"].items() if name.endswith("_tokens")}
+    counts = {name: count for name, count in whole["usage"].items() if "_tokens" in name}
     yield {"type": "message_delta", "delta": ending, "usage": counts}
     yield {"type": "message_stop"}
 
@@ -184,9 +184,11 @@ def _finish(message: Json) -> Json:
 
 def _usage(usage: Json) -> Json:
     prompt, output = total_input(usage) or 0, usage["output_tokens"]
+    thought = as_object(usage.get("output_tokens_details")).get("thinking_tokens", 0)
     return {
         "prompt_tokens": prompt,
         "completion_tokens": output,
         "total_tokens": prompt + output,
         "prompt_tokens_details": {"cached_tokens": usage.get("cache_read_input_tokens") or 0},
+        "completion_tokens_details": {"reasoning_tokens": thought},
     }

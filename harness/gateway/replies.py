@@ -13,6 +13,7 @@ TOOLS: list[Json] = [
     {"name": "get_tide", "description": "Get the tide", "input_schema": {"type": "object", "properties": {}}},
 ]
 SIGNATURE = "c2lnbmVkIGJ5IHRoZSBiYWNrZW5k+/8="
+_USAGE = {"input_tokens": 731, "output_tokens": 419}
 _AWKWARD = 'At "noon",\n\ndata: [DONE]\n  back\\slash <b>&amp;</b> café 港 🚢.'
 _ARGUMENTS = {
     "port": 'São "Tomé"\n港 🚢 <&>',
@@ -23,12 +24,12 @@ _ARGUMENTS = {
 }
 
 
-def message(*content: Json, stop_reason: str | None = None, **fields: object) -> Json:
+def message(*content: Json, **fields: object) -> Json:
     has_call = any(block["type"] == "tool_use" for block in content)
     return {
         "content": list(content),
-        "stop_reason": stop_reason or ("tool_use" if has_call else "end_turn"),
-        "usage": {"input_tokens": 731, "output_tokens": 419},
+        "stop_reason": "tool_use" if has_call else "end_turn",
+        "usage": _USAGE,
         **fields,
     }
 
@@ -68,7 +69,8 @@ def awkward() -> Json:
 def reasoned(*, with_redaction: bool) -> Json:
     thought = {"type": "thinking", "thinking": f"The tide decides.\n{_AWKWARD}", "signature": SIGNATURE}
     redacted = [{"type": "redacted_thinking", "data": SIGNATURE}] * with_redaction
-    return message(thought, *redacted, text("Sail at noon."), call(port="Lisbon"))
+    usage = _USAGE | {"output_tokens_details": {"thinking_tokens": 307}}
+    return message(thought, *redacted, text("Sail at noon."), call(port="Lisbon"), usage=usage)
 
 
 def cached() -> Json:
@@ -83,8 +85,8 @@ def cached() -> Json:
 
 
 def ended_by(stop_reason: str) -> Json:
-    output = MAX_TOKENS if stop_reason == "max_tokens" else 419
-    return short() | {"stop_reason": stop_reason, "usage": {"input_tokens": 731, "output_tokens": output}}
+    usage = _USAGE | ({"output_tokens": MAX_TOKENS} if stop_reason == "max_tokens" else {})
+    return short() | {"stop_reason": stop_reason, "usage": usage}
 
 
 def long() -> Json:
@@ -96,7 +98,7 @@ def separated() -> Json:
 
 
 def empty() -> Json:
-    return message(usage={"input_tokens": 731, "output_tokens": 2})
+    return message(usage=_USAGE | {"output_tokens": 2})
 
 
 def lengthy() -> Json:

@@ -9,6 +9,7 @@ from msgconform.harness.wire.values import Json, as_object, as_objects
 
 # Long enough for a gateway to have passed on what came before.
 _SETTLING_SECONDS = 0.15
+_OVERLOADED = "Overloaded"
 
 
 @dataclass(frozen=True)
@@ -34,16 +35,22 @@ def with_headers(message: Json, headers: dict[str, str], call: Call) -> Performa
 
 
 def breaking_off(message: Json, ending: Ending, silence: float, call: Call) -> Performance:
-    """Stops half-way through the last block."""
+    """Stops half-way through the last block or, in an empty message, right after its opening."""
+    if not call.wants_stream and ending is Ending.ERROR and call.api is Api.CHAT:
+        # As OpenRouter does, having sent its status before the model failed.
+        return replace(refusal(call.api, 529, _OVERLOADED), status=200, ending=ending)
     if not call.wants_stream:
         whole = plainly(message, call)
         half = whole.body[: len(whole.body) // 2]
         return replace(whole, steps=[half, _SETTLING_SECONDS + silence], ending=Ending.CUT)
     items = events_of(message, call)
     carrying = _carrying_last_block(items)
-    sent: list[Item] = [*items[: carrying[len(carrying) // 2]], _SETTLING_SECONDS + silence]
+    sent: list[Item] = [
+        *items[: carrying[len(carrying) // 2] if carrying else 1],
+        _SETTLING_SECONDS + silence,
+    ]
     if ending is Ending.ERROR:
-        sent.append(error_of(call.api, 529, "Overloaded"))
+        sent.append(error_of(call.api, 529, _OVERLOADED))
     return replace(streaming(sent, call), ending=ending)
 
 

@@ -17,7 +17,7 @@ class Ending(StrEnum):
     """Each value completes "the backend ..."."""
 
     WHOLE = "sent all of its answer"
-    ERROR = "reported an error in the middle of its stream"
+    ERROR = "reported an error after its HTTP 200"
     CUT = "broke the connection in the middle of its answer"
     STALLED = "fell silent in the middle of its stream"
     EARLY = "ended its stream before the reply was finished"

@@ -12,12 +12,12 @@ from msgconform.harness.gateway.pieces import INLINE_SYSTEM, SYSTEM, Kind, Piece
 from msgconform.harness.gateway.tracing import Fate
 from msgconform.harness.rules.base import HELD, MUST, Broken, Unsupported, Verdicts, expect
 from msgconform.harness.rules.gateway_base import gateway_rule, unless
-from msgconform.harness.wire.values import as_object, type_of
+from msgconform.harness.wire.values import Json, as_object, as_objects, type_of
 
 ONLY_IN_MESSAGES = Unsupported("Chat Completions has no place for it")
 _SAYS_FAILURE = re.compile("error|fail", re.IGNORECASE)
 # Other rules compare these.
-_COMPARED_KEYS = (
+_COMPARED_KEYS: tuple[str, ...] = (
     *("type", "text", "content", "source", "cache_control", "is_error", "thinking", "signature", "data"),
     *("id", "tool_use_id", "name", "input"),
 )
@@ -89,48 +89,45 @@ for _name, (_what, _is_meant) in _PARTS.items():
     gateway_rule(f"forward.{_name}", MUST, f"{_what} reaches the backend.")(partial(_arrives, _is_meant))
 
 
-@gateway_rule("forward.order", MUST, "The parts of a conversation reach the backend in their order.")
+@gateway_rule(
+    "forward.order", MUST, "The parts of a conversation, and the tools, reach the backend in order."
+)
 def _(passage: Passage) -> Verdicts:
-    present = [trace for trace in passage.traces if trace.fate in (Fate.ARRIVED, Fate.OUT_OF_ORDER)]
+    forwarded = as_objects(passage.received.get("tools"))
+    places = [(path, forwarded.index(became)) for path, _, became in passage.tools if became]
+    for (before, earlier), (path, later) in pairwise(places):
+        yield expect(earlier < later, path, f"this tool after {before}", "it comes earlier")
     # A piece that was lost may have been taken for a later twin, which would upset the rest.
-    if len(present) > 1 and not any(
-        trace.fate is Fate.LOST for trace in passage.traces if _has_twin(trace.sent, passage)
-    ):
-        for before, trace in pairwise(present):
-            if trace.fate is Fate.OUT_OF_ORDER:
-                expected = f"{_named(trace.sent)} after {_named(before.sent)}"
-                yield Broken(trace.sent.path, expected, "it comes earlier")
-        yield HELD
+    if any(trace.fate is Fate.LOST and _has_twin(trace.sent, passage) for trace in passage.traces):
+        return
+    present = [trace for trace in passage.traces if trace.fate in (Fate.ARRIVED, Fate.OUT_OF_ORDER)]
+    for previous, trace in pairwise(present):
+        expected = f"{_named(trace.sent)} after {_named(previous.sent)}"
+        yield expect(trace.fate is Fate.ARRIVED, trace.sent.path, expected, "it comes earlier")
 
 
 def _has_twin(piece: Piece, passage: Passage) -> bool:
     return any(other.sent is not piece and piece.value in other.sent.value for other in passage.traces)
 
 
-@gateway_rule(
-    "forward.is-error", MUST, "A tool result that is marked as an error reaches the backend as one."
-)
+def _failure_words(body: Json, result: Piece) -> int:
+    texts = (piece.value for piece in pieces_of(body) if piece.answers == result.answers)
+    return len(_SAYS_FAILURE.findall(" ".join(texts)))
+
+
+@gateway_rule("forward.is-error", MUST, "A result that is marked as an error reaches the backend as one.")
 def _(passage: Passage) -> Verdicts:
     for trace in passage.traces:
         sent, received = trace.sent, trace.received
         if not (sent.kind is Kind.RESULT and sent.block.get("is_error") is True and received):
             continue
-        own, forwarded = (
-            len(
-                _SAYS_FAILURE.findall(
-                    " ".join(one.value for one in pieces_of(body) if one.answers == sent.answers)
-                )
-            )
-            for body in (passage.sent, passage.received)
-        )
-        if received.block.get("is_error") is True or forwarded > own:
+        is_spelt_out = _failure_words(passage.received, sent) > _failure_words(passage.sent, sent)
+        if received.block.get("is_error") is True or is_spelt_out:
             yield HELD
+        elif passage.is_chat:
+            yield ONLY_IN_MESSAGES
         else:
-            yield (
-                ONLY_IN_MESSAGES
-                if passage.is_chat
-                else Broken(f"{sent.path}.is_error", "true", "absent or false")
-            )
+            yield Broken(f"{sent.path}.is_error", "true", "absent or false")
 
 
 @gateway_rule(
@@ -161,23 +158,23 @@ def _(passage: Passage) -> Verdicts:
     if passage.is_chat:
         yield ONLY_IN_MESSAGES
         return
+    lost = [trace.sent.path for trace in passage.traces if not trace.received]
     for trace in passage.traces:
         sent, received = trace.sent, trace.received
-        is_wrapping = type_of(sent.block) in ("document", "search_result") and sent.kind is Kind.BLOCK
-        is_opaque = sent.kind is Kind.BLOCK and not (
-            is_wrapping and "file_id" not in as_object(sent.block.get("source"))
-        )
-        skipped = ("cache_control",) if is_opaque else _COMPARED_KEYS
-        rest = {key: value for key, value in sent.block.items() if key not in skipped and value is not None}
-        if type_of(sent.block) == "search_result":
-            rest["source"] = sent.block.get("source")
-        if received and rest:
+        if received and (rest := _uncompared_fields(sent)):
             yield unless(gap_in(rest, received.block, sent.path))
-        elif sent.kind is Kind.BLOCK and (is_opaque or not _has_lost_content(sent, passage)):
+        # A document that is lost with its text is forward.documents'.
+        elif sent.kind is Kind.BLOCK and not any(path.startswith(f"{sent.path}.") for path in lost):
             yield expect(received, sent.path, _named(sent), "the backend did not get it")
 
 
-def _has_lost_content(wrapping: Piece, passage: Passage) -> bool:
-    return any(
-        trace.sent.path.startswith(f"{wrapping.path}.") and not trace.received for trace in passage.traces
-    )
+def _uncompared_fields(piece: Piece) -> Json:
+    block = piece.block
+    if piece.kind is not Kind.BLOCK:
+        compared = _COMPARED_KEYS
+    elif type_of(block) == "search_result":
+        compared = ("cache_control", "content")
+    else:
+        holds_text = type_of(block.get("source")) in ("text", "content")
+        compared = ("cache_control", "source") if holds_text else ("cache_control",)
+    return {key: value for key, value in block.items() if key not in compared and value is not None}

@@ -71,9 +71,9 @@ def _(passage: Passage) -> Verdicts:
 def _(passage: Passage) -> Verdicts:
     if not (passage.sent.get("tool_choice") and passage.tools):
         return
-    wanted = {key: value for key, value in as_object(passage.sent["tool_choice"]).items() if value}
+    wanted = as_object(passage.sent["tool_choice"])
     default = {"type": "auto" if passage.received.get("tools") else "none"}
-    found = as_object(passage.received.get("tool_choice")) or default
+    found = {"disable_parallel_tool_use": False} | (as_object(passage.received.get("tool_choice")) or default)
     # Tools that are lost are another rule's.
     if passage.received.get("tools") or type_of(wanted) == "none":
         yield unless(gap_in(wanted, found | {"name": passage.client_name(found.get("name"))}, "tool_choice"))

@@ -139,6 +139,7 @@ FAULTY = {
     "tool-reference-dropped": request(
         "forward.other-blocks", "requests::fields-deferred-tools", without_blocks("tool_reference")
     ),
+    "tools-reversed": request("forward.order", CALLS, lambda body: body["tools"].reverse()),
     "last-tool-dropped": request("forward.tools", CALLS, lambda body: body["tools"].pop()),
     "description-dropped": request("forward.tools", CALLS, without_key("description")),
     "required-dropped": request(
@@ -187,6 +188,9 @@ FAULTY = {
     ),
     "chat-parallel-dropped": chat_request(
         "forward.tool-choice", "tools::parallel", dropping("parallel_tool_calls")
+    ),
+    "chat-parallel-forbidden": chat_request(
+        "forward.tool-choice", "tools::choice-forced", lambda chat: chat.update(parallel_tool_calls=False)
     ),
     "chat-limit-dropped": chat_request("forward.max-tokens", TALK, dropping("max_completion_tokens")),
     "chat-stop-dropped": chat_request("forward.stop-sequences", "stop::sequence", dropping("stop")),
@@ -263,6 +267,11 @@ FAULTY = {
     "early-end-as-success": (
         Translator("failure-as-end-turn"),
         "gateway::failure-early-end",
+        "failure.never-success",
+    ),
+    "error-body-as-success": (
+        Translator("error-as-empty"),
+        "gateway::failure-in-stream",
         "failure.never-success",
     ),
     "failure-as-silent-eof": (Proxy(after_a_break=b""), "gateway::failure-cut", "failure.signalled"),

@@ -48,7 +48,10 @@ class Translator:
 
     async def whole(self, _, answer, reply):
         try:
-            reply.take(json.loads(await answer.read()))
+            completion = json.loads(await answer.read())
+            if "error" in completion and self.bug != "error-as-empty":
+                return web.json_response(error_body(502, completion["error"]["message"]), status=502)
+            reply.take({"choices": []} | completion)
         except (aiohttp.ClientError, ValueError, LookupError):
             return web.json_response(error_body(502, "the backend's answer is broken"), status=502)
         return web.json_response(reply.message(), headers={"request-id": secrets.token_hex(8)})
