@@ -70,7 +70,11 @@ def _body(body: str | None) -> str:
         compact = json.dumps(value, ensure_ascii=False, separators=(",", ":"))
         # Parsing would hide what may be the defect: a repeated key, an escape, a number's spelling.
         if text in (compact, json.dumps(value, ensure_ascii=False)):
-            text = json.dumps(value, ensure_ascii=False, indent=2)
+            text = ""
+            # Indenting deep JSON multiplies its size, so only what is shown is made.
+            for piece in json.JSONEncoder(ensure_ascii=False, indent=2).iterencode(value):
+                if len(text := text + piece) > LONGEST_BODY_SHOWN:
+                    break
     except (ValueError, RecursionError):
         pass
     return shorten(text, LONGEST_BODY_SHOWN)

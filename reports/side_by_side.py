@@ -11,7 +11,7 @@ from msgconform._common.text import printable, shorten
 from msgconform.reports.result import Evidence, Finding
 
 MAX_ROWS = 400
-_LONGEST_VALUE = 200
+_LONGEST_VALUE, _DEEPEST_INDENT = 200, 32
 _ROWS_IN_TEXT, _ROWS_BEFORE, _COLUMN_WIDTH = 14, 4, 52
 _SHOWN_HEADERS = ("anthropic-version", "anthropic-beta")
 
@@ -90,14 +90,14 @@ def _lines(request: dict[str, Any]) -> list[Line]:
 
 def _json_lines(value: Any, path: str, label: str, indent: str) -> Iterator[Line]:
     """Without commas and with sorted keys, so that equal members make equal lines on both sides."""
-    if not (value and isinstance(value, dict | list)):
+    if not (value and isinstance(value, dict | list)) or len(indent) > _DEEPEST_INDENT:
         yield path, indent + label + shorten(json.dumps(value, ensure_ascii=False), _LONGEST_VALUE)
         return
     opening, closing = "{}" if isinstance(value, dict) else "[]"
     yield path, indent + label + opening
     for key in sorted(value, key=_rank) if isinstance(value, dict) else range(len(value)):
-        name = f"{json.dumps(key, ensure_ascii=False)}: " if isinstance(key, str) else ""
-        yield from _json_lines(value[key], f"{path}.{key}".lstrip("."), name, f"{indent}  ")
+        name = f"{shorten(json.dumps(key, ensure_ascii=False))}: " if isinstance(key, str) else ""
+        yield from _json_lines(value[key], f"{path}.{shorten(str(key))}".lstrip("."), name, f"{indent}  ")
     yield path, indent + closing
 
 

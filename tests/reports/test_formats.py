@@ -1,3 +1,4 @@
+import tracemalloc
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -7,12 +8,13 @@ from markdown_it import MarkdownIt
 
 from msgconform.reports import badge
 from msgconform.reports.diff import Diff, render_diff
-from msgconform.reports.html import render_html, render_matrix_html
+from msgconform.reports.html import LONGEST_BODY_SHOWN, _body, render_html, render_matrix_html
 from msgconform.reports.junit import render_junit
 from msgconform.reports.markdown import MAX_BYTES, render_markdown
 from msgconform.reports.matrix import Matrix
 from msgconform.reports.matrix_markdown import render_matrix_markdown
-from msgconform.reports.result import Drift, Fitness, Readiness
+from msgconform.reports.result import Drift, Evidence, Finding, Fitness, Readiness
+from msgconform.reports.side_by_side import rows
 from msgconform.reports.terminal import render_terminal
 from msgconform.reports.timeline import timeline
 from tests.reports.results import HOSTILE, hostile, mixed, result, rule
@@ -139,3 +141,16 @@ def test_the_terminal_folds_a_run_of_lesser_failures_but_no_must():
     assert text.count("  repeat    curl") == 4
     assert "FAIL [should] 30 refuses.* rules" in text
     assert "  refuses.r29  HTTP 200\n" in text
+
+
+def test_a_deep_body_is_not_indented_whole():
+    deep = "[" * 800 + "0," * 100_000 + "0" + "]" * 800
+    request = {"method": "POST", "path": "/", "headers": {}, "body": deep}
+    evidence = Evidence("one", "curl", request, None, None, backend={"request": request})
+    tracemalloc.start()
+    try:
+        assert len(_body(deep)) <= LONGEST_BODY_SHOWN + len("...")
+        assert len(rows(evidence, Finding("one", "0", None, "", ""))) < 100
+        assert tracemalloc.get_traced_memory()[1] < 30 * 2**20
+    finally:
+        tracemalloc.stop()
