@@ -4,6 +4,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
+from msgconform.mock_server.lazy import lazy
+
 LIFETIME = timedelta(hours=24)
 RESULTS_KEPT = timedelta(days=29)
 CANCELING_TAKES = timedelta(seconds=1)
@@ -69,5 +71,8 @@ class Batch:
         """As in the real API, every request counts as processing until the whole batch has ended."""
         if not self.ended_at(now):
             return {"processing": len(self.custom_ids), **dict.fromkeys(OUTCOMES, 0)}
-        counts = Counter(result.outcome for result in self.results())
-        return {"processing": 0, **{outcome: counts[outcome] for outcome in OUTCOMES}}
+        return {"processing": 0, **{outcome: self._final_counts[outcome] for outcome in OUTCOMES}}
+
+    @lazy
+    def _final_counts(self) -> Counter[str]:
+        return Counter(result.outcome for result in self.results())

@@ -3,7 +3,7 @@
 from typing import Any
 
 from msgconform.mock_server.dialects.dialect import Dialect
-from msgconform.mock_server.dialects.selectors import apply_edits, select
+from msgconform.mock_server.dialects.selectors import apply_edits, path_to, select
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.request import Json, as_blocks
 
@@ -18,16 +18,16 @@ def translate(body: Json, dialect: Dialect, model_id: str) -> None:
     if "system-first" in dialect.promises:
         _hoist_system_message(body)
     if not dialect.signatures:
-        for block, _, _ in select(body, "messages.*.content.*.type=thinking"):
+        for block, _ in select(body, "messages.*.content.*.type=thinking"):
             block["signature"] = block.get("signature") or STAND_IN_SIGNATURE
 
 
 def _refuse(body: Json, selector: str, refuser: str) -> None:
-    for parent, key, path in select(body, selector):
+    for parent, key in select(body, selector):
         # SDKs send a reply back with null in the fields that it did not have.
         if parent[key] not in (None, []):
             subject = repr(parent[key]) if "=" in selector else "This field"
-            raise ApiError(f"{path}: {subject} is not supported by {refuser}")
+            raise ApiError(f"{path_to(parent, key, body)}: {subject} is not supported by {refuser}")
 
 
 def _hoist_system_message(body: Json) -> None:

@@ -44,3 +44,5 @@ class Fault:
     headers: Callable[[web.Request, web.StreamResponse], None] | None = None
     needs_pace: bool = False
     """It would not show in a reply that takes no time."""
+    is_last: bool = False
+    """It may remove fields that the other faults count on."""

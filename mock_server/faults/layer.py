@@ -54,7 +54,7 @@ def _is_cued(http: web.Request) -> bool:
 
 class FaultLayer:
     def __init__(self, faults: Sequence[Fault], tokens_per_second: float | None) -> None:
-        self._faults = faults
+        self._faults = sorted(faults, key=lambda fault: fault.is_last)
         implied = IMPLIED_TOKENS_PER_SECOND if any(fault.needs_pace for fault in faults) else None
         self._pace = tokens_per_second or implied
 

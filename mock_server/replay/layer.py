@@ -1,5 +1,7 @@
 """Answers every request to the API from recordings or from an upstream, in place of the mock's own model."""
 
+from collections.abc import Awaitable, Callable
+from functools import partial
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -7,7 +9,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from msgconform._common.errors import MsgconformError
-from msgconform._common.recording import Request, Response
+from msgconform._common.recording import Recording, Request, Response
 from msgconform._common.recording_writer import RecordingWriter
 from msgconform._common.text import printable
 from msgconform.mock_server.endpoints import control
@@ -19,7 +21,7 @@ from msgconform.mock_server.replay.recorder import Recorder
 from msgconform.mock_server.replay.upstream import Upstream, end_to_end
 from msgconform.mock_server.settings import MockSettings
 from msgconform.mock_server.state import ENTRY, RESPONSE_HEADERS, STATE, logger
-from msgconform.mock_server.validation.body import read_bytes
+from msgconform.mock_server.validation.body import with_body
 from msgconform.mock_server.validation.headers import check_credential
 
 
@@ -59,25 +61,32 @@ class ReplayLayer:
             if request.match_info.handler is control.reset:
                 self._library.rewind()
             return response
-        sent = await _read_request(request, path)
+        settings = request.app[STATE].settings
+        if settings.api_key is not None:
+            check_credential(request, settings.api_key)
+        outcome = await with_body(request, settings.max_body_bytes, partial(self._look_up, request, path))
+        if isinstance(outcome, Recording):
+            request[ENTRY].gist = f"replayed {outcome.id}"
+            return _replayed(request, outcome.response)
+        return await outcome()
+
+    def _look_up(
+        self, http: web.Request, path: str, body: bytes
+    ) -> Recording | Callable[[], Awaitable[web.StreamResponse]]:
+        """The recording to serve, or else the relay that makes one."""
+        http[ENTRY].keep_body(body)
+        query = http.rel_url.raw_query_string
+        sent = Request(http.method, f"{path}?{query}" if query else path, end_to_end(http.headers), body)
+        if self._library and (found := self._library.take(sent)):
+            return found
         # A recording has the key masked wherever it stood, but a dummy key may also be a word of the prompt.
-        masked = redaction.redacted_request(sent, redaction.masker_for(sent))
-        if found := self._library and (self._library.take(sent) or self._library.take(masked)):
-            request[ENTRY].gist = f"replayed {found.id}"
-            return _replayed(request, found.response)
+        masker = redaction.masker_for(sent, self._recorder.secrets if self._recorder else ())
+        masked = redaction.redacted_request(sent, masker)
+        if self._library and (found := self._library.take(masked)):
+            return found
         if self._recorder:
-            return await self._recorder.relay(request, sent)
+            return partial(self._recorder.relay, http, sent, masker)
         raise ApiError(self._library.explain_miss(masked), 404)
-
-
-async def _read_request(http: web.Request, path: str) -> Request:
-    settings = http.app[STATE].settings
-    if settings.api_key is not None:
-        check_credential(http, settings.api_key)
-    query = http.rel_url.raw_query_string
-    body = await read_bytes(http, settings.max_body_bytes)
-    http[ENTRY].keep_body(body)
-    return Request(http.method, f"{path}?{query}" if query else path, end_to_end(http.headers), body)
 
 
 def _replayed(http: web.Request, recorded: Response) -> web.Response:

@@ -10,9 +10,11 @@ from msgconform._common.text import brief
 from msgconform.mock_server.replay.differences import describe, nearest
 from msgconform.mock_server.replay.identity import identity_of, key_of
 from msgconform.mock_server.request import Json
+from msgconform.mock_server.workers import Load, expect
 
 MAX_RECORDINGS = 100_000
 MAX_BYTES = 512 * 1024 * 1024
+FEW_RECORDINGS = 1000
 
 
 class Library:
@@ -58,6 +60,7 @@ class Library:
         self._served.clear()
 
     def explain_miss(self, request: Request) -> str:
+        expect(Load.MEDIUM if len(self) <= FEW_RECORDINGS else Load.HARD)
         index, differences = nearest(self._identities, identity_of(request)[0])
         return (
             f"No recording matches this request. The nearest, {brief(self._recordings[index].id)}, "

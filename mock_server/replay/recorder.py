@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+import threading
 from collections.abc import AsyncIterator
 from contextlib import suppress
 
@@ -14,9 +15,10 @@ from msgconform._common.recording import MAX_LINE_CHARS, Request, Response
 from msgconform._common.recording_writer import RecordingWriter
 from msgconform._common.text import printable
 from msgconform.mock_server.errors import ApiError
-from msgconform.mock_server.replay.redaction import masker_for, redacted_request, redacted_response
+from msgconform.mock_server.replay.redaction import redacted_request, redacted_response
 from msgconform.mock_server.replay.upstream import Upstream, cause_of, end_to_end
-from msgconform.mock_server.state import ENTRY, RESPONSE_HEADERS, logger
+from msgconform.mock_server.state import ENTRY, RESPONSE_HEADERS, STATE, logger
+from msgconform.mock_server.workers import expect_bytes
 
 LINGER_SECONDS = 1.0
 _LAST_EVENT = re.compile(rb'(?:^|[\r\n])(?:event: ?|data: ?\{ ?"type": ?")(?:message_stop|error)\b')
@@ -29,9 +31,10 @@ class Recorder:
     def __init__(self, upstream: Upstream, writer: RecordingWriter) -> None:
         self._upstream = upstream
         self._writer = writer
+        self._lock = threading.Lock()
+        self.secrets = upstream.secrets
 
-    async def relay(self, http: web.Request, request: Request) -> web.StreamResponse:
-        masker = masker_for(request, self._upstream.secrets)
+    async def relay(self, http: web.Request, request: Request, masker: Masker) -> web.StreamResponse:
         try:
             answer = await self._upstream.send(request)
         except ApiError as error:
@@ -43,7 +46,7 @@ class Recorder:
                 body = b"".join([chunk async for chunk in _bounded(answer)])
             except (aiohttp.ClientError, TimeoutError) as error:
                 raise ApiError(f"The upstream's answer broke off: {cause_of(error)}", 502) from None
-            self._record(http, request, answer, body, masker)
+            await http.app[STATE].workers.run(self._record, http, request, answer, body, masker)
             return web.Response(status=answer.status, headers=_headers_for(http, answer), body=body)
 
     async def _relay_stream(
@@ -66,7 +69,7 @@ class Recorder:
             if http.transport:
                 http.transport.close()
             return response
-        self._record(http, request, answer, bytes(body), masker)
+        await http.app[STATE].workers.run(self._record, http, request, answer, bytes(body), masker)
         with suppress(ConnectionError):
             await response.write_eof(bytes(body[sent:]))
         return response
@@ -74,10 +77,13 @@ class Recorder:
     def _record(
         self, http: web.Request, request: Request, answer: aiohttp.ClientResponse, body: bytes, masker: Masker
     ) -> None:
+        expect_bytes(len(request.body or b"") + len(body))
         response = Response(answer.status, end_to_end(answer.headers), body)
         http[ENTRY].keep_reply(body)
         try:
-            self._writer.write(redacted_request(request, masker), redacted_response(response, masker))
+            masked = redacted_request(request, masker), redacted_response(response, masker)
+            with self._lock:
+                self._writer.write(*masked)
             http[ENTRY].gist = "recorded"
         except MsgconformError as error:
             # The client has paid for this answer, so it still gets it.

@@ -6,7 +6,10 @@ from fnmatch import fnmatchcase
 
 from msgconform._common.masking import Masker, mask_mcp_tokens, mcp_tokens_in, secrets_in
 from msgconform._common.recording import Request, Response
+from msgconform.mock_server.errors import ApiError
 
+MAX_MCP_TOKENS = 100
+"""Masking each takes a pass over the body."""
 REQUEST_HEADERS = ("content-type", "anthropic-version", "anthropic-beta")
 RESPONSE_HEADERS = (
     *("content-type", "content-disposition", "cache-control", "request-id"),
@@ -15,7 +18,11 @@ RESPONSE_HEADERS = (
 
 
 def masker_for(request: Request, other_secrets: Iterable[str] = ()) -> Masker:
-    tokens = mcp_tokens_in(request.body or b"")
+    tokens = set(mcp_tokens_in(request.body or b""))
+    if len(tokens) > MAX_MCP_TOKENS:
+        raise ApiError(
+            f"The mock can keep at most {MAX_MCP_TOKENS} MCP tokens of a request out of a recording."
+        )
     return Masker([*secrets_in(request.path, request.headers), *tokens, *other_secrets])
 
 
