@@ -74,6 +74,10 @@ class CappedMock:
                     ticks += sum(map(int, fields[11:15]))
         return ticks / os.sysconf("SC_CLK_TCK")
 
+    def own_cpu_seconds(self, *, of_main_thread=False):
+        stat = self._proc / "task" / self._proc.name / "stat" if of_main_thread else self._proc / "stat"
+        return sum(map(int, stat.read_text().rpartition(")")[2].split()[11:13])) / os.sysconf("SC_CLK_TCK")
+
     @contextmanager
     def within(self, *, megabytes, seconds):
         """Fails the test if, during the block, the mock grew or worked by more than this, or crashed."""

@@ -70,7 +70,7 @@ def seeds() -> Iterator[bytes]:
         extras = [
             {"path": MESSAGES, "batch": False},
             {"faults": [QUICK_FAULTS[number // 4 % len(QUICK_FAULTS)]]},
-            {"dialect": list(PREFIXES)[number % 3]},
+            {"dialect": list(PREFIXES)[number % 3], "faults": QUICK_FAULTS[number % 20 :: 20][: number % 5]},
             {
                 "headers": {
                     "anthropic-version": b.NEW,

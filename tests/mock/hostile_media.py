@@ -8,7 +8,7 @@ import PIL.Image
 
 from tests.mock.media_samples import picture
 
-FONT = b"<</Type/Font/Subtype/Type1/BaseFont/Helvetica%b>>"
+FONT = b"<</Type/Font/Subtype/Type1/BaseFont/Helvetica/ToUnicode 5 0 R>>"
 
 
 def png_with(chunks):
@@ -21,9 +21,9 @@ def png_chunk(kind, content=b""):
     return struct.pack(">I", len(content)) + kind + content + struct.pack(">I", zlib.crc32(kind + content))
 
 
-def png_text_bomb(salt=0):
-    bomb = png_chunk(b"iCCP", b"%d\0\0" % salt + zlib.compress(bytes(1_000_000)))
-    return png_with(bomb * 1000)
+def png_text_bomb():
+    bomb = png_chunk(b"iCCP", b"a\0\0" + zlib.compress(bytes(1_000_000)))
+    return png_with(bomb * 6000)
 
 
 def jpeg_with_scans(count):
@@ -34,37 +34,30 @@ def jpeg_with_scans(count):
     return data[:-2] + data[data.rindex(b"\xff\xda") : -2] * count + data[-2:]
 
 
-def gif_with_comment(blocks):
-    plain = picture(kind="GIF")
-    at = plain.index(b",\0\0\0\0")
-    return plain[:at] + b"!\xfe" + (b"\xff" + b"x" * 255) * blocks + b"\0" + plain[at:]
-
-
-def stream(content, entries=b""):
+def stream(content):
     packed = zlib.compress(content)
-    return b"<</Filter/FlateDecode/Length %d%b>>stream\n%b\nendstream" % (len(packed), entries, packed)
+    return b"<</Filter/FlateDecode/Length %d>>stream\n%b\nendstream" % (len(packed), packed)
 
 
-def pdf_of(*objects, root=b"", with_index=True):
+def pdf_of(*objects):
     """The objects are numbered from 2, and the first is the tree of pages."""
     data, places = bytearray(b"%PDF-1.7\n"), []
-    for number, content in enumerate([b"<</Type/Catalog/Pages 2 0 R%b>>" % root, *objects], 1):
+    for number, content in enumerate([b"<</Type/Catalog/Pages 2 0 R>>", *objects], 1):
         places.append(b"%010d 00000 n \n" % len(data))
         data += b"%d 0 obj\n%b\nendobj\n" % (number, content)
-    index = b"xref\n1 %d\n%b" % (len(places), b"".join(places)) if with_index else b""
+    index = b"xref\n1 %d\n%b" % (len(places), b"".join(places))
     trailer = b"trailer<</Size %d/Root 1 0 R>>\nstartxref\n%d\n%%%%EOF\n" % (len(places) + 1, len(data))
     return bytes(data) + index + trailer
 
 
-def pdf_page(resources, *objects, content=b"BT /F0 9 Tf (Hi) Tj ET", copies=1, **options):
+def pdf_page(resources, *objects, copies=1):
     """The further objects are numbered from 5."""
     tree = b"<</Type/Pages/Count %d/Kids[%b]>>" % (copies, b"3 0 R " * copies)
     page = b"<</Type/Page/Parent 2 0 R/MediaBox[0 0 9 9]/Contents 4 0 R/Resources<<%b>>>>" % resources
-    return pdf_of(tree, page, stream(content), *objects, **options)
+    return pdf_of(tree, page, stream(b"BT /F0 9 Tf (Hi) Tj ET"), *objects)
 
 
-def pdf_with_fonts(count, character_map, *, shared=True, **options):
-    fonts = b"".join(
-        b"/F%d" % n + FONT % (b"/ToUnicode %d 0 R" % (5 if shared else 5 + n)) for n in range(count)
-    )
-    return pdf_page(b"/Font<<%b>>" % fonts, *[stream(character_map)] * (1 if shared else count), **options)
+def pdf_with_fonts(count, character_map, copies):
+    """The map is read again for each font of each page."""
+    fonts = b"".join(b"/F%d%b" % (n, FONT) for n in range(count))
+    return pdf_page(b"/Font<<%b>>" % fonts, stream(character_map), copies=copies)

@@ -7,6 +7,8 @@ from scripts.faults_page import PAGE, page
 
 from msgconform._cli.main import main
 from msgconform._common.errors import MsgconformError
+from msgconform._common.profile_files import PROFILES_DIR
+from msgconform.mock_server.dialects.dialect import load_dialect
 from msgconform.mock_server.faults import FAULTS, find_faults
 from msgconform.mock_server.faults.registry import GROUPS
 from msgconform.mock_server.settings import MockSettings
@@ -46,6 +48,18 @@ def test_each_fault_is_documented_and_tested():
 
 def test_no_slug_is_used_twice():
     assert len(FAULTS) == sum(map(len, GROUPS.values()))
+
+
+@pytest.mark.parametrize("dialect", [path.stem for path in sorted(PROFILES_DIR.glob("*.json"))])
+def test_no_fault_trips_over_what_a_dialect_leaves_out(dialect, caplog):
+    removed = 'reply_edits={"*.content_block":null,"*.usage":null,"message.content":null,"*.message":null}'
+    with client_of(dialect=dialect, dialect_set=(removed,), models=(MODEL,)) as client:
+        path = next(at for at, meant in load_dialect(dialect).routes.items() if meant == MESSAGES)
+        for slug in [slug for slug, fault in FAULTS.items() if fault.message or fault.events]:
+            for body in ({**CALL, **THINKING}, streamed({**CALL, **THINKING})):
+                headers = {"x-mock-fault": f"{slug},tokens_per_second=1000000"}
+                assert client.post(path, json=body, headers=headers).status_code == 200, slug
+    assert not caplog.records
 
 
 def test_case_order_and_repetition_of_slugs_do_not_matter():
