@@ -27,9 +27,8 @@ from msgconform.mock_server.state import STATE
 from msgconform.mock_server.validation import pipeline
 from msgconform.mock_server.validation.headers import Protocol, account_headers, protocol_of
 from msgconform.mock_server.validation.json_text import parse_json_object
-from msgconform.mock_server.wire.events import stream_events
 from msgconform.mock_server.wire.message import message_json
-from msgconform.mock_server.wire.sse import sse_frames
+from msgconform.mock_server.wire.sse import reply_frames
 from msgconform.mock_server.workers import MAX_LIGHT_BYTES, if_light
 
 MAX_HEAD_BYTES = 8000
@@ -118,7 +117,7 @@ class Express:
         date = _date(int(time.time()))
         common = f"Date: {date}\r\nrequest-id: {entry.id}\r\n{head.response_lines}{_lines(limits)}"
         if is_stream:
-            frames = b"".join(sse_frames(stream_events(reply), padding_seed=reply.id))
+            frames = b"".join(reply_frames(reply))
             response = STREAM % (common.encode(), len(frames), frames)
         else:
             response = MESSAGE % (len(message), common.encode(), message)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from msgconform.mock_server.core.compose import compose_reply
 from msgconform.mock_server.core.draft import Author, Drafter
+from msgconform.mock_server.core.plain import plain_reply
 from msgconform.mock_server.core.preparation import Alteration, Prepared, prepare
 from msgconform.mock_server.core.reply import Reply
 from msgconform.mock_server.errors import ApiError
@@ -22,6 +23,12 @@ def generate(
     cache_scope: str = "",
 ) -> Reply:
     """Raises `ApiError` for what only generation can find, such as a prompt that is too long."""
+    if (
+        not alter
+        and author is Drafter
+        and (reply := plain_reply(request, state.settings.seed, ids, service_tier))
+    ):
+        return reply
     prepared = prepare_within_window(request, alter)
     prompt = prepared.prompt
     scoped = replace(prompt, model=prompt.model + cache_scope) if cache_scope else prompt

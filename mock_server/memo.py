@@ -4,6 +4,8 @@ Only pure functions of the part are noted, so a note changes how long a reply ta
 """
 
 from collections.abc import Callable
+from itertools import compress, count, repeat
+from operator import is_
 from typing import Any, TypeVar
 
 import orjson
@@ -12,6 +14,8 @@ MAX_MEMO_BYTES = 4 * 1024 * 1024
 """Of the parts as JSON. With their notes, they take a few times as much."""
 MAX_PART_BYTES = 512 * 1024
 BYTES_PER_ENTRY = 512
+MAX_WORDS = 5000
+MAX_WORD_CHARS = 40
 
 V = TypeVar("V")
 T = TypeVar("T")
@@ -31,25 +35,45 @@ class Memo:
     """Starts afresh when it is full. That needs no lock, and no bookkeeping when a part is found."""
 
     def __init__(self) -> None:
-        self._notes: dict[bytes, Notes] = {}
+        self._known: dict[bytes, Any] = {}
         self.size = 0
 
-    def notes_on(self, part: object) -> Notes:
-        text = orjson.dumps(part)
-        notes = self._notes.get(text)
-        if notes is None:
-            notes = Notes()
+    def recall(self, parts: list[V], make: Callable[[V], T]) -> list[T]:
+        """For each part, what was made of an equal one, or else what `make` gives now."""
+        found: list[Any] = list(map(self._known.get, map(orjson.dumps, parts)))
+        for index in compress(count(), map(is_, found, repeat(None))):
+            found[index] = made = make(parts[index])
+            text = orjson.dumps(parts[index])
             if len(text) <= MAX_PART_BYTES:
                 if self.size + len(text) + BYTES_PER_ENTRY > MAX_MEMO_BYTES:
-                    self._notes, self.size = {}, 0
-                self._notes[fitted(text)] = notes
+                    self._known, self.size = {}, 0
+                self._known[fitted(text)] = made
                 self.size += len(text) + BYTES_PER_ENTRY
-        return notes
+        return found
+
+
+class WordMemo(dict[str, T]):
+    """The results of a function for short stretches of text. It too starts afresh when it is full."""
+
+    def __init__(self, work_out: Callable[[str], T]) -> None:
+        self._work_out = work_out
+
+    def __missing__(self, word: str) -> T:
+        result = self._work_out(word)
+        if len(word) <= MAX_WORD_CHARS:
+            if len(self) >= MAX_WORDS:
+                self.clear()
+            self[word] = result
+        return result
+
+
+MEMO = Memo()
+
+
+def notes_on(part: list[Any]) -> Notes:
+    return MEMO.recall([part], lambda _: Notes())[0]
 
 
 def fitted(dumped: bytes) -> bytes:
     """A copy to keep. What orjson returns sits in a buffer that may be many times its length."""
     return b"%b" % dumped
-
-
-notes_on = Memo().notes_on

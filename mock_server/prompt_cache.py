@@ -2,6 +2,8 @@
 
 import threading
 from collections import OrderedDict
+from itertools import compress, count
+from operator import attrgetter
 
 from msgconform.mock_server.clock import SECOND, Clock
 from msgconform.mock_server.core.prompt import Prompt
@@ -26,10 +28,9 @@ class PromptCache:
     def look_up(self, prompt: Prompt, min_tokens: int) -> tuple[InputUsage, list[tuple[int, str]]]:
         """The cost of reading the longest prefix in reach and writing at breakpoints, and what to keep."""
         through = prompt.tokens_through
-        breakpoints = prompt.tokens >= min_tokens and {
-            index: part.ttl
-            for index, part in enumerate(prompt.parts)
-            if part.ttl and through[index] >= min_tokens
+        ttls = list(map(attrgetter("ttl"), prompt.parts))
+        breakpoints = {
+            index: ttls[index] for index in compress(count(), ttls) if through[index] >= min_tokens
         }
         if not breakpoints:
             return InputUsage(prompt.tokens), []
@@ -54,13 +55,18 @@ class PromptCache:
                     self._entries.popitem(last=False)
 
     def _longest_in_reach(self, prompt: Prompt, breakpoints: list[int]) -> int | None:
-        now, parts, keys = self._clock.microseconds(), prompt.parts, prompt.keys
-        for index in reversed(breakpoints):
-            positions = 0
-            while index >= 0 and positions < LOOKBACK_POSITIONS:
-                if now < self._entries.get(keys[index], GONE)[0]:
-                    return index
-                kind = parts[index].kind
-                index -= 1
-                positions += not (kind in ONE_POSITION_A_RUN and parts[index].kind == kind)
+        now, keys = self._clock.microseconds(), prompt.keys[: breakpoints[-1] + 1]
+        for index in reversed(list(compress(count(), map(self._entries.__contains__, keys)))):
+            nearest = next(breakpoint for breakpoint in breakpoints if breakpoint >= index)
+            if now < self._entries.get(keys[index], GONE)[0] and _is_in_reach(prompt, index, nearest):
+                return index
         return None
+
+
+def _is_in_reach(prompt: Prompt, index: int, breakpoint: int) -> bool:
+    positions = 0
+    while breakpoint > index and positions < LOOKBACK_POSITIONS:
+        kind = prompt.parts[breakpoint].kind
+        breakpoint -= 1
+        positions += not (kind in ONE_POSITION_A_RUN and prompt.parts[breakpoint].kind == kind)
+    return positions < LOOKBACK_POSITIONS

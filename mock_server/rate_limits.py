@@ -78,11 +78,13 @@ class RateLimiter:
     def charge(self, usage: Usage) -> Mapping[str, str]:
         """Returns the headers that report what is left. As in the real API, cache reads are free."""
         sent = usage.input
-        amounts = (1, sent.uncached + sent.cache_write_5m + sent.cache_write_1h, usage.output_tokens)
+        read = sent.uncached + sent.cache_write_5m + sent.cache_write_1h
         if not self._is_enforced:
-            return _nominal_headers(amounts, self._clock.microseconds() // SECOND)
+            return _nominal_headers(
+                (1, _like(read), _like(usage.output_tokens)), self._clock.microseconds() // SECOND
+            )
         with self._lock:
-            return _charged(self._buckets, amounts, self._refilled_at // SECOND)
+            return _charged(self._buckets, (1, read, usage.output_tokens), self._refilled_at // SECOND)
 
     def headers_when_spent(self, seconds: int) -> dict[str, str]:
         """Those of a 429 on cue: no request is left for this long."""
@@ -91,6 +93,11 @@ class RateLimiter:
             "anthropic-ratelimit-requests-remaining": "0",
             "anthropic-ratelimit-requests-reset": _timestamp(now + seconds),
         }
+
+
+def _like(amount: int) -> int:
+    """An amount for which a nominal limit reports the same, since it rounds to thousands and to seconds."""
+    return amount - amount % 500 + 1 if amount % 500 and amount < 33_000 else amount
 
 
 @lru_cache(maxsize=MAX_REMEMBERED_REPORTS)

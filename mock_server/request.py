@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import InitVar, dataclass, replace
+from itertools import chain, compress, count, groupby
+from operator import attrgetter
 from typing import Any
 
 from msgconform.mock_server.canonical import as_blocks as as_blocks
@@ -9,18 +11,16 @@ from msgconform.mock_server.canonical import canonical_text, hashed
 from msgconform.mock_server.catalog import Model
 from msgconform.mock_server.lazy import lazy
 from msgconform.mock_server.memo import Notes, notes_on
+from msgconform.mock_server.outline import SERVER_CALLS as SERVER_CALLS
+from msgconform.mock_server.outline import SYSTEM_MESSAGE, Outline
+from msgconform.mock_server.outline import is_custom as is_custom
 
 Json = dict[str, Any]
 
-SERVER_CALLS = ("server_tool_use", "mcp_tool_use")
 CALLS = ("tool_use", *SERVER_CALLS)
 SERVER_WORK = frozenset({*SERVER_CALLS, "compaction"})
 THINKING_BLOCKS = ("thinking", "redacted_thinking")
-HOLD_BLOCKS = frozenset({"tool_result", "search_result", "mcp_tool_result", "document"})
-CLIENT_BLOCKS = frozenset({"text", "tool_use", "tool_result"})
-SYSTEM_MESSAGE = "a system message"
-SERVER_BLOCK = "a call or a result of a server tool"
-BUILT_IN_TOOL = "a tool that the API defines"
+TURN_TEXTS = {"user": b'["user",[%b]]', "assistant": b'["assistant",[%b]]'}
 AUTO: Json = {"type": "auto"}
 
 
@@ -48,49 +48,16 @@ def _is_server_work(block: Json) -> bool:
     return block["type"] in SERVER_WORK or is_result(block)
 
 
-def is_custom(tool: Json) -> bool:
-    return tool.get("type") in (None, "custom")
-
-
-def subjects_of(body: Json) -> frozenset[str]:
-    """What a valid body touches on, so that code about anything else need not search it.
-
-    These are the names of its own fields and of those of its messages, blocks and tools, the types of its
-    blocks and tools, `SYSTEM_MESSAGE`, `SERVER_BLOCK` and `BUILT_IN_TOOL`.
-    """
-    subjects = set(body)
-    system = body.get("system")
-    blocks: list[Json] = system.copy() if isinstance(system, list) else []
-    for message in body["messages"]:
-        subjects.update(message)
-        if message["role"] == "system":
-            subjects.add(SYSTEM_MESSAGE)
-        if isinstance(content := message.get("content"), list):
-            blocks += content
-    for block in blocks:
-        subjects.update(block)
-        subjects.add(kind := block["type"])
-        if kind in HOLD_BLOCKS:
-            content = (block["source"] if kind == "document" else block).get("content")
-            if isinstance(content, list):
-                blocks += content
-        if kind not in CLIENT_BLOCKS and (kind in SERVER_CALLS or is_result(block)):
-            subjects.add(SERVER_BLOCK)
-    for tool in body.get("tools") or ():
-        subjects.update(tool)
-        if "type" in tool and not is_custom(tool):
-            subjects.update((BUILT_IN_TOOL, tool["type"]))
-    return frozenset(subjects)
-
-
 @dataclass(slots=True)
 class Turn:
     """Neighbouring messages of one role, which the API reads as one."""
 
     role: str
     blocks: list[Json]
-    messages: list[tuple[int, int]]
-    """The index of each, and its number of blocks."""
+    first: int = 0
+    """The index of its first message."""
+    joined: list[tuple[int, int]] | None = None
+    """Its `places`, if it has several messages."""
 
     def of_type(self, kind: str) -> list[Json]:
         return [block for block in self.blocks if block["type"] == kind]
@@ -98,7 +65,7 @@ class Turn:
     @property
     def places(self) -> list[tuple[int, int]]:
         """For each block, the index of its message and its index there."""
-        return [(index, position) for index, length in self.messages for position in range(length)]
+        return self.joined or [(self.first, position) for position in range(len(self.blocks))]
 
     def placed(self, kind: str) -> Iterator[tuple[tuple[int, int], Json]]:
         return (pair for pair in zip(self.places, self.blocks, strict=True) if pair[1]["type"] == kind)
@@ -116,45 +83,42 @@ class Request:
     model: Model
     version: str
     betas: frozenset[str]
-    known_subjects: InitVar[frozenset[str] | None] = None
+    outline: InitVar[Outline | None] = None
+    """That of the body, if the caller has it at hand."""
 
-    def __post_init__(self, known_subjects: frozenset[str] | None) -> None:
+    def __post_init__(self, outline: Outline | None) -> None:
         body = self.body
-        self.subjects = known_subjects or subjects_of(body)
+        outline = outline or Outline(body)
+        self.subjects, self.said, self.alternates = outline.subjects, outline.said, outline.alternates
+        self.tool_notes = outline.tool_notes
+        self.system_blocks = as_blocks(body["system"]) if "system" in body else []
+        """The system prompt, then the content of every system message."""
+        if SYSTEM_MESSAGE in self.subjects:
+            said = (message.get("content") for message in body["messages"] if message["role"] == "system")
+            self.system_blocks = [*self.system_blocks, *chain.from_iterable(map(as_blocks, said))]
         self.tools: list[Json] = body.get("tools") or []
         self.tool_choice: Json = body.get("tool_choice") or AUTO
         self.forces_tool = self.tool_choice["type"] in ("any", "tool")
         self.thinking_type: str | None = body["thinking"]["type"] if "thinking" in body else None
         self.effort: str | None = body["output_config"].get("effort") if "output_config" in body else None
-        self.turns = _turns(body["messages"])
+        self.turns = (_single_turns if self.alternates else _joined_turns)(body["messages"])
         """The user and assistant turns. System messages and empty messages are left out."""
         self.prefill = _prefill(self.turns[-1]) if self.turns and self.turns[-1].role == "assistant" else ""
         """The text that the reply must continue."""
+
+    def messages_about(self, subjects: frozenset[str]) -> list[int]:
+        """The indexes of those that have any of the subjects."""
+        if subjects.isdisjoint(self.subjects):
+            return []
+        return list(compress(count(), map(subjects.intersection, map(attrgetter("subjects"), self.said))))
 
     def with_messages(self, messages: list[Json]) -> "Request":
         return replace(self, body={**self.body, "messages": messages})
 
     @lazy
-    def message_notes(self) -> list[Notes]:
-        return list(map(notes_on, self.body["messages"]))
-
-    @lazy
-    def tool_notes(self) -> Notes:
-        return notes_on(self.tools)
-
-    @lazy
     def system_notes(self) -> Notes:
         """On `system_blocks`."""
         return notes_on(self.system_blocks)
-
-    @lazy
-    def system_blocks(self) -> list[Json]:
-        """The system prompt, then the content of every system message."""
-        blocks = as_blocks(self.body.get("system"))
-        if SYSTEM_MESSAGE not in self.subjects:
-            return blocks
-        messages = (message for message in self.body["messages"] if message["role"] == "system")
-        return blocks + [block for message in messages for block in as_blocks(message.get("content"))]
 
     @property
     def output_schema(self) -> Json | None:
@@ -182,34 +146,39 @@ class Request:
     @lazy
     def fingerprint(self) -> bytes:
         """Identifies what was said. Limits and transport are left out, so they only cut a reply."""
-        messages, notes, system = self.body["messages"], self.message_notes, self.system_blocks
-        turns = []
-        for turn in self.turns:
-            said = []
-            for index, _ in turn.messages:
-                said += notes[index].get_or_make(block_texts, messages[index])
-            turns.append(b'["%b",[%b]]' % (turn.role.encode(), b",".join(said)))
+        if self.alternates:
+            turns = [TURN_TEXTS[said.role] % b",".join(said.texts) for said in self.said]
+        else:
+            spoken = groupby(
+                (one for one in self.said if one.texts and one.role != "system"), attrgetter("role")
+            )
+            turns = [
+                TURN_TEXTS[role] % b",".join(text for one in run for text in one.texts)
+                for role, run in spoken
+            ]
+        system = self.system_blocks
         told = self.system_notes.get_or_make(canonical_text, system) if system else b"[]"
         return hashed(b"[%b,[%b]]" % (told, b",".join(turns)))
 
 
-def block_texts(message: Json) -> list[bytes]:
-    return list(map(canonical_text, as_blocks(message.get("content"))))
-
-
-def _turns(messages: list[Json]) -> list[Turn]:
-    turns: list[Turn] = []
-    role = None
+def _single_turns(messages: list[Json]) -> list[Turn]:
+    turns = []
     for index, message in enumerate(messages):
-        blocks = as_blocks(message.get("content"))
-        if message["role"] == "system" or not blocks:
-            continue
-        if message["role"] == role:
-            turns[-1].blocks += blocks
-            turns[-1].messages.append((index, len(blocks)))
-        else:
-            role = message["role"]
-            turns.append(Turn(role, blocks.copy(), [(index, len(blocks))]))
+        content = message["content"]
+        turns.append(Turn(message["role"], content if type(content) is list else as_blocks(content), index))
+    return turns
+
+
+def _joined_turns(messages: list[Json]) -> list[Turn]:
+    spoken = (pair for pair in enumerate(messages) if pair[1]["role"] != "system" and pair[1]["content"])
+    turns = []
+    for role, run in groupby(spoken, lambda pair: pair[1]["role"]):
+        blocks: list[Json] = []
+        places = []
+        for index, message in run:
+            blocks += (own := as_blocks(message["content"]))
+            places += [(index, position) for position in range(len(own))]
+        turns.append(Turn(role, blocks, places[0][0], places))
     return turns
 
 

@@ -3,7 +3,8 @@
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import cycle
+from itertools import accumulate, cycle, pairwise, repeat, starmap, takewhile
+from operator import getitem
 from typing import Protocol
 
 from msgconform.mock_server.request import Json
@@ -62,8 +63,11 @@ class Text:
     def deltas(self) -> Iterator[Json]:
         for citation in self.citations:
             yield {"type": "citations_delta", "citation": citation}
-        for piece in _pieces(self.tokens, TOKENS_PER_TEXT_DELTA):
+        for piece in self.pieces():
             yield {"type": "text_delta", "text": piece}
+
+    def pieces(self) -> Iterator[str]:
+        return _pieces(self.tokens, TOKENS_PER_TEXT_DELTA)
 
 
 @dataclass(slots=True)
@@ -184,9 +188,5 @@ class Compaction:
 
 def _pieces(units: Sequence[str], sizes: Sequence[int]) -> Iterator[str]:
     """Uneven pieces, so that no client comes to rely on where they break."""
-    start = 0
-    for size in cycle(sizes):
-        if start >= len(units):
-            return
-        yield "".join(units[start : start + size])
-        start += size
+    stretches = starmap(slice, pairwise(accumulate(cycle(sizes), initial=0)))
+    return map("".join, takewhile(len, map(getitem, repeat(units), stretches)))

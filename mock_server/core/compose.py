@@ -61,7 +61,7 @@ def compose_reply(
         input=charged,
         output_tokens=output.tokens,
         thinking_tokens=thinking_tokens,
-        inference_geo=_inference_geo(request),
+        inference_geo=inference_geo(request),
         service_tier=tier,
         speed=request.body.get("speed"),
         server_requests=server_requests,
@@ -112,7 +112,7 @@ def _stop_details(reason: str, request: Request) -> Json | None:
     return {"type": reason, **({"resumption": {"type": "unavailable"}} if can_resume else {})}
 
 
-def _inference_geo(request: Request) -> str:
+def inference_geo(request: Request) -> str:
     if "inference_geo" not in request.model.features:
         return "not_available"
     return request.body.get("inference_geo") or "global"

@@ -5,6 +5,7 @@ Token counting, usage and the prompt cache all read this row, so they always agr
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import accumulate
 from operator import attrgetter
 from typing import Any, Literal
@@ -15,16 +16,14 @@ from msgconform.mock_server.canonical import canonical_text
 from msgconform.mock_server.core.input_tokens import MAX_TEXT_BYTES, Meter
 from msgconform.mock_server.lazy import lazy
 from msgconform.mock_server.memo import Notes
+from msgconform.mock_server.outline import BUILT_IN_TOOL, HOLD_BLOCKS, SYSTEM_MESSAGE, Said
 from msgconform.mock_server.request import (
     AUTO,
-    HOLD_BLOCKS,
-    SYSTEM_MESSAGE,
     THINKING_BLOCKS,
     Json,
     Request,
     allows_citations,
     as_blocks,
-    block_texts,
     nested_blocks,
 )
 
@@ -47,8 +46,8 @@ class Part:
     section: Section
     kind: str
     """The type of a block, "tool", or "settings" for parameters that shape the rest of the section."""
-    identity: tuple[str, bytes]
-    """Whose it is, and its canonical text."""
+    identity: int
+    """A hash of whose it is and of its canonical text."""
     tokens: int
     ttl: str | None = None
     """Set on a cache breakpoint."""
@@ -69,53 +68,73 @@ class Prompt:
     @lazy
     def keys(self) -> list[int]:
         """For each part, what identifies the prefix that ends with it, within this process."""
-        keys, key = [], hash(self.model)
-        for identity in map(_IDENTITY, self.parts):
-            keys.append(key := hash((key, identity)))
-        return keys
+        keys = [hash(self.model)]
+        for key in map(hash, zip(keys, map(_IDENTITY, self.parts), strict=False)):
+            keys.append(key)
+        return keys[1:]
+
+
+Measured = tuple[list[Part], int]
+"""Parts whose cost depends on nothing else in a request, and the bytes of their text."""
 
 
 def build_prompt(request: Request) -> Prompt:
     meter, body = Meter(request), request.body
     parts = []
-    if request.tools or body.get("mcp_servers"):
-        servers = [[server["name"], server["url"]] for server in body.get("mcp_servers", ())]
+    if body.get("mcp_servers"):
+        servers = [[server["name"], server["url"]] for server in body["mcp_servers"]]
         parts.append(_settings("tools", servers, TOOL_INSTRUCTION_TOKENS + meter.tokens(servers)))
-        parts += _measured(_own_tools, request.tools, request.tool_notes, meter)
-    parts.append(_system_settings(request, meter))
+    elif request.tools:
+        parts.append(PLAIN_TOOLS)
     if request.tools:
-        parts += _measured(_web_tools, request.tools, request.tool_notes, meter)
+        parts += _noted(_own_tools, request.tools, request.tool_notes, meter)
+    parts.append(_system_settings(request, meter))
+    if BUILT_IN_TOOL in request.subjects:
+        parts += _noted(_web_tools, request.tools, request.tool_notes, meter)
     if body.get("system"):
         notes = Notes() if SYSTEM_MESSAGE in request.subjects else request.system_notes
-        parts += _measured(_system, as_blocks(body["system"]), notes, meter)
+        parts += _noted(_system, as_blocks(body["system"]), notes, meter)
     parts.append(_message_settings(request))
-    role = None
-    for message, notes in zip(body["messages"], request.message_notes, strict=True):
-        if said := _measured(_message, message, notes, meter):
-            parts += said
-            if message["role"] == role:
-                parts[-len(said)] = replace(said[0], tokens=said[0].tokens - TURN_TOKENS)
-            role = message["role"]
+    parts += _messages(request, meter)
     if marker := body.get("cache_control"):
         _mark_last(parts, marker)
     return Prompt(request.model.id, parts)
 
 
-def _measured(
-    measure: Callable[[Any, Notes, Meter], list[Part]], subject: Any, notes: Notes, meter: Meter
-) -> list[Part]:
-    """Notes the parts for later requests, unless their cost depends on more than the subject."""
-    noted: tuple[list[Part], int] | None = notes.get(measure)
-    if noted:
-        parts, text_bytes = noted
-        if meter.text_bytes + text_bytes <= MAX_TEXT_BYTES:
+def _messages(request: Request, meter: Meter) -> list[Part]:
+    parts: list[Part] = []
+    role = None
+    for message, said in zip(request.body["messages"], request.said, strict=True):
+        if said.measured and meter.text_bytes + said.measured[1] <= MAX_TEXT_BYTES:
+            own, text_bytes = said.measured
             meter.text_bytes += text_bytes
-            return parts
-    text_bytes, looks_around = meter.text_bytes, meter.looks_around
-    parts = measure(subject, notes, meter)
-    if meter.looks_around == looks_around:
-        notes[measure] = parts, meter.text_bytes - text_bytes
+        else:
+            own, said.measured = _measure(partial(_message, said), message, meter)
+        parts += own
+        if own and not request.alternates:
+            if said.role == role:
+                parts[-len(own)] = replace(own[0], tokens=own[0].tokens - TURN_TOKENS)
+            role = said.role
     return parts
+
+
+def _noted(
+    measure: Callable[[Any, Meter], list[Part]], subject: Any, notes: Notes, meter: Meter
+) -> list[Part]:
+    noted: Measured | None = notes.get(measure)
+    if noted and meter.text_bytes + noted[1] <= MAX_TEXT_BYTES:
+        meter.text_bytes += noted[1]
+        return noted[0]
+    parts, notes[measure] = _measure(measure, subject, meter)
+    return parts
+
+
+def _measure(
+    measure: Callable[[Any, Meter], list[Part]], subject: Any, meter: Meter
+) -> tuple[list[Part], Measured | None]:
+    text_bytes, looks_around = meter.text_bytes, meter.looks_around
+    parts = measure(subject, meter)
+    return parts, (parts, meter.text_bytes - text_bytes) if meter.looks_around == looks_around else None
 
 
 def is_web_tool(tool: Json) -> bool:
@@ -123,11 +142,11 @@ def is_web_tool(tool: Json) -> bool:
     return bool((tool.get("type") or "").startswith(SYSTEM_LEVEL_TOOLS))
 
 
-def _own_tools(tools: list[Json], _: Notes, meter: Meter) -> list[Part]:
+def _own_tools(tools: list[Json], meter: Meter) -> list[Part]:
     return _tools("tools", [tool for tool in tools if not is_web_tool(tool)], meter)
 
 
-def _web_tools(tools: list[Json], _: Notes, meter: Meter) -> list[Part]:
+def _web_tools(tools: list[Json], meter: Meter) -> list[Part]:
     return _tools("system", list(filter(is_web_tool, tools)), meter)
 
 
@@ -139,33 +158,33 @@ def _tools(section: Section, tools: list[Json], meter: Meter) -> list[Part]:
     ]
 
 
-def _system(blocks: list[Json], _: Notes, meter: Meter) -> list[Part]:
+def _system(blocks: list[Json], meter: Meter) -> list[Part]:
     return [Part("system", "text", _identity("system", one), meter.tokens(one), _ttl(one)) for one in blocks]
 
 
-def _message(message: Json, notes: Notes, meter: Meter) -> list[Part]:
+def _message(said: Said, message: Json, meter: Meter) -> list[Part]:
     """As if it began a turn."""
     parts, role, extra = [], message["role"], TURN_TOKENS
-    texts = notes.get_or_make(block_texts, message)
-    for block, text in zip(as_blocks(message.get("content")), texts, strict=True):
+    for block, text in zip(as_blocks(message.get("content")), said.texts, strict=True):
         kind = block["type"]
         # Only the client's own JSON has a key order that counts, and these hold none.
         is_plain = kind == "text" or (kind == "tool_result" and isinstance(block.get("content"), str))
-        identity = (role, text) if is_plain else _identity(role, block)
+        identity = hash((role, text)) if is_plain else _identity(role, block)
         ttl = _inner_ttl(block) if kind in HOLD_BLOCKS and not is_plain else _ttl(block)
         parts.append(Part("messages", kind, identity, meter.tokens(block) + extra, ttl))
         extra = 0
     return parts
 
 
-def _identity(owner: str, content: Any) -> tuple[str, bytes]:
-    return owner, canonical_text(content, key_order_counts=True)
+def _identity(owner: str, content: Any) -> int:
+    return hash((owner, canonical_text(content, key_order_counts=True)))
 
 
 def _settings(section: Section, values: list[Any], tokens: int) -> Part:
     return Part(section, "settings", _identity(section, values), tokens)
 
 
+PLAIN_TOOLS = _settings("tools", [], TOOL_INSTRUCTION_TOKENS)
 PLAIN_SYSTEM = _settings("system", [False, "", "standard"], 0)
 PLAIN_MESSAGES_SETTINGS = [AUTO, None, None, None, False]
 PLAIN_MESSAGES = _settings("messages", PLAIN_MESSAGES_SETTINGS, 0)

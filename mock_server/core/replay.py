@@ -8,7 +8,8 @@ from msgconform.mock_server.core.attribution import has_attribution
 from msgconform.mock_server.core.compaction import check_summary
 from msgconform.mock_server.core.thinking_seals import SEALED_FIELD, Binding, read_seal
 from msgconform.mock_server.errors import ApiError
-from msgconform.mock_server.request import THINKING_BLOCKS, Json, Request, as_blocks, block_texts
+from msgconform.mock_server.outline import Said
+from msgconform.mock_server.request import THINKING_BLOCKS, Json, Request, as_blocks
 from msgconform.mock_server.server_tools.web import check_search_results
 from msgconform.mock_server.signatures import BrokenSealError
 
@@ -37,13 +38,13 @@ class Replay:
 
 
 def check_replay(request: Request) -> Replay:
-    if SEALED_BLOCKS.isdisjoint(request.subjects):
+    sealed = request.messages_about(SEALED_BLOCKS)
+    if not sealed:
         no_report: list[Json] | None = [] if BINDING_CONTROLS in request.betas else None
         return Replay(request, lambda: _follow_bindings(request, "ignore")[0], no_report)
-    for turn in request.turns:
-        for place, block in zip(turn.places, turn.blocks, strict=True):
-            if block["type"] in SEALED_BLOCKS:
-                _check_seals(block, _path(place))
+    for index in sealed:
+        for position, block in enumerate(request.body["messages"][index]["content"]):
+            _check_seals(block, _path((index, position)))
     _check_latest_turn(request)
     behaviour = _mismatch_behaviour(request)
     binding, unbound = _follow_bindings(request, behaviour)
@@ -103,7 +104,7 @@ def _follow_bindings(request: Request, behaviour: str) -> tuple[Binding, dict[Pl
     prefix = hashed(b"[%b,%b]" % (tools, canonical_text(system)))
     binding, follows_thinking, unbound = Binding(prefix), False, {}
     for index, message in enumerate(request.body["messages"]):
-        digests = request.message_notes[index].get_or_make(_block_digests, message)
+        digests = _block_digests(request.said[index])
         for position, block in enumerate(as_blocks(message.get("content"))):
             if block["type"] not in THINKING_BLOCKS:
                 prefix = hashed(prefix + digests[position])
@@ -122,8 +123,10 @@ def _loaded_tools_text(tools: list[Json]) -> bytes:
     return canonical_text([tool for tool in tools if not tool.get("defer_loading")])
 
 
-def _block_digests(message: Json) -> list[bytes]:
-    return [hashed(b'["%b",%b]' % (message["role"].encode(), text)) for text in block_texts(message)]
+def _block_digests(said: Said) -> list[bytes]:
+    if said.digests is None:
+        said.digests = [hashed(b'["%b",%b]' % (said.role.encode(), text)) for text in said.texts]
+    return said.digests
 
 
 def _belongs(block: Json, expected: Binding, follows_thinking: bool) -> bool:

@@ -19,9 +19,8 @@ from msgconform.mock_server.state import ENTRY, IDS, RESPONSE_HEADERS, STATE
 from msgconform.mock_server.validation import pipeline
 from msgconform.mock_server.validation.body import with_json_body
 from msgconform.mock_server.validation.headers import check_headers
-from msgconform.mock_server.wire.events import stream_events
 from msgconform.mock_server.wire.message import message_json
-from msgconform.mock_server.wire.sse import sse_frames
+from msgconform.mock_server.wire.sse import reply_frames
 
 Result = TypeVar("Result")
 
@@ -32,7 +31,7 @@ async def create_message(http: web.Request) -> web.StreamResponse:
     )
     if is_stream:
         http[ENTRY].keep_reply(orjson.dumps(message_json(reply)))
-        return await stream_response(http, sse_frames(stream_events(reply), padding_seed=reply.id))
+        return await stream_response(http, reply_frames(reply))
     return json_response(message_json(reply))
 
 

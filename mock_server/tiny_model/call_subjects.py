@@ -20,7 +20,7 @@ LIST_GAP = re.compile(
 def subjects_of(tool: Tool, mentions: Mentions) -> list[Mentions]:
     """One set of values a call: "Oslo and Lima" makes two calls, unless one call can take both."""
     members = _members(tool)
-    if alternatives := _enum_alternatives(members, mentions.text):
+    if alternatives := _enum_alternatives(members, mentions):
         return [find_mentions(text) for text in alternatives]
     listed = _longest_list(mentions)
     if len(listed) < 2 or _slots_for(members, listed[0]) != 1:
@@ -30,9 +30,9 @@ def subjects_of(tool: Tool, mentions: Mentions) -> list[Mentions]:
     return [Mentions(mentions.text, [mention, *others]) for mention in listed]
 
 
-def _enum_alternatives(members: list[Json], text: str) -> list[str]:
+def _enum_alternatives(members: list[Json], mentions: Mentions) -> list[str]:
     """If the text names several values of one parameter, a reading of it for each, without the others."""
-    material = Material(find_mentions(text))
+    material, text = Material(mentions), mentions.text
     enums = [member["enum"] for member in members if isinstance(member.get("enum"), list)]
     for choices in enums:
         named = [str(choice) for choice in material.named_choices(choices)][:MAX_CALLS]

@@ -45,7 +45,7 @@ class Context:
         """Of those calls. A later result for a call replaces the earlier one."""
 
     def after(self, blocks: list[Json]) -> "Context":
-        return replace(self, turns=[*self.turns, Turn("assistant", blocks, [])]) if blocks else self
+        return replace(self, turns=[*self.turns, Turn("assistant", blocks)]) if blocks else self
 
     def _read_results(self) -> list[Result]:
         calls = {call["id"]: call for call in self.calls_made}

@@ -9,6 +9,8 @@ from msgconform.mock_server.tiny_model.words import COMMON_WORDS, QUOTED
 MAX_MENTIONS = 64
 CAPITALISED = r"[A-Z\u00c0-\u00de][^\W_]{1,40}"
 MENTION = re.compile(
+    # Nothing begins with a space or inside a word. Saying so first spares most places all the trials below.
+    r"(?! |(?<=[A-Za-z])[a-z])(?:"
     rf"(?P<quoted>{QUOTED.pattern})"
     r"|(?P<uri>\bhttps?://[^\s\"'<>]{0,500}[\w/])"
     r"|(?P<email>(?<![\w.+-])[\w.+-]{1,64}@[\w-]{1,63}(?:\.[\w-]{1,63}){1,4})"
@@ -16,7 +18,7 @@ MENTION = re.compile(
     r"|(?P<path>(?<![\w./])(?:\.{0,2}/[\w./-]{0,200}\w|[A-Za-z_][\w/-]{0,200}\.[a-z]{2,4}\b))"
     r"|(?P<number>(?<![\w.])-?[0-9]{1,15}(?:\.[0-9]{1,15})?(?![\w]))"
     r"|(?P<code>\b[A-Z]{1,8}-?[0-9][A-Z0-9-]{0,30}\b)"
-    rf"|(?P<name>\b{CAPITALISED}(?: {CAPITALISED}){{0,4}})"
+    rf"|(?P<name>\b{CAPITALISED}(?: {CAPITALISED}){{0,4}}))"
 )
 SENTENCE_START = re.compile(r"(?:^|[.!?]\s|\n)\s*$")
 

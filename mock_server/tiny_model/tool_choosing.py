@@ -2,16 +2,18 @@
 
 import re
 from collections.abc import Sequence
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 
 from msgconform.mock_server.tiny_model.instructions import SUM, terms
 from msgconform.mock_server.tiny_model.tools import Tool
-from msgconform.mock_server.tiny_model.words import NUMBER, Phrase, keyword_places, keywords
+from msgconform.mock_server.tiny_model.words import NUMBER, Phrase, first_place, keywords
 
 NAME_WEIGHT = 2
 FITTING_SCORE = 2
 OPERATION_WORDS = {"+": "add sum", "-": "subtract", "*": "multiply"}
-FIGURES_OF_SPEECH = Phrase(rf"\b(?:{NUMBER} times|at (?:a|the same) time)\b", clues=" time")
+FIGURES_OF_SPEECH = Phrase(
+    rf"\b(?:{NUMBER} times|at (?:a|the same) time)\b", clues=" times|at a time|same time"
+)
 
 Choice = tuple[int, Tool]
 """A tool, with the place where the prompt calls for it."""
@@ -21,17 +23,21 @@ def choose_tools(tools: Sequence[Tool], prompt: str, *, must_call: bool) -> list
     """In the order of the prompt. The client's own tools have the first claim to its words."""
     plain = FIGURES_OF_SPEECH.sub(lambda match: " " * len(match[0]), prompt)
     asked = keywords(plain)
-    described = [(_score(tool, asked, prompt), tool) for tool in tools if not tool.is_built_in]
+    described = [
+        (0 if asked.isdisjoint(tool.words) and tool.name not in prompt else _score(tool, asked, prompt), tool)
+        for tool in tools
+        if not tool.is_built_in
+    ]
     described.sort(key=itemgetter(0), reverse=True)
     chosen, covered = _by_name(described, asked, plain)
-    for tool in tools:
+    for tool in filter(attrgetter("cue"), tools):
         for cue in tool.cue.finditer(prompt) if tool.cue else ():
             if covered.isdisjoint(keywords(cue[0])):
                 chosen.append((cue.start(), tool))
                 break
     if not chosen and (calculator := _calculator(described, prompt)):
         return [(0, calculator)]
-    hinted = (tool for tool in tools if tool.hint and tool.hint.search(prompt))
+    hinted = (tool for tool in filter(attrgetter("hint"), tools) if tool.hint and tool.hint.search(prompt))
     if not chosen and (fallback := next(hinted, None)):
         return [(0, fallback)]
     if not chosen and must_call:
@@ -52,7 +58,6 @@ def _calculator(ranked: list[tuple[int, Tool]], prompt: str) -> Tool | None:
 def _by_name(ranked: list[tuple[int, Tool]], asked: set[str], prompt: str) -> tuple[list[Choice], set[str]]:
     chosen: list[Choice] = []
     covered: set[str] = set()
-    places: dict[str, int] = {}
     for score, tool in ranked:
         if score < FITTING_SCORE:
             break
@@ -60,8 +65,7 @@ def _by_name(ranked: list[tuple[int, Tool]], asked: set[str], prompt: str) -> tu
         new_words = tool.name_words - covered
         fresh = new_words & asked
         if not chosen or (fresh and fresh == new_words):
-            places = places or keyword_places(prompt)
-            chosen.append((min((places[word] for word in fresh), default=0), tool))
+            chosen.append((first_place(fresh, prompt), tool))
             covered |= fresh
     return chosen, covered
 
@@ -71,5 +75,5 @@ def _score(tool: Tool, asked: set[str], prompt: str) -> int:
     is_spelt_out = (
         tool.name in prompt and re.search(rf"\b{re.escape(tool.name)}\b", prompt) and len(tool.name) > 2
     )
-    name_hits = len(tool.name_words & asked) + (2 if is_spelt_out else 0)
-    return NAME_WEIGHT * name_hits + len(tool.other_words & asked)
+    name_hits = len(tool.name_words & asked)
+    return NAME_WEIGHT * (name_hits + 2 * bool(is_spelt_out)) + len(tool.words & asked) - name_hits

@@ -40,12 +40,12 @@ class Tool:
         return keywords(self.name)
 
     @lazy
-    def other_words(self) -> set[str]:
-        """Of its description and its parameters."""
+    def words(self) -> set[str]:
+        """Of its name, its description and its parameters."""
         properties = self.input_schema.get("properties")
         parameters = " ".join(islice(properties, 32)) if isinstance(properties, dict) else ""
         described = f"{self.description[:MAX_DESCRIPTION_CHARS]} {parameters[:MAX_DESCRIPTION_CHARS]}"
-        return keywords(described) - self.name_words
+        return keywords(described) | self.name_words
 
     @lazy
     def finds_tools(self) -> bool:

@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable
 from itertools import chain
 
+from msgconform.mock_server.memo import WordMemo
+
 WORD = re.compile(r"[A-Z]{2,40}(?![a-z])|[A-Z]?[a-z]{1,40}|[^\W\d_a-zA-Z]{1,40}")
 COMMON_WORDS = frozenset(
     """
@@ -30,8 +32,6 @@ NUMBER = (
 )
 # Case is ignored for ASCII letters only, so that whatever matches NUMBER can be looked up.
 ANY_CASE = re.IGNORECASE | re.ASCII
-MAX_STEMMED = 10_000
-MAX_STEMMED_CHARS = 40
 QUOTED = re.compile(
     r'"([^"\n]{1,2000})"|\u201c([^\u201d\n]{1,2000})\u201d|`([^`\n]{1,2000})`'
     r"|(?<!\w)'([^'\n]{1,2000})'(?!\w)"
@@ -58,13 +58,10 @@ def keywords(text: str) -> set[str]:
     return set(chain.from_iterable(map(_STEMS.__getitem__, set(text.split()))))
 
 
-def keyword_places(text: str) -> dict[str, int]:
-    """Where each of `keywords` first stands."""
-    found: dict[str, int] = {}
-    for match in WORD.finditer(text):
-        if match[0].lower() not in COMMON_WORDS:
-            found.setdefault(stem(match[0]), match.start())
-    return found
+def first_place(stems: set[str], text: str) -> int:
+    """Where the first of these keywords stands, or 0."""
+    words = WORD.finditer(text) if stems else ()
+    return next((word.start() for word in words if not stems.isdisjoint(_STEMS[word[0]])), 0)
 
 
 def meaningful_words(text: str) -> list[str]:
@@ -75,19 +72,7 @@ def main_subject(text: str) -> str:
     return max(meaningful_words(" ".join(dict.fromkeys(text.split()))), key=len, default="")
 
 
-class _Stems(dict[str, tuple[str, ...]]):
-    """Those of each stretch of text between spaces. Starts afresh when it is full."""
-
-    def __missing__(self, stretch: str) -> tuple[str, ...]:
-        stems = tuple(map(stem, meaningful_words(stretch)))
-        if len(stretch) <= MAX_STEMMED_CHARS:
-            if len(self) >= MAX_STEMMED:
-                self.clear()
-            self[stretch] = stems
-        return stems
-
-
-_STEMS = _Stems()
+_STEMS = WordMemo(lambda stretch: tuple(map(stem, meaningful_words(stretch))))
 
 
 class Phrase:
@@ -98,14 +83,10 @@ class Phrase:
 
     def __init__(self, pattern: str, *, clues: str) -> None:
         self.regex = re.compile(pattern, ANY_CASE)
-        self._clues = clues.split("|")
+        self._find_clue = re.compile("|".join(map(re.escape, clues.split("|")))).search
 
     def search(self, text: str) -> re.Match[str] | None:
-        lowered = text.lower()
-        for clue in self._clues:
-            if clue in lowered:
-                return self.regex.search(text)
-        return None
+        return self._find_clue(text.lower()) and self.regex.search(text)
 
     def sub(self, replacement: str | Callable[[re.Match[str]], str], text: str) -> str:
         return self.regex.sub(replacement, text) if self.search(text) else text

@@ -90,12 +90,12 @@ def _standing_order(system: str) -> str:
 
 def _enough_of(pieces: Iterable[str], tokens: int) -> Span:
     """Takes pieces until, by their words or by their length, they surely hold so many tokens."""
-    taken, words, chars = [], 0, 0
+    taken, words, chars, enough_chars = [], 0, 0, tokens * MAX_TOKEN_CHARS
     for piece in pieces:
         taken.append(piece)
         words += len(piece.split())
         chars += len(piece)
-        if words >= tokens or chars >= tokens * MAX_TOKEN_CHARS:
+        if words >= tokens or chars >= enough_chars:
             break
         if chars > MAX_LIGHT_CHARS:
             expect_tokens(tokens)

@@ -7,11 +7,12 @@ from msgconform.mock_server.request import Json, Request, as_blocks
 from msgconform.mock_server.validation.walk import blocks_where
 
 MAX_BREAKPOINTS = 4
+MARKER = frozenset({"cache_control"})
 UNMARKABLE = ("thinking", "redacted_thinking", "fallback", "mcp_tool_listing")
 
 
 def check_breakpoints(request: Request) -> None:
-    breakpoints = [*_explicit(request.body), *_automatic(request.body)]
+    breakpoints = [*_explicit(request), *_automatic(request.body)]
     if len(breakpoints) > MAX_BREAKPOINTS:
         raise ApiError(
             f"A maximum of {MAX_BREAKPOINTS} blocks with cache_control may be provided. "
@@ -27,25 +28,30 @@ def check_breakpoints(request: Request) -> None:
         previous = ttl
 
 
-def _explicit(body: Json) -> Iterator[tuple[str, str]]:
+def _explicit(request: Request) -> Iterator[tuple[str, str]]:
     """The path and lifetime of each, in the order of the prompt."""
-    for index, tool in enumerate(body.get("tools", ())):
-        if ttl := _ttl(tool):
-            if tool.get("defer_loading"):
-                raise ApiError(
-                    f"Tool '{tool['name']}' cannot have both defer_loading=true and cache_control set."
-                )
-            yield f"tools.{index}.cache_control", ttl
+    body = request.body
+    yield from request.tool_notes.get_or_make(_on_tools, request.tools)
     for index, block in enumerate(as_blocks(body.get("system"))):
         if ttl := _ttl(block):
             yield f"system.{index}.cache_control", ttl
-    for placed in blocks_where(body, _ttl):
+    for placed in blocks_where(body, _ttl, request.messages_about(MARKER)):
         if placed.parent.get("type") == "tool_result":
             raise ApiError(
                 f"{placed.path}.cache_control: cache_control may not be specified within "
                 "`tool_result.content`. Instead, place it directly on `tool_result`"
             )
         yield f"{placed.path}.cache_control", str(_ttl(placed.block))
+
+
+def _on_tools(tools: list[Json]) -> list[tuple[str, str]]:
+    marked = [(index, tool, ttl) for index, tool in enumerate(tools) if (ttl := _ttl(tool))]
+    for _, tool, _ in marked:
+        if tool.get("defer_loading"):
+            raise ApiError(
+                f"Tool '{tool['name']}' cannot have both defer_loading=true and cache_control set."
+            )
+    return [(f"tools.{index}.cache_control", ttl) for index, _, ttl in marked]
 
 
 def _automatic(body: Json) -> Iterator[tuple[str, str]]:

@@ -11,20 +11,26 @@ DIRECTIVE_HINT = "; the directive-only form (content: [] with output_config) is 
 def check_content(request: Request) -> None:
     for block in as_blocks(request.body["system"]) if "system" in request.body else ():
         _check_text(block, "system")
-    for index, message in enumerate(request.body["messages"]):
-        blocks = as_blocks(message.get("content"))
-        if not blocks and message["role"] == "user":
-            raise ApiError(f"messages.{index}: user messages must have non-empty content")
-        if not blocks and message["role"] == "system" and not _is_directive(message):
-            raise ApiError(f"messages.{index}: system content must contain at least one block")
-        for position, block in enumerate(blocks):
-            if block["type"] == "text":
-                if not block["text"] and block.get("cache_control"):
-                    path = f"messages.{index}.content.{position}.text"
-                    raise ApiError(f"{path}: cache_control cannot be set for empty text blocks")
-                _check_text(block, "messages")
-            elif block["type"] == "tool_result" and block.get("is_error"):
-                _check_failed_result(block, f"messages.{index}.content.{position}.tool_result")
+    for index, said in enumerate(request.said):
+        if not said.is_checked:
+            _check_message(request.body["messages"][index], index)
+            said.is_checked = True
+
+
+def _check_message(message: Json, index: int) -> None:
+    blocks = as_blocks(message.get("content"))
+    if not blocks and message["role"] == "user":
+        raise ApiError(f"messages.{index}: user messages must have non-empty content")
+    if not blocks and message["role"] == "system" and not _is_directive(message):
+        raise ApiError(f"messages.{index}: system content must contain at least one block")
+    for position, block in enumerate(blocks):
+        if block["type"] == "text":
+            if not block["text"] and block.get("cache_control"):
+                path = f"messages.{index}.content.{position}.text"
+                raise ApiError(f"{path}: cache_control cannot be set for empty text blocks")
+            _check_text(block, "messages")
+        elif block["type"] == "tool_result" and block.get("is_error"):
+            _check_failed_result(block, f"messages.{index}.content.{position}.tool_result")
 
 
 def _check_failed_result(block: Json, path: str) -> None:

@@ -1,5 +1,6 @@
 """From JSON text to an object with a bounded number of values and levels."""
 
+import math
 from typing import Any
 
 import orjson
@@ -59,8 +60,8 @@ def _is_surely_shallow(raw: bytes, body: Json) -> bool:
         return False
     wrapped: Any = body
     # One more, since orjson does not count an empty list or object as a level.
-    for _ in range(LEVELS_THAT_ORJSON_WRITES - MAX_NESTING + 1):
-        wrapped = [wrapped]
+    for _ in range(math.ceil((LEVELS_THAT_ORJSON_WRITES - MAX_NESTING + 1) / 16)):
+        wrapped = [[[[[[[[[[[[[[[[wrapped]]]]]]]]]]]]]]]]
     try:
         orjson.dumps(wrapped)
     except orjson.JSONEncodeError:

@@ -6,14 +6,8 @@ from functools import lru_cache
 
 from msgconform.mock_server.catalog import Model
 from msgconform.mock_server.errors import ApiError
-from msgconform.mock_server.request import (
-    BUILT_IN_TOOL,
-    SERVER_BLOCK,
-    SYSTEM_MESSAGE,
-    Json,
-    Request,
-    subjects_of,
-)
+from msgconform.mock_server.outline import BUILT_IN_TOOL, SERVER_BLOCK, SYSTEM_MESSAGE, Outline
+from msgconform.mock_server.request import Json, Request
 from msgconform.mock_server.state import MockState
 from msgconform.mock_server.threads import previous_message_id
 from msgconform.mock_server.validation import (
@@ -101,21 +95,20 @@ BATCH_ITEM = Operation(
 
 def validate(body: Json, operation: Operation, protocol: Protocol, state: MockState) -> Request:
     _normalise(body)
-    check_shape(
-        body, f"{operation.schema}-{protocol.version}.json", closed=not protocol.tolerates_unknown_keys
-    )
-    subjects = subjects_of(body)
-    if BUILT_IN_TOOL in subjects:
+    schema_name = f"{operation.schema}-{protocol.version}.json"
+    outline = Outline(body, check_shape(body, schema_name, closed=not protocol.tolerates_unknown_keys))
+    if BUILT_IN_TOOL in outline.subjects:
         protocol = with_retired_beta(body, protocol, state)
-    check_beta_gates(body, subjects, protocol)
+    check_beta_gates(body, outline.subjects, protocol)
     model = _served_model(body["model"], state)
-    if not subjects.isdisjoint(("image", "document", "container_upload")):
+    if not outline.subjects.isdisjoint(("image", "document", "container_upload")):
         inline_file_sources(body, state.files, state.settings.max_body_bytes)
+        outline = Outline(body, outline.tool_notes)
     if "thread" in body and operation is CREATE_MESSAGE:
         state.threads.restore(body, model.id)
-        subjects = subjects_of(body)
-    request = Request(body, model, protocol.version, protocol.betas, subjects)
-    for check in _plan(operation, subjects):
+        outline = Outline(body)
+    request = Request(body, model, protocol.version, protocol.betas, outline)
+    for check in _plan(operation, request.subjects):
         check(request)
     return request
 

@@ -5,16 +5,25 @@ from typing import Any
 import jsonschema_rs
 
 from msgconform.mock_server.errors import ApiError
+from msgconform.mock_server.memo import Notes, notes_on
 from msgconform.mock_server.request import Json
 from msgconform.mock_server.validation.schema_set import resolve, validator
 from msgconform.mock_server.validation.violation import locate
 from msgconform.mock_server.validation.wording import EXTRA_INPUT, describe
 
 
-def check_shape(body: Json, schema_name: str, *, closed: bool) -> None:
-    """Unless `closed`, unknown keys are deleted, not refused, so that nothing unchecked is read later."""
-    if validator(schema_name, closed=True).is_valid(body):
-        return
+def check_shape(body: Json, schema_name: str, *, closed: bool) -> Notes | None:
+    """Unless `closed`, unknown keys are deleted, not refused, so that nothing unchecked is read later.
+
+    Gives the notes on the tools, if it has them. A list of tools that has fitted this schema still does.
+    """
+    notes = notes_on(body["tools"]) if body.get("tools") else None
+    if validator(schema_name, closed=True).is_valid(
+        {**body, "tools": []} if notes and schema_name in notes else body
+    ):
+        if notes is not None:
+            notes[schema_name] = True
+        return notes
     if closed or not validator(schema_name, closed=False).is_valid(body):
         raise ApiError(_first_fault(body, schema_name, closed))
     for error in list(validator(schema_name, closed=True).iter_errors(body)):
@@ -24,6 +33,7 @@ def check_shape(body: Json, schema_name: str, *, closed: bool) -> None:
                 holder = holder[step]
             for key in error.kind.unexpected:
                 holder.pop(key, None)
+    return None
 
 
 def _first_fault(body: Json, schema_name: str, closed: bool) -> str:

@@ -16,18 +16,10 @@ PROPERTY_KEY = re.compile(r"[\w.-]{1,64}")
 
 
 def check_schemas(request: Request) -> None:
-    strict = []
-    for path, tool in tool_definitions(request.body):
-        if is_custom(tool):
-            schema = without_nulls(tool["input_schema"])
-            _check_is_schema(schema, f"{path}.input_schema")
-            if not all(map(PROPERTY_KEY.fullmatch, schema.get("properties", ()))):
-                raise ApiError(
-                    f"{path}.input_schema.properties: Property keys should match pattern "
-                    "'^[a-zA-Z0-9_.-]{1,64}$'"
-                )
-            if tool.get("strict"):
-                strict.append((path, schema))
+    if "tool_addition" in request.subjects:
+        strict = _checked_tools(request.body)
+    else:
+        strict = [*request.tool_notes.get_or_make(_checked_tools, {"tools": request.tools, "messages": []})]
     if len(strict) > MAX_STRICT_TOOLS:
         raise ApiError(
             f"Too many strict tools ({len(strict)}). The maximum number of strict tools supported is "
@@ -38,9 +30,27 @@ def check_schemas(request: Request) -> None:
         path = "output_config.format.schema" if is_current else "output_format.schema"
         _check_is_schema(request.output_schema, path)
         strict.append((path, request.output_schema))
-    _check_compilable(
-        strict, standard_keywords_only="nonstandard_schema_keywords" not in request.model.features
-    )
+    if strict:
+        _check_compilable(
+            strict, standard_keywords_only="nonstandard_schema_keywords" not in request.model.features
+        )
+
+
+def _checked_tools(body: Json) -> list[tuple[str, Json]]:
+    """Gives the path and schema of each strict one."""
+    strict = []
+    for path, tool in tool_definitions(body):
+        if is_custom(tool):
+            schema = without_nulls(tool["input_schema"])
+            _check_is_schema(schema, f"{path}.input_schema")
+            if not all(map(PROPERTY_KEY.fullmatch, schema.get("properties", ()))):
+                raise ApiError(
+                    f"{path}.input_schema.properties: Property keys should match pattern "
+                    "'^[a-zA-Z0-9_.-]{1,64}$'"
+                )
+            if tool.get("strict"):
+                strict.append((path, schema))
+    return strict
 
 
 def _check_is_schema(schema: Json, path: str) -> None:

@@ -1,18 +1,20 @@
 """Every tool call has one result in the next turn, and every result has its call."""
 
-from itertools import takewhile
+from itertools import chain, takewhile
+from operator import attrgetter
 
 from msgconform.mock_server.errors import ApiError
+from msgconform.mock_server.outline import LATE_RESULT
 from msgconform.mock_server.request import Request, Turn
 
 
 def check_tool_pairing(request: Request) -> None:
     turns = request.turns
-    if "status" not in request.subjects and _is_plainly_paired(turns):
+    if _is_plainly_paired(request):
         return
     _check_unique_ids(turns)
     running: set[str] = set()
-    nothing = Turn("", [], [])
+    nothing = Turn("", [])
     for previous, turn in zip([nothing, *turns], [*turns, nothing], strict=True):
         _check_results_have_calls(previous, turn, running)
         _check_calls_have_results(previous, turn)
@@ -22,24 +24,13 @@ def check_tool_pairing(request: Request) -> None:
         raise ApiError("tools: the `wait` tool must be declared once a `tool_result` has status 'running'")
 
 
-def _is_plainly_paired(turns: list[Turn]) -> bool:
-    """Each turn opens with the results of the calls before it, in their order. Any other case is searched."""
-    called: list[str] = []
-    answered = 0
-    for turn in turns:
-        due = len(called)
-        for block in turn.blocks:
-            if block["type"] == "tool_result":
-                if answered == due or block["tool_use_id"] != called[answered]:
-                    return False
-                answered += 1
-            elif answered < due:
-                return False
-            elif block["type"] == "tool_use":
-                called.append(block["id"])
-        if answered < due:
-            return False
-    return answered == len(called) == len(set(called))
+def _is_plainly_paired(request: Request) -> bool:
+    """Each message opens with the results of the calls before it, in order. Any other case is searched."""
+    if not (request.alternates and request.subjects.isdisjoint(("status", LATE_RESULT))):
+        return False
+    calls, results = (list(map(attrgetter(name), request.said)) for name in ("calls", "results"))
+    ids = list(chain.from_iterable(calls))
+    return [(), *calls] == [*results, ()] and len(set(ids)) == len(ids)
 
 
 def _check_unique_ids(turns: list[Turn]) -> None:

@@ -6,7 +6,10 @@ from msgconform.mock_server.validation.walk import tool_definitions
 
 
 def check_tools(request: Request) -> None:
-    tools = request.tools
+    request.tool_notes.get_or_make(_check_list, request.tools)
+
+
+def _check_list(tools: list[Json]) -> None:
     names = [tool["name"] for tool in tools if isinstance(tool.get("name"), str)]
     if len(set(names)) < len(names):
         raise ApiError("tools: Tool names must be unique.")

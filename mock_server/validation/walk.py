@@ -1,6 +1,6 @@
 """Visits the content blocks of a request, with the two ways in which errors name their places."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from msgconform.mock_server.request import Json, is_custom
@@ -20,8 +20,13 @@ def blocks_of(body: Json, *kinds: str) -> list[Placed]:
     return blocks_where(body, lambda block: block["type"] in kinds)
 
 
-def blocks_where(body: Json, wanted: Callable[[Json], object]) -> list[Placed]:
-    """In the order in which they end, so a nested block comes before the one that holds it."""
+def blocks_where(
+    body: Json, wanted: Callable[[Json], object], among: Iterable[int] | None = None
+) -> list[Placed]:
+    """In the order in which they end, so a nested block comes before the one that holds it.
+
+    `among` limits the search to the messages with these indexes.
+    """
     found = []
 
     def visit(blocks: list[Json], position: str, path: str, parent: Json) -> None:
@@ -35,7 +40,8 @@ def blocks_where(body: Json, wanted: Callable[[Json], object]) -> list[Placed]:
             if wanted(block):
                 found.append(Placed(block, f"{position}.{index}", f"{path}.{index}", parent))
 
-    for index, message in enumerate(body["messages"]):
+    for index in range(len(body["messages"])) if among is None else among:
+        message = body["messages"][index]
         if isinstance(content := message.get("content"), list):
             visit(content, f"messages.{index}.content", f"messages.{index}.content", message)
     return found

@@ -1,25 +1,51 @@
-"""A reply as one JSON message."""
+"""A reply as one JSON message, and as the two parts of one that open and close a stream."""
 
 from msgconform.mock_server.core.reply import InputUsage, Reply, Usage
 from msgconform.mock_server.request import Json
 
+NO_ENDING = dict.fromkeys(("stop_reason", "stop_sequence", "stop_details", "container"))
+
 
 def message_json(reply: Reply) -> Json:
-    return {
-        **heading_json(reply),
-        "content": [block.whole() for block in reply.blocks],
-        **ending_json(reply),
-        **remarks_json(reply),
-        "usage": {**input_json(reply.usage.input), **totals_json(reply.usage), **service_json(reply.usage)},
-        **edits_json(reply),
+    usage = _input(reply.usage.input)
+    _add_totals(usage, reply.usage)
+    message = _message(reply, [block.whole() for block in reply.blocks], _ending(reply), usage)
+    return _with_edits(message, reply)
+
+
+def opening_json(reply: Reply) -> Json:
+    usage = _input(reply.usage.opening_input)
+    usage["output_tokens"] = min(1, reply.usage.output_tokens)
+    return _message(reply, [], NO_ENDING, usage)
+
+
+def closing_event(reply: Reply) -> Json:
+    usage = _input(reply.usage.input)
+    del usage["cache_creation"]
+    _add_totals(usage, reply.usage)
+    return _with_edits({"type": "message_delta", "delta": _ending(reply), "usage": usage}, reply)
+
+
+def _message(reply: Reply, content: list[Json], ending: Json, usage: Json) -> Json:
+    usage["service_tier"], usage["inference_geo"] = reply.usage.service_tier, reply.usage.inference_geo
+    if reply.usage.speed is not None:
+        usage["speed"] = reply.usage.speed
+    message = {
+        "model": reply.model,
+        "id": reply.id,
+        "type": "message",
+        "role": "assistant",
+        "content": content,
+        **ending,
     }
+    message["diagnostics"] = reply.diagnostics
+    if reply.input_transformations is not None:
+        message["input_transformations"] = reply.input_transformations
+    message["usage"] = usage
+    return message
 
 
-def heading_json(reply: Reply) -> Json:
-    return {"model": reply.model, "id": reply.id, "type": "message", "role": "assistant"}
-
-
-def ending_json(reply: Reply) -> Json:
+def _ending(reply: Reply) -> Json:
     """The fields that a stream can only give at its end."""
     return {
         "stop_reason": reply.stop_reason,
@@ -29,18 +55,13 @@ def ending_json(reply: Reply) -> Json:
     }
 
 
-def remarks_json(reply: Reply) -> Json:
-    """What the API says about the request."""
-    return {"diagnostics": reply.diagnostics, **_present(input_transformations=reply.input_transformations)}
+def _with_edits(holder: Json, reply: Reply) -> Json:
+    if reply.applied_edits is not None:
+        holder["context_management"] = {"applied_edits": reply.applied_edits}
+    return holder
 
 
-def edits_json(reply: Reply) -> Json:
-    return (
-        {} if reply.applied_edits is None else {"context_management": {"applied_edits": reply.applied_edits}}
-    )
-
-
-def input_json(usage: InputUsage) -> Json:
+def _input(usage: InputUsage) -> Json:
     return {
         "input_tokens": usage.uncached,
         "cache_creation_input_tokens": usage.cache_write_5m + usage.cache_write_1h,
@@ -52,21 +73,13 @@ def input_json(usage: InputUsage) -> Json:
     }
 
 
-def totals_json(usage: Usage) -> Json:
-    iterations = [
-        {**input_json(iteration.input), "output_tokens": iteration.output_tokens, "type": iteration.kind}
-        for iteration in usage.iterations
-    ]
-    return {
-        "output_tokens": usage.output_tokens,
-        "output_tokens_details": {"thinking_tokens": usage.thinking_tokens},
-        **_present(server_tool_use=usage.server_requests, iterations=iterations or None),
-    }
-
-
-def service_json(usage: Usage) -> Json:
-    return _present(service_tier=usage.service_tier, inference_geo=usage.inference_geo, speed=usage.speed)
-
-
-def _present(**fields: object) -> Json:
-    return {name: value for name, value in fields.items() if value is not None}
+def _add_totals(fields: Json, usage: Usage) -> None:
+    fields["output_tokens"] = usage.output_tokens
+    fields["output_tokens_details"] = {"thinking_tokens": usage.thinking_tokens}
+    if usage.server_requests is not None:
+        fields["server_tool_use"] = usage.server_requests
+    if usage.iterations:
+        fields["iterations"] = [
+            {**_input(iteration.input), "output_tokens": iteration.output_tokens, "type": iteration.kind}
+            for iteration in usage.iterations
+        ]

@@ -1,0 +1,62 @@
+"""A short way to the reply for a request that holds nothing but text. It gives what the long way would."""
+
+from msgconform.mock_server.core.blocks import Text
+from msgconform.mock_server.core.compose import inference_geo
+from msgconform.mock_server.core.input_tokens import MAX_TEXT_BYTES
+from msgconform.mock_server.core.prompt import CLOSING_TOKENS, TURN_TOKENS
+from msgconform.mock_server.core.replay import BINDING_CONTROLS
+from msgconform.mock_server.core.reply import InputUsage, Reply, Usage
+from msgconform.mock_server.ids import IdSource
+from msgconform.mock_server.request import Json, Request
+from msgconform.mock_server.tiny_model.context import read_context
+from msgconform.mock_server.tiny_model.tokenizer import MAX_TOKEN_CHARS, count_tokens, tokenize
+from msgconform.mock_server.tiny_model.triggers import IN_EVERY_TRIGGER
+from msgconform.mock_server.tiny_model.writing import write_answer
+
+PLAIN_SUBJECTS = frozenset(
+    {"model", "max_tokens", "stream", "metadata", "temperature", "top_p", "top_k"}
+    | {"system", "messages", "role", "content", "type", "text"}
+)
+"""A field that is new to the API is not among them, and so takes the long way."""
+MAX_PLAIN_TOKENS = MAX_TEXT_BYTES // MAX_TOKEN_CHARS
+"""So few cannot pass the limit on text."""
+
+
+def plain_reply(request: Request, seed: int, ids: IdSource, tier: str) -> Reply | None:
+    model, budget = request.model, request.body["max_tokens"]
+    may_think = model.thinks_by_default or model.unasked_thinking_tokens
+    if not (request.subjects <= PLAIN_SUBJECTS and request.alternates) or request.prefill or may_think:
+        return None
+    if BINDING_CONTROLS in request.betas:  # The reply then reports on the history, whatever that holds.
+        return None
+    input_tokens = _input_tokens(request)
+    if not budget or input_tokens + budget > model.max_input_tokens or input_tokens > MAX_PLAIN_TOKENS:
+        return None
+    context = read_context(request, seed)
+    if IN_EVERY_TRIGGER in context.prompt:
+        return None
+    tokens = tokenize(write_answer(context, budget)[0].text)
+    reason = "max_tokens" if len(tokens) > budget else "end_turn"
+    del tokens[budget:]
+    charged = InputUsage(input_tokens)
+    usage = Usage(charged, charged, len(tokens), 0, inference_geo(request), tier, None, None, ())
+    message_id = ids.salted(request.fingerprint).next("msg")
+    return Reply(message_id, model.id, [Text(tokens)], reason, None, None, None, usage) if tokens else None
+
+
+def _input_tokens(request: Request) -> int:
+    tokens = CLOSING_TOKENS
+    if request.system_blocks:
+        tokens += request.system_notes.get_or_make(_text_tokens, request.system_blocks)
+    for index, said in enumerate(request.said):
+        if said.text_tokens is None:
+            said.text_tokens = _text_tokens(request.turns[index].blocks)
+        tokens += TURN_TOKENS + said.text_tokens
+    return tokens
+
+
+def _text_tokens(blocks: list[Json]) -> int:
+    tokens = 0
+    for block in blocks:
+        tokens += count_tokens(block["text"])
+    return tokens
