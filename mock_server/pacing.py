@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import tee
 from typing import NoReturn
 
 from aiohttp import web
@@ -44,8 +45,9 @@ def _gap(seconds: float) -> Iterator[Json]:
     yield {"type": PAUSE, "seconds": seconds}
 
 
-def frames_and_pauses(events: Sequence[Json], padding_seed: str) -> Iterator[bytes | float]:
-    frames = sse_frames((event for event in events if event["type"] != PAUSE), padding_seed)
+def frames_and_pauses(events: Iterable[Json], padding_seed: str) -> Iterator[bytes | float]:
+    events, sent = tee(events)
+    frames = sse_frames((event for event in sent if event["type"] != PAUSE), padding_seed)
     for event in events:
         yield event["seconds"] if event["type"] == PAUSE else next(frames)
 

@@ -14,6 +14,7 @@ from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.request import Json
 
 FAULT_HEADER = "x-mock-fault"
+MAX_REMEMBERED_HEADERS = 256
 SWITCHES = ("disconnect", "split_bytes")
 SETTINGS = (
     "status",
@@ -28,7 +29,7 @@ SETTINGS = (
 )
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=MAX_REMEMBERED_HEADERS)
 def read_fault_header(value: str) -> Step:
     reply: Json = {}
     for item in filter(None, map(str.strip, re.split("[,;]", value.lower()))):

@@ -130,7 +130,9 @@ class FaultLayer:
         http[ENTRY].keep_reply(orjson.dumps(message))
         events = stream_events(reply)
         timed = pacing.with_pauses(events, reply.blocks, self._pace) if self._pace else events
-        frames = pacing.frames_and_pauses(self._alter("events", list(timed)), padding_seed=reply.id)
+        # Unless a fault needs them all, events are made as they are sent, and a slow reader holds few.
+        edited = self._alter("events", list(timed)) if any(fault.events for fault in self._faults) else timed
+        frames = pacing.frames_and_pauses(edited, padding_seed=reply.id)
         return partial(self._send_stream, http, step, self._alter("frames", frames))
 
     async def _send_message(

@@ -1,5 +1,6 @@
 """Receives the body of a request, and has it decoded, parsed and worked on where that stalls nobody."""
 
+import asyncio
 import io
 from collections.abc import Callable
 from typing import TypeVar
@@ -16,6 +17,9 @@ from msgconform.mock_server.workers import MAX_LIGHT_BYTES, Load, expect, expect
 
 MAX_HELD_BYTES = 1024 * 1024 * 1024
 """Of all the large bodies that are arriving or waiting their turn."""
+MAX_BODY_SECONDS = 600
+MAX_SILENT_SECONDS = 60
+_DEADLINE = web.RequestKey("body_deadline", float)
 UTF8_CHARSETS = ("utf-8", "utf8", "us-ascii")
 
 Result = TypeVar("Result")
@@ -86,7 +90,19 @@ def too_large(max_bytes: int, code: str | None = None) -> ApiError:
 
 async def _next_piece(http: web.Request) -> bytes:
     try:
-        return await http.content.readany()
+        if http.content.is_eof():
+            return await http.content.readany()
+        now = asyncio.get_running_loop().time()
+        if _DEADLINE not in http:
+            http[_DEADLINE] = now + MAX_BODY_SECONDS
+        async with asyncio.timeout_at(min(now + MAX_SILENT_SECONDS, http[_DEADLINE])):
+            return await http.content.readany()
+    except TimeoutError:
+        late = ApiError(
+            f"The request body took over {MAX_BODY_SECONDS} seconds, or paused for {MAX_SILENT_SECONDS}.", 408
+        )
+        late.headers["connection"] = "close"
+        raise late from None
     except (web.RequestPayloadError, HttpProcessingError, ConnectionError) as error:
         refusal = _undecodable()
         # aiohttp drops this connection, so the client must not send its next request on it.

@@ -1,5 +1,7 @@
 """Checks a body against its published schema, and reports the fault that the real API would."""
 
+from collections.abc import Iterator
+from itertools import groupby, islice
 from typing import Any
 
 import jsonschema_rs
@@ -10,6 +12,9 @@ from msgconform.mock_server.request import Json
 from msgconform.mock_server.validation.schema_set import resolve, validator
 from msgconform.mock_server.validation.violation import locate
 from msgconform.mock_server.validation.wording import EXTRA_INPUT, describe
+
+SLICE_ITEMS = 100
+FEW_BLOCKS = 10
 
 
 def check_shape(body: Json, schema_name: str, *, closed: bool) -> Notes | None:
@@ -26,14 +31,43 @@ def check_shape(body: Json, schema_name: str, *, closed: bool) -> Notes | None:
         return notes
     if closed or not validator(schema_name, closed=False).is_valid(body):
         raise ApiError(_first_fault(body, schema_name, closed))
-    for error in list(validator(schema_name, closed=True).iter_errors(body)):
+    known = resolve(schema_name)["properties"]
+    for name in list(body):
+        if name not in known:
+            del body[name]
+            continue
+        # An error takes kilobytes, and finding them holds up every thread, so a slice is searched at a time.
+        for _ in _narrowed(body, name):
+            _drop_unknown_keys(body[name], f"{schema_name}#/properties/{name}")
+    return None
+
+
+def _drop_unknown_keys(value: Any, reference: str) -> None:
+    for error in list(validator(reference, closed=True).iter_errors(value)):
         if isinstance(error.kind, jsonschema_rs.ValidationErrorKind.AdditionalProperties):
-            holder: Any = body
+            holder = value
             for step in error.instance_path:
                 holder = holder[step]
             for key in error.kind.unexpected:
                 holder.pop(key, None)
-    return None
+
+
+def _narrowed(holder: Json, name: str) -> Iterator[None]:
+    """Yields with each slice of the list `holder[name]` in its place, and of the content of its items."""
+    items = holder[name]
+    if not isinstance(items, list):
+        yield
+        return
+    for has_many, run in groupby(items, _has_many_blocks):
+        while piece := list(islice(run, 1 if has_many else SLICE_ITEMS)):
+            holder[name] = piece
+            yield from _narrowed(piece[0], "content") if has_many else [None]
+    holder[name] = items
+
+
+def _has_many_blocks(item: Any) -> bool:
+    content = item.get("content") if isinstance(item, dict) else None
+    return isinstance(content, list) and (len(content) > FEW_BLOCKS or any(map(_has_many_blocks, content)))
 
 
 def _first_fault(body: Json, schema_name: str, closed: bool) -> str:

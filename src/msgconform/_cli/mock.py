@@ -41,9 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--tokens-per-second", type=float, metavar="N", help="the pace of replies (default: at once)")
     add("--context-window", type=int, metavar="TOKENS", help="in place of every model's own")
     add("--quiet", action="store_true", help="do not log a line for each request")
-    add(
-        "--dialect", metavar="NAME|FILE", help="imitate fireworks, mullama, hatz, or the product of a profile"
-    )
+    add("--dialect", metavar="NAME|FILE", help="imitate a product: a bundled profile's name, or a file")
     add("--dialect-set", action="append", default=[], metavar="KEY=VALUE", help="change a key of the dialect")
     add("--replay", metavar="FILE", help="serve these recordings byte for byte")
     add("--record", metavar="FILE", help="add every exchange with --upstream to this file")
