@@ -4,7 +4,7 @@ INSTALL := $(BIN)/pip install -q --disable-pip-version-check --no-compile
 # The tests start Python many times; without bytecode, each start compiles the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test faults clients readiness lint docs
+.PHONY: demo test faults clients readiness lint docs benchmark fuzz
 
 demo: .venv/.has-product
 	$(BIN)/msgconform run --target-report msgconform-report
@@ -23,6 +23,14 @@ readiness: .venv/.has-tools
 
 docs: .venv/.has-tools
 	$(BIN)/python scripts/rules_page.py > docs/rules.md
+	$(BIN)/python scripts/faults_page.py
+
+benchmark: .venv/.has-tests
+	$(BIN)/python scripts/benchmark $(SECTIONS)
+
+fuzz: .venv/.has-tests
+	$(INSTALL) atheris
+	$(BIN)/python -m scripts.fuzz
 
 lint: .venv/.has-tools
 	$(BIN)/ruff check .
