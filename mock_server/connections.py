@@ -16,6 +16,8 @@ MAX_IDLE_SECONDS = 120
 MAX_UNREAD_SECONDS = 60
 """For which a client may read nothing of a response that waits."""
 ROUND_SECONDS = 1.0
+QUEUE_REQUESTS = 16
+QUEUE_BYTES = 384 * 1024
 FILES_FOR_OTHER_USES = 100
 
 
@@ -30,7 +32,10 @@ class Connections:
         self._open: set[Connection] = set()
         self._busy_transports = app[STATE].busy_transports
         self._limit = _connection_limit()
-        self._next_round = asyncio.get_running_loop().call_later(ROUND_SECONDS, self._go_round)
+        self._queue: dict[Connection, tuple[Head, bytes]] = {}
+        self._queued_bytes = 0
+        self._loop = asyncio.get_running_loop()
+        self._next_round = self._loop.call_later(ROUND_SECONDS, self._go_round)
 
     def __call__(self) -> "Connection":
         return Connection(self)
@@ -38,11 +43,26 @@ class Connections:
     def admit(self, newcomer: "Connection") -> None:
         """At the limit, the connection that has been idle longest makes way, or else the new one."""
         if len(self._open) >= self._limit:
+            self.answer_queue()
             idle = (one for one in self._open if one.transport not in self._busy_transports)
             leaving = min(idle, key=lambda one: one.heard_at, default=newcomer)
             leaving.transport.abort()
             self._open.discard(leaving)
         self._open.add(newcomer)
+
+    def enqueue(self, connection: "Connection", head: Head, body: bytes) -> None:
+        """Requests that arrive in one turn of the loop are answered together, at its end."""
+        if not self._queue:
+            self._loop.call_soon(self.answer_queue)
+        self._queue[connection] = head, body
+        self._queued_bytes += len(body)
+        if len(self._queue) >= QUEUE_REQUESTS or self._queued_bytes >= QUEUE_BYTES:
+            self.answer_queue()
+
+    def answer_queue(self) -> None:
+        queue, self._queue, self._queued_bytes = self._queue, {}, 0
+        for connection, response in zip(queue, self.express.answer(queue.values()), strict=True):
+            connection.respond(response)
 
     def forget(self, connection: "Connection") -> None:
         self._open.discard(connection)
@@ -50,6 +70,7 @@ class Connections:
     def close_idle(self) -> None:
         """aiohttp ends those that it serves."""
         self._next_round.cancel()
+        self.answer_queue()
         for connection in list(self._open):
             if connection.handler is None:
                 connection.transport.close()
@@ -59,7 +80,7 @@ class Connections:
             connection.transport.abort()
 
     def _go_round(self) -> None:
-        self._next_round = asyncio.get_running_loop().call_later(ROUND_SECONDS, self._go_round)
+        self._next_round = self._loop.call_later(ROUND_SECONDS, self._go_round)
         self.seconds += ROUND_SECONDS
         for connection in list(self._open):
             connection.check_progress(self.seconds)
@@ -77,6 +98,8 @@ class Connection(asyncio.Protocol):
         self._unread_bytes = 0
         self._begun: tuple[Head, int, int] | None = None
         self._received = bytearray()
+        self._waiting = b""
+        """The request that is in the queue."""
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)
@@ -84,6 +107,8 @@ class Connection(asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         self.heard_at = self._connections.seconds
+        if self._waiting:
+            self._connections.answer_queue()
         if self.handler:
             self.handler.data_received(data)
             return
@@ -99,10 +124,24 @@ class Connection(asyncio.Protocol):
             if len(self._received) < end:
                 return
             data = self._take_received()
-        if len(data) == end and (response := express.answer(head, data[start:])):
-            self.transport.write(response)
+        if len(data) == end:
+            self._waiting = data
+            self._connections.enqueue(self, head, data[start:])
         else:
             self._hand_over(data)
+
+    def respond(self, response: bytes | None) -> None:
+        """None if the request that waited was declined."""
+        request, self._waiting = self._waiting, b""
+        if self.transport.is_closing():
+            return
+        if response:
+            self.transport.write(response)
+        else:
+            self._hand_over(request)
+
+    def eof_received(self) -> None:
+        self._connections.answer_queue()
 
     def pause_writing(self) -> None:
         if self.handler:

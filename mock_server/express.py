@@ -1,4 +1,4 @@
-"""Answers an ordinary request for a message in one step, from its bytes to those of the response.
+"""Answers an ordinary request for a message directly, from its bytes to those of the response.
 
 aiohttp alone would take as long as the mock's own work. Here the request passes the same validation and
 generation, and gets the same response. Whatever is unusual, refused or heavy is declined before anything
@@ -7,10 +7,11 @@ has changed, and aiohttp then serves it from the start.
 
 import re
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from email.utils import formatdate
 from functools import lru_cache
+from itertools import starmap
 
 import orjson
 from aiohttp import web
@@ -20,16 +21,17 @@ from msgconform.mock_server.control.fault_header import FAULT_HEADER
 from msgconform.mock_server.control.journal import Heading, OpenEntry
 from msgconform.mock_server.control.request_log import gist_of
 from msgconform.mock_server.control.sessions import cache_scope
+from msgconform.mock_server.core.plain import write_plain
 from msgconform.mock_server.endpoints.responses import SERVER_NAME, STREAM_HEADERS
 from msgconform.mock_server.errors import ApiError
-from msgconform.mock_server.generation import generate
+from msgconform.mock_server.generation import serve
 from msgconform.mock_server.state import STATE
 from msgconform.mock_server.validation import pipeline
 from msgconform.mock_server.validation.headers import Protocol, account_headers, protocol_of
 from msgconform.mock_server.validation.json_text import parse_json_object
 from msgconform.mock_server.wire.message import message_json
 from msgconform.mock_server.wire.sse import reply_frames
-from msgconform.mock_server.workers import MAX_LIGHT_BYTES, if_light
+from msgconform.mock_server.workers import MAX_LIGHT_BYTES, step_together
 
 MAX_HEAD_BYTES = 8000
 MAX_REMEMBERED_HEADS = 128
@@ -68,11 +70,12 @@ class Express:
         head = self._known_head(data[: length.start(1)] + data[length.end(1) : start - 2])
         return (head, start, start + int(length[1])) if head else None
 
-    def answer(self, head: Head, body: bytes) -> bytes | None:
-        try:
-            return if_light(self._answer, head, body) if self._director.is_idle else None
-        except Exception:  # aiohttp's path meets it too, and knows how to tell the client.
-            return None
+    def answer(self, requests: Iterable[tuple[Head, bytes]]) -> list[bytes | None]:
+        """None for each that is declined. aiohttp then meets its fault too, and knows how to tell the client.
+
+        Requests take each step together, which keeps its code in the processor's caches and saves a quarter.
+        """
+        return step_together(starmap(self._steps, requests))
 
     def _read_head(self, text: bytes) -> Head | None:
         if not (match := HEAD.fullmatch(text)):
@@ -96,33 +99,41 @@ class Express:
             Heading("POST", match[1].decode(), headers), protocol, cache_scope(headers), lines_to_send
         )
 
-    def _answer(self, head: Head, body: bytes) -> bytes:
+    def _steps(self, head: Head, body: bytes) -> Iterator[bytes | None]:
         state, started = self._state, time.monotonic()
-        request = pipeline.validate(parse_json_object(body), pipeline.CREATE_MESSAGE, head.protocol, state)
-        ids, is_stream = state.ids_for_next_exchange(), bool(request.body.get("stream"))
-        state.rate_limiter.admit()
-        reply = generate(request, state, ids, cache_scope=head.cache_scope)
-        state.threads.remember(request, reply)
-        limits = state.rate_limiter.charge(reply.usage)
+        parsed = parse_json_object(body)
+        # Whether a thread can be continued depends on the requests just before.
+        if "thread" in parsed or not self._director.is_idle:
+            return
+        yield None
+        request = pipeline.validate(parsed, pipeline.CREATE_MESSAGE, head.protocol, state)
+        is_stream = bool(parsed.get("stream"))
+        yield None
+        plain = write_plain(request, state.settings.seed)
+        yield None
+        # Only this step can change what another request gets.
+        ids = state.ids_for_next_exchange()
+        reply, limits = serve(
+            request, state, state.rate_limiter, ids, cache_scope=head.cache_scope, plain=plain
+        )
+        state.exchanges += 1
+        yield None
         message = orjson.dumps(message_json(reply))
-
         entry = OpenEntry(ids.next("req"), state.clock.microseconds(), head.heading)
         entry.status, entry.content_length = 200, len(body)
-        entry.gist = gist_of(reply, is_stream=is_stream)
         entry.keep_body(body)
         entry.keep_reply(message)
-        state.exchanges += 1
         state.journal.add(entry)
-
-        date = _date(int(time.time()))
-        common = f"Date: {date}\r\nrequest-id: {entry.id}\r\n{head.response_lines}{_lines(limits)}"
-        if is_stream:
-            frames = b"".join(reply_frames(reply))
-            response = STREAM % (common.encode(), len(frames), frames)
-        else:
-            response = MESSAGE % (len(message), common.encode(), message)
+        yield None
+        entry.gist = gist_of(reply, is_stream=is_stream)
         state.log_request(entry, time.monotonic() - started)
-        return response
+        date = _date(int(time.time()))
+        common = f"Date: {date}\r\nrequest-id: {entry.id}\r\n{head.response_lines}{_lines(limits)}".encode()
+        if not is_stream:
+            yield MESSAGE % (len(message), common, message)
+        yield None
+        frames = b"".join(reply_frames(reply))
+        yield STREAM % (common, len(frames), frames)
 
 
 def _lines(headers: Mapping[str, str]) -> str:

@@ -1,16 +1,42 @@
 """From a validated request and the state of a mock to the reply, or to its token count."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from msgconform.mock_server.core.compose import compose_reply
 from msgconform.mock_server.core.draft import Author, Drafter
-from msgconform.mock_server.core.plain import plain_reply
+from msgconform.mock_server.core.plain import Plain, plain_reply
 from msgconform.mock_server.core.preparation import Alteration, Prepared, prepare
 from msgconform.mock_server.core.reply import Reply
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.ids import IdSource
+from msgconform.mock_server.rate_limits import RateLimiter
 from msgconform.mock_server.request import Json, Request
 from msgconform.mock_server.state import MockState
+
+
+def serve(
+    request: Request,
+    state: MockState,
+    rate_limiter: RateLimiter,
+    ids: IdSource,
+    *,
+    cache_scope: str,
+    plain: Plain | None = None,
+    alter: Alteration | None = None,
+    revise: Callable[[Reply], Reply] | None = None,
+    author: Author = Drafter,
+) -> tuple[Reply, Mapping[str, str]]:
+    """The reply to a client, and the headers that report its rate limits."""
+    rate_limiter.admit()
+    if plain:
+        reply = plain_reply(plain, request, ids)
+    else:
+        reply = generate(request, state, ids, alter=alter, author=author, cache_scope=cache_scope)
+    if revise:
+        reply = revise(reply)
+    state.threads.remember(request, reply)
+    return reply, rate_limiter.charge(reply.usage)
 
 
 def generate(
@@ -23,12 +49,6 @@ def generate(
     cache_scope: str = "",
 ) -> Reply:
     """Raises `ApiError` for what only generation can find, such as a prompt that is too long."""
-    if (
-        not alter
-        and author is Drafter
-        and (reply := plain_reply(request, state.settings.seed, ids, service_tier))
-    ):
-        return reply
     prepared = prepare_within_window(request, alter)
     prompt = prepared.prompt
     scoped = replace(prompt, model=prompt.model + cache_scope) if cache_scope else prompt

@@ -9,7 +9,7 @@ from typing import NoReturn
 from aiohttp import web
 
 from msgconform.mock_server.core.blocks import Block
-from msgconform.mock_server.endpoints.responses import FRAMES_PER_WRITE, STREAM_HEADERS
+from msgconform.mock_server.endpoints.responses import STREAM_HEADERS
 from msgconform.mock_server.request import Json
 from msgconform.mock_server.state import STATE
 from msgconform.mock_server.wire.sse import sse_frames
@@ -20,6 +20,7 @@ PING_SECONDS = 1.0
 CUT = None
 """Among the pieces of a response, where its connection breaks."""
 POLL_SECONDS = 0.05
+FRAMES_PER_WRITE = 64
 
 Piece = bytes | float | None
 """Bytes to send, seconds to wait, or `CUT`."""

@@ -8,7 +8,7 @@ nothing that outlives it until its last `expect` is behind it, and what it share
 import asyncio
 import contextvars
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from enum import IntEnum
 from typing import Any, TypeVar
@@ -56,12 +56,27 @@ def expect_bytes(size: int) -> None:
         expect(Load.MEDIUM if size <= MAX_MEDIUM_BYTES else Load.HUGE)
 
 
-def if_light(work: Callable[..., Result], *arguments: Any) -> Result | None:
-    """Does the work at once, or gives None if it turns out to be more than light."""
+def step_together(works: Iterable[Iterator[Result | None]]) -> list[Result | None]:
+    """Takes a step of each work in turn, on the loop, until each has yielded its result.
+
+    One that fails, or turns out to be more than light, is given up and has None.
+    """
+    running = dict(enumerate(works))
+    results: list[Result | None] = [None] * len(running)
+    _thread.bears = Load.LIGHT
     try:
-        return _bearing(Load.LIGHT, work, arguments)
-    except _Heavier:
-        return None
+        while running:
+            for index, work in list(running.items()):
+                try:
+                    if (result := next(work)) is None:
+                        continue
+                    results[index] = result
+                except (Exception, _Heavier):
+                    pass
+                del running[index]
+    finally:
+        _thread.bears = Load.HUGE
+    return results
 
 
 class Workers:

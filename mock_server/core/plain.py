@@ -22,7 +22,12 @@ MAX_PLAIN_TOKENS = MAX_TEXT_BYTES // MAX_TOKEN_CHARS
 """So few cannot pass the limit on text."""
 
 
-def plain_reply(request: Request, seed: int, ids: IdSource, tier: str) -> Reply | None:
+Plain = tuple[int, list[str]]
+"""The tokens of the input, counted, and those of an answer that may be too long."""
+
+
+def write_plain(request: Request, seed: int) -> Plain | None:
+    """None if the request needs the long way."""
     model, budget = request.model, request.body["max_tokens"]
     may_think = model.thinks_by_default or model.unasked_thinking_tokens
     if not (request.subjects <= PLAIN_SUBJECTS and request.alternates) or request.prefill or may_think:
@@ -36,12 +41,17 @@ def plain_reply(request: Request, seed: int, ids: IdSource, tier: str) -> Reply 
     if IN_EVERY_TRIGGER in context.prompt:
         return None
     tokens = tokenize(write_answer(context, budget)[0].text)
-    reason = "max_tokens" if len(tokens) > budget else "end_turn"
-    del tokens[budget:]
+    return (input_tokens, tokens) if tokens else None
+
+
+def plain_reply(plain: Plain, request: Request, ids: IdSource) -> Reply:
+    input_tokens, written = plain
+    tokens = written[: request.body["max_tokens"]]
+    reason = "max_tokens" if len(tokens) < len(written) else "end_turn"
     charged = InputUsage(input_tokens)
-    usage = Usage(charged, charged, len(tokens), 0, inference_geo(request), tier, None, None, ())
+    usage = Usage(charged, charged, len(tokens), 0, inference_geo(request), "standard", None, None, ())
     message_id = ids.salted(request.fingerprint).next("msg")
-    return Reply(message_id, model.id, [Text(tokens)], reason, None, None, None, usage) if tokens else None
+    return Reply(message_id, request.model.id, [Text(tokens)], reason, None, None, None, usage)
 
 
 def _input_tokens(request: Request) -> int:

@@ -10,10 +10,11 @@ from msgconform.mock_server.control.director import rate_limiter_for
 from msgconform.mock_server.control.request_log import gist_of
 from msgconform.mock_server.control.sessions import cache_scope
 from msgconform.mock_server.core.draft import Author, Drafter
+from msgconform.mock_server.core.plain import write_plain
 from msgconform.mock_server.core.preparation import Alteration
 from msgconform.mock_server.core.reply import Reply
 from msgconform.mock_server.endpoints.responses import json_response, stream_response
-from msgconform.mock_server.generation import generate, token_count
+from msgconform.mock_server.generation import serve, token_count
 from msgconform.mock_server.request import Json, Request
 from msgconform.mock_server.state import ENTRY, IDS, RESPONSE_HEADERS, STATE
 from msgconform.mock_server.validation import pipeline
@@ -46,15 +47,20 @@ def answer(
     revise: Callable[[Reply], Reply] | None = None,
     author: Author = Drafter,
 ) -> Reply:
-    state, rate_limiter = http.app[STATE], rate_limiter_for(http)
-    rate_limiter.admit()
-    reply = generate(
-        request, state, http[IDS], alter=alter, author=author, cache_scope=cache_scope(http.headers)
+    state, scope = http.app[STATE], cache_scope(http.headers)
+    plain = write_plain(request, state.settings.seed) if not alter and author is Drafter else None
+    reply, limits = serve(
+        request,
+        state,
+        rate_limiter_for(http),
+        http[IDS],
+        cache_scope=scope,
+        plain=plain,
+        alter=alter,
+        revise=revise,
+        author=author,
     )
-    if revise:
-        reply = revise(reply)
-    state.threads.remember(request, reply)
-    http[RESPONSE_HEADERS].update(rate_limiter.charge(reply.usage))
+    http[RESPONSE_HEADERS].update(limits)
     http[ENTRY].gist = gist_of(reply, is_stream=bool(request.body.get("stream")))
     return reply
 

@@ -9,7 +9,7 @@ import orjson
 from aiohttp import web
 
 SERVER_NAME = "msgconform-mock"
-FRAMES_PER_WRITE = 64
+ITEMS_PER_WRITE = 8
 STREAM_HEADERS = {"content-type": "text/event-stream; charset=utf-8", "cache-control": "no-cache"}
 
 
@@ -23,7 +23,7 @@ async def stream_response(http: web.Request, frames: Iterable[bytes]) -> web.Str
     # A client may hang up at any point of a stream.
     with suppress(ConnectionError):
         await response.prepare(http)
-        while len(batch := list(islice(remaining, FRAMES_PER_WRITE))) == FRAMES_PER_WRITE:
+        while len(batch := list(islice(remaining, ITEMS_PER_WRITE))) == ITEMS_PER_WRITE:
             await response.write(b"".join(batch))
             await asyncio.sleep(0)  # Lets other clients in during a long reply.
         await response.write_eof(b"".join(batch))

@@ -93,7 +93,7 @@ def _enough_of(pieces: Iterable[str], tokens: int) -> Span:
     taken, words, chars, enough_chars = [], 0, 0, tokens * MAX_TOKEN_CHARS
     for piece in pieces:
         taken.append(piece)
-        words += len(piece.split())
+        words += len(piece.split()) if "  " in piece else piece.count(" ", 0, -1)
         chars += len(piece)
         if words >= tokens or chars >= enough_chars:
             break

@@ -6,8 +6,10 @@ from contextlib import contextmanager
 
 import pytest
 
-from msgconform.mock_server import express, generation, memo, rate_limits
+from msgconform.mock_server import express, memo, rate_limits
+from msgconform.mock_server.app import create_app
 from msgconform.mock_server.clock import Clock
+from msgconform.mock_server.endpoints import messages
 from msgconform.mock_server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from msgconform.mock_server.tiny_model import (
@@ -22,7 +24,7 @@ from msgconform.mock_server.wire import sse
 from msgconform.mock_server.wire.events import delta_events
 from tests.mock.builders import CLOCK, ELABORATE, WEATHER, ask
 from tests.mock.own_mock import START
-from tests.mock.raw_clients import exchange
+from tests.mock.raw_clients import exchange, request_bytes
 
 CHAT = [
     {"role": "user", "content": "My cat is Tom."},
@@ -65,7 +67,7 @@ def transcript():
 def long_ways():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(express.Express, "recognise", lambda *_: None)
-        patch.setattr(generation, "plain_reply", lambda *_: None)
+        patch.setattr(messages, "write_plain", lambda *_: None)
         patch.setattr(memo.MEMO, "recall", lambda parts, make: list(map(make, parts)))
         patch.setattr(pipeline, "_plan", lambda operation, _: operation.checks)
         patch.setattr(sse, "_deltas", delta_events)
@@ -78,9 +80,28 @@ def test_responses_are_the_same_by_the_long_ways(monkeypatch):
         express.Express, "answer", lambda *given: answered.append(answer(*given)) or answered[-1]
     )
     short = transcript()
-    assert sum(map(bool, answered)) > len(BODIES)
+    assert sum(map(any, answered)) > len(BODIES)
     with long_ways():
         assert transcript() == short
+
+
+def test_requests_that_arrive_together_are_answered_as_if_in_turn():
+    def answers(group_size):
+        server = express.Express(create_app(MockSettings(clock=Clock(START), requests_per_minute=20)))
+        requests = []
+        for data in map(request_bytes, BODIES * 2):
+            head, start, _ = server.recognise(data)
+            requests.append((head, data[start:]))
+        groups = (requests[at : at + group_size] for at in range(0, len(requests), group_size))
+        return [
+            response and re.sub(b"Date: .*", b"", response)
+            for group in groups
+            for response in server.answer(group)
+        ]
+
+    alone = answers(1)
+    assert sum(map(bool, alone)) == 20
+    assert answers(len(alone)) == alone
 
 
 def test_the_journal_has_each_request_its_own_length_and_no_key(messages_mock):
