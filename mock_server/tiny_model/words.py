@@ -33,7 +33,7 @@ NUMBER = (
 # Case is ignored for ASCII letters only, so that whatever matches NUMBER can be looked up.
 ANY_CASE = re.IGNORECASE | re.ASCII
 QUOTED = re.compile(
-    r'"([^"\n]{1,2000})"|\u201c([^\u201d\n]{1,2000})\u201d|`([^`\n]{1,2000})`'
+    r'"([^"\n]{1,2000})"|\u201c([^\u201c\u201d\n]{1,2000})\u201d|`([^`\n]{1,2000})`'
     r"|(?<!\w)'([^'\n]{1,2000})'(?!\w)"
 )
 
