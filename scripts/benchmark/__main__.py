@@ -34,6 +34,7 @@ def main():
     names = parser.parse_args().sections or DEFAULT
     if unknown := [name for name in names if name not in SECTIONS]:
         parser.error(f"unknown section {unknown[0]!a}; the sections are {', '.join(SECTIONS)}")
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Every start would compile the package again.
     sys.stdout.reconfigure(line_buffering=True)
     processor = Path("/proc/cpuinfo").read_text().partition("model name")[2].partition("\n")[0].strip("\t :")
     print(f"{os.cpu_count()} cores of {processor}, Python {platform.python_version()}")

@@ -3,13 +3,14 @@
 import json
 import sys
 import tempfile
+from importlib.metadata import entry_points
 from pathlib import Path
 from statistics import median
 
 from tools import print_table, run
 
 TESTS = 200
-RUNS = 15
+RUNS = 25
 FIXTURE_TESTS = f"""
 import pytest
 
@@ -32,9 +33,8 @@ def pytest_sessionfinish():
 FORKED_RUNS = """
 import json, os, sys, time, pytest
 for number in range(int(sys.argv[1])):
-    for index, (autoloads, options) in enumerate(json.loads(sys.argv[2])):
+    for index, options in enumerate(json.loads(sys.argv[2])):
         if os.fork() == 0:
-            os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "" if autoloads else "1"
             started = time.perf_counter()
             code = pytest.main(["-q", *options])
             with open(f"{index}.txt", "a") as file:
@@ -42,13 +42,12 @@ for number in range(int(sys.argv[1])):
             os._exit(code)
         assert os.wait()[1] == 0
 """
+INSTALLED = {point.name for point in entry_points(group="pytest11")}
+EXTRAS = {"xdist", "xdist.looponfail", "syrupy"}
 SETUPS = {
-    "No plugin": (False, []),
-    "Our plugin": (False, ["-p", "msgconform._plugin"]),
-    "Every plugin that a plain install brings": (
-        True,
-        ["-p", "no:xdist", "-p", "no:xdist.looponfail", "-p", "no:syrupy"],
-    ),
+    "No plugin": set(),
+    "Our plugin": {"msgconform"},
+    f"The plugins of a plain install: {', '.join(sorted(INSTALLED - EXTRAS))}": INSTALLED - EXTRAS,
 }
 
 
@@ -65,7 +64,8 @@ def fixture():
 def plugin():
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "test_unrelated.py").write_text("def test_sum():\n    assert 1 + 1 == 2\n")
-        run(sys.executable, "-c", FORKED_RUNS, RUNS, json.dumps(list(SETUPS.values())), folder=folder)
+        options = [[f"-pno:{name}" for name in INSTALLED - wanted] for wanted in SETUPS.values()]
+        run(sys.executable, "-c", FORKED_RUNS, RUNS, json.dumps(options), folder=folder)
         files = (Path(folder, f"{index}.txt") for index in range(len(SETUPS)))
         fastest = [min(map(float, file.read_text().split())) * 1000 for file in files]
     rows = [[name, f"{ms:.1f}", f"{ms - fastest[0]:.1f}"] for name, ms in zip(SETUPS, fastest, strict=True)]
