@@ -33,7 +33,8 @@ AWKWARD = [
     *("", " ", "#", "\n", "\0", "\ud800", "\u0130", "\u00b2", "\U0001f600", "9" * 5000, "{", "http://["),
     *([], [[]], [None], [{}], [""], {}, {"type": []}, {"type": {}}, {"": ""}, {"$ref": "#"}),
 ]
-SHARE_OF_BYTE_MUTATIONS = 0.15
+SHARE_OF_BYTE_MUTATIONS = 0.05
+CHANGES_AT_ONCE = (1, 1, 2, 4)
 
 
 def as_input(value: Any) -> bytes:
@@ -70,6 +71,11 @@ class Mutator:
 
     def mutate(self, data: bytes, max_size: int, seed: int) -> bytes:
         dice = Random(seed)
+        for _ in range(dice.choice(CHANGES_AT_ONCE)):
+            data = self._mutate_once(data, max_size, dice)
+        return data
+
+    def _mutate_once(self, data: bytes, max_size: int, dice: Random) -> bytes:
         if dice.random() > SHARE_OF_BYTE_MUTATIONS:
             value, write = _parsed(data)
             with suppress(RecursionError, ValueError, TypeError, yaml.YAMLError):
