@@ -99,9 +99,10 @@ def update_baseline(path: Path, result: Result, ids_run: Collection[str]) -> str
     return f"Baseline written: {path}"
 
 
-def run_cases(settings: Settings, cases: Sequence[Case], open_backend: OpenBackend) -> Result:
+def run_cases(settings: Settings, cases: Sequence[Case], open_backend: OpenBackend | None = None) -> Result:
+    """`open_backend` is needed only with an upstream."""
     tally, ids_run = tally_for(settings), set()
-    listener = open_backend(settings.upstream) if settings.upstream else nullcontext()
+    listener = open_backend(settings.upstream) if open_backend and settings.upstream else nullcontext()
     with closing(Client(settings)) as client, listener as backend:
         try:
             facts, outcome = run_preflight(settings, client, backend)

@@ -6,7 +6,6 @@ from datetime import UTC, datetime
 from fnmatch import fnmatchcase
 from functools import partial
 from importlib.metadata import version
-from typing import cast
 
 from msgconform._common.text import brief
 from msgconform.harness.baseline import Baseline
@@ -145,8 +144,8 @@ class Tally:
             breaks=list(rule.breaks),
             reason=reason,
             held=self._held[rule.id],
-            findings=cast(list[Finding], self._findings[rule.id].settled()),
-            waived=cast(list[Finding], self._waived[rule.id].settled()),
+            findings=self._findings[rule.id].settled(),
+            waived=self._waived[rule.id].settled(),
         )
 
     def _status(self, rule: Rule, every_case_ran: bool) -> tuple[Status, str | None]:

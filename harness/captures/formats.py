@@ -20,7 +20,7 @@ from msgconform.harness.captures.har import read_har_entry
 from msgconform.harness.captures.http_text import HTTPRR_MARK, STATUS_LINE, read_curl_output, read_httprr
 from msgconform.harness.captures.json_lists import ListReader
 from msgconform.harness.captures.json_values import (
-    MOST_BLANK_LINES,
+    MAX_BLANK_LINES,
     Located,
     is_whole_line,
     values_by_line,
@@ -84,7 +84,7 @@ def _json_values(source: Source, line: int) -> Iterator[Located]:
     lines = iter(lambda: source.line(MAX_LINE_CHARS + 1), "")
     first, skipped = "", -1
     for skipped, first in enumerate(lines):
-        if first.strip() or len(first) > _READ_CHARS or skipped >= MOST_BLANK_LINES:
+        if first.strip() or len(first) > _READ_CHARS or skipped >= MAX_BLANK_LINES:
             break
     if is_whole_line(first):
         return values_by_line(chain([first], lines), line + skipped)

@@ -10,7 +10,7 @@ from typing import Any
 from msgconform._common.recording import MAX_LINE_CHARS, is_cut_short
 from msgconform.harness.captures.entry import Unreadable
 
-MOST_BLANK_LINES = 10_000
+MAX_BLANK_LINES = 10_000
 
 # Files that were joined together carry a byte order mark in the middle.
 _GAP = re.compile(r"[\s\ufeff]*")
@@ -50,8 +50,8 @@ def values_by_line(lines: Iterable[str], first: int) -> Iterator[Located]:
         elif text := line.rstrip():
             last_filled = number
             yield from values_in(text, number)
-        elif number - last_filled > MOST_BLANK_LINES:
-            raise Unreadable(f"over {MOST_BLANK_LINES:,} blank lines follow", last_filled)
+        elif number - last_filled > MAX_BLANK_LINES:
+            raise Unreadable(f"over {MAX_BLANK_LINES:,} blank lines follow", last_filled)
 
 
 def values_in(text: str, line: int = 1) -> Iterator[Located]:

@@ -9,9 +9,10 @@ from fnmatch import fnmatchcase
 from msgconform._common.data import load_table
 from msgconform._common.errors import MsgconformError
 from msgconform.harness.patterns import matches_any
+from msgconform.harness.rules import RULES
 from msgconform.harness.waivers import case_of
 from msgconform.harness.wire.values import Json, as_object, as_text, parse_object
-from msgconform.reports.result import Evidence, Finding
+from msgconform.reports.result import Evidence, Finding, Level
 
 
 class Effect(StrEnum):
@@ -78,7 +79,10 @@ class ClientNeeds:
         return self._effects[rule_id]
 
     def _look_up(self, rule_id: str) -> Effect:
-        """The longest pattern that matches decides, and the client's own entry comes first."""
+        """The rule says whom it harms, and the table how badly: by the longest pattern, own entry first."""
+        rule = RULES[rule_id]
+        if self.name not in rule.breaks:
+            return Effect.NONE
         for entry in self.entries:
             found = {
                 pattern: effect
@@ -88,7 +92,7 @@ class ClientNeeds:
             }
             if found:
                 return found[max(found, key=len)]
-        return Effect.NONE
+        return Effect.BREAKS if rule.level is Level.MUST else Effect.LIMITS
 
     def tells_findings_apart(self, rule_id: str) -> bool:
         return rule_id in self.fallbacks or any(matches_any(rule_id, one.rules) for one in self.leniencies)

@@ -1,21 +1,23 @@
 """The rule catalogue. Rules are listed, and failures printed, in this order of areas: causes first."""
 
 from collections.abc import Collection
-from fnmatch import fnmatchcase
 from importlib import import_module
+from pkgutil import iter_modules
 
 from msgconform.harness.exchange import Purpose
+from msgconform.harness.patterns import matches_any
 from msgconform.harness.rules.base import REGISTERED, Rule
 from msgconform.harness.seen import Seen
 from msgconform.reports.result import GATEWAY_AREAS
 
+# Only their order, which is that of the rules within an area. Other modules and areas come after.
 _MODULES = (
     *("features", "http", "framing", "order", "deltas", "message", "stop", "tools", "schema_fit", "thinking"),
     *("usage", "integrity", "comparisons", "prompt", "cache", "citations", "hosted", "timing", "errors"),
     *("refusals", "overflow", "window", "endpoints", "stored", "sdk"),
     *("forward_content", "forward_fields", "relay", "backend_failures", "flow"),
 )
-for _module in _MODULES:
+for _module in (*_MODULES, *(found.name for found in iter_modules(__path__))):
     import_module(f"{__name__}.{_module}")
 
 _AREAS = (
@@ -37,7 +39,7 @@ _SYMPTOMS = (
 
 
 def _rank(rule: Rule) -> tuple[bool, int]:
-    return any(fnmatchcase(rule.id, pattern) for pattern in _SYMPTOMS), _AREAS.index(rule.area)
+    return matches_any(rule.id, _SYMPTOMS), (*_AREAS, rule.area).index(rule.area)
 
 
 RULES: dict[str, Rule] = {rule.id: rule for rule in sorted(REGISTERED.values(), key=_rank)}

@@ -14,6 +14,7 @@ from msgconform.harness.readiness.clients import CLIENTS, Effect, client_named
 from msgconform.harness.rules import RULES
 from msgconform.mock_server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
+from msgconform.reports.result import Level
 from msgconform.reports.wording import verdict
 from tests.harness.judging import result_of, rule_named, run
 from tests.harness.servers import MODEL, error, relay, serving
@@ -58,6 +59,14 @@ def test_a_rule_names_the_clients_that_the_table_says_it_harms(client):
     harmful = {rule_id for rule_id in RULES if client.effect_of(rule_id) is not Effect.NONE}
     named = {rule.id for rule in RULES.values() if client.name in rule.breaks}
     assert harmful == named, "make the rule's `breaks` and fixtures/clients.json agree"
+
+
+@pytest.mark.parametrize(("level", "effect"), [(Level.MUST, Effect.BREAKS), (Level.SHOULD, Effect.LIMITS)])
+def test_a_new_rule_needs_no_entry_in_the_table(level, effect, monkeypatch):
+    harmed, other = (replace(client_named(name)) for name in ("claude-code", "python-sdk"))
+    new = replace(RULES["http.utf8"], id="novel.thing", level=level, breaks=(harmed.name,))
+    monkeypatch.setitem(RULES, new.id, new)
+    assert (harmed.effect_of(new.id), other.effect_of(new.id)) == (effect, Effect.NONE)
 
 
 @each_client
