@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from msgconform.harness.exchange import Standing
+from msgconform.harness.exchange import Breakage, Standing
 from msgconform.harness.rules.base import (
     ALL_CLIENTS,
     HELD,
@@ -35,7 +35,10 @@ def is_allowed_refusal(seen: Seen) -> bool:
 def _accepts(feature: str, seen: Seen) -> Verdicts:
     if seen.probe.feature != feature or seen.exchange.was_retried:
         return
-    if seen.is_accepted:
+    if seen.ok and (fault := seen.exchange.fault) and fault.kind is Breakage.GAVE_UP:
+        # An error could still have followed the status.
+        yield Undecided(fault.detail)
+    elif seen.is_accepted:
         yield HELD
     elif not seen.was_taken:
         yield Undecided(f"the server did not take the request ({seen.outcome})")

@@ -62,6 +62,14 @@ def test_a_target_that_turns_after_the_preflight_is_not_blamed_for_a_feature(moc
     assert (with_status(result, "fail"), result.exit_code) == (set(), 2)
 
 
+def test_a_reply_that_we_gave_up_on_proves_no_feature(mock_url):
+    def endless_streams(call, _):
+        return WAYS["endless-line"].pieces() if call.json.get("stream") else relayed(call, mock_url)
+
+    with serving_raw(endless_streams) as url:
+        assert "accepts.streaming" in with_status(run(url), "inconclusive")
+
+
 def test_a_target_that_garbles_only_some_requests_is_judged_to_the_end(mock_url):
     controls = []
 
