@@ -29,6 +29,7 @@ from msgconform.mock_server.state import STATE
 from msgconform.mock_server.validation import pipeline
 from msgconform.mock_server.validation.headers import Protocol, account_headers, protocol_of
 from msgconform.mock_server.validation.json_text import parse_json_object
+from msgconform.mock_server.validation.repeats import REPEATS
 from msgconform.mock_server.wire.message import message_json
 from msgconform.mock_server.wire.sse import reply_frames
 from msgconform.mock_server.workers import MAX_LIGHT_BYTES, step_together
@@ -101,7 +102,8 @@ class Express:
 
     def _steps(self, head: Head, body: bytes) -> Iterator[bytes | None]:
         state, started = self._state, time.monotonic()
-        parsed = parse_json_object(body)
+        # Unknown keys are deleted where they stand, so a body that may have some shares nothing.
+        parsed = parse_json_object(body) if head.protocol.tolerates_unknown_keys else REPEATS.parse(body)
         # Whether a thread can be continued depends on the requests just before.
         if "thread" in parsed or not self._director.is_idle:
             return

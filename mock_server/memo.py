@@ -6,7 +6,7 @@ Only pure functions of the part are noted, so a note changes how long a reply ta
 from collections.abc import Callable
 from itertools import compress, count, repeat
 from operator import is_
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import orjson
 
@@ -31,6 +31,19 @@ class Notes(dict[object, Any]):
         return self[work_out]  # type: ignore[no-any-return]
 
 
+class Shared(NamedTuple):
+    """A part that is one object in many requests, and so is known by its identity."""
+
+    part: object
+    text: bytes
+    fits: set[str]
+    """The request schemas in which it has passed."""
+
+
+SHARED: dict[int, Shared] = {}
+"""By `id`. Filled and emptied by `validation.repeats`."""
+
+
 class Memo:
     """Starts afresh when it is full. That needs no lock, and no bookkeeping when a part is found."""
 
@@ -39,8 +52,14 @@ class Memo:
         self.size = 0
 
     def recall(self, parts: list[V], make: Callable[[V], T]) -> list[T]:
-        """For each part, what was made of an equal one, or else what `make` gives now."""
-        found: list[Any] = list(map(self._known.get, map(orjson.dumps, parts)))
+        """For each part, what was made of an equal one, or else what `make` gives now.
+
+        There is one `make` for each type of JSON value: for objects, for lists and for strings.
+        """
+        shared = zip(parts, map(SHARED.get, map(id, parts)), strict=True)
+        found: list[Any] = [
+            self._known.get(same.text if same else orjson.dumps(part)) for part, same in shared
+        ]
         for index in compress(count(), map(is_, found, repeat(None))):
             found[index] = made = make(parts[index])
             text = orjson.dumps(parts[index])

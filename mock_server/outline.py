@@ -70,7 +70,7 @@ class Outline:
         self.tool_notes = tool_notes or (notes_on(tools) if tools else Notes())
         self.subjects = frozenset(body).union(
             *set(map(_SUBJECTS, self.said)),
-            self.tool_notes.get_or_make(tool_subjects, tools) if tools else (),
+            self.tool_notes.get_or_make(_tool_subjects, tools) if tools else (),
             _block_subjects(system) if isinstance(system, list) else (),
         )
         """Code about anything else need not search the body.
@@ -88,7 +88,12 @@ def is_custom(tool: Json) -> bool:
     return tool.get("type") in (None, "custom")
 
 
-def tool_subjects(tools: list[Json]) -> set[str]:
+def inner_blocks(holder: Json) -> list[Json]:
+    """Of one of `HOLD_BLOCKS`."""
+    return as_blocks((holder["source"] if holder["type"] == "document" else holder).get("content"))
+
+
+def _tool_subjects(tools: list[Json]) -> set[str]:
     types = {tool["type"] for tool in tools if not is_custom(tool)}
     return types.union(*tools, [BUILT_IN_TOOL] if types else ())
 
@@ -103,8 +108,7 @@ def _block_subjects(blocks: list[Json]) -> set[str]:
         subjects.update(block)
         subjects.add(kind := block["type"])
         if kind in HOLD_BLOCKS:
-            inner = (block["source"] if kind == "document" else block).get("content")
-            subjects.update(_block_subjects(inner) if isinstance(inner, list) else ())
+            subjects.update(_block_subjects(inner_blocks(block)))
         if kind in SERVER_CALLS or kind.endswith("_tool_result"):
             subjects.add(SERVER_BLOCK)
     return subjects

@@ -2,17 +2,18 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import InitVar, dataclass, replace
+from hashlib import blake2b
 from itertools import chain, compress, count, groupby
 from operator import attrgetter
 from typing import Any
 
+from msgconform.mock_server.canonical import DIGEST_BYTES, canonical_text
 from msgconform.mock_server.canonical import as_blocks as as_blocks
-from msgconform.mock_server.canonical import canonical_text, hashed
 from msgconform.mock_server.catalog import Model
 from msgconform.mock_server.lazy import lazy
 from msgconform.mock_server.memo import Notes, notes_on
+from msgconform.mock_server.outline import HOLD_BLOCKS, SYSTEM_MESSAGE, Outline, inner_blocks
 from msgconform.mock_server.outline import SERVER_CALLS as SERVER_CALLS
-from msgconform.mock_server.outline import SYSTEM_MESSAGE, Outline
 from msgconform.mock_server.outline import is_custom as is_custom
 
 Json = dict[str, Any]
@@ -28,10 +29,8 @@ def nested_blocks(blocks: Iterable[Json]) -> Iterator[Json]:
     """Each block, followed by those inside it."""
     for block in blocks:
         yield block
-        if block["type"] in ("tool_result", "search_result", "mcp_tool_result"):
-            yield from nested_blocks(as_blocks(block.get("content")))
-        elif block["type"] == "document" and block["source"]["type"] == "content":
-            yield from nested_blocks(as_blocks(block["source"]["content"]))
+        if block["type"] in HOLD_BLOCKS:
+            yield from nested_blocks(inner_blocks(block))
 
 
 def allows_citations(block: Json) -> bool:
@@ -157,8 +156,16 @@ class Request:
                 for role, run in spoken
             ]
         system = self.system_blocks
-        told = self.system_notes.get_or_make(canonical_text, system) if system else b"[]"
-        return hashed(b"[%b,[%b]]" % (told, b",".join(turns)))
+        digest = (self.system_notes.get_or_make(_begun_digest, system) if system else NO_SYSTEM).copy()
+        digest.update(b"%b]]" % b",".join(turns))
+        return digest.digest()
+
+
+def _begun_digest(system: list[Json]) -> blake2b:
+    return blake2b(b"[%b,[" % canonical_text(system), digest_size=DIGEST_BYTES)
+
+
+NO_SYSTEM = _begun_digest([])
 
 
 def _single_turns(messages: list[Json]) -> list[Turn]:

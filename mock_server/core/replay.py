@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from hashlib import blake2b
 
-from msgconform.mock_server.canonical import canonical_text, hashed
+from msgconform.mock_server.canonical import DIGEST_BYTES, canonical_text, hashed
 from msgconform.mock_server.core.attribution import has_attribution
 from msgconform.mock_server.core.compaction import check_summary
 from msgconform.mock_server.core.thinking_seals import SEALED_FIELD, Binding, read_seal
@@ -99,9 +100,10 @@ def _mismatch_behaviour(request: Request) -> str:
 
 def _follow_bindings(request: Request, behaviour: str) -> tuple[Binding, dict[Place, str]]:
     """Walks the conversation. Gives the binding at its end, and the blocks that do not belong."""
-    tools = request.tool_notes.get_or_make(_loaded_tools_text, request.tools)
+    digest = request.tool_notes.get_or_make(_begun_digest, request.tools).copy()
     system = as_blocks(request.body.get("system"))[has_attribution(request) :]
-    prefix = hashed(b"[%b,%b]" % (tools, canonical_text(system)))
+    digest.update(canonical_text(system) + b"]")
+    prefix = digest.digest()
     binding, follows_thinking, unbound = Binding(prefix), False, {}
     for index, message in enumerate(request.body["messages"]):
         digests = _block_digests(request.said[index])
@@ -119,8 +121,9 @@ def _follow_bindings(request: Request, behaviour: str) -> tuple[Binding, dict[Pl
     return binding, unbound
 
 
-def _loaded_tools_text(tools: list[Json]) -> bytes:
-    return canonical_text([tool for tool in tools if not tool.get("defer_loading")])
+def _begun_digest(tools: list[Json]) -> blake2b:
+    loaded = [tool for tool in tools if not tool.get("defer_loading")]
+    return blake2b(b"[%b," % canonical_text(loaded), digest_size=DIGEST_BYTES)
 
 
 def _block_digests(said: Said) -> list[bytes]:

@@ -1,11 +1,11 @@
 """What the model attends to in a request. Every part is bounded, however large the request."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice
 
 from msgconform.mock_server.lazy import lazy
-from msgconform.mock_server.request import CALLS, SERVER_CALLS, Json, Request, Turn, is_result, nested_blocks
+from msgconform.mock_server.outline import HOLD_BLOCKS, inner_blocks
+from msgconform.mock_server.request import CALLS, SERVER_CALLS, Json, Request, Turn, is_result
 from msgconform.mock_server.tiny_model.dice import Dice
 from msgconform.mock_server.tiny_model.filling.work import Work
 from msgconform.mock_server.tiny_model.results import Result, read_result
@@ -68,8 +68,12 @@ class Context:
 
     def background(self) -> str:
         """Everything else that the model was told, latest first. Documents are among the sources."""
-        told = (text for turn in reversed(self.turns) for text in _texts(turn.blocks))
-        others = islice((text for text in told if text != self.prompt), MAX_BACKGROUND_TEXTS)
+        others: list[str] = []
+        for turn in reversed(self.turns):
+            others += filter(self.prompt.__ne__, _texts(turn.blocks))
+            if len(others) >= MAX_BACKGROUND_TEXTS:
+                del others[MAX_BACKGROUND_TEXTS:]
+                break
         return clip("\n".join([*others, self.system]), MAX_BACKGROUND_CHARS)
 
 
@@ -112,9 +116,13 @@ def _loop_start(turns: Sequence[Turn]) -> int:
     return -1
 
 
-def _texts(blocks: list[Json]) -> Iterator[str]:
-    for block in nested_blocks(blocks):
-        if block["type"] == "text":
-            yield block["text"]
-        elif block["type"] == "compaction":
-            yield block.get("content") or ""
+def _texts(blocks: list[Json]) -> list[str]:
+    texts = []
+    for block in blocks:
+        if (kind := block["type"]) == "text":
+            texts.append(block["text"])
+        elif kind == "compaction":
+            texts.append(block.get("content") or "")
+        elif kind in HOLD_BLOCKS:
+            texts += _texts(inner_blocks(block))
+    return texts

@@ -1,9 +1,12 @@
 """Answers a question with the sentence of the context that fits it best."""
 
 import re
-from itertools import repeat
+from collections import Counter
+from itertools import compress, count, repeat
 from operator import contains
 
+from msgconform.mock_server.lazy import lazy
+from msgconform.mock_server.memo import MEMO
 from msgconform.mock_server.tiny_model.context import Context
 from msgconform.mock_server.tiny_model.words import ANY_CASE, keywords
 
@@ -15,19 +18,37 @@ MAX_CLUES = 32
 """With more, the bound would cost more than the score."""
 
 
+class _Told:
+    """A text, as sentences in which to search."""
+
+    def __init__(self, text: str) -> None:
+        self.sentences = _sentences(text)
+        self._whole = text.casefold()
+
+    @lazy
+    def _folded(self) -> list[str]:
+        return list(map(str.casefold, self.sentences))
+
+    def candidates(self, stems: set[str]) -> list[tuple[str, int]]:
+        """Each with a bound on how many of the stems it has. A stem begins its word, so a search finds it."""
+        if len(stems) > MAX_CLUES:
+            return [(sentence, len(stems)) for sentence in self.sentences]
+        found: list[int] = []
+        for clue in filter(self._whole.__contains__, map(str.casefold, stems)):
+            found += compress(count(), map(contains, self._folded, repeat(clue)))
+        return [(self.sentences[index], hits) for index, hits in Counter(sorted(found)).items()]
+
+
 def recall(context: Context) -> str | None:
     sentences = _sentences(context.prompt)
     questions = list(filter(_is_question, sentences))
     if not (asked := questions and keywords(" ".join(questions))):
         return None
-    background = context.background()
-    told = background.casefold()
-    # A stem is the start of a word, so searching for it gives a quick upper bound on a score.
-    clues = [stem.casefold() for stem in asked]
-    if any(map(told.__contains__, clues)):
-        sentences += _sentences(background)
+    candidates = _Told(context.prompt).candidates(asked) if len(questions) < len(sentences) else []
+    if background := context.background():
+        candidates += MEMO.recall([background], _Told)[0].candidates(asked)
     best, best_score = None, 0
-    for candidate, bound in zip(sentences, _clues_in_each(sentences, clues), strict=True):
+    for candidate, bound in candidates:
         if bound > best_score and len(candidate) <= MAX_SENTENCE_CHARS and not _is_question(candidate):
             known = keywords(candidate)
             # A sentence that only echoes the question answers nothing.
@@ -47,10 +68,3 @@ def _sentences(text: str) -> list[str]:
 
 def _is_question(sentence: str) -> bool:
     return sentence.endswith("?") or QUESTION_WORD.match(sentence) is not None
-
-
-def _clues_in_each(sentences: list[str], clues: list[str]) -> list[int]:
-    if len(clues) > MAX_CLUES:
-        return [len(clues)] * len(sentences)
-    folded = list(map(str.casefold, sentences))
-    return list(map(sum, zip(*(map(contains, folded, repeat(clue)) for clue in clues), strict=True)))

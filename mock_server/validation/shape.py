@@ -7,7 +7,7 @@ from typing import Any
 import jsonschema_rs
 
 from msgconform.mock_server.errors import ApiError
-from msgconform.mock_server.memo import Notes, notes_on
+from msgconform.mock_server.memo import SHARED, Notes, notes_on
 from msgconform.mock_server.request import Json
 from msgconform.mock_server.validation.schema_set import resolve, validator
 from msgconform.mock_server.validation.violation import locate
@@ -20,14 +20,20 @@ FEW_BLOCKS = 10
 def check_shape(body: Json, schema_name: str, *, closed: bool) -> Notes | None:
     """Unless `closed`, unknown keys are deleted, not refused, so that nothing unchecked is read later.
 
-    Gives the notes on the tools, if it has them. A list of tools that has fitted this schema still does.
+    Gives the notes on the tools, if it has them. Tools or messages that have fitted this schema still do.
     """
     notes = notes_on(body["tools"]) if body.get("tools") else None
-    if validator(schema_name, closed=True).is_valid(
-        {**body, "tools": []} if notes and schema_name in notes else body
-    ):
+    unproven = {**body, "tools": []} if notes and schema_name in notes else body
+    messages = body.get("messages")
+    # These come as one run at the start, so the last stands for all.
+    old = list(filter(None, map(SHARED.get, map(id, messages)))) if SHARED and type(messages) is list else []
+    if old and schema_name in old[-1].fits:
+        unproven = {**unproven, "messages": body["messages"][len(old) - 1 :]}
+    if validator(schema_name, closed=True).is_valid(unproven):
         if notes is not None:
             notes[schema_name] = True
+        if old:
+            old[-1].fits.add(schema_name)
         return notes
     if closed or not validator(schema_name, closed=False).is_valid(body):
         raise ApiError(_first_fault(body, schema_name, closed))

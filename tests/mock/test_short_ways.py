@@ -1,5 +1,6 @@
 """Every short way that the mock takes for speed gives what the long way does."""
 
+import json
 import random
 import re
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ from msgconform.mock_server import express, memo, rate_limits
 from msgconform.mock_server.app import create_app
 from msgconform.mock_server.clock import Clock
 from msgconform.mock_server.endpoints import messages
+from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from msgconform.mock_server.tiny_model import (
@@ -20,6 +22,8 @@ from msgconform.mock_server.tiny_model.tokenizer import TOKEN, count_tokens, tok
 from msgconform.mock_server.tiny_model.triggers import IN_EVERY_TRIGGER, Trigger
 from msgconform.mock_server.validation import pipeline
 from msgconform.mock_server.validation.headers import KNOWN_BETAS
+from msgconform.mock_server.validation.json_text import parse_json_object
+from msgconform.mock_server.validation.repeats import Repeats
 from msgconform.mock_server.wire import sse
 from msgconform.mock_server.wire.events import delta_events
 from tests.mock.builders import CLOCK, ELABORATE, WEATHER, ask
@@ -102,6 +106,47 @@ def test_requests_that_arrive_together_are_answered_as_if_in_turn():
     alone = answers(1)
     assert sum(map(bool, alone)) == 20
     assert answers(len(alone)) == alone
+
+
+HISTORY = [{"role": role, "content": f"\u00e9 {LONG[:600]}"} for role in ("user", "assistant")]
+REPEATING = json.dumps(
+    ask(messages=HISTORY + CHAT, system=LONG[:600], tools=[WEATHER] * 5), ensure_ascii=False
+)
+
+
+@pytest.mark.parametrize(
+    "later",
+    [
+        REPEATING,
+        REPEATING.replace("Tom", "Tim"),
+        REPEATING.replace('"assistant"', '"user"', 1),
+        f'{{"inside": {REPEATING}}}',
+        f'{{"inside": [{REPEATING}], "messages": [], "tools": 1}}',
+        REPEATING[:-1] + ', "tools": [], "messages": 1}',
+        REPEATING[:-1],
+        REPEATING.replace('"tools"', '"x": "\\"tools"'),
+    ],
+    ids=["same", "new end", "new middle", "nested", "shadowed", "overridden", "cut short", "in a string"],
+)
+def test_a_body_with_repeated_parts_parses_as_it_would_alone(later):
+    def outcome(parse):
+        try:
+            return json.dumps(parse(later.encode()))
+        except ApiError as error:
+            return error.message
+
+    parser = Repeats()
+    _, second, third = (parser.parse(REPEATING.encode()) for _ in range(3))
+    assert second["tools"] is third["tools"] and second["messages"][0] is third["messages"][0]
+    assert outcome(parser.parse) == outcome(parser.parse) == outcome(parse_json_object)
+
+
+def test_a_new_message_after_a_repeated_history_is_still_validated(url):
+    statuses = [
+        exchange(url, ask(messages=[*HISTORY, {"role": role, "content": "Hi"}]))[0]
+        for role in ["user"] * 3 + ["robot"]
+    ]
+    assert statuses == [200, 200, 200, 400]
 
 
 def test_the_journal_has_each_request_its_own_length_and_no_key(messages_mock):
