@@ -1,6 +1,7 @@
 """What a dialect does at each stage of one exchange."""
 
 import math
+from collections.abc import Iterable, Iterator
 from copy import deepcopy
 from dataclasses import replace
 from typing import Any
@@ -73,13 +74,13 @@ class DialectExchange:
         message.clear()
         message.update(edited | self._extensions)
 
-    def events(self, events: list[Json]) -> list[Json]:
-        return [
+    def events(self, events: Iterable[Json]) -> Iterator[Json]:
+        return (
             self._edited(event["type"], event)
             | (self._extensions if event["type"] == "message_delta" else {})
             for event in events
             if self._dialect.signatures or event.get("delta", {}).get("type") != "signature_delta"
-        ]
+        )
 
     def error(self, envelope: Json) -> Json:
         return self._edited("error", envelope)

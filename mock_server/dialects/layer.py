@@ -30,14 +30,8 @@ _STAGES = Fault(
     count=lambda request: _EXCHANGE.get().count(request),
     generated=lambda reply, request: _EXCHANGE.get().generated(reply, request),
     reply=lambda reply, request: _EXCHANGE.get().reply(reply, request),
-)
-_EDITS = Fault(
-    "dialect-edits",
-    "Any reply",
-    "Fields are changed or left out, as a product documents",
-    is_last=True,
-    message=lambda message: _EXCHANGE.get().message(message),
-    events=lambda events: _EXCHANGE.get().events(events),
+    sent_message=lambda message: _EXCHANGE.get().message(message),
+    sent_events=lambda events: _EXCHANGE.get().events(events),
 )
 
 
@@ -51,7 +45,7 @@ def add_dialect(app: web.Application, settings: MockSettings) -> tuple[Fault, ..
     layer = DialectLayer(dialect, settings.api_key)
     # Outside the error envelope, which it edits, and inside the journal.
     app.middlewares.insert(1, layer.intercept)
-    return (_STAGES if dialect.rate_limits else replace(_STAGES, headers=_drop_rate_limit_headers), _EDITS)
+    return (_STAGES if dialect.rate_limits else replace(_STAGES, headers=_drop_rate_limit_headers),)
 
 
 def _dialect_of(settings: MockSettings) -> Dialect | None:

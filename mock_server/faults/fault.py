@@ -40,9 +40,10 @@ class Fault:
     message: Callable[[Json], None] | None = None
     """Edits an unstreamed reply."""
     events: Callable[[Events], Events] | None = None
+    sent_message: Callable[[Json], None] | None = None
+    sent_events: Callable[[Iterable[Json]], Iterable[Json]] | None = None
+    """These two are a dialect's: it may remove fields that a fault counts on."""
     frames: Callable[[Frames], Frames] | None = None
     headers: Callable[[web.Request, web.StreamResponse], None] | None = None
     needs_pace: bool = False
     """It would not show in a reply that takes no time."""
-    is_last: bool = False
-    """It may remove fields that the other faults count on."""

@@ -38,8 +38,8 @@ OTHER_ENDPOINTS: dict[object, str] = {
 }
 
 T = TypeVar("T")
-VisitingStage = Literal["gate", "body", "check", "message", "headers"]
-AlteringStage = Literal["prompt", "count", "error", "generated", "reply", "events", "frames"]
+VisitingStage = Literal["gate", "body", "check", "message", "sent_message", "headers"]
+AlteringStage = Literal["prompt", "count", "error", "generated", "reply", "events", "sent_events", "frames"]
 
 
 def add_fault_layer(app: web.Application, settings: MockSettings, dialect_stages: Sequence[Fault]) -> None:
@@ -54,7 +54,7 @@ def _is_cued(http: web.Request) -> bool:
 
 class FaultLayer:
     def __init__(self, faults: Sequence[Fault], tokens_per_second: float | None) -> None:
-        self._faults = sorted(faults, key=lambda fault: fault.is_last)
+        self._faults = faults
         implied = IMPLIED_TOKENS_PER_SECOND if any(fault.needs_pace for fault in faults) else None
         self._pace = tokens_per_second or implied
 
@@ -126,13 +126,14 @@ class FaultLayer:
         message = message_json(reply)
         if not request.body.get("stream"):
             self._visit("message", message)
+            self._visit("sent_message", message)
             return partial(self._send_message, http, step, message, reply.usage.output_tokens)
         http[ENTRY].keep_reply(orjson.dumps(message))
         events = stream_events(reply)
         timed = pacing.with_pauses(events, reply.blocks, self._pace) if self._pace else events
         # Unless a fault needs them all, events are made as they are sent, and a slow reader holds few.
         edited = self._alter("events", list(timed)) if any(fault.events for fault in self._faults) else timed
-        frames = pacing.frames_and_pauses(edited, padding_seed=reply.id)
+        frames = pacing.frames_and_pauses(self._alter("sent_events", edited), padding_seed=reply.id)
         return partial(self._send_stream, http, step, self._alter("frames", frames))
 
     async def _send_message(
