@@ -54,7 +54,6 @@ async def with_body(http: web.Request, max_bytes: int, work: Callable[[bytes], R
     if (http.content_length or 0) > max_bytes:
         raise too_large(max_bytes)
     state, content = http.app[STATE], http.content
-    encoding = http.headers.get("content-encoding", "").lower()
     held = 0
     try:
         raw = await _next_piece(http)
@@ -71,7 +70,7 @@ async def with_body(http: web.Request, max_bytes: int, work: Callable[[bytes], R
             raw = gathered.getvalue()
         if len(raw) > max_bytes:
             raise too_large(max_bytes)
-        return await state.workers.run(_decode_and_work, raw, encoding, max_bytes, work)
+        return await state.workers.run(_decode_and_work, http, raw, max_bytes, work)
     finally:
         state.held_body_bytes -= held
 
@@ -110,8 +109,14 @@ async def _next_piece(http: web.Request) -> bytes:
         raise refusal from error
 
 
-def _decode_and_work(raw: bytes, encoding: str, max_bytes: int, work: Callable[[bytes], Result]) -> Result:
+def _decode_and_work(
+    http: web.Request, raw: bytes, max_bytes: int, work: Callable[[bytes], Result]
+) -> Result:
     expect_bytes(len(raw))
+    # Or else a flood from clients that have left would keep a thread from those that wait.
+    if http.transport is None:
+        raise ConnectionResetError
+    encoding = http.headers.get("content-encoding", "").lower()
     return work(_decoded(raw, encoding, max_bytes) if raw and encoding in DECODERS else raw)
 
 

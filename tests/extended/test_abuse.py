@@ -3,6 +3,7 @@
 import gzip
 import json
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import orjson
 import pytest
@@ -10,7 +11,7 @@ import pytest
 from msgconform.mock_server.faults import FAULTS
 from tests.mock import hostile_media as media
 from tests.mock import hostile_schemas
-from tests.mock.abuse_rig import BATCHES, COUNT, FILES, MESSAGES, ROOMY_MODEL, refusal, victim
+from tests.mock.abuse_rig import BATCHES, COUNT, FILES, MESSAGES, ROOMY_MODEL, raw_request, refusal, victim
 from tests.mock.builders import WEB_SEARCH, ask, assistant, call, chat, result, text, tool, user
 from tests.mock.hostile_bodies import COMPRESSORS, FILE_HEAD, FORM, MALFORMED, MEGABYTE, bomb
 from tests.mock.hostile_schemas import TREE, forced
@@ -57,6 +58,13 @@ def test_compressed_streams_with_nothing_in_them(mock):
 def test_a_chunked_body_beyond_the_limit(mock):
     chunks = (b" " * MEGABYTE for _ in range(140))
     assert mock.post(chunks, megabytes=200).status_code == 413
+
+
+def test_a_body_in_chunks_of_one_byte(mock):
+    body = orjson.dumps(ask()) + b" " * 100_000
+    with mock.watched(), raw_request(mock.http, MESSAGES, transfer_encoding="chunked") as raw:
+        raw.sendall(b"".join(b"1\r\n%c\r\n" % byte for byte in body) + b"0\r\n\r\n")
+        assert raw.recv(12) == b"HTTP/1.1 200"
 
 
 @pytest.mark.parametrize(("path", "values"), [(MESSAGES, 2_000_000), (BATCHES, 5_000_000)])
@@ -114,6 +122,18 @@ def test_many_explosive_tools_share_one_budget(mock):
     tools = [{"name": name, "input_schema": TREE} for name in names]
     reply = mock.post(ask(f"Call {' '.join(names)}", tools=tools, max_tokens=9000)).json()
     assert [block["name"] for block in reply["content"][1:]] == names
+
+
+def test_heavy_requests_are_dropped_once_their_clients_have_left(mock):
+    body = orjson.dumps(forced(TREE))
+    with mock.mock.within(megabytes=60, seconds=5):
+        with ExitStack() as clients:
+            for _ in range(30):
+                clients.enter_context(raw_request(mock.http, MESSAGES, content_length=len(body))).sendall(
+                    body
+                )
+            assert mock.http.post(MESSAGES, json=ask()).is_success
+        assert mock.http.post(MESSAGES, content=body).is_success
 
 
 def test_an_explosive_output_format_is_refused(mock):

@@ -1,5 +1,6 @@
 """Sends a hostile request to a mock in a process of its own, under caps and with another client watching."""
 
+import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -63,6 +64,15 @@ def victim(*options):
     ):
         http.post(MESSAGES, json=ask(model=MODEL))
         yield Victim(mock, http)
+
+
+def raw_request(http, path, **headers):
+    """A connection on which the head of a request has been sent."""
+    head = {**http.headers, "host": "mock", **{name.replace("_", "-"): one for name, one in headers.items()}}
+    lines = "".join(f"{name}: {value}\r\n" for name, value in head.items())
+    connection = socket.create_connection(("127.0.0.1", http.base_url.port), 60)
+    connection.sendall(f"POST {path} HTTP/1.1\r\n{lines}\r\n".encode())
+    return connection
 
 
 def refusal(response):

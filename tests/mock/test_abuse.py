@@ -7,7 +7,7 @@ import pytest
 
 from msgconform.mock_server.validation import body as receiving
 from tests.mock import hostile_schemas
-from tests.mock.abuse_rig import BATCHES, COUNT, FILES, MESSAGES, refusal, victim
+from tests.mock.abuse_rig import BATCHES, COUNT, FILES, MESSAGES, raw_request, refusal, victim
 from tests.mock.builders import ask, tool
 from tests.mock.hostile_bodies import COMPRESSORS, FILE_HEAD, FORM, MALFORMED, bomb
 from tests.mock.hostile_schemas import forced, holding
@@ -36,7 +36,7 @@ def test_a_huge_number_is_refused_by_its_field(mock, number):
 
 @pytest.mark.parametrize(("path", "megabytes"), [(MESSAGES, 128), (BATCHES, 256), (FILES, 500)])
 def test_a_body_that_is_declared_too_large_is_not_waited_for(mock, path, megabytes):
-    with mock.watched(), raw_request(mock.http, path, megabytes * 2**20 + 1) as raw:
+    with mock.watched(), raw_request(mock.http, path, content_length=megabytes * 2**20 + 1, **FORM) as raw:
         assert raw.recv(12) == b"HTTP/1.1 413"
 
 
@@ -75,7 +75,7 @@ def test_large_bodies_share_a_budget_while_they_arrive(monkeypatch):
     monkeypatch.setattr(receiving, "MAX_HELD_BYTES", 2**20)
     large = orjson.dumps(ask()) + b" " * 900_000
     with own_mock() as own:
-        with raw_request(own.http, MESSAGES, 2**21) as slow:
+        with raw_request(own.http, MESSAGES, content_length=2**21) as slow:
             slow.sendall(large)
             # A round trip for each piece in which the mock may read it.
             assert all(own.http.get("/_mock/health").is_success for _ in range(30))
@@ -90,15 +90,6 @@ def status_comes(http, content, status):
         if (response := http.post(MESSAGES, content=content)).status_code == status:
             return response
     pytest.fail(f"never {status}")
-
-
-def raw_request(http, path, length):
-    """A connection on which the head of a request has been sent."""
-    head = {**http.headers, **FORM, "host": "mock", "content-length": length}
-    lines = "".join(f"{name}: {value}\r\n" for name, value in head.items())
-    connection = socket.create_connection(("127.0.0.1", http.base_url.port), 60)
-    connection.sendall(f"POST {path} HTTP/1.1\r\n{lines}\r\n".encode())
-    return connection
 
 
 def test_no_address_in_a_request_is_fetched(mock):
