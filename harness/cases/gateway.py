@@ -21,6 +21,7 @@ from msgconform.harness.rules.relay import ADVICE_HEADERS
 from msgconform.harness.seen import Seen
 from msgconform.harness.wire.values import Json
 
+_MOST_CHAT_TOOLS = 128
 _NEXT_YEAR = {"added_next_year": {"level": 2}}
 _FOR_AN_HOUR = {"cache_control": {"type": "ephemeral", "ttl": "1h"}}
 
@@ -73,7 +74,7 @@ def forward_conversation(prober: Prober) -> None:
     messages = [
         user([text(fresh("the first question.")), text("Its second block.")]),
         assistant([text("The first answer."), text("Its second block, too.")]),
-        user('  Indented,\n\nand "quoted" \\ <b>&amp;</b> café 港 🚢.'),
+        user(f"  {replies.AWKWARD}\n"),
         assistant([text("Let me look."), first, second]),
         user([*results, text("Which is warmer?")]),
     ]
@@ -89,6 +90,38 @@ def forward_tool_loop(prober: Prober) -> None:
     for thoughts in ([thought], [thought | {"thinking": ""}, redacted]):
         loop = _tool_loop([*thoughts, parts.call()], [parts.result()])
         _forward(prober, "forward.thinking-history", thinking=parts.THINKING, **loop)
+
+
+@case(GATEWAY_AREA)
+def forward_long_session(prober: Prober) -> None:
+    """What gateways trim to save tokens: old turns, old images and thinking, and long results."""
+    asked = user(fresh("what is the weather?"))
+    turns = [
+        turn for day in range(60) for turn in (assistant(f"Day {day} is logged."), user(f"Now day {day}."))
+    ]
+    _forward(prober, "forward.text", messages=[asked, *turns])
+    log = " ".join(f"Reading {number} is calm." for number in range(2000))
+    _forward(prober, "forward.tool-results", **_tool_loop([parts.call()], [parts.result(log)]))
+    _forward(prober, "forward.images", messages=[user([parts.image(), text(fresh("see this."))]), *turns[:4]])
+    thought = replies.thought()["content"]
+    earlier = assistant([*thought, text("It is calm today.")])
+    _forward(
+        prober, "forward.thinking-history", messages=[asked, earlier, *turns[1:4]], thinking=parts.THINKING
+    )
+
+
+@case(GATEWAY_AREA, "forward.tool-schemas")
+def forward_tools(prober: Prober) -> None:
+    # A gateway that cleans schemas may take these names for keywords.
+    names = ("title", "description", "default", "format", "type", "properties", "cache_control")
+    schema = {"type": "object", "properties": {name: {"type": "string"} for name in names}}
+    _forward(prober, "forward.tool-schemas", tools=[WEATHER | {"input_schema": schema}])
+    most = _MOST_CHAT_TOOLS + (prober.facts.backend_api == Api.MESSAGES)
+    _forward(
+        prober,
+        "forward.tools",
+        tools=[{"name": f"tool_{number}", "input_schema": {"type": "object"}} for number in range(most)],
+    )
 
 
 @case(GATEWAY_AREA, "forward.system-role")

@@ -5,7 +5,7 @@ from functools import partial
 
 from msgconform.harness.cases.base import GATEWAY_AREA, REGISTERED, Case, case
 from msgconform.harness.cases.gateway import booking, stage
-from msgconform.harness.cases.parts import streamed
+from msgconform.harness.cases.parts import THINKING, streamed
 from msgconform.harness.exchange import Probe, Purpose
 from msgconform.harness.gateway import replies
 from msgconform.harness.gateway.rendering import plainly
@@ -49,9 +49,11 @@ def _break_off(prober: Prober, ending: Ending, message: Json, silence: float = 0
 
 
 def _break_off_anywhere(prober: Prober, ending: Ending) -> None:
-    """In text, in a call's input, and before any content."""
+    """In text, in a call's input, before any content, and in thinking."""
     for message in (replies.short(), replies.long_call(), replies.empty()):
         _break_off(prober, ending, message)
+    with prober.attempt():
+        _break_off(prober, ending, replies.thought(), thinking=THINKING)
 
 
 @case(GATEWAY_AREA, *_AIMS, quick=True)

@@ -1,11 +1,14 @@
 """Whether one JSON value still says all that another said. A gateway may add, but not take or change."""
 
+import unicodedata
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any
 
-from msgconform._common.text import brief
+from msgconform._common.text import brief, shorten
 from msgconform.harness.wire.values import Json, as_object, as_text
 
+_CONTEXT_CHARS = 20
 _MOST_REFERENCES_DEEP = 8
 # These say nothing about a value, and translators remove them for backends that refuse them.
 _ANNOTATIONS = ("$schema", "$id", "$defs", "definitions")
@@ -30,6 +33,19 @@ def gap_in(wanted: Any, found: Any, path: str) -> Gap | None:
         is_same = wanted == found and isinstance(wanted, bool) == isinstance(found, bool)
         return None if is_same else Gap(path, brief(wanted), "absent" if found is None else brief(found))
     return next(filter(None, (gap_in(*pair) for pair in pairs)), None)
+
+
+def text_gap(where: str, wanted: str, found: str) -> Gap | None:
+    """Shows both from just before the first difference."""
+    if wanted == found:
+        return None
+    shared = sum(1 for _ in takewhile(bool, map(str.__eq__, wanted, found)))
+    start = max(0, shared - _CONTEXT_CHARS)
+    lead = f"from character {start}, " if start else ""
+    # Texts that differ only in their Unicode form would look alike.
+    is_alike = unicodedata.normalize("NFKC", wanted) == unicodedata.normalize("NFKC", found)
+    own, other = (ascii(text[start:]) if is_alike else brief(text[start:]) for text in (wanted, found))
+    return Gap(where, lead + shorten(own), shorten(other))
 
 
 def schema_gap(wanted: Any, found: Any, path: str) -> Gap | None:

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache
-from itertools import groupby, takewhile
+from itertools import groupby
 
 from msgconform._common.text import brief
 from msgconform.harness.exchange import Purpose
 from msgconform.harness.gateway.aspects import Aspect
-from msgconform.harness.gateway.containment import Gap, gap_in
+from msgconform.harness.gateway.containment import Gap, gap_in, text_gap
 from msgconform.harness.gateway.passage import Passage
 from msgconform.harness.gateway.pieces import canonical
 from msgconform.harness.seen import total_input
@@ -20,7 +20,6 @@ Gaps = Iterator[Gap | None]
 _CACHE_COUNTS = ("cache_read_input_tokens", "cache_creation_input_tokens")
 _COMPARED_FIELDS = ("id", "type", "role", "model", "content", "stop_reason", "stop_sequence", "usage")
 _PLAIN_BLOCKS = {"text", "thinking", "redacted_thinking", "tool_use"}
-_CONTEXT_CHARS = 20
 
 
 @lru_cache(maxsize=4)
@@ -53,14 +52,6 @@ def _unless_equal(where: str, wanted: object, found: object) -> Gap | None:
     return None if canonical(wanted) == canonical(found) else Gap(where, brief(wanted), brief(found))
 
 
-def _words(where: str, wanted: str, found: str) -> Gap | None:
-    shared = sum(1 for _ in takewhile(bool, map(str.__eq__, wanted, found)))
-    start = max(0, shared - _CONTEXT_CHARS)
-    return _unless_equal(
-        f"{where}, from character {start}" if start else where, wanted[start:], found[start:]
-    )
-
-
 def _before_stop(passage: Passage, text: str) -> str:
     """A gateway may apply the stop sequences itself."""
     stops = (
@@ -87,14 +78,14 @@ def _text(passage: Passage, told: Json) -> Gaps:
     wanted, found = _joined(told, "text"), passage.seen.text
     if wanted or found:
         is_fine = found in (_before_stop(passage, wanted), passage.seen.prefill + wanted)
-        yield None if is_fine else _words("the text", wanted, found)
+        yield None if is_fine else text_gap("the text", wanted, found)
 
 
 def _thinking(passage: Passage, told: Json) -> Gaps:
     asked, wanted = as_object(passage.sent.get("thinking")), _joined(told, "thinking")
     is_wanted = type_of(asked) in ("enabled", "adaptive") and asked.get("display") != "omitted"
     if wanted and (is_wanted or not passage.is_chat):
-        yield _words("the thinking", wanted, _joined(passage.seen.message, "thinking"))
+        yield text_gap("the thinking", wanted, _joined(passage.seen.message, "thinking"))
 
 
 def _signatures(passage: Passage, told: Json) -> Gaps:

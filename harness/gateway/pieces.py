@@ -25,6 +25,9 @@ class Kind(Enum):
     BLOCK = auto()
 
 
+WORDS = (Kind.TEXT, Kind.PASSAGE)
+
+
 @dataclass(frozen=True)
 class Piece:
     kind: Kind
@@ -35,6 +38,10 @@ class Piece:
     block: Json = field(default_factory=dict)
     # In a tool result: which call of the conversation it answers, from 1; 0 if none has its id.
     answers: int | None = None
+
+    @property
+    def media_type(self) -> str:
+        return as_text(as_object(self.block.get("source")).get("media_type"))
 
     @property
     def is_in_document(self) -> bool:

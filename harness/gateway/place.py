@@ -5,11 +5,15 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
+import httpx
+
 from msgconform._common.errors import MsgconformError
 from msgconform._common.text import brief
 from msgconform.harness.gateway.switchboard import Backend
+from msgconform.harness.live.address import Address
 
 _TYPED = re.compile(r"(?:http://)?(?:(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]*)):)?([0-9]{1,5})(?:/v1)?/?")
+_LOCAL = ("127.0.0.1", "localhost")
 _EVERY_INTERFACE = ("0.0.0.0", "::")
 
 
@@ -22,6 +26,11 @@ class Place:
     def url(self) -> str:
         host = "THIS-MACHINE" if self.host in _EVERY_INTERFACE else self.host
         return f"http://[{host}]:{self.port}" if ":" in host else f"http://{host}:{self.port}"
+
+    def is_at(self, address: Address) -> bool:
+        url = httpx.URL(address.origin)
+        is_here = url.host == self.host or (url.host in _LOCAL and self.host in (*_LOCAL, *_EVERY_INTERFACE))
+        return is_here and url.port == self.port
 
 
 # The package root supplies it, since the harness may not know the mock.

@@ -194,6 +194,18 @@ def _with_calls_in_one_chunk(items: list[Item]) -> list[Item]:
     return [*others[:at], _chunk(items[0], {"tool_calls": list(calls.values())}), *others[at:]]
 
 
+def _with_shared_chunks(items: list[Item]) -> list[Item]:
+    """The first piece of each kind comes with the last of the kind before."""
+    edited = items[:2]
+    for item in items[2 : _finish_at(items)]:
+        before, delta = _choice(edited[-1])["delta"], _choice(item)["delta"]
+        if before.keys().isdisjoint(delta):
+            edited[-1] = _chunk(item, before | delta)
+        else:
+            edited.append(item)
+    return [*edited, *items[_finish_at(items) :]]
+
+
 def _with_late_usage(items: list[Item]) -> list[Item]:
     after = _finish_at(items) + 1
     return [*items[:after], _LATE_SECONDS, *items[after:]]
@@ -252,6 +264,13 @@ _ALL = (
     Quirk("text-between-calls", "writes text between two calls", reply=replies.parted, control=replies.mixed),
     Quirk("text-inside-call", "writes text between the fragments of a call", None, _with_text_inside_a_call),
     Quirk("whole-calls", "sends arguments in one piece", _with_input_in_one_delta, _with_calls_in_one_chunk),
+    Quirk(
+        "shared-chunks",
+        "puts reasoning and text, or text and a call, in one chunk",
+        None,
+        _with_shared_chunks,
+        reply=replies.reasoned,
+    ),
     Quirk(
         "foreign-call-ids",
         "names its calls like functions.get_weather:0",

@@ -14,7 +14,8 @@ TOOLS: list[Json] = [
 ]
 SIGNATURE = "c2lnbmVkIGJ5IHRoZSBiYWNrZW5k+/8="
 _USAGE = {"input_tokens": 731, "output_tokens": 419}
-_AWKWARD = 'At "noon",\n\ndata: [DONE]\n  back\\slash <b>&amp;</b> café 港 🚢.'
+# The rule of = makes equal deltas in a row, and the second café is decomposed.
+AWKWARD = 'At "noon",\n\ndata: [DONE]\n  back\\slash <b>&amp;</b> ============== café cafe\u0301 港 🚢.'
 _ARGUMENTS = {
     "port": 'São "Tomé"\n港 🚢 <&>',
     "crew": [{"size": 3, "paid": False}, None],
@@ -63,14 +64,18 @@ def foreign_ids() -> Json:
 
 
 def awkward() -> Json:
-    return message(text(f"  {_AWKWARD}\n"), call(**_ARGUMENTS), call("get_tide"))
+    return message(text(f"  {AWKWARD}\n"), call(**_ARGUMENTS), call("get_tide"))
 
 
-def reasoned(*, with_redaction: bool) -> Json:
-    thought = {"type": "thinking", "thinking": f"The tide decides.\n{_AWKWARD}", "signature": SIGNATURE}
+def reasoned(*, with_redaction: bool = False) -> Json:
+    thinking = {"type": "thinking", "thinking": f"The tide decides.\n{AWKWARD}", "signature": SIGNATURE}
     redacted = [{"type": "redacted_thinking", "data": SIGNATURE}] * with_redaction
     usage = _USAGE | {"output_tokens_details": {"thinking_tokens": 307}}
-    return message(thought, *redacted, text("Sail at noon."), call(port="Lisbon"), usage=usage)
+    return message(thinking, *redacted, text("Sail at noon."), call(port="Lisbon"), usage=usage)
+
+
+def thought() -> Json:
+    return message(reasoned()["content"][0])
 
 
 def cached() -> Json:

@@ -12,17 +12,18 @@ from msgconform.harness.gateway.pieces import (
     INLINE_SYSTEM,
     SYSTEM,
     USER,
+    WORDS,
     Kind,
     Piece,
     in_plain_order,
     pieces_of,
 )
-from msgconform.harness.wire.values import Json, as_object, as_text
+from msgconform.harness.wire.values import Json
 
-_WORDS = (Kind.TEXT, Kind.PASSAGE)
 # Claude Code's first system block is metadata, which the real API removes.
 _ATTRIBUTION = "x-anthropic-billing-header:"
 _SHORTEST_QUOTATION = 20
+_SHARED_START = 8
 
 # Which piece, and which character of it.
 Spot = tuple[int, int]
@@ -41,11 +42,13 @@ class Trace:
     sent: Piece
     fate: Fate
     received: Piece | None = None
+    # Of a piece that is lost: what seems to be the same, changed.
+    altered: Piece | None = None
 
 
 def trace(sent: Json, received: Json, *, is_chat: bool) -> list[Trace]:
     own, forwarded = (in_plain_order(pieces_of(body), is_chat=is_chat) for body in (sent, received))
-    tracer = _Tracer(forwarded, is_chat)
+    tracer = _Tracer(own, forwarded, is_chat)
     return [
         tracer.follow(piece)
         for piece in own
@@ -63,7 +66,8 @@ def _fits_in_chat(piece: Piece) -> bool:
 class _Tracer:
     """Takes the earliest match each time, which finds the pieces in order whenever they are."""
 
-    def __init__(self, received: list[Piece], is_chat: bool) -> None:
+    def __init__(self, sent: list[Piece], received: list[Piece], is_chat: bool) -> None:
+        self._sent_values = {piece.value for piece in sent}
         self._received, self._is_chat = received, is_chat
         self._cursor: Spot = (0, 0)
         self._copies: Counter[tuple[Kind, str, str]] = Counter()
@@ -76,17 +80,33 @@ class _Tracer:
         self._copies[key] += 1
         if len(placed) <= earlier:
             elsewhere = [self._received[spot[0]] for spot in spots if spot not in placed]
-            return (
-                Trace(piece, Fate.MISPLACED, elsewhere[0])
-                if elsewhere and not earlier
-                else Trace(piece, Fate.LOST)
-            )
+            if elsewhere and not earlier:
+                return Trace(piece, Fate.MISPLACED, elsewhere[0])
+            return Trace(piece, Fate.LOST, altered=self._altered(piece))
         ahead = next((spot for spot in placed if spot >= self._cursor), None)
         if ahead is None or self._may_move(piece):
             fate = Fate.ARRIVED if self._may_move(piece) else Fate.OUT_OF_ORDER
             return Trace(piece, fate, self._received[placed[earlier][0]])
         self._cursor = (ahead[0], ahead[1] + 1)
         return Trace(piece, Fate.ARRIVED, self._received[ahead[0]])
+
+    def _altered(self, piece: Piece) -> Piece | None:
+        for found in self._received:
+            if found.kind is not piece.kind or not self._is_in_place(piece, found):
+                continue
+            is_new = found.value not in self._sent_values
+            if (
+                piece.kind is Kind.IMAGE
+                and found.value == piece.value
+                and found.media_type != piece.media_type
+            ):
+                return found
+            if is_new and (
+                piece.kind is Kind.CALL
+                or found.value.strip()[:_SHARED_START] == piece.value.strip()[:_SHARED_START]
+            ):
+                return found
+        return None
 
     def _may_move(self, piece: Piece) -> bool:
         """A Chat Completions tool message holds only text, so the rest has to follow in a user message."""
@@ -104,7 +124,7 @@ class _Tracer:
 
     def _spots(self, piece: Piece) -> Iterator[Spot]:
         for position, found in enumerate(self._received):
-            if piece.kind in _WORDS and found.kind in _WORDS:
+            if piece.kind in WORDS and found.kind in WORDS:
                 yield from ((position, start) for start in self._starts(piece, found.value))
             elif self._stands_for(piece, found):
                 yield position, 0
@@ -121,19 +141,17 @@ class _Tracer:
             start += len(spelling)
 
     def _stands_for(self, piece: Piece, found: Piece) -> bool:
-        if piece.kind is Kind.PDF and found.kind in _WORDS:
+        if piece.kind is Kind.PDF and found.kind in WORDS:
             return self._is_chat and _quotes(found.value, piece)
         if piece.kind is not found.kind:
             return False
         if piece.kind is Kind.IMAGE:
-            # Equal, or converted: new bytes under a new media type.
-            return (piece.value == found.value) == (_media_type(piece) == _media_type(found))
+            if piece.media_type == found.media_type:
+                return piece.value == found.value
+            # Converted: new bytes under a new media type.
+            return found.value not in self._sent_values
         is_joined = self._is_chat and piece.kind is Kind.THINKING
         return piece.value in found.value if is_joined else piece.value == found.value
-
-
-def _media_type(piece: Piece) -> str:
-    return as_text(as_object(piece.block.get("source")).get("media_type"))
 
 
 def _quotes(text: str, pdf: Piece) -> bool:

@@ -99,8 +99,13 @@ def read_settings(
     is_first = update_baseline and baseline_path and not baseline_path.exists()
     known = load_baseline(baseline_path) if baseline_path and not is_first else None
     loaded = load_profile(os.fspath(profile) if profile else None)
+    addresses, place = candidate_addresses(url), None if upstream in (None, "") else read_place(upstream or 0)
+    if place and place.is_at(addresses[0]):
+        raise MsgconformError(
+            f"the target and --target-upstream are both port {place.port}; the target is the gateway's URL, and the upstream is where the gateway looks for its backend"
+        )
     return Settings(
-        addresses=[replace(address, models_path=loaded.models_path) for address in candidate_addresses(url)],
+        addresses=[replace(address, models_path=loaded.models_path) for address in addresses],
         model=(model or "").strip() or None,
         report=Path(report).expanduser().absolute() if report else None,
         # Once the known failures are waived, any other is news. But readiness ignores waivers.
@@ -118,7 +123,7 @@ def read_settings(
         baseline=None if update_baseline else known,
         baseline_to_write=baseline_path if update_baseline else None,
         client=client_named(client) if client else None,
-        upstream=None if upstream in (None, "") else read_place(upstream or 0),
+        upstream=place,
     )
 
 

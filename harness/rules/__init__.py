@@ -15,7 +15,7 @@ _MODULES = (
     *("features", "http", "framing", "order", "deltas", "message", "stop", "tools", "schema_fit", "thinking"),
     *("usage", "integrity", "comparisons", "prompt", "cache", "citations", "hosted", "timing", "errors"),
     *("refusals", "overflow", "window", "endpoints", "stored", "sdk"),
-    *("forward_content", "forward_fields", "relay", "backend_failures", "flow"),
+    *("forward_content", "forward_fields", "forward_additions", "relay", "backend_failures", "flow"),
 )
 for _module in (*_MODULES, *(found.name for found in iter_modules(__path__))):
     import_module(f"{__name__}.{_module}")

@@ -30,9 +30,13 @@ def _is_retried(status: int) -> bool:
 
 
 def _refusal_status(passage: Passage) -> int | None:
-    """The backend's, if it refused on cue and the client got a refusal too."""
+    """The backend's, if it refused on cue and the client got an error too, in whatever form."""
     status, seen = passage.trip.response.status, passage.seen
-    return status if seen.probe.purpose is Purpose.STAGED and status >= 400 and seen.status >= 400 else None
+    return (
+        status
+        if seen.probe.purpose is Purpose.STAGED and status >= 400 and seen.status and not seen.is_accepted
+        else None
+    )
 
 
 def _what_happened(passage: Passage) -> str:
@@ -88,7 +92,8 @@ def _(passage: Passage) -> Verdicts:
     _RETRIES,
 )
 def _(passage: Passage) -> Verdicts:
-    if status := _refusal_status(passage):
+    # The real API, too, may report a failure within a stream.
+    if (status := _refusal_status(passage)) and not passage.seen.ok:
         kind = "that clients retry" if _is_retried(status) else "that clients do not retry"
         holds = _is_retried(status) == _is_retried(passage.seen.status)
         yield expect(
@@ -105,7 +110,7 @@ def _(passage: Passage) -> Verdicts:
 )
 def _(passage: Passage) -> Verdicts:
     status, found = _refusal_status(passage), passage.seen.status
-    if status and _is_retried(status) == _is_retried(found):
+    if status and (passage.seen.ok or _is_retried(status) == _is_retried(found)):
         # A failure behind a gateway may be any 5xx, and OpenAI's word for overloaded is 503.
         holds = (
             found == status or 500 == status < found or (passage.is_chat and (status, found) == (529, 503))

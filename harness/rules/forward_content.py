@@ -6,16 +6,16 @@ from functools import partial
 from itertools import pairwise
 
 from msgconform._common.text import brief
-from msgconform.harness.gateway.containment import gap_in
+from msgconform.harness.gateway.containment import gap_in, text_gap
 from msgconform.harness.gateway.passage import Passage
-from msgconform.harness.gateway.pieces import INLINE_SYSTEM, SYSTEM, Kind, Piece, pieces_of
+from msgconform.harness.gateway.pieces import INLINE_SYSTEM, SYSTEM, WORDS, Kind, Piece, pieces_of
 from msgconform.harness.gateway.tracing import Fate
 from msgconform.harness.rules.base import HELD, MUST, Broken, Unsupported, Verdicts, expect
 from msgconform.harness.rules.gateway_base import gateway_rule, unless
-from msgconform.harness.wire.values import Json, as_object, as_objects, type_of
+from msgconform.harness.wire.values import Json, as_objects, type_of
 
 ONLY_IN_MESSAGES = Unsupported("Chat Completions has no place for it")
-_SAYS_FAILURE = re.compile("error|fail", re.IGNORECASE)
+_SAYS_FAILURE = re.compile(r"error(?!\W{0,5}false)|fail", re.IGNORECASE)
 # Other rules compare these.
 _COMPARED_KEYS: tuple[str, ...] = (
     *("type", "text", "content", "source", "cache_control", "is_error", "thinking", "signature", "data"),
@@ -55,10 +55,10 @@ _PARTS: dict[str, tuple[str, Callable[[Piece], bool]]] = {
 }
 
 
-def _named(piece: Piece) -> str:
+def named(piece: Piece) -> str:
     match piece.kind:
         case Kind.IMAGE | Kind.PDF:
-            return f"this {as_object(piece.block.get('source')).get('media_type', 'image')}"
+            return f"this {piece.media_type or 'image'}"
         case Kind.CALL:
             return f"a call of {brief(piece.block.get('name'))} with {brief(piece.block.get('input'))}"
         case Kind.RESULT:
@@ -73,8 +73,12 @@ def _arrives(is_meant: Callable[[Piece], bool], passage: Passage) -> Verdicts:
         sent, received = trace.sent, trace.received
         if not is_meant(sent):
             continue
-        expected = f"{_named(sent)} in {sent.place}"
-        if received is None:
+        expected = f"{named(sent)} in {sent.place}"
+        if trace.altered and sent.kind in WORDS:
+            yield unless(text_gap(sent.path, sent.value, trace.altered.value))
+        elif trace.altered:
+            yield Broken(sent.path, expected, f"it arrives as {named(trace.altered)}")
+        elif received is None:
             yield Broken(sent.path, expected, "the backend did not get it")
         elif trace.fate is Fate.MISPLACED:
             yield Broken(sent.path, expected, f"it is in {received.place}")
@@ -102,7 +106,7 @@ def _(passage: Passage) -> Verdicts:
         return
     present = [trace for trace in passage.traces if trace.fate in (Fate.ARRIVED, Fate.OUT_OF_ORDER)]
     for previous, trace in pairwise(present):
-        expected = f"{_named(trace.sent)} after {_named(previous.sent)}"
+        expected = f"{named(trace.sent)} after {named(previous.sent)}"
         yield expect(trace.fate is Fate.ARRIVED, trace.sent.path, expected, "it comes earlier")
 
 
@@ -115,14 +119,20 @@ def _failure_words(body: Json, result: Piece) -> int:
     return len(_SAYS_FAILURE.findall(" ".join(texts)))
 
 
-@gateway_rule("forward.is-error", MUST, "A result that is marked as an error reaches the backend as one.")
+@gateway_rule(
+    "forward.is-error", MUST, "A result reaches the backend as an error if, and only if, it is one."
+)
 def _(passage: Passage) -> Verdicts:
     for trace in passage.traces:
         sent, received = trace.sent, trace.received
-        if not (sent.kind is Kind.RESULT and sent.block.get("is_error") is True and received):
+        if not (sent.kind is Kind.RESULT and received):
             continue
         is_spelt_out = _failure_words(passage.received, sent) > _failure_words(passage.sent, sent)
-        if received.block.get("is_error") is True or is_spelt_out:
+        says_so = received.block.get("is_error") is True or is_spelt_out
+        if sent.block.get("is_error") is not True:
+            if says_so:
+                yield Broken(f"{sent.path}.is_error", "a result that is no error", "it arrives as one")
+        elif says_so:
             yield HELD
         elif passage.is_chat:
             yield ONLY_IN_MESSAGES
@@ -165,7 +175,7 @@ def _(passage: Passage) -> Verdicts:
             yield unless(gap_in(rest, received.block, sent.path))
         # A document that is lost with its text is forward.documents'.
         elif sent.kind is Kind.BLOCK and not any(path.startswith(f"{sent.path}.") for path in lost):
-            yield expect(received, sent.path, _named(sent), "the backend did not get it")
+            yield expect(received, sent.path, named(sent), "the backend did not get it")
 
 
 def _uncompared_fields(piece: Piece) -> Json:

@@ -131,7 +131,7 @@ def _(passage: Passage) -> Verdicts:
         yield Broken("thinking", "no request to reason", "the backend is asked to")
 
 
-def _output_schema(body: Json) -> tuple[str, Any]:
+def output_schema(body: Json) -> tuple[str, Any]:
     if legacy := as_object(body.get("output_format")):
         return "output_format.schema", legacy.get("schema")
     given = as_object(as_object(body.get("output_config")).get("format"))
@@ -140,7 +140,7 @@ def _output_schema(body: Json) -> tuple[str, Any]:
 
 @gateway_rule("forward.output-schema", MUST, "An output schema reaches the backend.")
 def _(passage: Passage) -> Verdicts:
-    (path, wanted), (_, found) = map(_output_schema, (passage.sent, passage.received))
+    (path, wanted), (_, found) = map(output_schema, (passage.sent, passage.received))
     if wanted:
         # A forced tool with that schema does the same.
         is_forced = type_of(passage.received.get("tool_choice")) in ("any", "tool")

@@ -1,6 +1,7 @@
 """Faulty gateways, each with the case that shows its fault and the only gateway rules that it may trip."""
 
 import json
+from unicodedata import normalize
 
 from tests.gateway.proxy import Proxy
 from tests.gateway.translator import Translator
@@ -98,6 +99,7 @@ CALLS, REASONING, CACHED = (
     "gateway::relay-reasoning",
     "gateway::relay-cached-tokens",
 )
+LONG, TOOLS = "gateway::forward-long-session", "gateway::forward-tools"
 FAULTY = {
     # Requests, to a Messages backend
     "system-cut": request("forward.system", TALK, lambda body: body["system"].pop()),
@@ -161,6 +163,44 @@ FAULTY = {
     "unknown-field-dropped": request("forward.other-fields", OWN, dropping("added_next_year")),
     "effort-dropped": request("forward.other-fields", "thinking::adaptive", dropping("output_config")),
     "metadata-dropped": request("forward.metadata", "requests::metadata", dropping("metadata")),
+    "old-turns-dropped": request(
+        "forward.text", LONG, lambda body: body.update(messages=body["messages"][-101:])
+    ),
+    "long-result-cut": request(
+        "forward.tool-results",
+        LONG,
+        editing(lambda one: one.update(content=one["content"][:10_000]), lambda one: "tool_use_id" in one),
+    ),
+    "old-image-dropped": request("forward.images", LONG, without_blocks("image")),
+    "old-thinking-dropped": request("forward.thinking-history", LONG, without_blocks("thinking")),
+    "text-normalised": request(
+        "forward.text",
+        TALK,
+        lambda body: body["messages"][2].update(content=normalize("NFC", body["messages"][2]["content"])),
+    ),
+    "title-parameter-dropped": request(
+        "forward.tool-schemas",
+        TOOLS,
+        lambda body: body["tools"][0]["input_schema"]["properties"].pop("title"),
+    ),
+    "tools-capped": request("forward.tools", TOOLS, lambda body: body.update(tools=body["tools"][:128])),
+    "system-doubled": request(
+        "forward.nothing-repeated", TALK, lambda body: body.update(system=body["system"] * 2)
+    ),
+    "stop-added": request("forward.nothing-imposed", CALLS, lambda body: body.update(stop_sequences=["```"])),
+    "call-forced": chat_request(
+        "forward.nothing-imposed",
+        CALLS,
+        lambda chat: chat.update(tool_choice="required") if chat["max_completion_tokens"] > 999 else None,
+    ),
+    "temperature-added": request(
+        "forward.no-own-defaults", CALLS, lambda body: body.setdefault("temperature", 0.7)
+    ),
+    "success-as-error": request(
+        "forward.is-error",
+        TALK,
+        editing(lambda one: one.update(is_error=True), lambda one: "tool_use_id" in one),
+    ),
     "beta-dropped": (Proxy(headers=dropping("anthropic-beta")), OWN, "forward.beta-header"),
     "version-dropped": (Proxy(headers=dropping("anthropic-version")), TALK, "forward.version-header"),
     # Requests, to a Chat Completions backend
@@ -190,7 +230,9 @@ FAULTY = {
         "forward.tool-choice", "tools::parallel", dropping("parallel_tool_calls")
     ),
     "chat-parallel-forbidden": chat_request(
-        "forward.tool-choice", "tools::choice-forced", lambda chat: chat.update(parallel_tool_calls=False)
+        "forward.tool-choice",
+        "tools::choice-forced",
+        lambda chat: chat.get("stream") and "tool_choice" in chat and chat.update(parallel_tool_calls=False),
     ),
     "chat-limit-dropped": chat_request("forward.max-tokens", TALK, dropping("max_completion_tokens")),
     "chat-stop-dropped": chat_request("forward.stop-sequences", "stop::sequence", dropping("stop")),
@@ -253,7 +295,7 @@ FAULTY = {
                 "text-inside-call",
                 "foreign-call-ids",
             ),
-            *("repeated-finish", "finish-with-text", "late-usage", "missing-usage"),
+            *("repeated-finish", "finish-with-text", "late-usage", "missing-usage", "shared-chunks"),
         )
     },
     # Failing backends
@@ -280,6 +322,12 @@ FAULTY = {
     ),
     "client-error-as-5xx": (Proxy(statuses={400: 502}), "gateway::failure-refusal", "failure.retry-kept"),
     "rate-limit-as-400": (Proxy(statuses={429: 400}), "gateway::failure-rate-limit", "failure.retry-kept"),
+    "refusal-as-event": (
+        Translator("refusal-as-event"),
+        "gateway::failure-rate-limit",
+        "failure.status-kept",
+        "failure.retry-after-kept",
+    ),
     "overloaded-as-500": (Proxy(statuses={529: 500}), "gateway::failure-overloaded", "failure.status-kept"),
     "retry-after-dropped": (
         Proxy(reply_headers=dropping("retry-after")),

@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from msgconform._common.text import printable
 from msgconform.reports.files import write_matrix, write_reports
 from msgconform.reports.matrix import Matrix
@@ -9,7 +11,7 @@ from msgconform.reports.reading import read_result
 from msgconform.reports.terminal import render_terminal
 from tests.gateway.faulty import FAULTY
 from tests.gateway.proxy import Proxy, run_through
-from tests.harness.judging import run
+from tests.harness.judging import rule_named, run
 
 
 def test_a_lost_part_is_shown_in_both_requests(tmp_path):
@@ -73,3 +75,16 @@ def test_a_gateway_can_stand_beside_a_plain_server(mock_url, tmp_path):
     assert "| Requests arrive whole | n/a | " in text
     assert "| Median latency added | n/a | " in text
     assert "Added latency" in (tmp_path / "matrix.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "actual"),
+    [
+        ("image-mislabelled", "it arrives as this image/png"),
+        ("call-input-dropped", 'it arrives as a call of "get_weather" with {"city": "Paris", "note"'),
+        ("text-normalised", r"caf\xe9 caf\xe9"),
+    ],
+)
+def test_a_part_that_is_changed_is_not_called_lost(name, actual):
+    gateway, case, rule_id = FAULTY[name]
+    assert actual in rule_named(run_through(gateway, case), rule_id).findings[0].actual

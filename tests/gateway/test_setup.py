@@ -94,3 +94,9 @@ def test_the_mock_s_controls_are_out_of_the_gateway_s_reach():
         body = {"model": MODEL, "max_tokens": 9, "messages": [{"role": "user", "content": "Hi"}]}
         answer = http.post("/v1/messages", json=body, headers={"x-mock-fault": "529"})
         assert answer.status_code == 200
+
+
+@pytest.mark.parametrize(("url", "place"), [("localhost:9000", 9000), ("127.0.0.1:9000/v1", "0.0.0.0:9000")])
+def test_the_backend_itself_is_no_gateway(url, place):
+    with pytest.raises(msgconform.MsgconformError, match="are both port 9000"):
+        msgconform.run(url, upstream=place)

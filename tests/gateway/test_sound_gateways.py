@@ -16,7 +16,7 @@ CASES = (
 ONLY_FOR_CHAT = {
     "forward.reasoning",
     *("quirk.interleaved-calls", "quirk.text-inside-call", "quirk.foreign-call-ids"),
-    *("quirk.stop-after-calls", "quirk.finish-with-text", "quirk.no-done"),
+    *("quirk.shared-chunks", "quirk.stop-after-calls", "quirk.finish-with-text", "quirk.no-done"),
 }
 ONLY_FOR_MESSAGES = {
     *("forward.other-blocks", "forward.thinking", "forward.cache-control", "forward.beta-header"),

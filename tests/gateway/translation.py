@@ -117,6 +117,8 @@ class Reply:
                 continue
             if said.get("tool_calls") == [] and self.bug == "empty-deltas":
                 continue
+            if len(said) > 1 and "delta" in choice and self.bug == "shared-chunks":
+                said = dict(list(said.items())[:1])
             for kind, key in (("thinking", "reasoning_content"), ("text", "content")):
                 events += self.words(kind, said[key]) if said.get(key) else []
             for position, part in enumerate(said.get("tool_calls") or ()):

@@ -35,6 +35,11 @@ class Translator:
             self.request(chat)
         options = {"headers": {"accept-encoding": "gzip"}, "auto_decompress": self.bug != "gzip"}
         async with session.post(f"{backend}/v1/chat/completions", json=chat, **options) as answer:
+            if answer.status != 200 and chat.get("stream") and self.bug == "refusal-as-event":
+                error = error_body(answer.status, (await answer.json())["error"]["message"])
+                return web.Response(
+                    text=f"event: error\ndata: {json.dumps(error)}\n\n", content_type="text/event-stream"
+                )
             if answer.status != 200:
                 return self.refusal(answer, (await answer.json())["error"])
             reply = Reply(asked, self.bug)
