@@ -102,7 +102,8 @@ def read_settings(
     addresses, place = candidate_addresses(url), None if upstream in (None, "") else read_place(upstream or 0)
     if place and place.is_at(addresses[0]):
         raise MsgconformError(
-            f"the target and --target-upstream are both port {place.port}; the target is the gateway's URL, and the upstream is where the gateway looks for its backend"
+            f"the target and --target-upstream are both port {place.port}; the target is the gateway's URL, "
+            "and the upstream is where the gateway looks for its backend"
         )
     return Settings(
         addresses=[replace(address, models_path=loaded.models_path) for address in addresses],
