@@ -6,14 +6,15 @@ from typing import Generic, TypeVar
 
 import orjson
 
+from msgconform.mock_server.memo import fitted
+
 REMEMBERED_DELETIONS = 10_000
 
 Item = TypeVar("Item")
 
 
 def stored_json(value: object) -> bytes:
-    """A copy, since what orjson returns holds on to its whole buffer: kilobytes for the smallest value."""
-    return bytes(memoryview(orjson.dumps(value)))
+    return fitted(orjson.dumps(value))
 
 
 class Shelf(Generic[Item]):

@@ -13,6 +13,7 @@ from msgconform.mock_server.tiny_model.tokenizer import count_tokens, tokenize
 TOKENS_PER_TEXT_DELTA = (1, 3, 2, 4, 3)
 CHARS_PER_JSON_DELTA = (6, 9, 4, 11, 7)
 TOOL_CALL_OVERHEAD_TOKENS = 8
+_as_json = json.JSONEncoder(ensure_ascii=False).encode
 
 
 class Block(Protocol):
@@ -144,7 +145,7 @@ class ToolUse:
                 yield {"type": "input_json_delta", "partial_json": piece}
 
     def _members(self) -> list[str]:
-        return [json.dumps({name: value}, ensure_ascii=False)[1:-1] for name, value in self.input.items()]
+        return [_as_json({name: value})[1:-1] for name, value in self.input.items()]
 
 
 @dataclass(slots=True)

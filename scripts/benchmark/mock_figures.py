@@ -26,7 +26,7 @@ SOAK_READINGS = 5
 NGINX = """
 daemon off; master_process off; pid nginx.pid; events {}
 http {
-  access_log off;
+  access_log off; client_body_buffer_size 1m;
   client_body_temp_path .; proxy_temp_path .; fastcgi_temp_path .; uwsgi_temp_path .; scgi_temp_path .;
   upstream replicas { %s keepalive 64; }
   server {

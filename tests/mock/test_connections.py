@@ -51,7 +51,7 @@ def test_a_client_that_reads_nothing_is_dropped(hasty):
     url = hasty(connections, "MAX_UNREAD_SECONDS", 0.05)
     with connect(url) as connection, pytest.raises(ConnectionError):
         # Sending fails only once the mock has let go. Until then, the replies fill every buffer.
-        while True:
+        for _ in range(1000):
             connection.sendall(request_bytes(ask("Repeat 'word' forever", max_tokens=60000, stream=True)))
             time.sleep(0.05)
 
