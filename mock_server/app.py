@@ -1,6 +1,6 @@
 """The aiohttp application: its routes, and what every response has in common.
 
-Dialects and replay are imported when they are asked for, since they would double the time to start.
+Scripts, dialects and replay are imported when they are asked for, since they would double the time to start.
 """
 
 import time
@@ -15,7 +15,6 @@ from msgconform.mock_server import cors
 from msgconform.mock_server.batches.store import BatchStore
 from msgconform.mock_server.control.director import DIRECTOR, Director
 from msgconform.mock_server.control.journal import Heading, OpenEntry
-from msgconform.mock_server.control.script_text import read_script_file
 from msgconform.mock_server.endpoints import batches, control, files, messages, models
 from msgconform.mock_server.endpoints.responses import SERVER_NAME, json_response
 from msgconform.mock_server.errors import ApiError
@@ -45,7 +44,11 @@ def create_app(settings: MockSettings) -> web.Application:
         middlewares=[_keep_journal, _answer_in_envelope], handler_args={"auto_decompress": False}
     )
     app[STATE] = MockState(settings)
-    script = None if settings.script is None else read_script_file(Path(settings.script))
+    script = None
+    if settings.script is not None:
+        from msgconform.mock_server.control.script_text import read_script_file
+
+        script = read_script_file(Path(settings.script))
     app[DIRECTOR] = Director(
         script, settings.clock, serves_recordings=bool(settings.replay or settings.record)
     )

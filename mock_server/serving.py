@@ -20,10 +20,9 @@ from msgconform._common.errors import MsgconformError
 from msgconform.mock_server import connections
 from msgconform.mock_server.app import create_app
 from msgconform.mock_server.control.guard import is_loopback
-from msgconform.mock_server.settings import MockSettings
+from msgconform.mock_server.settings import LOOPBACK, MockSettings
 from msgconform.mock_server.state import STATE
 
-LOOPBACK = "127.0.0.1"
 SHUTDOWN_GRACE_SECONDS = 1.0
 BACKLOG = 4096
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from msgconform._common.errors import MsgconformError
 from msgconform.mock_server.clock import Clock
 
+LOOPBACK = "127.0.0.1"
+TOKEN_VARIABLE = "MSGCONFORM_CONTROL_TOKEN"
 BILLION = 1_000_000_000
 DAY_SECONDS = 24 * 3600
 RANGES = {

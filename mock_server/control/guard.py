@@ -6,10 +6,10 @@ from ipaddress import ip_address
 from aiohttp import web
 
 from msgconform.mock_server.errors import ApiError
+from msgconform.mock_server.settings import TOKEN_VARIABLE
 from msgconform.mock_server.state import STATE
 
 TOKEN_HEADER = "x-mock-token"
-TOKEN_VARIABLE = "MSGCONFORM_CONTROL_TOKEN"
 
 
 def check_access(http: web.Request) -> None:

@@ -16,7 +16,7 @@ from msgconform.mock_server.memo import fitted
 from msgconform.mock_server.workers import expect_bytes
 
 MAX_ENTRIES = 1000
-MAX_JOURNAL_BYTES = 32 * 1024 * 1024
+MAX_JOURNAL_BYTES = 24 * 1024 * 1024
 MAX_BODY_BYTES = 8 * 1024 * 1024
 
 

@@ -6,7 +6,6 @@ from msgconform._common.errors import MsgconformError
 from msgconform.mock_server.control.director import DIRECTOR
 from msgconform.mock_server.control.guard import check_access
 from msgconform.mock_server.control.script import MAX_SCRIPT_BYTES
-from msgconform.mock_server.control.script_text import read_script
 from msgconform.mock_server.endpoints.responses import json_response
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.state import ENTRY, STATE
@@ -21,6 +20,9 @@ async def health(http: web.Request) -> web.Response:
 
 
 async def add_script(http: web.Request) -> web.Response:
+    # Loading YAML here keeps it out of the mock's start.
+    from msgconform.mock_server.control.script_text import read_script
+
     check_access(http)
     director, session = http.app[DIRECTOR], http[ENTRY].session
     try:

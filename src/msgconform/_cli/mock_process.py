@@ -1,0 +1,78 @@
+"""Makes this process a server of the mock, until it is told to stop."""
+
+import asyncio
+import gc
+import signal
+import sys
+from contextlib import suppress
+from urllib.parse import urlsplit
+
+from aiohttp import web
+
+from msgconform._cli.mock_log import logging_to_stderr
+from msgconform.mock_server.app import create_app
+from msgconform.mock_server.connections import FILES_FOR_OTHER_USES, MAX_CONNECTIONS
+from msgconform.mock_server.control.guard import is_loopback
+from msgconform.mock_server.control.request_log import log_line
+from msgconform.mock_server.mounting import MOUNT
+from msgconform.mock_server.serving import serve_app
+from msgconform.mock_server.settings import TOKEN_VARIABLE, MockSettings
+from msgconform.mock_server.state import STATE
+
+OBJECTS_BETWEEN_COLLECTIONS = 5000
+
+
+def serve(settings: MockSettings, host: str, port: int, *, quiet: bool) -> None:
+    _allow_many_connections()
+    with logging_to_stderr() as add_line, asyncio.Runner(loop_factory=_fastest_loop) as runner:
+        app = create_app(settings)
+        if not quiet:
+            app[STATE].log_request = lambda entry, seconds: add_line(log_line(entry, seconds))
+        _calm_the_collector()
+        runner.run(_serve_until_signalled(app, host, port))
+
+
+def _fastest_loop() -> asyncio.AbstractEventLoop:
+    try:
+        import uvloop
+    except ImportError:  # Windows
+        return asyncio.new_event_loop()
+    return uvloop.new_event_loop()
+
+
+def _allow_many_connections() -> None:
+    """A shell often allows 256 or 1,024 open files, and far more on request."""
+    if sys.platform != "win32":
+        import resource
+
+        allowed, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = MAX_CONNECTIONS + FILES_FOR_OTHER_USES
+        if 0 <= allowed < wanted:
+            with suppress(OSError, ValueError):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (min(wanted, most) if most >= 0 else wanted, most))
+
+
+def _calm_the_collector() -> None:
+    """A request makes many objects and no cycles, so looking for cycles often would only cost time."""
+    gc.freeze()
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+
+
+async def _serve_until_signalled(app: web.Application, host: str, port: int) -> None:
+    loop = asyncio.get_running_loop()
+    stop = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        try:
+            loop.add_signal_handler(number, stop.set)
+        except NotImplementedError:  # Windows
+            signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+    async with serve_app(app, host, port) as url:
+        print(url, flush=True)
+        if path := app[MOUNT].base_path:
+            print(f"msgconform: the base URL for clients is {url}{path}", file=sys.stderr)
+        if app[STATE].settings.control_token is None and not is_loopback(urlsplit(url).hostname or ""):
+            print(
+                f"msgconform: beyond loopback, /_mock is closed unless {TOKEN_VARIABLE} is set",
+                file=sys.stderr,
+            )
+        await stop.wait()
