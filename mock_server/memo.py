@@ -48,25 +48,21 @@ class Memo:
     """Starts afresh when it is full. That needs no lock, and no bookkeeping when a part is found."""
 
     def __init__(self) -> None:
-        self._known: dict[bytes, Any] = {}
+        self._known: dict[object, dict[bytes, Any]] = {}
         self.size = 0
 
     def recall(self, parts: list[V], make: Callable[[V], T]) -> list[T]:
-        """For each part, what was made of an equal one, or else what `make` gives now.
-
-        There is one `make` for each type of JSON value: for objects, for lists and for strings.
-        """
+        """For each part, what the same `make` gave for an equal one, or else what it gives now."""
+        known = self._known.get(make) or {}
         shared = zip(parts, map(SHARED.get, map(id, parts)), strict=True)
-        found: list[Any] = [
-            self._known.get(same.text if same else orjson.dumps(part)) for part, same in shared
-        ]
+        found: list[Any] = [known.get(same.text if same else orjson.dumps(part)) for part, same in shared]
         for index in compress(count(), map(is_, found, repeat(None))):
             found[index] = made = make(parts[index])
             text = orjson.dumps(parts[index])
             if len(text) <= MAX_PART_BYTES:
                 if self.size + len(text) + BYTES_PER_ENTRY > MAX_MEMO_BYTES:
                     self._known, self.size = {}, 0
-                self._known[fitted(text)] = made
+                self._known.setdefault(make, {})[fitted(text)] = made
                 self.size += len(text) + BYTES_PER_ENTRY
         return found
 
@@ -90,7 +86,11 @@ MEMO = Memo()
 
 
 def notes_on(part: list[Any]) -> Notes:
-    return MEMO.recall([part], lambda _: Notes())[0]
+    return MEMO.recall([part], _blank_notes)[0]
+
+
+def _blank_notes(_: object) -> Notes:
+    return Notes()
 
 
 def fitted(dumped: bytes) -> bytes:

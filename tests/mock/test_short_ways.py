@@ -212,5 +212,5 @@ def test_the_memos_keep_within_their_bounds():
     for number in range(2 * memo.MAX_WORDS):
         assert parts.recall([f"{number:1000}"], len) == [1000]
         assert words[f"w{number}"] == f"W{number}"
-    assert sum(map(len, parts._known)) <= memo.MAX_MEMO_BYTES
+    assert sum(map(len, parts._known[len])) <= memo.MAX_MEMO_BYTES
     assert len(words) <= memo.MAX_WORDS
