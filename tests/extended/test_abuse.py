@@ -176,9 +176,8 @@ def test_a_pdf_that_takes_too_long_has_its_pages_and_no_text(mock):
 
 
 def test_a_pdf_that_takes_too_long_to_open(mock):
-    response = mock.post(
-        ask([pdf_block(media.pdf_page(b"/A(" + b"a" * 20 * MEGABYTE + b")"))]), megabytes=250, seconds=8
-    )
+    assert mock.post(ask([pdf_block(media.pdf_without_index(0))])).is_success
+    response = mock.post(ask([pdf_block(media.pdf_without_index(200))]), seconds=7)
     assert refusal(response) == (400, "media_processing_failed")
 
 

@@ -57,6 +57,12 @@ def pdf_page(resources, *objects, copies=1):
     return pdf_of(tree, page, stream(b"BT /F0 9 Tf (Hi) Tj ET"), *objects)
 
 
+def pdf_without_index(count):
+    """Sound once its index is rebuilt, which takes the reading of every object stream."""
+    packed = stream(b"9 0 " * 1_900_000).replace(b"<<", b"<</Type/ObjStm/N 1900000/First 0", 1)
+    return pdf_page(b"", *[packed] * count).replace(b"\nxref\n", b"\nlost\n")
+
+
 def pdf_with_fonts(count, character_map, copies):
     """The map is read again for each font of each page."""
     fonts = b"".join(b"/F%d%b" % (n, FONT) for n in range(count))
