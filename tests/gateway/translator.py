@@ -101,7 +101,7 @@ class Translator:
     async def next_line(self, lines, reply):
         try:
             return await asyncio.wait_for(
-                anext(lines, None), 0.1 if self.bug == "late-usage" and reply.finish else 60
+                anext(lines, None), 0.2 if self.bug == "late-usage" and reply.finish else 60
             )
         except TimeoutError:
             return None

@@ -1,12 +1,14 @@
 """Loopback servers for the suite to meet: scripted ones, and relays that tamper with the mock's traffic."""
 
 import json
+import os
 import socket
 import threading
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import cycle, islice
 
 MODEL = "claude-haiku-4-5"
 KEY = "sk-dummy-0123456789abcdef"
@@ -91,7 +93,12 @@ def serving(respond, port=0):
             server.shutdown()
 
 
+# Below the ports that the system hands out, so that none is taken between the choice and its use.
+_PORTS = cycle(range(20_000 + os.getpid() % 100 * 100, 20_100 + os.getpid() % 100 * 100))
+
+
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    for port in islice(_PORTS, 100):
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise AssertionError("no port is free")
