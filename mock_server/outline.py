@@ -7,6 +7,7 @@ from typing import Any
 import orjson
 
 from msgconform.mock_server.canonical import as_blocks, canonical_text
+from msgconform.mock_server.lazy import lazy
 from msgconform.mock_server.memo import MEMO, Notes, notes_on
 
 Json = dict[str, Any]
@@ -56,6 +57,10 @@ class Said:
             if any(map(_is_result, blocks[len(self.results) :])):
                 subjects.add(LATE_RESULT)
         self.subjects = frozenset(subjects)
+
+    @lazy
+    def identity(self) -> int:
+        return hash((self.role, *self.texts))
 
 
 class Outline:

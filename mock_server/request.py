@@ -12,7 +12,7 @@ from msgconform.mock_server.canonical import as_blocks as as_blocks
 from msgconform.mock_server.catalog import Model
 from msgconform.mock_server.lazy import lazy
 from msgconform.mock_server.memo import Notes, notes_on
-from msgconform.mock_server.outline import HOLD_BLOCKS, SYSTEM_MESSAGE, Outline, inner_blocks
+from msgconform.mock_server.outline import HOLD_BLOCKS, SYSTEM_MESSAGE, Outline, Said, inner_blocks
 from msgconform.mock_server.outline import SERVER_CALLS as SERVER_CALLS
 from msgconform.mock_server.outline import is_custom as is_custom
 
@@ -21,6 +21,7 @@ Json = dict[str, Any]
 CALLS = ("tool_use", *SERVER_CALLS)
 SERVER_WORK = frozenset({*SERVER_CALLS, "compaction"})
 THINKING_BLOCKS = ("thinking", "redacted_thinking")
+MAX_REMEMBERED_HISTORIES = 256
 TURN_TEXTS = {"user": b'["user",[%b]]', "assistant": b'["assistant",[%b]]'}
 AUTO: Json = {"type": "auto"}
 
@@ -145,8 +146,12 @@ class Request:
     @lazy
     def fingerprint(self) -> bytes:
         """Identifies what was said. Limits and transport are left out, so they only cut a reply."""
+        system = self.system_blocks
+        digest = self.system_notes.get_or_make(_begun_digest, system) if system else NO_SYSTEM
         if self.alternates:
-            turns = [TURN_TEXTS[said.role] % b",".join(said.texts) for said in self.said]
+            *history, last = self.said
+            digest = _digest_through(digest, history) if history else digest
+            turns = [_turn_text(last)]
         else:
             spoken = groupby(
                 (one for one in self.said if one.texts and one.role != "system"), attrgetter("role")
@@ -155,10 +160,28 @@ class Request:
                 TURN_TEXTS[role] % b",".join(text for one in run for text in one.texts)
                 for role, run in spoken
             ]
-        system = self.system_blocks
-        digest = (self.system_notes.get_or_make(_begun_digest, system) if system else NO_SYSTEM).copy()
+        digest = digest.copy()
         digest.update(b"%b]]" % b",".join(turns))
         return digest.digest()
+
+
+def _turn_text(said: Said) -> bytes:
+    return TURN_TEXTS[said.role] % b",".join(said.texts)
+
+
+_HISTORIES: dict[int, blake2b] = {}
+
+
+def _digest_through(begun: blake2b, history: list[Said]) -> blake2b:
+    """Shared between requests with the same history: to go on, make a copy."""
+    key = hash((begun.digest(), *map(attrgetter("identity"), history)))
+    if (digest := _HISTORIES.get(key)) is None:
+        digest = begun.copy()
+        digest.update(b"%b," % b",".join(map(_turn_text, history)))
+        if len(_HISTORIES) >= MAX_REMEMBERED_HISTORIES:
+            _HISTORIES.clear()
+        _HISTORIES[key] = digest
+    return digest
 
 
 def _begun_digest(system: list[Json]) -> blake2b:

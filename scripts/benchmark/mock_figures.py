@@ -19,7 +19,7 @@ COMPARED = {
     "Agent request, every part new": workloads.AGENT_ALL_NEW,
 }
 WARMING_SECONDS = 2
-ROUNDS = 5
+ROUNDS = 11
 STARTS = 7
 SOAK_REQUESTS = 1_000_000
 SOAK_READINGS = 5
