@@ -6,7 +6,7 @@ from itertools import chain, repeat
 from msgconform._common.masking import MASK
 from msgconform._common.recording import Request, Response
 from msgconform._common.text import shell_word, shorten
-from msgconform.harness.exchange import Exchange
+from msgconform.harness.exchange import Exchange, Purpose
 from msgconform.harness.gateway.trip import Ending
 from msgconform.harness.seen import Seen
 from msgconform.harness.wire.values import Json
@@ -49,8 +49,9 @@ def _backend(exchange: Exchange) -> Json | None:
     if not exchange.trips:
         return None
     trip, arrivals = exchange.trips[-1], exchange.arrivals
-    # Retries and staged pauses would be measured too.
-    is_timed = arrivals and len(exchange.trips) == 1 and not (exchange.is_staged or exchange.fault)
+    # A gateway's pauses before a retry, and what a case does to hold it up, would be measured too.
+    is_hindered = trip.has_failed or exchange.probe.purpose in (Purpose.QUIRK, Purpose.PACED, Purpose.HANG_UP)
+    is_timed = arrivals and len(exchange.trips) == 1 and not (is_hindered or exchange.fault)
     return {
         "api": trip.api.value,
         "attempts": len(exchange.trips),

@@ -88,3 +88,10 @@ def test_a_gateway_can_stand_beside_a_plain_server(mock_url, tmp_path):
 def test_a_part_that_is_changed_is_not_called_lost(name, actual):
     gateway, case, rule_id = FAULTY[name]
     assert actual in rule_named(run_through(gateway, case), rule_id).findings[0].actual
+
+
+def test_only_plain_replies_are_timed_so_that_the_gateway_cases_alone_give_a_latency():
+    result = run_through(Proxy(), "gateway::quirk-late-usage", "gateway::failure-refusal")
+    staged = [one for one in result.exchanges if one.id.startswith("gateway::")]
+    timed = [one.id for one in staged if one.backend["added_seconds"] is not None]
+    assert (len(staged), timed) == (4, ["gateway::quirk-late-usage#1"])
