@@ -18,6 +18,7 @@ from msgconform.harness.wire.values import (
     as_object,
     as_objects,
     as_text,
+    body_object,
     by_type,
     parse_object,
     type_of,
@@ -52,7 +53,7 @@ class Seen:
 
     @cached_property
     def request(self) -> Json | None:
-        return parse_object((self.exchange.request.body or b"").decode("utf-8-sig", errors="replace"))
+        return body_object(self.exchange.request.body)
 
     @cached_property
     def sent(self) -> Sent:

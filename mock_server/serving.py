@@ -1,8 +1,6 @@
 """Puts the application on a socket, in the caller's event loop or in a thread."""
 
 import asyncio
-import logging
-import os
 import threading
 from collections.abc import AsyncIterator, Iterator
 from contextlib import (
@@ -17,6 +15,7 @@ from contextlib import (
 from aiohttp import web
 
 from msgconform._common.errors import MsgconformError
+from msgconform._common.listening import SILENT_LOGGER, why_not_listening
 from msgconform.mock_server import connections
 from msgconform.mock_server.app import create_app
 from msgconform.mock_server.control.guard import is_loopback
@@ -25,9 +24,6 @@ from msgconform.mock_server.state import STATE
 
 SHUTDOWN_GRACE_SECONDS = 1.0
 BACKLOG = 4096
-
-# aiohttp logs a malformed request line by line, and such a line may hold a key.
-SILENT_LOGGER = logging.Logger("msgconform.mock.http", level=logging.CRITICAL + 1)
 
 
 @asynccontextmanager
@@ -71,10 +67,8 @@ async def _listen(clients: connections.Connections, host: str, port: int) -> asy
     try:
         return await asyncio.get_running_loop().create_server(clients, host, port, backlog=BACKLOG)
     except (OSError, UnicodeError) as error:
-        number = getattr(error, "errno", None) or 0
-        reason = os.strerror(number) if number > 0 else error
         raise MsgconformError(
-            f"cannot listen on {host!r}, port {port}: {reason}. Port 0 picks a free port."
+            f"cannot listen on {host!r}, port {port}: {why_not_listening(error)}. Port 0 picks a free port."
         ) from error
 
 

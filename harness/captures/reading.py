@@ -16,7 +16,7 @@ from msgconform.harness.captures.entry import WHOLE_FILE, Entry, Part, Sent, Unr
 from msgconform.harness.captures.formats import Record, read_entries
 from msgconform.harness.captures.sorting import endpoint_of_exchange, endpoint_of_reply, may_be_ours
 from msgconform.harness.exchange import Endpoint, Exchange
-from msgconform.harness.wire.values import as_text, parse_object
+from msgconform.harness.wire.values import as_text, body_object
 
 _Half = TypeVar("_Half", Request, Response)
 
@@ -71,7 +71,7 @@ def _from_entry(entry: Entry, exchange_id: str, inflater: Inflater) -> Capture |
     if entry.sent:
         return _with_request(entry, entry.sent, exchange_id, inflater)
     body = _body(entry.received, inflater)
-    is_error = bool((parse_object((body or b"").decode(errors="replace")) or {}).get("error"))
+    is_error = bool((body_object(body) or {}).get("error"))
     status = entry.status or (400 if is_error else 200)
     response = Response(status, _headers(entry.received), body).masked(Masker(()))
     if not (endpoint := endpoint_of_reply(response)):

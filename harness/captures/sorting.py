@@ -4,7 +4,7 @@ import re
 
 from msgconform._common.recording import Request, Response
 from msgconform.harness.exchange import Endpoint, endpoint_of
-from msgconform.harness.wire.values import Json, as_object, as_objects, parse_object, type_of
+from msgconform.harness.wire.values import Json, as_object, as_objects, body_object, type_of
 
 _RELATED_PATH = re.compile(r"/(messages|models|files|invoke)(/|$)|rawpredict/?$", re.IGNORECASE)
 _OWN_PATH = re.compile(r"/v1/messages(/|$)", re.IGNORECASE)
@@ -99,4 +99,4 @@ def _is_in_our_words(body: bytes | None) -> bool:
 
 
 def _json(body: bytes | None) -> Json:
-    return parse_object((body or b"").decode("utf-8-sig", errors="replace")) or {}
+    return body_object(body) or {}

@@ -17,6 +17,7 @@ from msgconform.harness.gateway.trip import Api
 from msgconform.harness.live.obstacles import Blocked, Lacking
 from msgconform.harness.live.outgoing import Outgoing
 from msgconform.harness.live.prober import Prober
+from msgconform.harness.rules.forward_content import ONLY_IN_MESSAGES
 from msgconform.harness.rules.relay import ADVICE_HEADERS
 from msgconform.harness.seen import Seen
 from msgconform.harness.wire.values import Json
@@ -138,7 +139,7 @@ def forward_system_role(prober: Prober) -> None:
 @case(GATEWAY_AREA, "forward.cache-control", "forward.other-*")
 def forward_markers_and_unknowns(prober: Prober) -> None:
     if prober.facts.backend_api == Api.CHAT:
-        raise Lacking("Chat Completions has no place for it")
+        raise Lacking(ONLY_IN_MESSAGES.reason)
     loop = _tool_loop([parts.call() | MARKED], [parts.result() | MARKED]) | {
         "tools": [WEATHER | _FOR_AN_HOUR]
     }

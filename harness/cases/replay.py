@@ -12,7 +12,7 @@ from msgconform.harness.fixture_files import Fixture, load_replayable_fixtures
 from msgconform.harness.live.outgoing import AUTH_HEADERS, Outgoing
 from msgconform.harness.live.prober import Prober
 from msgconform.harness.seen import Seen
-from msgconform.harness.wire.values import Json, parse_object
+from msgconform.harness.wire.values import Json, body_object
 
 _QUICK = ("refusals/missing-max-tokens",)
 # The key is the run's, and the rest belong to one connection.
@@ -20,7 +20,7 @@ _NOT_REPLAYED = (*AUTH_HEADERS, "cookie", "host", "content-length", "transfer-en
 
 
 def _body(exchange: Exchange, prober: Prober) -> Json | None:
-    body = parse_object((exchange.request.body or b"").decode(errors="replace"))
+    body = body_object(exchange.request.body)
     if body is None or exchange.endpoint not in (Endpoint.MESSAGES, Endpoint.COUNT_TOKENS):
         return None
     keeps_model = "model" not in body or exchange.probe.purpose is Purpose.UNKNOWN_MODEL

@@ -13,7 +13,7 @@ from msgconform.harness.gateway.rendering import plainly, refusal
 from msgconform.harness.gateway.switchboard import Order
 from msgconform.harness.gateway.trip import Api
 from msgconform.harness.live.outgoing import encode
-from msgconform.harness.wire.values import as_object, as_text, parse_object
+from msgconform.harness.wire.values import as_object, as_text, body_object
 
 _VERSION = {"anthropic-version": "2023-06-01"}
 # Nothing else is passed on: not the gateway's key, and no header that steers the mock.
@@ -48,7 +48,7 @@ class Answers:
             return await self.pass_on(request, "/v1/messages", assumes_version=order.has_version)
         body = encode(as_messages_request(call.body, stand_in))
         response = await self._ask("POST", "/v1/messages", _VERSION, body)
-        answer = parse_object((response.body or b"").decode()) or {}
+        answer = body_object(response.body) or {}
         if response.status != 200:
             return refusal(Api.CHAT, response.status, as_text(as_object(answer.get("error")).get("message")))
         return plainly(answer, call)

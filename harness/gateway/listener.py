@@ -1,8 +1,6 @@
 """The backend's socket: takes a gateway's requests, answers them, and notes what passed."""
 
 import asyncio
-import logging
-import os
 import re
 import socket
 import struct
@@ -15,6 +13,7 @@ from dataclasses import replace
 from aiohttp import ClientSession, DummyCookieJar, web
 
 from msgconform._common.errors import MsgconformError
+from msgconform._common.listening import SILENT_LOGGER, why_not_listening
 from msgconform._common.masking import Masker, secrets_in
 from msgconform._common.recording import Request, Response
 from msgconform.harness.gateway.answers import Answers, Upstream
@@ -28,8 +27,6 @@ _POLL_SECONDS = 0.02
 # Gateways differ in whether their base URL includes /v1, and some have a prefix of their own.
 _ROUTES = {Api.MESSAGES: "/messages", Api.CHAT: "/chat/completions"}
 _OTHER_ENDPOINT = re.compile(r"/(messages/(count_tokens|batches)|models|files)(/[\w-][\w.:@-]*)*$")
-# aiohttp logs a malformed request line by line, and such a line may hold a key.
-_SILENT = logging.Logger("msgconform.backend", level=logging.CRITICAL + 1)
 
 
 @asynccontextmanager
@@ -38,7 +35,7 @@ async def listening(board: Switchboard, upstream: Upstream, host: str, port: int
         listener = _Listener(board, Answers(upstream, session))
         app = web.Application(client_max_size=MAX_REQUEST_BYTES)
         app.router.add_route("*", "/{path:.*}", listener.handle)
-        runner = web.AppRunner(app, access_log=None, logger=_SILENT, shutdown_timeout=0.1)
+        runner = web.AppRunner(app, access_log=None, logger=SILENT_LOGGER, shutdown_timeout=0.1)
         await runner.setup()
         try:
             await _bind(runner, host, port)
@@ -51,10 +48,9 @@ async def _bind(runner: web.AppRunner, host: str, port: int) -> None:
     try:
         await web.TCPSite(runner, host, port).start()
     except (OSError, UnicodeError) as error:
-        number = getattr(error, "errno", None) or 0
         raise MsgconformError(
             f"--target-upstream: cannot listen on {host}, port {port}: "
-            f"{os.strerror(number) if number > 0 else error}. The suite is the backend itself, so it needs "
+            f"{why_not_listening(error)}. The suite is the backend itself, so it needs "
             "a free port of this machine."
         ) from None
 

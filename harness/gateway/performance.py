@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from msgconform._common.recording import Request
 from msgconform.harness.gateway.trip import Api, Ending
-from msgconform.harness.wire.values import Json, as_object, parse_object
+from msgconform.harness.wire.values import Json, as_object, body_object
 
 # Bytes to send, or seconds to wait.
 Step = bytes | float
@@ -30,7 +30,7 @@ class Call:
 
 
 def call_of(api: Api, request: Request) -> Call:
-    body = parse_object((request.body or b"").decode("utf-8-sig", errors="replace")) or {}
+    body = body_object(request.body) or {}
     return Call(api, body, takes_gzip="gzip" in request.headers.get("accept-encoding", "").lower())
 
 

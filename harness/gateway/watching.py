@@ -10,7 +10,7 @@ from msgconform.harness.live.client import Capture, Sender
 from msgconform.harness.live.facts import Facts
 from msgconform.harness.live.outgoing import Outgoing
 from msgconform.harness.live.settings import Settings
-from msgconform.harness.wire.values import parse_object
+from msgconform.harness.wire.values import body_object
 
 WATCHED = (Endpoint.MESSAGES, Endpoint.COUNT_TOKENS)
 # How long the backend may go on after the client has left; longer than any staged answer.
@@ -22,7 +22,7 @@ _OPEN_HEADERS = ("anthropic-", "content-", "accept", "user-agent", "host", "x-st
 def send_watched(
     backend: Backend, client: Sender, settings: Settings, facts: Facts, outgoing: Outgoing, timeout: float
 ) -> tuple[Capture, tuple[Trip, ...]]:
-    body = parse_object((outgoing.body or b"").decode(errors="replace")) or {}
+    body = body_object(outgoing.body) or {}
     has_version = "anthropic-version" in {**outgoing.headers, **settings.headers}
     number = backend.expect(Order(body, outgoing.cue, body.get("model") == facts.model, has_version))
     patience = 0.0

@@ -7,7 +7,7 @@ from msgconform._common.recording import Request, Response
 from msgconform.harness.live.address import Address
 from msgconform.harness.live.client import Capture
 from msgconform.harness.live.outgoing import SERVER_TOOLS, Outgoing, encode
-from msgconform.harness.wire.values import Json, as_count, as_objects, parse_object, type_of
+from msgconform.harness.wire.values import Json, as_count, as_objects, body_object, type_of
 
 _LONGEST_REPLY = 4096
 _CITATION = {"cited_text": "x" * 400}
@@ -22,7 +22,7 @@ class Understudy:
 
     def send(self, address: Address, outgoing: Outgoing, timeout: float) -> Capture:
         self.requests.append(outgoing)
-        body = parse_object((outgoing.body or b"").decode(errors="replace")) or {}
+        body = body_object(outgoing.body) or {}
         answer = self._message(body, outgoing) if "messages" in body else _ANY_RESOURCE
         request = Request(outgoing.method, outgoing.path, outgoing.headers, outgoing.body)
         return Capture(request, Response(200, {"content-type": "application/json"}, encode(answer)))

@@ -33,6 +33,10 @@ def parse_object(text: str) -> Json | None:
     return value if isinstance(value, dict) else None
 
 
+def body_object(body: bytes | None) -> Json | None:
+    return parse_object((body or b"").decode("utf-8-sig", errors="replace"))
+
+
 def as_object(value: Any) -> Json:
     return value if isinstance(value, dict) else {}
 
