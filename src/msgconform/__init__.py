@@ -11,9 +11,13 @@ from typing import TYPE_CHECKING, Any
 from msgconform._common.errors import MsgconformError
 
 if TYPE_CHECKING:
+    from contextlib import AbstractContextManager
+
     from msgconform._testing.messages_mock import MessagesMock
     from msgconform._testing.snapshots import hide_ids
     from msgconform._testing.warnings import MockWarning, UnusedReplyWarning
+    from msgconform.harness.gateway.place import Place
+    from msgconform.harness.gateway.switchboard import Backend
     from msgconform.mock_server.control.journal import JournalEntry
 
 __all__ = [
@@ -73,7 +77,6 @@ def run(
     # pytest imports this package in every run, so the suite is loaded only here.
     import json
 
-    from msgconform._backend import running_backend
     from msgconform.harness.live.settings import read_settings
     from msgconform.harness.runner import run_cases, select, suite_for
     from msgconform.reports.files import prepare_folder, write_reports
@@ -97,7 +100,14 @@ def run(
     cases = select(suite_for(settings), [markers] if isinstance(markers, str) else markers)
     if settings.report:
         prepare_folder(settings.report)
-    result = run_cases(settings, cases, running_backend)
+    result = run_cases(settings, cases, _open_backend)
     if settings.report:
         write_reports(result, settings.report)
     return result.to_json()
+
+
+def _open_backend(place: "Place") -> "AbstractContextManager[Backend]":
+    # It brings aiohttp and the mock, which only a run in gateway mode needs.
+    from msgconform._backend import running_backend
+
+    return running_backend(place)

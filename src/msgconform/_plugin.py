@@ -127,7 +127,7 @@ def pytest_configure(config: pytest.Config) -> None:
     url = config.option.msgconform_target
     if url is None or config.option.help:
         return
-    from msgconform._backend import running_backend
+    from msgconform import _open_backend
     from msgconform._common.errors import MsgconformError
     from msgconform.harness.live.settings import read_settings
     from msgconform.harness.plugin.controller import activate
@@ -139,7 +139,7 @@ def pytest_configure(config: pytest.Config) -> None:
         activate(
             config,
             read_settings(url, **given),
-            running_backend,
+            _open_backend,
             collects_suite=collects_suite,
             collects_paths=has_paths,
         )
