@@ -5,6 +5,7 @@ from functools import cached_property, lru_cache
 from msgconform.harness.exchange import Endpoint, Exchange
 from msgconform.harness.gateway.chat_replies import read_completion
 from msgconform.harness.gateway.chat_requests import restated
+from msgconform.harness.gateway.pieces import Piece, pieces_of
 from msgconform.harness.gateway.tracing import Trace, trace
 from msgconform.harness.gateway.trip import Api, Trip
 from msgconform.harness.seen import Seen
@@ -36,8 +37,16 @@ class Passage:
         return restated(self.forwarded) if self.is_chat else self.forwarded
 
     @cached_property
+    def sent_pieces(self) -> list[Piece]:
+        return pieces_of(self.sent)
+
+    @cached_property
+    def received_pieces(self) -> list[Piece]:
+        return pieces_of(self.received)
+
+    @cached_property
     def traces(self) -> list[Trace]:
-        return trace(self.sent, self.received, is_chat=self.is_chat)
+        return trace(self.sent_pieces, self.received_pieces, is_chat=self.is_chat)
 
     @cached_property
     def tools(self) -> list[tuple[str, Json, Json | None]]:

@@ -16,9 +16,7 @@ from msgconform.harness.gateway.pieces import (
     Kind,
     Piece,
     in_plain_order,
-    pieces_of,
 )
-from msgconform.harness.wire.values import Json
 
 # Claude Code's first system block is metadata, which the real API removes.
 _ATTRIBUTION = "x-anthropic-billing-header:"
@@ -46,8 +44,8 @@ class Trace:
     altered: Piece | None = None
 
 
-def trace(sent: Json, received: Json, *, is_chat: bool) -> list[Trace]:
-    own, forwarded = (in_plain_order(pieces_of(body), is_chat=is_chat) for body in (sent, received))
+def trace(sent: list[Piece], received: list[Piece], *, is_chat: bool) -> list[Trace]:
+    own, forwarded = (in_plain_order(pieces, is_chat=is_chat) for pieces in (sent, received))
     tracer = _Tracer(own, forwarded, is_chat)
     return [
         tracer.follow(piece)

@@ -7,7 +7,7 @@ from msgconform._common.text import brief
 from msgconform.harness.gateway.chat_requests import asks_for_reasoning
 from msgconform.harness.gateway.containment import Gap
 from msgconform.harness.gateway.passage import Passage
-from msgconform.harness.gateway.pieces import WORDS, Kind, Piece, pieces_of
+from msgconform.harness.gateway.pieces import WORDS, Kind, Piece
 from msgconform.harness.rules.base import MUST, SHOULD, Verdicts, expect
 from msgconform.harness.rules.forward_content import named
 from msgconform.harness.rules.forward_fields import output_schema
@@ -29,7 +29,7 @@ def _copies(piece: Piece, pieces: list[Piece]) -> int:
 
 @gateway_rule("forward.nothing-repeated", MUST, "No part of the conversation reaches the backend twice.")
 def _(passage: Passage) -> Verdicts:
-    own, forwarded = pieces_of(passage.sent), pieces_of(passage.received)
+    own, forwarded = passage.sent_pieces, passage.received_pieces
     for piece in own:
         is_telling = piece.kind not in WORDS or len(piece.value) >= _SHORTEST_TELLING_TEXT
         # A call that has lost its input, or a result its call, looks like a copy of another.

@@ -8,7 +8,7 @@ from itertools import pairwise
 from msgconform._common.text import brief
 from msgconform.harness.gateway.containment import gap_in, text_gap
 from msgconform.harness.gateway.passage import Passage
-from msgconform.harness.gateway.pieces import INLINE_SYSTEM, SYSTEM, WORDS, Kind, Piece, pieces_of
+from msgconform.harness.gateway.pieces import INLINE_SYSTEM, SYSTEM, WORDS, Kind, Piece
 from msgconform.harness.gateway.tracing import Fate
 from msgconform.harness.rules.base import HELD, MUST, Broken, Unsupported, Verdicts, expect
 from msgconform.harness.rules.gateway_base import gateway_rule, unless
@@ -114,8 +114,8 @@ def _has_twin(piece: Piece, passage: Passage) -> bool:
     return any(other.sent is not piece and piece.value in other.sent.value for other in passage.traces)
 
 
-def _failure_words(body: Json, result: Piece) -> int:
-    texts = (piece.value for piece in pieces_of(body) if piece.answers == result.answers)
+def _failure_words(pieces: list[Piece], result: Piece) -> int:
+    texts = (piece.value for piece in pieces if piece.answers == result.answers)
     return len(_SAYS_FAILURE.findall(" ".join(texts)))
 
 
@@ -127,7 +127,9 @@ def _(passage: Passage) -> Verdicts:
         sent, received = trace.sent, trace.received
         if not (sent.kind is Kind.RESULT and received):
             continue
-        is_spelt_out = _failure_words(passage.received, sent) > _failure_words(passage.sent, sent)
+        is_spelt_out = _failure_words(passage.received_pieces, sent) > _failure_words(
+            passage.sent_pieces, sent
+        )
         says_so = received.block.get("is_error") is True or is_spelt_out
         if sent.block.get("is_error") is not True:
             if says_so:
