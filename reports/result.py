@@ -88,6 +88,10 @@ class Readiness:
     broken_by: list[str]
     limited_by: list[str]
     not_judged: list[str]
+    # One plain sentence.
+    reason: str = ""
+    # Whether the real client was run, so that the fitness is no prediction.
+    observed: bool = False
 
 
 @dataclass(frozen=True)
@@ -145,6 +149,8 @@ class Result:
     drifts: list[Drift] = field(default_factory=list)
     # The id of the client whose fitness decides the run, in place of the rules' levels.
     target_client: str | None = None
+    # What chose a part of the cases, such as "-m quick"; None for a whole run.
+    selection: str | None = None
 
     @property
     def target_readiness(self) -> Readiness | None:

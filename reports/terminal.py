@@ -22,8 +22,9 @@ _FITNESS_STYLES = {Fitness.WORKS: GREEN, Fitness.LIMITED: YELLOW, Fitness.BREAKS
 Line = tuple[str, str]
 
 
-def render_terminal(result: Result, *, colour: bool = False) -> str:
-    return paint([*_clients(result), *_failures(result), *_undecided(result), *_summary(result)], colour)
+def render_terminal(result: Result, *, colour: bool = False, verbose: bool = True) -> str:
+    detail = [*_failures(result), *_undecided(result)] if verbose else []
+    return paint([*_clients(result), *detail, *_summary(result)], colour)
 
 
 def wants_colour() -> bool:
