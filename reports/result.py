@@ -52,6 +52,8 @@ class RuleResult:
     # Not lists where they are so many that they wait on disk.
     findings: Sequence[Finding]
     waived: Sequence[Finding]
+    # The data that is silently lost or wrong when it fails, as a short phrase.
+    loses: str | None = None
 
     @property
     def area(self) -> str:
