@@ -4,32 +4,32 @@ from dataclasses import replace
 
 from msgconform.harness.cases.base import case
 from msgconform.harness.exchange import Probe, Purpose, Standing
-from msgconform.harness.live.obstacles import Blocked, Lacking
-from msgconform.harness.live.outgoing import AUTH_HEADERS, Outgoing
-from msgconform.harness.live.prober import Prober
+from msgconform.harness.target.obstacles import Blocked, Lacking
+from msgconform.harness.target.outgoing import AUTH_HEADERS, Outgoing
+from msgconform.harness.target.session import Session
 
 
-def _greeting(prober: Prober) -> Outgoing:
-    if not set(AUTH_HEADERS).isdisjoint(prober.link.settings.headers):
+def _greeting(session: Session) -> Outgoing:
+    if not set(AUTH_HEADERS).isdisjoint(session.settings.headers):
         raise Blocked("--target-header sets the credential, so the suite cannot vary it")
-    return prober.post(prober.brief())
+    return session.post(session.brief())
 
 
 @case("auth", "accepts.x-api-key")
-def x_api_key(prober: Prober) -> None:
-    prober.ask("x-api-key", replace(_greeting(prober), auth_headers=("x-api-key",)))
+def x_api_key(session: Session) -> None:
+    session.ask("x-api-key", replace(_greeting(session), auth_headers=("x-api-key",)))
 
 
 @case("auth", "accepts.bearer")
-def bearer(prober: Prober) -> None:
-    prober.ask("bearer", replace(_greeting(prober), auth_headers=("authorization",)))
+def bearer(session: Session) -> None:
+    session.ask("bearer", replace(_greeting(session), auth_headers=("authorization",)))
 
 
 @case("auth", "auth.*", quick=True)
-def bad_keys(prober: Prober) -> None:
-    checks_keys = prober.link.settings.profile.checks_keys
+def bad_keys(session: Session) -> None:
+    checks_keys = session.settings.profile.checks_keys
     if checks_keys is False:
         raise Lacking("the profile says that the server does not check keys")
     probe = Probe(purpose=Purpose.WRONG_KEY, standing=Standing.PROMISED if checks_keys else None)
-    wrong = prober.send(replace(_greeting(prober), has_wrong_key=True), probe)
-    prober.send(replace(_greeting(prober), auth_headers=()), Probe(purpose=Purpose.NO_KEY), [wrong])
+    wrong = session.send(replace(_greeting(session), has_wrong_key=True), probe)
+    session.send(replace(_greeting(session), auth_headers=()), Probe(purpose=Purpose.NO_KEY), [wrong])

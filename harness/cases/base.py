@@ -3,11 +3,11 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from msgconform.harness.live.facts import Facts
-from msgconform.harness.live.obstacles import Blocked, Diagnosis
-from msgconform.harness.live.prober import Prober
+from msgconform.harness.target.facts import Facts
+from msgconform.harness.target.obstacles import Blocked, Diagnosis
+from msgconform.harness.target.session import Session
 
-Script = Callable[[Prober], None]
+Script = Callable[[Session], None]
 # These areas cost money or take minutes, so they run only when named.
 COSTLY_AREAS = ("overflow", "batches", "hosted")
 # Its cases exist only with --target-upstream.
@@ -37,12 +37,12 @@ class Case:
     def markers(self) -> list[str]:
         return [self.area, "all", *["quick"] * self.is_quick, *["costly"] * self.is_costly]
 
-    def run(self, prober: Prober) -> str | None:
+    def run(self, session: Session) -> str | None:
         """Returns why the case could not finish, if so."""
         try:
-            self.script(prober)
+            self.script(session)
         except Blocked as obstacle:
-            prober.note_obstacle(self.aims, obstacle)
+            session.note_obstacle(self.aims, obstacle)
             return str(obstacle)
         except Diagnosis:
             return "the run has stopped"

@@ -6,11 +6,11 @@ from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import MARKED, assistant, streamed, text, user
 from msgconform.harness.exchange import Purpose
-from msgconform.harness.live.facts import Facts
-from msgconform.harness.live.obstacles import Blocked
-from msgconform.harness.live.prober import Prober
 from msgconform.harness.rules.cache import has_hit
 from msgconform.harness.seen import Seen
+from msgconform.harness.target.facts import Facts
+from msgconform.harness.target.obstacles import Blocked
+from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
 
 _USUAL_MINIMUM, _HIGHEST_MINIMUM = 1024, 4096
@@ -38,59 +38,61 @@ def _fresh_text(length: int) -> Json:
     return text(f"{secrets.randbelow(10**12):012} {parts.plain_words(length)}.")
 
 
-def _warm_up(prober: Prober) -> tuple[int, Json, Seen]:
-    for length in (lengths := _lengths(prober.facts)):
+def _warm_up(session: Session) -> tuple[int, Json, Seen]:
+    for length in (lengths := _lengths(session.facts)):
         prefix = _fresh_text(length)
-        unmarked = prober.reply_to("system-blocks", prober.brief(system=[prefix]))
-        body = prober.brief(system=[prefix | MARKED])
-        written = prober.reply_to("cache-control", body, Purpose.CACHE_WRITE, [unmarked])
-        warm = prober.reply_to(
+        unmarked = session.reply_to("system-blocks", session.brief(system=[prefix]))
+        body = session.brief(system=[prefix | MARKED])
+        written = session.reply_to("cache-control", body, Purpose.CACHE_WRITE, [unmarked])
+        warm = session.reply_to(
             "cache-control", streamed(body), Purpose.CACHE_READ, [unmarked, written], "prefix"
         )
         if has_hit(warm) or length == lengths[-1] or unmarked.seconds > _HOSTED_SECONDS:
             break
-        prober.amend(warm, purpose=None)
+        session.amend(warm, purpose=None)
     return length, prefix, warm
 
 
 @case("cache", "cache.*", "accepts.long-cache", "accepts.automatic-caching", cost=_cost)
-def cold_and_warm(prober: Prober) -> None:
-    length, prefix, warm = _warm_up(prober)
+def cold_and_warm(session: Session) -> None:
+    length, prefix, warm = _warm_up(session)
     for_an_hour = {"cache_control": {"type": "ephemeral", "ttl": "1h"}}
     if not has_hit(warm):
-        prober.ask("long-cache", prober.brief(system=[text("Be brief.") | for_an_hour]))
-        prober.ask("automatic-caching", prober.brief() | MARKED)
+        session.ask("long-cache", session.brief(system=[text("Be brief.") | for_an_hour]))
+        session.ask("automatic-caching", session.brief() | MARKED)
         raise Blocked("the server reports no cache hit")
-    changed = prober.brief(system=[_fresh_text(length) | for_an_hour])
-    prober.ask("long-cache", changed, Purpose.CACHE_MISS, [warm])
+    changed = session.brief(system=[_fresh_text(length) | for_an_hour])
+    session.ask("long-cache", changed, Purpose.CACHE_MISS, [warm])
     previous: list[Seen] = []
     for nonce in ("1a2b3", "c4d5e"):
         line = text(f"x-anthropic-billing-header: cc_version=2.1.358.0; cc_entrypoint=cli; cch={nonce};")
-        attributed = prober.brief(system=[line, prefix | MARKED])
-        previous = [prober.reply_to("cache-control", attributed, Purpose.CACHE_READ, previous, "attribution")]
-    with prober.attempt("cache.marked-tools"):
+        attributed = session.brief(system=[line, prefix | MARKED])
+        previous = [
+            session.reply_to("cache-control", attributed, Purpose.CACHE_READ, previous, "attribution")
+        ]
+    with session.attempt("cache.marked-tools"):
         tools = [parts.CLOCK | {"description": _fresh_text(length)["text"]} | MARKED]
-        first = prober.reply_to("tool-cache-control", prober.brief(tools=tools))
-        prober.ask(
+        first = session.reply_to("tool-cache-control", session.brief(tools=tools))
+        session.ask(
             "tool-cache-control",
-            prober.brief("Hello again.", tools=tools),
+            session.brief("Hello again.", tools=tools),
             Purpose.CACHE_READ,
             [first],
             "tools",
         )
-    _follow_a_conversation(prober, length)
+    _follow_a_conversation(session, length)
 
 
-def _follow_a_conversation(prober: Prober, length: int) -> None:
+def _follow_a_conversation(session: Session, length: int) -> None:
     long = _fresh_text(length)
-    first = [prober.reply_to("cache-control", prober.brief([user([long | MARKED])]))]
+    first = [session.reply_to("cache-control", session.brief([user([long | MARKED])]))]
     turns = [user([long]), assistant("Noted.")]
-    second = prober.brief([*turns, user([text(_HELLO) | MARKED])])
-    if not has_hit(prober.reply_to("cache-control", second, Purpose.CACHE_READ, first, "history")):
+    second = session.brief([*turns, user([text(_HELLO) | MARKED])])
+    if not has_hit(session.reply_to("cache-control", second, Purpose.CACHE_READ, first, "history")):
         raise Blocked("a conversation is not read from the cache")
-    with prober.attempt("cache.automatic"):
-        automatic = prober.brief([*turns, user("Say goodbye.")]) | MARKED
-        prober.reply_to("automatic-caching", automatic, Purpose.CACHE_READ, first, "automatic")
-    with prober.attempt("cache.system-role-in-place"):
-        reminded = prober.brief([*turns, user(_HELLO), parts.system([text("Be brief.") | MARKED])])
-        prober.reply_to("system-role", reminded, Purpose.CACHE_READ, first, "system-role")
+    with session.attempt("cache.automatic"):
+        automatic = session.brief([*turns, user("Say goodbye.")]) | MARKED
+        session.reply_to("automatic-caching", automatic, Purpose.CACHE_READ, first, "automatic")
+    with session.attempt("cache.system-role-in-place"):
+        reminded = session.brief([*turns, user(_HELLO), parts.system([text("Be brief.") | MARKED])])
+        session.reply_to("system-role", reminded, Purpose.CACHE_READ, first, "system-role")

@@ -5,8 +5,8 @@ from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import CITED, assistant, text, user
 from msgconform.harness.cases.stream import compare_forms
 from msgconform.harness.exchange import Purpose
-from msgconform.harness.live.obstacles import Blocked
-from msgconform.harness.live.prober import Prober
+from msgconform.harness.target.obstacles import Blocked
+from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
 
 _QUESTION = text("When does the ferry leave the north pier?")
@@ -20,34 +20,34 @@ _SENTENCES = [
 _AIMS = ("citation.*", "accepts.citations", "accepts.own-reply")
 
 
-def _cite(prober: Prober, feature: str, other: Json, source: Json) -> None:
+def _cite(session: Session, feature: str, other: Json, source: Json) -> None:
     sources = [other | {"title": "Birds"}, source | {"title": "Timetable"}]
-    bare = prober.reply_to("text-blocks", prober.brief([user([_QUESTION])]))
-    uncited = prober.reply_to(feature, prober.brief([user([*sources, _QUESTION])]))
-    body = prober.body([user([*(one | CITED for one in sources), _QUESTION])], 96)
-    seen = prober.reply_to("citations", body, Purpose.ADDS, [bare, uncited], "citations")
+    bare = session.reply_to("text-blocks", session.brief([user([_QUESTION])]))
+    uncited = session.reply_to(feature, session.brief([user([*sources, _QUESTION])]))
+    body = session.body([user([*(one | CITED for one in sources), _QUESTION])], 96)
+    seen = session.reply_to("citations", body, Purpose.ADDS, [bare, uncited], "citations")
     if not any(block.get("citations") for block in seen.content):
         raise Blocked("no reply had a citation")
-    compare_forms(prober, "citations", body, seen)
-    prober.ask("own-reply", prober.brief([*body["messages"], assistant(seen.content), user("Thanks.")]))
+    compare_forms(session, "citations", body, seen)
+    session.ask("own-reply", session.brief([*body["messages"], assistant(seen.content), user("Thanks.")]))
 
 
 @case("citations", *_AIMS)
-def plain_text(prober: Prober) -> None:
-    _cite(prober, "documents", parts.document(_OTHER), parts.document(" ".join(_SENTENCES)))
+def plain_text(session: Session) -> None:
+    _cite(session, "documents", parts.document(_OTHER), parts.document(" ".join(_SENTENCES)))
 
 
 @case("citations", *_AIMS)
-def blocks(prober: Prober) -> None:
+def blocks(session: Session) -> None:
     source = parts.block_document([text(sentence) for sentence in _SENTENCES])
-    _cite(prober, "documents", parts.block_document([text(_OTHER)]), source)
+    _cite(session, "documents", parts.block_document([text(_OTHER)]), source)
 
 
 @case("citations", *_AIMS)
-def pdf(prober: Prober) -> None:
-    _cite(prober, "pdfs", parts.document(_OTHER), parts.pdf(" ".join(_SENTENCES[1:])))
+def pdf(session: Session) -> None:
+    _cite(session, "pdfs", parts.document(_OTHER), parts.pdf(" ".join(_SENTENCES[1:])))
 
 
 @case("citations", *_AIMS)
-def search_results(prober: Prober) -> None:
-    _cite(prober, "search-results", parts.search_result(_OTHER), parts.search_result(*_SENTENCES))
+def search_results(session: Session) -> None:
+    _cite(session, "search-results", parts.search_result(_OTHER), parts.search_result(*_SENTENCES))

@@ -9,10 +9,10 @@ from msgconform.harness.cases.claude_code_request import FULL, SMALL, CodeReques
 from msgconform.harness.cases.parts import LEAST_BUDGET, MARKED, assistant, streamed, user
 from msgconform.harness.cases.tools import NO_CALL, has_finished_call, results_for
 from msgconform.harness.exchange import Probe, Purpose
-from msgconform.harness.live.facts import says_too_long
-from msgconform.harness.live.obstacles import Blocked
-from msgconform.harness.live.prober import Prober
 from msgconform.harness.seen import Seen
+from msgconform.harness.target.facts import says_too_long
+from msgconform.harness.target.obstacles import Blocked
+from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json, type_of
 
 _ROOM_FOR_ANSWER = 256
@@ -28,45 +28,47 @@ _CLEARING = {
 
 
 @case("claude_code", "accepts.large-max-tokens")
-def large_max_tokens(prober: Prober) -> None:
-    outgoing = prober.post(streamed(prober.brief(max_tokens=large_limit(prober))))
-    prober.ask("large-max-tokens", outgoing.cut_early())
+def large_max_tokens(session: Session) -> None:
+    outgoing = session.post(streamed(session.brief(max_tokens=large_limit(session))))
+    session.ask("large-max-tokens", outgoing.cut_early())
 
 
 @case("claude_code", "accepts.context-management")
-def context_management(prober: Prober) -> None:
+def context_management(session: Session) -> None:
     for edit in ({"type": _CLEARING["type"]}, _CLEARING):
-        prober.reply_to("context-management", prober.brief(context_management={"edits": [edit]}))
+        session.reply_to("context-management", session.brief(context_management={"edits": [edit]}))
 
 
 @case("claude_code", "accepts.claude-code-request")
-def default_request(prober: Prober) -> None:
-    prober.ask("claude-code-request", code_request(prober, SMALL, "Say hello.").outgoing(prober).cut_early())
+def default_request(session: Session) -> None:
+    session.ask(
+        "claude-code-request", code_request(session, SMALL, "Say hello.").outgoing(session).cut_early()
+    )
 
 
-def _send_with_fallbacks(prober: Prober, request: CodeRequest) -> tuple[CodeRequest, Seen]:
+def _send_with_fallbacks(session: Session, request: CodeRequest) -> tuple[CodeRequest, Seen]:
     """The last request that Claude Code would try, and its outcome. We hang up on a reply that rambles."""
-    paid_for = max(LEAST_BUDGET, prober.facts.thinking_room) + _ROOM_FOR_ANSWER
+    paid_for = max(LEAST_BUDGET, session.facts.thinking_room) + _ROOM_FOR_ANSWER
     for tries_left in reversed(range(_MOST_TRIES)):
-        seen = prober.send(replace(request.outgoing(prober), output_tokens=paid_for), Probe())
+        seen = session.send(replace(request.outgoing(session), output_tokens=paid_for), Probe())
         if seen.is_accepted or not tries_left or not (following := next_try(request, seen)):
             break
         request = following
     return request, seen
 
 
-def _judge_as(feature: str, prober: Prober, seen: Seen) -> None:
+def _judge_as(feature: str, session: Session, seen: Seen) -> None:
     if says_too_long(seen):
         raise Blocked(f"the request does not fit the context window ({seen.outcome})")
-    prober.amend(seen, feature=feature)
+    session.amend(seen, feature=feature)
 
 
 @case("claude_code", "accepts.claude-code-session", "prompt.claude-code-fits")
-def full_size(prober: Prober) -> None:
-    _, seen = _send_with_fallbacks(prober, code_request(prober, FULL, "Say hello."))
-    window = prober.facts.window
-    prober.amend(seen, purpose=Purpose.FULL_SIZE, part=f"{window:,} tokens" if window else None)
-    _judge_as("claude-code-session", prober, seen)
+def full_size(session: Session) -> None:
+    _, seen = _send_with_fallbacks(session, code_request(session, FULL, "Say hello."))
+    window = session.facts.window
+    session.amend(seen, purpose=Purpose.FULL_SIZE, part=f"{window:,} tokens" if window else None)
+    _judge_as("claude-code-session", session, seen)
 
 
 def _is_sent_back(block: Json) -> bool:
@@ -75,10 +77,10 @@ def _is_sent_back(block: Json) -> bool:
 
 
 @case("claude_code", "accepts.claude-code-tool-loop")
-def tool_loop(prober: Prober) -> None:
+def tool_loop(session: Session) -> None:
     example = (*parts.tool_turns(), assistant("Sunny."))
-    request = code_request(prober, SMALL, "Use get_weather for Rome.", example)
-    request, first = _send_with_fallbacks(prober, request)
+    request = code_request(session, SMALL, "Use get_weather for Rome.", example)
+    request, first = _send_with_fallbacks(session, request)
     if not first.is_accepted:
         raise Blocked(f"a request that it builds on got no answer ({first.outcome})")
     if not has_finished_call(first):
@@ -86,5 +88,5 @@ def tool_loop(prober: Prober) -> None:
     said = [block for block in first.content if _is_sent_back(block)]
     results = results_for(first)
     turns = [assistant(said), user([*results[:-1], results[-1] | MARKED])]
-    _, second = _send_with_fallbacks(prober, request.having(messages=[*request.body["messages"], *turns]))
-    _judge_as("claude-code-tool-loop", prober, second)
+    _, second = _send_with_fallbacks(session, request.having(messages=[*request.body["messages"], *turns]))
+    _judge_as("claude-code-tool-loop", session, second)

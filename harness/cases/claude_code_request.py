@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 from msgconform.harness.cases import parts
 from msgconform.harness.cases.parts import MARKED, text, user
-from msgconform.harness.live.outgoing import Outgoing
-from msgconform.harness.live.prober import Prober
 from msgconform.harness.tables import model_lacks
+from msgconform.harness.target.outgoing import Outgoing
+from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
 
 # What it asks of a model that it does not know.
@@ -62,15 +62,15 @@ class CodeRequest:
     def having(self, **fields: object) -> "CodeRequest":
         return replace(self, body=self.body | fields)
 
-    def outgoing(self, prober: Prober) -> Outgoing:
+    def outgoing(self, session: Session) -> Outgoing:
         body = self.body
         if body["thinking"]["type"] == "enabled":
             body = body | {"thinking": body["thinking"] | {"budget_tokens": body["max_tokens"] - 1}}
-        return prober.post(body, "/v1/messages?beta=true").with_betas(*self.betas).with_headers(_HEADERS)
+        return session.post(body, "/v1/messages?beta=true").with_betas(*self.betas).with_headers(_HEADERS)
 
 
-def large_limit(prober: Prober) -> int:
-    return min(_MAX_TOKENS, int((prober.facts.claude_model or {}).get("max_tokens", _MAX_TOKENS)))
+def large_limit(session: Session) -> int:
+    return min(_MAX_TOKENS, int((session.facts.claude_model or {}).get("max_tokens", _MAX_TOKENS)))
 
 
 def _prose(subject: str, sentences: int) -> str:
@@ -90,13 +90,13 @@ def _tool(number: int, size: Size) -> Json:
     return {"name": f"Depot{number}", "description": description, "input_schema": schema}
 
 
-def code_request(prober: Prober, size: Size, prompt: str, history: tuple[Json, ...] = ()) -> CodeRequest:
+def code_request(session: Session, size: Size, prompt: str, history: tuple[Json, ...] = ()) -> CodeRequest:
     """For a Claude model that lacks a feature, it leaves that feature out."""
-    model = prober.facts.claude_model
+    model = session.facts.claude_model
     weather = parts.WEATHER | {"input_schema": _DIALECT | parts.CITY}
     body: Json = {
-        "model": prober.facts.model,
-        "max_tokens": large_limit(prober),
+        "model": session.facts.model,
+        "max_tokens": large_limit(session),
         "stream": True,
         "system": [
             text("x-anthropic-billing-header: cc_version=2.1.358.0; cc_entrypoint=cli; cch=1a2b3;"),

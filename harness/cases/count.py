@@ -4,8 +4,8 @@ from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import WEATHER, labelled
 from msgconform.harness.exchange import Purpose
-from msgconform.harness.live.outgoing import Outgoing, encode
-from msgconform.harness.live.prober import Prober
+from msgconform.harness.target.outgoing import Outgoing, encode
+from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
 
 _PATH = "/v1/messages/count_tokens"
@@ -13,7 +13,7 @@ _COUNTED_FIELDS = ("model", "messages", "system", "tools", "thinking")
 
 
 @case("count", "count.*", "accepts.count-tokens")
-def against_usage(prober: Prober) -> None:
+def against_usage(session: Session) -> None:
     results = parts.tool_turns(results=[parts.result(labelled("kale"))])
     requests: list[tuple[str, str, Json]] = [
         ("system-string", _PATH, {"system": labelled("beans")}),
@@ -23,6 +23,6 @@ def against_usage(prober: Prober) -> None:
         ("images", _PATH, {"messages": [parts.user([parts.image(), parts.text("Say hello.")])]}),
     ]
     for feature, path, fields in requests:
-        charged = prober.reply_to(feature, body := prober.brief() | fields)
+        charged = session.reply_to(feature, body := session.brief() | fields)
         countable = {key: body[key] for key in _COUNTED_FIELDS if key in body}
-        prober.reply_to("count-tokens", Outgoing("POST", path, encode(countable)), Purpose.COUNT, [charged])
+        session.reply_to("count-tokens", Outgoing("POST", path, encode(countable)), Purpose.COUNT, [charged])

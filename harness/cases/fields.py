@@ -10,7 +10,7 @@ from msgconform.harness.cases.base import REGISTERED, Case, case
 from msgconform.harness.cases.parts import CLOCK, MARKED, WEATHER, assistant, streamed, text, tool_turns, user
 from msgconform.harness.cases.request_schema import REQUEST, with_nulls
 from msgconform.harness.exchange import Probe
-from msgconform.harness.live.prober import Prober
+from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json, as_text
 
 _HELLO = text("Say hello.")
@@ -116,13 +116,13 @@ _VARIANTS: dict[str, list[Json]] = {
 }
 
 
-def _try(feature: str, prober: Prober) -> None:
+def _try(feature: str, session: Session) -> None:
     for position, fields in enumerate(_VARIANTS[feature]):
-        body = prober.brief() | fields
+        body = session.brief() | fields
         if feature == "sampling":
             # Some models take only one sampling field at a time.
             body = parts.without(body, "temperature")
-        prober.reply_to(feature, streamed(body) if position % 2 else body, part=", ".join(fields))
+        session.reply_to(feature, streamed(body) if position % 2 else body, part=", ".join(fields))
 
 
 for _feature in _VARIANTS:
@@ -132,42 +132,44 @@ for _feature in _VARIANTS:
 
 
 @case("requests", "accepts.null-fields")
-def nulls(prober: Prober) -> None:
+def nulls(session: Session) -> None:
     calls = [
         with_nulls(_BLOCKS + "text", text("Let me look.")),
         with_nulls(_BLOCKS + "tool_use", parts.call()),
     ]
     messages = tool_turns(calls, [with_nulls(_BLOCKS + "tool_result", parts.result())])
-    prober.ask("null-fields", prober.brief(messages, tools=[WEATHER]), part="in blocks")
+    session.ask("null-fields", session.brief(messages, tools=[WEATHER]), part="in blocks")
     tool = with_nulls("request-tools.json#/$defs/custom", WEATHER)
-    body = prober.brief(tools=[tool], metadata={"user_id": None})
+    body = session.brief(tools=[tool], metadata={"user_id": None})
     body = with_nulls(REQUEST, body, leaving=tuple(load_table("betas")["fields"]))
-    prober.ask("null-fields", streamed(body), part="at the top level and in a tool")
+    session.ask("null-fields", streamed(body), part="at the top level and in a tool")
 
 
 @case("requests", "accepts.diagnostics")
-def diagnostics(prober: Prober) -> None:
-    first = prober.reply_to("diagnostics", prober.brief(diagnostics={"previous_message_id": None}))
+def diagnostics(session: Session) -> None:
+    first = session.reply_to("diagnostics", session.brief(diagnostics={"previous_message_id": None}))
     if message_id := as_text(first.field("id")):
-        prober.ask("diagnostics", streamed(prober.brief(diagnostics={"previous_message_id": message_id})))
+        session.ask("diagnostics", streamed(session.brief(diagnostics={"previous_message_id": message_id})))
 
 
 @case("requests", "accepts.json-forms", "accepts.large-body")
-def body_forms(prober: Prober) -> None:
-    outgoing = prober.post(prober.brief("Say hello to the café 🙂."))
+def body_forms(session: Session) -> None:
+    outgoing = session.post(session.brief("Say hello to the café 🙂."))
     data = outgoing.body or b""
     escaped = replace(outgoing, body=json.dumps(json.loads(data), indent=1).encode())
-    prober.ask("json-forms", escaped.with_headers({"content-type": "application/json; charset=utf-8"}))
+    session.ask("json-forms", escaped.with_headers({"content-type": "application/json; charset=utf-8"}))
     # Spaces between JSON tokens cost nothing.
-    prober.ask("large-body", replace(outgoing, body=data + b" " * _LARGE_BODY))
+    session.ask("large-body", replace(outgoing, body=data + b" " * _LARGE_BODY))
 
 
 @case("requests", "accepts.unknown-beta")
-def unknown_beta(prober: Prober) -> None:
-    prober.send(prober.post(prober.brief()).with_betas("msgconform-next-2099-01-01"), Probe("unknown-beta"))
+def unknown_beta(session: Session) -> None:
+    session.send(
+        session.post(session.brief()).with_betas("msgconform-next-2099-01-01"), Probe("unknown-beta")
+    )
 
 
 @case("requests", "message.prefill-not-repeated")
-def prefill_continues(prober: Prober) -> None:
+def prefill_continues(session: Session) -> None:
     messages = [user("Describe a harbour."), assistant("Quite my favourite one lies at the mouth of the")]
-    prober.reply_to("prefill", streamed(prober.body(messages, 16)))
+    session.reply_to("prefill", streamed(session.body(messages, 16)))

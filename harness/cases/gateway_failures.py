@@ -11,8 +11,8 @@ from msgconform.harness.gateway import replies
 from msgconform.harness.gateway.rendering import plainly
 from msgconform.harness.gateway.staging import Refusal, breaking_off, first_then
 from msgconform.harness.gateway.trip import Api, Ending
-from msgconform.harness.live.prober import Prober
 from msgconform.harness.rules.backend_failures import OVERFLOW
+from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
 
 STALL_SECONDS = 4.0
@@ -39,60 +39,62 @@ _REFUSALS = {
 }
 
 
-def _break_off(prober: Prober, ending: Ending, message: Json, silence: float = 0.0, **fields: object) -> None:
-    outgoing = prober.post(streamed(booking(prober)) | fields)
+def _break_off(
+    session: Session, ending: Ending, message: Json, silence: float = 0.0, **fields: object
+) -> None:
+    outgoing = session.post(streamed(booking(session)) | fields)
     stage(
-        prober,
+        session,
         replace(outgoing, timeout=PATIENCE_SECONDS + silence),
         partial(breaking_off, message, ending, silence),
     )
 
 
-def _break_off_anywhere(prober: Prober, ending: Ending) -> None:
+def _break_off_anywhere(session: Session, ending: Ending) -> None:
     """In text, in a call's input, before any content, and in thinking."""
     for message in (replies.short(), replies.long_call(), replies.empty()):
-        _break_off(prober, ending, message)
-    with prober.attempt():
-        _break_off(prober, ending, replies.thought(), thinking=THINKING)
+        _break_off(session, ending, message)
+    with session.attempt():
+        _break_off(session, ending, replies.thought(), thinking=THINKING)
 
 
 @case(GATEWAY_AREA, *_AIMS, quick=True)
-def failure_in_stream(prober: Prober) -> None:
-    _break_off_anywhere(prober, Ending.ERROR)
-    if prober.facts.backend_api == Api.CHAT:
-        _break_off(prober, Ending.ERROR, replies.short(), stream=False)
+def failure_in_stream(session: Session) -> None:
+    _break_off_anywhere(session, Ending.ERROR)
+    if session.facts.backend_api == Api.CHAT:
+        _break_off(session, Ending.ERROR, replies.short(), stream=False)
 
 
 @case(GATEWAY_AREA, *_AIMS)
-def failure_cut(prober: Prober) -> None:
-    _break_off_anywhere(prober, Ending.CUT)
-    _break_off(prober, Ending.CUT, replies.short(), stream=False)
+def failure_cut(session: Session) -> None:
+    _break_off_anywhere(session, Ending.CUT)
+    _break_off(session, Ending.CUT, replies.short(), stream=False)
 
 
 @case(GATEWAY_AREA, *_AIMS)
-def failure_early_end(prober: Prober) -> None:
-    _break_off_anywhere(prober, Ending.EARLY)
+def failure_early_end(session: Session) -> None:
+    _break_off_anywhere(session, Ending.EARLY)
 
 
 @case(GATEWAY_AREA, *_AIMS)
-def failure_stall(prober: Prober) -> None:
-    _break_off(prober, Ending.STALLED, replies.short(), STALL_SECONDS)
+def failure_stall(session: Session) -> None:
+    _break_off(session, Ending.STALLED, replies.short(), STALL_SECONDS)
 
 
 @case(GATEWAY_AREA, *_AIMS)
-def failure_once(prober: Prober) -> None:
+def failure_once(session: Session) -> None:
     """A gateway that tries again must not splice the two replies."""
     for first in (_REFUSALS["server-error"], partial(breaking_off, replies.short(), Ending.CUT, 0.0)):
         stage(
-            prober, streamed(booking(prober)), partial(first_then, first, partial(plainly, replies.short()))
+            session, streamed(booking(session)), partial(first_then, first, partial(plainly, replies.short()))
         )
 
 
-def _refuse(name: str, prober: Prober) -> None:
+def _refuse(name: str, session: Session) -> None:
     for is_streamed in (False, True):
         stage(
-            prober,
-            booking(prober, stream=is_streamed),
+            session,
+            booking(session, stream=is_streamed),
             _REFUSALS[name],
             Probe(purpose=Purpose.STAGED, part=name),
         )

@@ -10,22 +10,24 @@ from msgconform.harness.exchange import Probe, Purpose
 from msgconform.harness.gateway import replies
 from msgconform.harness.gateway.staging import slowly
 from msgconform.harness.gateway.trip import Api
-from msgconform.harness.live.obstacles import Lacking
-from msgconform.harness.live.prober import Prober
 from msgconform.harness.rules.flow import PINGS, TEXT, TOOL_INPUT, keeps_pace
+from msgconform.harness.target.obstacles import Lacking
+from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
 
 PACED_SECONDS = 0.6
 HANG_UP_SECONDS = 5.0
 
 
-def _pace(prober: Prober, part: str, message: Json, **fields: object) -> None:
+def _pace(session: Session, part: str, message: Json, **fields: object) -> None:
     probe = Probe(purpose=Purpose.PACED, part=part)
-    first = stage(prober, streamed(booking(prober, **fields)), partial(slowly, message, PACED_SECONDS), probe)
+    first = stage(
+        session, streamed(booking(session, **fields)), partial(slowly, message, PACED_SECONDS), probe
+    )
     if not keeps_pace(first):
         stage(
-            prober,
-            streamed(booking(prober, **fields)),
+            session,
+            streamed(booking(session, **fields)),
             partial(slowly, message, 3 * PACED_SECONDS),
             probe,
             first,
@@ -33,27 +35,29 @@ def _pace(prober: Prober, part: str, message: Json, **fields: object) -> None:
 
 
 @case(GATEWAY_AREA, "flow.text")
-def flow_text(prober: Prober) -> None:
-    _pace(prober, TEXT, replies.short())
+def flow_text(session: Session) -> None:
+    _pace(session, TEXT, replies.short())
 
 
 @case(GATEWAY_AREA, "flow.tool-input")
-def flow_tool_input(prober: Prober) -> None:
-    _pace(prober, TOOL_INPUT, replies.long_call(), tools=[replies.TOOLS[0] | {"eager_input_streaming": True}])
+def flow_tool_input(session: Session) -> None:
+    _pace(
+        session, TOOL_INPUT, replies.long_call(), tools=[replies.TOOLS[0] | {"eager_input_streaming": True}]
+    )
 
 
 @case(GATEWAY_AREA, "flow.pings")
-def flow_pings(prober: Prober) -> None:
-    if prober.facts.backend_api == Api.CHAT:
+def flow_pings(session: Session) -> None:
+    if session.facts.backend_api == Api.CHAT:
         raise Lacking("a Chat Completions backend sends none")
     cue = partial(slowly, replies.short(), 0.1, with_pings=True)
-    stage(prober, streamed(booking(prober)), cue, Probe(purpose=Purpose.PACED, part=PINGS))
+    stage(session, streamed(booking(session)), cue, Probe(purpose=Purpose.PACED, part=PINGS))
 
 
 @case(GATEWAY_AREA, "flow.hang-up")
-def flow_hang_up(prober: Prober) -> None:
+def flow_hang_up(session: Session) -> None:
     # The client leaves after the first few words or, if the gateway holds those back, at its time limit.
-    outgoing = replace(prober.post(streamed(booking(prober))), timeout=HANG_UP_SECONDS / 2)
+    outgoing = replace(session.post(streamed(booking(session))), timeout=HANG_UP_SECONDS / 2)
     stage(
-        prober, outgoing, partial(slowly, replies.lengthy(), HANG_UP_SECONDS), Probe(purpose=Purpose.HANG_UP)
+        session, outgoing, partial(slowly, replies.lengthy(), HANG_UP_SECONDS), Probe(purpose=Purpose.HANG_UP)
     )

@@ -8,11 +8,11 @@ from typing import Any
 
 from msgconform.harness.cases.base import case
 from msgconform.harness.exchange import Probe
-from msgconform.harness.live.facts import Facts
-from msgconform.harness.live.obstacles import Blocked, Diagnosis
-from msgconform.harness.live.outgoing import encode
-from msgconform.harness.live.prober import Prober
 from msgconform.harness.seen import Seen
+from msgconform.harness.target.facts import Facts
+from msgconform.harness.target.obstacles import Blocked, Diagnosis
+from msgconform.harness.target.outgoing import encode
+from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
 
 SEED = 2026
@@ -55,7 +55,7 @@ def _without_local_constants() -> Iterator[None]:
         names.update(gather)
 
 
-def _search(prober: Prober, strategy_name: str, probe: Probe, is_wrong: Callable[[Seen], bool]) -> None:
+def _search(session: Session, strategy_name: str, probe: Probe, is_wrong: Callable[[Seen], bool]) -> None:
     tried: dict[bytes, Seen] = {}
     obstacles: list[Exception] = []
 
@@ -63,9 +63,9 @@ def _search(prober: Prober, strategy_name: str, probe: Probe, is_wrong: Callable
         key = encode(fields)
         if key not in tried and len(tried) < MOST_REQUESTS and not obstacles:
             try:
-                outgoing = prober.post(prober.brief() | fields)
-                if prober.spent + outgoing.cost <= _MOST_TOKENS:
-                    tried[key] = prober.send(outgoing, probe)
+                outgoing = session.post(session.brief() | fields)
+                if session.spent + outgoing.cost <= _MOST_TOKENS:
+                    tried[key] = session.send(outgoing, probe)
             except (Blocked, Diagnosis) as obstacle:
                 obstacles.append(obstacle)
         return key in tried and is_wrong(tried[key])
@@ -73,7 +73,7 @@ def _search(prober: Prober, strategy_name: str, probe: Probe, is_wrong: Callable
     with _scratch_home(), _without_local_constants():
         _find(strategy_name, goes_wrong)
     for key in sorted((key for key in tried if is_wrong(tried[key])), key=len)[1:]:
-        prober.amend(tried[key], is_step=True)
+        session.amend(tried[key], is_step=True)
     if obstacles:
         raise obstacles[0]
 
@@ -100,10 +100,10 @@ def _find(strategy_name: str, condition: Callable[[Any], bool]) -> None:
 
 
 @case("generated", "accepts.generated", cost=_cost)
-def valid(prober: Prober) -> None:
-    _search(prober, "valid_fields", Probe("generated"), lambda seen: not seen.is_accepted)
+def valid(session: Session) -> None:
+    _search(session, "valid_fields", Probe("generated"), lambda seen: not seen.is_accepted)
 
 
 @case("generated", "refuses.generated", cost=_cost)
-def invalid(prober: Prober) -> None:
-    _search(prober, "invalid_fields", Probe(flaw="generated"), lambda seen: seen.status != 400)
+def invalid(session: Session) -> None:
+    _search(session, "invalid_fields", Probe(flaw="generated"), lambda seen: seen.status != 400)

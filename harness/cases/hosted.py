@@ -2,8 +2,8 @@
 
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import CLOCK, WEATHER, assistant, streamed, user
-from msgconform.harness.live.obstacles import Blocked
-from msgconform.harness.live.prober import Prober
+from msgconform.harness.target.obstacles import Blocked
+from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
 
 _MAX_TOKENS = 512
@@ -11,21 +11,21 @@ _MAX_TOKENS = 512
 _DOMAIN = "example.com"
 
 
-def _use(prober: Prober, feature: str, prompt: str, tools: list[Json]) -> None:
-    body = prober.body(prompt, _MAX_TOKENS, tools=tools)
-    prober.reply_to(feature, body)
-    seen = prober.reply_to(feature, streamed(body))
+def _use(session: Session, feature: str, prompt: str, tools: list[Json]) -> None:
+    body = session.body(prompt, _MAX_TOKENS, tools=tools)
+    session.reply_to(feature, body)
+    seen = session.reply_to(feature, streamed(body))
     if not seen.has_server_side_work:
         raise Blocked("the model did not use the server tool")
     if seen.stop_reason in ("end_turn", "pause_turn"):
         follow_up = [user("Thanks.")] if seen.stop_reason == "end_turn" else []
-        prober.ask(
-            "own-reply", prober.brief([*body["messages"], assistant(seen.content), *follow_up], tools=tools)
+        session.ask(
+            "own-reply", session.brief([*body["messages"], assistant(seen.content), *follow_up], tools=tools)
         )
 
 
 @case("hosted", "hosted.*", "accepts.web-search")
-def web_search(prober: Prober) -> None:
+def web_search(session: Session) -> None:
     place = {
         "type": "approximate",
         "city": "Rome",
@@ -35,7 +35,7 @@ def web_search(prober: Prober) -> None:
     }
     tool = {"type": "web_search_20250305", "name": "web_search", "max_uses": 1, "user_location": place}
     _use(
-        prober,
+        session,
         "web-search",
         "Search the web for the ferry times from Naples.",
         [tool | {"blocked_domains": [_DOMAIN]}],
@@ -43,7 +43,7 @@ def web_search(prober: Prober) -> None:
 
 
 @case("hosted", "hosted.result-*", "accepts.web-fetch")
-def web_fetch(prober: Prober) -> None:
+def web_fetch(session: Session) -> None:
     limits = {
         "max_uses": 1,
         "max_content_tokens": 2000,
@@ -51,25 +51,28 @@ def web_fetch(prober: Prober) -> None:
         "citations": {"enabled": True},
     }
     tool = {"type": "web_fetch_20250910", "name": "web_fetch", **limits}
-    _use(prober, "web-fetch", f"Fetch https://{_DOMAIN}/ and tell me its title.", [tool])
+    _use(session, "web-fetch", f"Fetch https://{_DOMAIN}/ and tell me its title.", [tool])
 
 
 @case("hosted", "hosted.container-named", "accepts.code-execution")
-def code_execution(prober: Prober) -> None:
+def code_execution(session: Session) -> None:
     tool = {"type": "code_execution_20250825", "name": "code_execution"}
-    _use(prober, "code-execution", "Run code to compute 1234 * 5678.", [tool])
+    _use(session, "code-execution", "Run code to compute 1234 * 5678.", [tool])
 
 
 @case("hosted", "accepts.tool-search")
-def tool_search(prober: Prober) -> None:
+def tool_search(session: Session) -> None:
     search = {"type": "tool_search_tool_bm25_20251119", "name": "tool_search_tool_bm25"}
     _use(
-        prober, "tool-search", "Get the weather for Rome.", [search, CLOCK, WEATHER | {"defer_loading": True}]
+        session,
+        "tool-search",
+        "Get the weather for Rome.",
+        [search, CLOCK, WEATHER | {"defer_loading": True}],
     )
 
 
 @case("hosted")
-def other_versions(prober: Prober) -> None:
+def other_versions(session: Session) -> None:
     """Declared but not used, so no tool is billed."""
     direct = {"allowed_callers": ["direct"], "max_uses": 1}
     search, fetch = direct | {"name": "web_search"}, direct | {"name": "web_fetch"}
@@ -79,5 +82,5 @@ def other_versions(prober: Prober) -> None:
         ("web-fetch", fetch | {"type": "web_fetch_20260318", "blocked_domains": [_DOMAIN]}),
         ("tool-search", {"type": "tool_search_tool_regex_20251119", "name": "tool_search_tool_regex"}),
     ):
-        with prober.attempt():
-            prober.ask(feature, prober.brief(tools=[tool]), part=str(tool["type"]))
+        with session.attempt():
+            session.ask(feature, session.brief(tools=[tool]), part=str(tool["type"]))

@@ -4,7 +4,7 @@ from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import both_forms
 from msgconform.harness.cases.replay import send_invalid
 from msgconform.harness.exchange import Probe
-from msgconform.harness.live.prober import Prober
+from msgconform.harness.target.session import Session
 
 _PROMPT = "Ada sails the ferry to Rome with 3 crew. Who sails, where to, and with how many?"
 _SCHEMA = {
@@ -26,13 +26,13 @@ _FORMAT = {"type": "json_schema", "schema": _SCHEMA}
 
 
 @case("output", "output.*", "accepts.structured-output", "refuses.open-schema")
-def format_(prober: Prober) -> None:
-    for form in both_forms(prober.body(_PROMPT, 96, output_config={"format": _FORMAT})):
-        prober.reply_to("structured-output", form)
+def format_(session: Session) -> None:
+    for form in both_forms(session.body(_PROMPT, 96, output_config={"format": _FORMAT})):
+        session.reply_to("structured-output", form)
     loose = _FORMAT | {"schema": _SCHEMA | {"additionalProperties": True}}
-    send_invalid(prober, prober.brief(output_config={"format": loose}), Probe(flaw="open-schema"))
+    send_invalid(session, session.brief(output_config={"format": loose}), Probe(flaw="open-schema"))
 
 
 @case("output", "accepts.legacy-output-format")
-def legacy_field(prober: Prober) -> None:
-    prober.reply_to("legacy-output-format", prober.body(_PROMPT, 96, output_format=_FORMAT))
+def legacy_field(session: Session) -> None:
+    session.reply_to("legacy-output-format", session.body(_PROMPT, 96, output_format=_FORMAT))

@@ -3,9 +3,9 @@
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import streamed
 from msgconform.harness.exchange import Probe, Purpose
-from msgconform.harness.live.facts import Facts
-from msgconform.harness.live.obstacles import Blocked
-from msgconform.harness.live.prober import Prober
+from msgconform.harness.target.facts import Facts
+from msgconform.harness.target.obstacles import Blocked
+from msgconform.harness.target.session import Session
 
 # Five words, each a token or more, in as few bytes as can be.
 _PHRASE = "we go up to it "
@@ -16,11 +16,11 @@ def _words(facts: Facts) -> int:
 
 
 @case("overflow", "overflow.*", cost=lambda facts: _words(facts) + 200)
-def too_long(prober: Prober) -> None:
-    if not prober.facts.window:
+def too_long(session: Session) -> None:
+    if not session.facts.window:
         raise Blocked("the context window is unknown; give context_window in a profile")
-    body = prober.brief(_PHRASE * (_words(prober.facts) // 5) + "now")
+    body = session.brief(_PHRASE * (_words(session.facts) // 5) + "now")
     # A refusal costs nothing, so at most one of the two is paid for.
     for form in (body, streamed(body)):
-        if prober.send(prober.post(form), Probe(purpose=Purpose.OVERFLOW)).is_accepted:
+        if session.send(session.post(form), Probe(purpose=Purpose.OVERFLOW)).is_accepted:
             return

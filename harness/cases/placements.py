@@ -8,7 +8,7 @@ from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import REGISTERED, Case
 from msgconform.harness.cases.parts import assistant, streamed, system, text, user
 from msgconform.harness.cases.request_schema import kinds_in
-from msgconform.harness.live.prober import Prober
+from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
 
 _HELLO = "Say hello."
@@ -62,18 +62,18 @@ _PLACES = (
 )
 
 
-def _try(place: Place, kind: str, prober: Prober) -> None:
+def _try(place: Place, kind: str, session: Session) -> None:
     tools = {"tools": [parts.WEATHER]} if place.name == "tool-result" else {}
     for own_feature, block in _SAMPLES[kind]:
         feature = place.features[kind != "text"] or own_feature
-        with prober.attempt(f"accepts.{feature}"):
+        with session.attempt(f"accepts.{feature}"):
             if place is not _USER and kind != "text":
                 # Only a server that takes the block at all has to take it here.
-                prober.reply_to(own_feature, prober.brief([user([block, text(_HELLO)])]))
+                session.reply_to(own_feature, session.brief([user([block, text(_HELLO)])]))
             where = f"{kind} in {place.name}"
-            prober.reply_to(feature, prober.brief(place.messages([block]), **tools), part=f"{where}, alone")
+            session.reply_to(feature, session.brief(place.messages([block]), **tools), part=f"{where}, alone")
             beside = place.messages([text("First."), block, block, text("Last.")])
-            prober.ask(feature, streamed(prober.brief(beside, **tools)), part=f"{where}, beside others")
+            session.ask(feature, streamed(session.brief(beside, **tools)), part=f"{where}, beside others")
 
 
 for _place in _PLACES:

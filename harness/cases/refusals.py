@@ -23,7 +23,7 @@ from msgconform.harness.cases.parts import (
 from msgconform.harness.cases.replay import send_invalid
 from msgconform.harness.cases.request_schema import REQUEST, fields_of, takes
 from msgconform.harness.exchange import Probe
-from msgconform.harness.live.prober import Prober
+from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
 
 _HELLO = text("Say hello.")
@@ -126,19 +126,19 @@ _REFUSALS = {
 }
 
 
-def _body(prober: Prober, fields: Json) -> Json:
+def _body(session: Session, fields: Json) -> Json:
     """Without a temperature, which thinking and the newest version would each refuse by themselves."""
-    return parts.without(prober.brief(), "temperature") | fields
+    return parts.without(session.brief(), "temperature") | fields
 
 
-def _try(flaw: str, prober: Prober) -> None:
+def _try(flaw: str, session: Session) -> None:
     refusal = _REFUSALS[flaw]
     if refusal.control:
         feature, fields = refusal.control
-        prober.reply_to(feature, prober.post(parts.streamed(_body(prober, fields))).cut_early())
+        session.reply_to(feature, session.post(parts.streamed(_body(session, fields))).cut_early())
     for part, fields in refusal.variants.items():
         send_invalid(
-            prober, _body(prober, fields), Probe(flaw=flaw, part=part or None), refusal.headers or None
+            session, _body(session, fields), Probe(flaw=flaw, part=part or None), refusal.headers or None
         )
 
 
@@ -147,10 +147,10 @@ for _flaw in _REFUSALS:
 
 
 @case("refusals", "refuses.wrong-type")
-def wrong_type(prober: Prober) -> None:
+def wrong_type(session: Session) -> None:
     # A beta's field is unknown without its header, and max_tokens has a rule of its own.
     left_out = {*load_table("betas")["fields"], "max_tokens"}
     for name in fields_of(REQUEST):
         if name not in left_out:
             wrong = next(value for value in ([[7]], "many") if not takes(REQUEST, name, value))
-            send_invalid(prober, _body(prober, {name: wrong}), Probe(flaw="wrong-type", part=name))
+            send_invalid(session, _body(session, {name: wrong}), Probe(flaw="wrong-type", part=name))

@@ -9,9 +9,9 @@ from msgconform.harness.cases.base import REGISTERED, Case
 from msgconform.harness.cases.parts import streamed
 from msgconform.harness.exchange import Endpoint, Exchange, Probe, Purpose
 from msgconform.harness.fixture_files import Fixture, load_replayable_fixtures
-from msgconform.harness.live.outgoing import AUTH_HEADERS, Outgoing
-from msgconform.harness.live.prober import Prober
 from msgconform.harness.seen import Seen
+from msgconform.harness.target.outgoing import AUTH_HEADERS, Outgoing
+from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json, body_object
 
 _QUICK = ("refusals/missing-max-tokens",)
@@ -19,49 +19,49 @@ _QUICK = ("refusals/missing-max-tokens",)
 _NOT_REPLAYED = (*AUTH_HEADERS, "cookie", "host", "content-length", "transfer-encoding", "accept-encoding")
 
 
-def _body(exchange: Exchange, prober: Prober) -> Json | None:
+def _body(exchange: Exchange, session: Session) -> Json | None:
     body = body_object(exchange.request.body)
     if body is None or exchange.endpoint not in (Endpoint.MESSAGES, Endpoint.COUNT_TOKENS):
         return None
     keeps_model = "model" not in body or exchange.probe.purpose is Purpose.UNKNOWN_MODEL
-    return body if keeps_model else body | {"model": prober.facts.model}
+    return body if keeps_model else body | {"model": session.facts.model}
 
 
-def _outgoing(exchange: Exchange, body: Json | None, prober: Prober) -> Outgoing:
+def _outgoing(exchange: Exchange, body: Json | None, session: Session) -> Outgoing:
     request = exchange.request
     headers = {name: value for name, value in request.headers.items() if name not in _NOT_REPLAYED}
     if body is None:
         return Outgoing(request.method, request.path, request.body, headers)
-    return replace(prober.post(body, request.path), headers=headers)
+    return replace(session.post(body, request.path), headers=headers)
 
 
-def send_invalid(prober: Prober, body: Json, probe: Probe, headers: dict[str, str] | None = None) -> None:
+def send_invalid(session: Session, body: Json, probe: Probe, headers: dict[str, str] | None = None) -> None:
     """Streamed first, since a stream that is wrongly served can be cut; if refused, unstreamed too."""
-    for form in [body] if "stream" in body or "stream" in prober.facts.unusable else [streamed(body), body]:
-        outgoing = prober.post(form)
+    for form in [body] if "stream" in body or "stream" in session.facts.unusable else [streamed(body), body]:
+        outgoing = session.post(form)
         outgoing = replace(outgoing, headers=outgoing.headers if headers is None else headers)
-        if prober.send(outgoing.cut_early() if form.get("stream") is True else outgoing, probe).is_accepted:
+        if session.send(outgoing.cut_early() if form.get("stream") is True else outgoing, probe).is_accepted:
             return
 
 
-def _replay_bundled(fixture: Fixture, prober: Prober) -> None:
+def _replay_bundled(fixture: Fixture, session: Session) -> None:
     for exchange in fixture.exchanges:
-        with prober.attempt(*fixture.passes):
-            body = _body(exchange, prober)
+        with session.attempt(*fixture.passes):
+            body = _body(exchange, session)
             if body is None or exchange.probe.feature:
-                prober.send(_outgoing(exchange, body, prober), exchange.probe)
+                session.send(_outgoing(exchange, body, session), exchange.probe)
             else:
-                send_invalid(prober, body, exchange.probe, dict(exchange.request.headers))
+                send_invalid(session, body, exchange.probe, dict(exchange.request.headers))
 
 
-def _replay_users(fixture: Fixture, prober: Prober) -> None:
+def _replay_users(fixture: Fixture, session: Session) -> None:
     sent: dict[str, Seen] = {}
     for exchange in fixture.exchanges:
-        outgoing = _outgoing(exchange, _body(exchange, prober), prober)
+        outgoing = _outgoing(exchange, _body(exchange, session), session)
         if not outgoing.headers and exchange.probe.flaw != "missing-version":
             outgoing = outgoing.with_headers({"anthropic-version": "2023-06-01"})
         probe = replace(exchange.probe, status=exchange.response.status if exchange.response else None)
-        sent[exchange.id] = prober.send(outgoing, probe, [sent[name] for name in probe.against])
+        sent[exchange.id] = session.send(outgoing, probe, [sent[name] for name in probe.against])
 
 
 def users_cases(fixtures: Sequence[Fixture]) -> Iterator[Case]:

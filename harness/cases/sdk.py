@@ -19,11 +19,11 @@ from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import WEATHER, assistant, user
 from msgconform.harness.cases.tools import NO_CALL, asking
 from msgconform.harness.exchange import Probe, Purpose
-from msgconform.harness.live.facts import Facts
-from msgconform.harness.live.health import is_bloated
-from msgconform.harness.live.obstacles import Blocked, Diagnosis
-from msgconform.harness.live.prober import Prober
 from msgconform.harness.seen import Seen
+from msgconform.harness.target.facts import Facts
+from msgconform.harness.target.health import is_bloated
+from msgconform.harness.target.obstacles import Blocked, Diagnosis
+from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
 
 _FORWARDED = ("anthropic-version", "user-agent", "x-stainless-")
@@ -54,9 +54,9 @@ def _load_sdk() -> Any:
 
 
 class _Session:
-    def __init__(self, prober: Prober) -> None:
+    def __init__(self, session: Session) -> None:
         anthropic = _load_sdk()
-        self._prober = prober
+        self._session = session
         self._exchanged: list[Seen] = []
         self._obstacle: Exception | None = None
         # Its HTTP library depends on its version.
@@ -72,8 +72,8 @@ class _Session:
     def _respond(self, request: Any) -> Any:
         headers = {name: value for name, value in request.headers.items() if name.startswith(_FORWARDED)}
         try:
-            outgoing = self._prober.post(json.loads(request.content)).with_headers(headers)
-            self._exchanged.append(seen := self._prober.send(outgoing, Probe()))
+            outgoing = self._session.post(json.loads(request.content)).with_headers(headers)
+            self._exchanged.append(seen := self._session.send(outgoing, Probe()))
         except (Blocked, Diagnosis) as obstacle:
             self._obstacle = obstacle
             raise
@@ -99,7 +99,7 @@ class _Session:
             raise self._obstacle
         if not self._exchanged:
             raise Blocked(f"the installed SDK sent nothing ({trouble})")
-        self._prober.amend(self._exchanged[-1], purpose=purpose, sdk_trouble=trouble)
+        self._session.amend(self._exchanged[-1], purpose=purpose, sdk_trouble=trouble)
 
 
 def _arguments(body: Json) -> Json:
@@ -119,17 +119,17 @@ def _cost_of(requests: int) -> Callable[[Facts], int]:
 
 
 @case("sdk", "sdk.create", cost=_cost_of(1))
-def create(prober: Prober) -> None:
-    sdk = _Session(prober)
-    sdk.run(Purpose.SDK_CREATE, lambda: _read(sdk.messages.create(**_arguments(prober.body("Say hello.")))))
+def create(session: Session) -> None:
+    sdk = _Session(session)
+    sdk.run(Purpose.SDK_CREATE, lambda: _read(sdk.messages.create(**_arguments(session.body("Say hello.")))))
 
 
 @case("sdk", "sdk.stream-helper", cost=_cost_of(1))
-def stream_helper(prober: Prober) -> None:
-    sdk = _Session(prober)
+def stream_helper(session: Session) -> None:
+    sdk = _Session(session)
 
     def program() -> None:
-        with sdk.messages.stream(**_arguments(prober.body("Say hello."))) as stream:
+        with sdk.messages.stream(**_arguments(session.body("Say hello."))) as stream:
             "".join(stream.text_stream)
             _read(stream.get_final_message())
 
@@ -137,8 +137,8 @@ def stream_helper(prober: Prober) -> None:
 
 
 @case("sdk", "sdk.tool-loop", cost=_cost_of(2))
-def tool_loop(prober: Prober) -> None:
-    sdk, arguments = _Session(prober), _arguments(asking(prober))
+def tool_loop(session: Session) -> None:
+    sdk, arguments = _Session(session), _arguments(asking(session))
 
     def program() -> None:
         first = sdk.messages.create(**arguments)
@@ -153,12 +153,12 @@ def tool_loop(prober: Prober) -> None:
 
 
 @case("sdk", "sdk.error-classes", cost=_cost_of(2))
-def error_classes(prober: Prober) -> None:
+def error_classes(session: Session) -> None:
     anthropic = _load_sdk()
 
     def expect(sdk: _Session, error_class: type[Exception], fields: Json) -> None:
         try:
-            sdk.messages.create(**_arguments(prober.brief()) | fields)
+            sdk.messages.create(**_arguments(session.brief()) | fields)
         except error_class:
             return
         raise Blocked("the server refused nothing")
@@ -167,6 +167,6 @@ def error_classes(prober: Prober) -> None:
         (anthropic.BadRequestError, {"messages": []}),
         (anthropic.NotFoundError, {"model": "msgconform-no-such-model"}),
     ):
-        with prober.attempt("sdk.error-classes"):
-            sdk = _Session(prober)
+        with session.attempt("sdk.error-classes"):
+            sdk = _Session(session)
             sdk.run(Purpose.SDK_ERROR, partial(expect, sdk, error_class, fields))

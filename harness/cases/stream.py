@@ -5,65 +5,65 @@ from concurrent.futures import ThreadPoolExecutor
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import assistant, plain_words, streamed, user
 from msgconform.harness.exchange import Purpose
-from msgconform.harness.live.prober import Prober
 from msgconform.harness.rules.comparisons import TWIN_ROUNDS, twins_agree, wording
 from msgconform.harness.rules.integrity import CONCURRENT_WORDS
 from msgconform.harness.seen import Seen
+from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
 
 _AIMS = ("*-as-unstreamed", "stream.end-is-real", "usage.repeat-has-same-input")
 
 
-def compare_forms(prober: Prober, feature: str, body: Json, unstreamed: Seen) -> None:
+def compare_forms(session: Session, feature: str, body: Json, unstreamed: Seen) -> None:
     """Alternates the two forms for as long as they differ in a way that repeats."""
     earlier = [unstreamed]
     for round_number in range(1, TWIN_ROUNDS + 1):
-        stream = prober.reply_to(feature, streamed(body), Purpose.TWIN, list(earlier))
+        stream = session.reply_to(feature, streamed(body), Purpose.TWIN, list(earlier))
         if twins_agree(stream, unstreamed) or round_number == TWIN_ROUNDS:
             return
-        again = prober.reply_to(feature, body)
+        again = session.reply_to(feature, body)
         if wording(again) != wording(unstreamed):
             return
         earlier += [stream, again]
 
 
-def _compare(prober: Prober, prompt: str) -> None:
-    body = prober.body(prompt, 48)
+def _compare(session: Session, prompt: str) -> None:
+    body = session.body(prompt, 48)
     # The first request warms any prompt cache, which can change the counts and even the text.
-    cold = prober.reply_to("plain-message", body)
+    cold = session.reply_to("plain-message", body)
     compare_forms(
-        prober, "plain-message", body, prober.reply_to("plain-message", body, Purpose.REPEAT, [cold])
+        session, "plain-message", body, session.reply_to("plain-message", body, Purpose.REPEAT, [cold])
     )
 
 
 @case("stream", *_AIMS, quick=True)
-def plain_text(prober: Prober) -> None:
+def plain_text(session: Session) -> None:
     _compare(
-        prober,
+        session,
         "Repeat exactly: the ferry leaves the north pier at noon, calls at both of the islands, "
         "waits there for the tide and is home again well before dark",
     )
 
 
 @case("stream", *_AIMS, "stream.characters-survive", "message.text-decoded")
-def awkward_text(prober: Prober) -> None:
-    _compare(prober, 'Repeat exactly: café 世界の港 🙂🚢 "quoted" back\\slash\n\ndata: [DONE]\n  end')
+def awkward_text(session: Session) -> None:
+    _compare(session, 'Repeat exactly: café 世界の港 🙂🚢 "quoted" back\\slash\n\ndata: [DONE]\n  end')
 
 
 @case("stream", "stream.concurrent-unmixed", "accepts.concurrency")
-def concurrent(prober: Prober) -> None:
+def concurrent(session: Session) -> None:
     def ask(word: str) -> Seen:
-        body = prober.body(f"Repeat exactly: {' and '.join([word] * 4)}")
-        return prober.ask("concurrency", streamed(body), Purpose.CONCURRENT)
+        body = session.body(f"Repeat exactly: {' and '.join([word] * 4)}")
+        return session.ask("concurrency", streamed(body), Purpose.CONCURRENT)
 
     with ThreadPoolExecutor(len(CONCURRENT_WORDS)) as pool:
         list(pool.map(ask, CONCURRENT_WORDS))
 
 
 @case("stream")
-def with_context(prober: Prober) -> None:
+def with_context(session: Session) -> None:
     """A part that is lost in only one form shows in the input count."""
     history = [user(plain_words(40)), assistant(plain_words(40)), user("Say hello.")]
-    body = prober.brief(history, system=plain_words(40))
-    unstreamed = prober.reply_to("system-string", body)
-    prober.ask("system-string", streamed(body), Purpose.TWIN, [unstreamed])
+    body = session.brief(history, system=plain_words(40))
+    unstreamed = session.reply_to("system-string", body)
+    session.ask("system-string", streamed(body), Purpose.TWIN, [unstreamed])

@@ -4,31 +4,31 @@ from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import streamed
 from msgconform.harness.cases.tool_values import long_text, obtain_recording, recording
 from msgconform.harness.exchange import Purpose
-from msgconform.harness.live.prober import Prober
 from msgconform.harness.rules.timing import ROUNDS, is_gradual
 from msgconform.harness.seen import Seen
+from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
 
 
-def _time(prober: Prober, feature: str, body: Json, part: str) -> None:
+def _time(session: Session, feature: str, body: Json, part: str) -> None:
     earlier: list[Seen] = []
     for _ in range(ROUNDS):
         earlier.append(
-            prober.reply_to(feature, streamed(body) | {"max_tokens": prober.brief()["max_tokens"]})
+            session.reply_to(feature, streamed(body) | {"max_tokens": session.brief()["max_tokens"]})
         )
-        earlier.append(prober.reply_to(feature, streamed(body), Purpose.LONGER, list(earlier), part))
+        earlier.append(session.reply_to(feature, streamed(body), Purpose.LONGER, list(earlier), part))
         if is_gradual(earlier[-1]):
             return
 
 
 @case("timing", "timing.not-buffered")
-def text(prober: Prober) -> None:
-    _time(prober, "streaming", prober.body("Count from 1 to 200.", 200), "text")
+def text(session: Session) -> None:
+    _time(session, "streaming", session.body("Count from 1 to 200.", 200), "text")
 
 
 @case("timing", "timing.tool-input-flows")
-def tool_input(prober: Prober) -> None:
+def tool_input(session: Session) -> None:
     # A short call shows cheaply whether the model will make one, and how to ask.
-    short, _ = obtain_recording(prober, recording(prober, {"log": "calm"}, 64))
-    long = recording(prober, long_text(prober), 512, eager_input_streaming=True)
-    _time(prober, "eager-input", short | long, "tool-input")
+    short, _ = obtain_recording(session, recording(session, {"log": "calm"}, 64))
+    long = recording(session, long_text(session), 512, eager_input_streaming=True)
+    _time(session, "eager-input", short | long, "tool-input")

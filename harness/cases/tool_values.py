@@ -7,9 +7,9 @@ from msgconform.harness.cases.parts import forcing, plain_words
 from msgconform.harness.cases.stream import compare_forms
 from msgconform.harness.cases.tools import NO_CALL, has_finished_call
 from msgconform.harness.exchange import Purpose
-from msgconform.harness.live.obstacles import Blocked
-from msgconform.harness.live.prober import Prober
 from msgconform.harness.seen import Seen
+from msgconform.harness.target.obstacles import Blocked
+from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
 
 _NAME = "Record-values_2"
@@ -26,7 +26,7 @@ _EVERY_TYPE: Json = {
 _AWKWARD: Json = {"line": 'say "hi" <b>&\\n\n\tC:\\dock {}', "abroad": "café 世界の港 🙂🚢"}
 
 
-def recording(prober: Prober, values: Json, max_tokens: int, **options: object) -> Json:
+def recording(session: Session, values: Json, max_tokens: int, **options: object) -> Json:
     properties: Json = {
         name: {"type": _TYPE_NAMES.get(type(value), "null"), "const": value}
         | ({"items": {}} if isinstance(value, list) else {})
@@ -35,27 +35,27 @@ def recording(prober: Prober, values: Json, max_tokens: int, **options: object) 
     schema = {"type": "object", "properties": properties, "required": list(values)}
     tool = {"name": _NAME, "description": "Record the values", "input_schema": schema, **options}
     prompt = f"Use {_NAME} with exactly this input: {json.dumps(values, ensure_ascii=False)}"
-    return prober.body(prompt, max_tokens, tools=[tool])
+    return session.body(prompt, max_tokens, tools=[tool])
 
 
-def obtain_recording(prober: Prober, body: Json) -> tuple[Json, Seen]:
+def obtain_recording(session: Session, body: Json) -> tuple[Json, Seen]:
     """Forced where the server allows that, since a call that does not come wastes every token."""
     try:
-        seen = prober.reply_to("tool-choice-forced", forced := body | forcing(_NAME), Purpose.FIXED_INPUT)
+        seen = session.reply_to("tool-choice-forced", forced := body | forcing(_NAME), Purpose.FIXED_INPUT)
         body = forced
     except Blocked:
-        seen = prober.reply_to("tools", body, Purpose.FIXED_INPUT)
+        seen = session.reply_to("tools", body, Purpose.FIXED_INPUT)
     if not has_finished_call(seen):
         raise Blocked(NO_CALL)
     return body, seen
 
 
-def long_text(prober: Prober) -> Json:
-    return {"log": plain_words(prober.facts.words_that_fit(900) // 3)}
+def long_text(session: Session) -> Json:
+    return {"log": plain_words(session.facts.words_that_fit(900) // 3)}
 
 
 @case("tools", "tool.values-keep-types", "tool.strings-survive")
-def values(prober: Prober) -> None:
-    for arguments, max_tokens in ((_EVERY_TYPE, 128), (_AWKWARD, 128), (long_text(prober), 512)):
-        body, seen = obtain_recording(prober, recording(prober, arguments, max_tokens))
-        compare_forms(prober, "tools", body, seen)
+def values(session: Session) -> None:
+    for arguments, max_tokens in ((_EVERY_TYPE, 128), (_AWKWARD, 128), (long_text(session), 512)):
+        body, seen = obtain_recording(session, recording(session, arguments, max_tokens))
+        compare_forms(session, "tools", body, seen)

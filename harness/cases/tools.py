@@ -14,26 +14,26 @@ from msgconform.harness.cases.parts import (
 )
 from msgconform.harness.cases.stream import compare_forms
 from msgconform.harness.exchange import Purpose
-from msgconform.harness.live.obstacles import Blocked
-from msgconform.harness.live.prober import Prober
 from msgconform.harness.seen import Seen
+from msgconform.harness.target.obstacles import Blocked
+from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
 
 NO_CALL = "the model did not call the tool"
 _ROOM = 128
 
 
-def asking(prober: Prober, question: str = "Use get_weather for Rome.", tool: Json = WEATHER) -> Json:
+def asking(session: Session, question: str = "Use get_weather for Rome.", tool: Json = WEATHER) -> Json:
     messages = [*tool_turns(), assistant("Sunny."), user(question)]
-    return prober.body(messages, tools=[tool], max_tokens=_ROOM)
+    return session.body(messages, tools=[tool], max_tokens=_ROOM)
 
 
-def _obtain_call(prober: Prober, feature: str, body: Json) -> tuple[Json, Seen]:
+def _obtain_call(session: Session, feature: str, body: Json) -> tuple[Json, Seen]:
     """A reply with a finished call, and the request that got it."""
-    seen = prober.reply_to(feature, body)
+    seen = session.reply_to(feature, body)
     if not has_finished_call(seen):
         body = body | {"tool_choice": {"type": "any"}}
-        seen = prober.ask("tool-choice-forced", body)
+        seen = session.ask("tool-choice-forced", body)
     if not has_finished_call(seen):
         raise Blocked(NO_CALL)
     return body, seen
@@ -59,97 +59,97 @@ def results_for(reply: Seen) -> list[Json]:
     "message.*-with-calls",
     quick=True,
 )
-def call(prober: Prober) -> None:
-    body, seen = _obtain_call(prober, "tool-results", asking(prober))
-    compare_forms(prober, "tool-results", body, seen)
+def call(session: Session) -> None:
+    body, seen = _obtain_call(session, "tool-results", asking(session))
+    compare_forms(session, "tool-results", body, seen)
 
 
 @case("tools", "accepts.tool-round-trip", quick=True)
-def round_trip(prober: Prober) -> None:
-    body, first = _obtain_call(prober, "tool-results", asking(prober))
+def round_trip(session: Session) -> None:
+    body, first = _obtain_call(session, "tool-results", asking(session))
     history = [*body["messages"], assistant(first.content), user(results_for(first))]
-    for form in both_forms(prober.body(history, tools=[WEATHER])):
-        prober.reply_to("tool-round-trip", form)
+    for form in both_forms(session.body(history, tools=[WEATHER])):
+        session.reply_to("tool-round-trip", form)
     # A second call shows whether ids start again with each reply.
-    prober.ask("tool-round-trip", body | {"messages": [*history, assistant("Cloudy."), history[0]]})
+    session.ask("tool-round-trip", body | {"messages": [*history, assistant("Cloudy."), history[0]]})
 
 
 @case("tools", "accepts.cut-tool-call")
-def cut_by_max_tokens(prober: Prober) -> None:
-    body, whole = _obtain_call(prober, "tool-results", asking(prober))
+def cut_by_max_tokens(session: Session) -> None:
+    body, whole = _obtain_call(session, "tool-results", asking(session))
     spent = min(whole.output_tokens or _ROOM, body["max_tokens"])
     limit = max(1, spent - min(spent // 3, 10))
     for form in both_forms(body | {"max_tokens": limit}):
-        prober.ask("cut-tool-call", form, Purpose.CUT, [whole])
+        session.ask("cut-tool-call", form, Purpose.CUT, [whole])
 
 
 @case("tools", "accepts.streamed-round-trip")
-def streamed_round_trip(prober: Prober) -> None:
+def streamed_round_trip(session: Session) -> None:
     # A forced call has no text before it, which is when some servers stream an empty block.
-    body: Json = asking(prober) | {"stream": True}
+    body: Json = asking(session) | {"stream": True}
     try:
-        _, first = _obtain_call(prober, "tool-choice-forced", body | {"tool_choice": {"type": "any"}})
+        _, first = _obtain_call(session, "tool-choice-forced", body | {"tool_choice": {"type": "any"}})
     except Blocked:
-        _, first = _obtain_call(prober, "tool-results", body)
+        _, first = _obtain_call(session, "tool-results", body)
     history = [*body["messages"], assistant(first.content), user(results_for(first))]
-    prober.ask("streamed-round-trip", prober.brief(history, tools=[WEATHER]))
+    session.ask("streamed-round-trip", session.brief(history, tools=[WEATHER]))
 
 
 @case("tools", "accepts.tool-choice-auto")
-def no_arguments(prober: Prober) -> None:
-    body = prober.body("Use get_time.", tools=[CLOCK], tool_choice={"type": "auto"}, max_tokens=_ROOM)
+def no_arguments(session: Session) -> None:
+    body = session.body("Use get_time.", tools=[CLOCK], tool_choice={"type": "auto"}, max_tokens=_ROOM)
     for form in both_forms(body):
-        prober.ask("tool-choice-auto", form)
+        session.ask("tool-choice-auto", form)
 
 
 @case("tools", "tool.choice-forced", "accepts.tool-choice-forced")
-def choice_forced(prober: Prober) -> None:
+def choice_forced(session: Session) -> None:
     # Nothing in the prompt calls for a tool, so only the server can have caused a call.
-    body = prober.body("Say hello.", tools=[WEATHER, CLOCK], max_tokens=_ROOM)
-    prober.reply_to("tool-choice-forced", body | {"tool_choice": {"type": "any"}})
+    body = session.body("Say hello.", tools=[WEATHER, CLOCK], max_tokens=_ROOM)
+    session.reply_to("tool-choice-forced", body | {"tool_choice": {"type": "any"}})
     # Here the prompt calls for the other tool.
-    misleading = body | {"messages": asking(prober)["messages"], "stream": True}
+    misleading = body | {"messages": asking(session)["messages"], "stream": True}
     named = forcing("get_time")["tool_choice"] | {"disable_parallel_tool_use": False}
-    prober.reply_to("tool-choice-forced", misleading | {"tool_choice": named})
-    prober.ask("tool-choice-forced", misleading | forcing("get_weather") | {"stream": False})
+    session.reply_to("tool-choice-forced", misleading | {"tool_choice": named})
+    session.ask("tool-choice-forced", misleading | forcing("get_weather") | {"stream": False})
 
 
 @case("tools", "tool.choice-none", "accepts.tool-choice-none")
-def choice_none(prober: Prober) -> None:
-    body = asking(prober)
-    if not prober.reply_to("tool-results", body).blocks("tool_use"):
+def choice_none(session: Session) -> None:
+    body = asking(session)
+    if not session.reply_to("tool-results", body).blocks("tool_use"):
         raise Blocked(NO_CALL)
     for form in both_forms(body | {"tool_choice": {"type": "none"}}):
-        prober.reply_to("tool-choice-none", form)
+        session.reply_to("tool-choice-none", form)
 
 
 @case("tools", "tool.parallel-off", "accepts.parallel-tools-off")
-def parallel(prober: Prober) -> None:
-    body = asking(prober, "Use get_weather for Paris and Rome.")
+def parallel(session: Session) -> None:
+    body = asking(session, "Use get_weather for Paris and Rome.")
     body["max_tokens"] += _ROOM
-    seen = prober.reply_to("tool-results", body)
-    compare_forms(prober, "tool-results", body, seen)
+    seen = session.reply_to("tool-results", body)
+    compare_forms(session, "tool-results", body, seen)
     if len(seen.blocks("tool_use")) < 2:
         raise Blocked("the model did not make two calls at once")
-    prober.reply_to(
+    session.reply_to(
         "parallel-tools-off", body | {"tool_choice": {"type": "auto", "disable_parallel_tool_use": True}}
     )
 
 
 @case("tools", "tool.strict-input", "accepts.strict-tools")
-def strict(prober: Prober) -> None:
+def strict(session: Session) -> None:
     tool = WEATHER | {"strict": True, "input_schema": CITY | {"additionalProperties": False}}
-    _obtain_call(prober, "strict-tools", asking(prober, tool=tool))
+    _obtain_call(session, "strict-tools", asking(session, tool=tool))
 
 
 @case("tools")
-def text_before_call(prober: Prober) -> None:
-    body = asking(prober, "Say what you are about to do, then use get_weather for Rome.")
-    compare_forms(prober, "tool-results", body, prober.reply_to("tool-results", body))
+def text_before_call(session: Session) -> None:
+    body = asking(session, "Say what you are about to do, then use get_weather for Rome.")
+    compare_forms(session, "tool-results", body, session.reply_to("tool-results", body))
 
 
 @case("tools")
-def long_name(prober: Prober) -> None:
+def long_name(session: Session) -> None:
     # Backends that take 64 characters need it shortened, and the reply needs it back.
     name = "mcp__Harbour-Office__" + "get_time_" * 6 + "now"
-    prober.ask("many-tools", prober.body(f"Use {name}.", _ROOM, tools=[CLOCK | {"name": name}]))
+    session.ask("many-tools", session.body(f"Use {name}.", _ROOM, tools=[CLOCK | {"name": name}]))

@@ -12,7 +12,7 @@ from msgconform.harness.gateway.performance import Call, Performance
 from msgconform.harness.gateway.rendering import plainly, refusal
 from msgconform.harness.gateway.switchboard import Order
 from msgconform.harness.gateway.trip import Api
-from msgconform.harness.live.outgoing import encode
+from msgconform.harness.target.outgoing import encode
 from msgconform.harness.wire.values import as_object, as_text, body_object
 
 _VERSION = {"anthropic-version": "2023-06-01"}

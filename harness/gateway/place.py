@@ -10,7 +10,7 @@ import httpx
 from msgconform._common.errors import MsgconformError
 from msgconform._common.text import brief
 from msgconform.harness.gateway.switchboard import Backend
-from msgconform.harness.live.address import Address
+from msgconform.harness.target.address import Address
 
 _TYPED = re.compile(r"(?:http://)?(?:(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]*)):)?([0-9]{1,5})(?:/v1)?/?")
 _LOCAL = ("127.0.0.1", "localhost")

@@ -10,7 +10,7 @@ from msgconform.harness.gateway.aspects import Aspect
 from msgconform.harness.gateway.performance import Call, Performance, Step, call_of
 from msgconform.harness.gateway.rendering import DONE, Item, completion, events_of, plainly, streaming
 from msgconform.harness.gateway.trip import Api, Trip
-from msgconform.harness.live.outgoing import encode
+from msgconform.harness.target.outgoing import encode
 from msgconform.harness.wire.values import Json, as_object, as_objects, type_of
 
 Edit = Callable[[list[Item]], list[Item]]

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from msgconform.harness.gateway.performance import Call, Performance, Step
 from msgconform.harness.gateway.trip import Api
-from msgconform.harness.live.outgoing import encode
 from msgconform.harness.seen import total_input
+from msgconform.harness.target.outgoing import encode
 from msgconform.harness.wire.values import Json, as_object, as_text, type_of
 
 DONE = b"data: [DONE]\n\n"

@@ -6,10 +6,10 @@ from msgconform._common.masking import MASK, Masker
 from msgconform.harness.exchange import Endpoint
 from msgconform.harness.gateway.switchboard import Backend, Order
 from msgconform.harness.gateway.trip import Api, Trip
-from msgconform.harness.live.client import Capture, Sender
-from msgconform.harness.live.facts import Facts
-from msgconform.harness.live.outgoing import Outgoing
-from msgconform.harness.live.settings import Settings
+from msgconform.harness.target.client import Capture, Sender
+from msgconform.harness.target.facts import Facts
+from msgconform.harness.target.outgoing import Outgoing
+from msgconform.harness.target.settings import Settings
 from msgconform.harness.wire.values import body_object
 
 WATCHED = (Endpoint.MESSAGES, Endpoint.COUNT_TOKENS)

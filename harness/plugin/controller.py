@@ -17,16 +17,16 @@ from msgconform.harness.gateway.place import OpenBackend
 from msgconform.harness.gateway.remote import RemoteBackend, sharing
 from msgconform.harness.gateway.switchboard import Backend
 from msgconform.harness.judge import Outcome
-from msgconform.harness.live.address import Address
-from msgconform.harness.live.client import Client
-from msgconform.harness.live.facts import Facts
-from msgconform.harness.live.obstacles import OVER_BUDGET, Diagnosis
-from msgconform.harness.live.preflight import CASE_ID, run_preflight
-from msgconform.harness.live.prober import Link
-from msgconform.harness.live.settings import Settings
 from msgconform.harness.plugin.dry_run import DryRun
 from msgconform.harness.plugin.worker import REPORT_ATTRIBUTE, Worker
-from msgconform.harness.runner import NEEDS_UPSTREAM, conclude, suite_for, tally_for, update_baseline
+from msgconform.harness.run.driver import NEEDS_UPSTREAM, conclude, suite_for, tally_for, update_baseline
+from msgconform.harness.run.preflight import CASE_ID, run_preflight
+from msgconform.harness.target.address import Address
+from msgconform.harness.target.client import Client
+from msgconform.harness.target.facts import Facts
+from msgconform.harness.target.obstacles import OVER_BUDGET, Diagnosis
+from msgconform.harness.target.session import SharedState
+from msgconform.harness.target.settings import Settings
 from msgconform.reports.files import prepare_folder, write_reports
 from msgconform.reports.result import Result
 from msgconform.reports.terminal import render_terminal
@@ -57,8 +57,8 @@ def activate(
     if handover := getattr(config, "workerinput", {}).get(_HANDOVER):
         facts, outcome, line = json.loads(handover)
         facts["address"] = Address(**facts["address"])
-        link = Link(settings, client, Facts(**facts), backend=RemoteBackend(*line) if line else None)
-        worker.connect(link, Outcome.loads(outcome))
+        shared = SharedState(settings, client, Facts(**facts), backend=RemoteBackend(*line) if line else None)
+        worker.connect(shared, Outcome.loads(outcome))
     elif settings.dry_run:
         config.pluginmanager.register(DryRun(settings), "msgconform-dry-run")
     elif not config.option.collectonly:
@@ -132,7 +132,7 @@ class Controller:
             pytest.exit("the target cannot be judged", returncode=exit_code)
         self._tally.subject, self._tally.claude_model = facts.subject, facts.claude_model
         self._worker.connect(
-            Link(self._settings, self._client, facts, backend=self._backend), self._preflight
+            SharedState(self._settings, self._client, facts, backend=self._backend), self._preflight
         )
         self._handover = json.dumps([asdict(facts), self._preflight.dumps(), self._line_for_workers()])
 

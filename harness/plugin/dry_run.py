@@ -2,10 +2,10 @@
 
 import pytest
 
-from msgconform.harness.live.facts import Facts
-from msgconform.harness.live.settings import Settings
-from msgconform.harness.plan import describe_plan, make_plan
 from msgconform.harness.plugin.items import CaseItem
+from msgconform.harness.run.plan import describe_plan, make_plan
+from msgconform.harness.target.facts import Facts
+from msgconform.harness.target.settings import Settings
 
 
 class DryRun:

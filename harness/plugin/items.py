@@ -7,12 +7,12 @@ from typing import Any
 import pytest
 
 from msgconform.harness.cases.base import Case
-from msgconform.harness.live.preflight import CASE_ID
-from msgconform.harness.live.prober import Prober
-from msgconform.harness.plan import Planned
-from msgconform.harness.runner import run_planned
+from msgconform.harness.run.driver import run_planned
+from msgconform.harness.run.plan import Planned
+from msgconform.harness.run.preflight import CASE_ID
+from msgconform.harness.target.session import Session
 
-PROBER = pytest.StashKey[Prober]()
+SESSION = pytest.StashKey[Session]()
 PLANNED = pytest.StashKey[Planned]()
 _BASICS, _PREFLIGHT = CASE_ID.split("::")
 # The preflight has run before collection; this item stands for its exchanges.
@@ -28,7 +28,7 @@ class CaseItem(pytest.Item):
             self.add_marker(marker)
 
     def runtest(self) -> None:
-        if obstacle := run_planned(self.stash[PLANNED], self.stash[PROBER]):
+        if obstacle := run_planned(self.stash[PLANNED], self.stash[SESSION]):
             pytest.skip(obstacle)
 
     def reportinfo(self) -> tuple[Path, int, str]:

@@ -7,8 +7,8 @@ from typing import Any
 import pytest
 
 from msgconform.harness.exchange import Probe
-from msgconform.harness.live.obstacles import Blocked, Diagnosis
-from msgconform.harness.live.prober import Prober
+from msgconform.harness.target.obstacles import Blocked, Diagnosis
+from msgconform.harness.target.session import Session
 
 
 @dataclass(frozen=True)
@@ -21,18 +21,18 @@ class Reply:
 
 
 class Target:
-    def __init__(self, prober: Prober) -> None:
-        self._prober = prober
-        self.url = str(prober.link.facts.address)
-        self.model = prober.link.facts.model
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self.url = str(session.facts.address)
+        self.model = session.facts.model
 
     def send(self, body: Mapping[str, Any], *, headers: Mapping[str, str] | None = None) -> Reply:
         """POSTs to the messages endpoint. `model` defaults to the target's."""
         __tracebackhide__ = True
         given = {name.lower(): value for name, value in (headers or {}).items()}
         try:
-            outgoing = self._prober.post({"model": self.model, **body})
-            seen = self._prober.send(outgoing.with_headers(given), Probe())
+            outgoing = self._session.post({"model": self.model, **body})
+            seen = self._session.send(outgoing.with_headers(given), Probe())
         except (Blocked, Diagnosis) as obstacle:
             pytest.skip(str(obstacle))
         return Reply(seen.status, seen.headers, seen.body, seen.message, seen.text)

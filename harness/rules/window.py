@@ -3,9 +3,9 @@
 import re
 
 from msgconform.harness.exchange import Purpose
-from msgconform.harness.live.facts import says_too_long
 from msgconform.harness.rules.base import CLAUDE_CODE, HELD, SHOULD, Broken, Undecided, Verdicts, rule
 from msgconform.harness.seen import Seen, total_input
+from msgconform.harness.target.facts import says_too_long
 from msgconform.harness.wire.values import as_object
 
 # A smaller count is more likely made up than the size of a window.

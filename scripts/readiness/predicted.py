@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from msgconform.harness.cases import CASES
-from msgconform.harness.live.preflight import CASE_ID
-from msgconform.harness.live.settings import read_settings
 from msgconform.harness.readiness.assess import assess_clients
 from msgconform.harness.readiness.clients import CLIENTS, ClientNeeds
-from msgconform.harness.runner import run_cases
+from msgconform.harness.run.driver import run_cases
+from msgconform.harness.run.preflight import CASE_ID
+from msgconform.harness.target.settings import read_settings
 from msgconform.harness.waivers import case_of
 from msgconform.reports.result import Finding, Readiness, Result
 

@@ -77,8 +77,8 @@ def run(
     # pytest imports this package in every run, so the suite is loaded only here.
     import json
 
-    from msgconform.harness.live.settings import read_settings
-    from msgconform.harness.runner import run_cases, select, suite_for
+    from msgconform.harness.run.driver import run_cases, select, suite_for
+    from msgconform.harness.target.settings import read_settings
     from msgconform.reports.files import prepare_folder, write_reports
 
     settings = read_settings(

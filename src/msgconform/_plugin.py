@@ -129,8 +129,8 @@ def pytest_configure(config: pytest.Config) -> None:
         return
     from msgconform import _open_backend
     from msgconform._common.errors import MsgconformError
-    from msgconform.harness.live.settings import read_settings
     from msgconform.harness.plugin.controller import activate
+    from msgconform.harness.target.settings import read_settings
 
     given = {name.replace("-", "_"): _setting(config, name) for name, _, _ in OPTIONS}
     has_paths = _has_paths(config)

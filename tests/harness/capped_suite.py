@@ -14,7 +14,7 @@ from tests.harness.servers import MODEL
 REPORT_FILES = {"result.json", "report.html", "report.md", "junit.xml", "badge.svg"}
 _RUNNING = """
 import json, sys
-import msgconform, msgconform.harness.runner, msgconform.reports.files
+import msgconform, msgconform.harness.run.driver, msgconform.reports.files
 print("ready", flush=True)
 for line in sys.stdin:
     msgconform.run(**json.loads(line))

@@ -26,4 +26,4 @@ def key(monkeypatch):
 
 @pytest.fixture
 def short_pauses(monkeypatch):
-    monkeypatch.setattr("msgconform.harness.live.retries.FIRST_PAUSE", 0.001)
+    monkeypatch.setattr("msgconform.harness.target.retries.FIRST_PAUSE", 0.001)

@@ -5,14 +5,14 @@ from contextlib import closing
 import pytest
 
 from msgconform.harness.cases import CASES
-from msgconform.harness.live.client import Client
-from msgconform.harness.live.facts import Facts
-from msgconform.harness.live.outgoing import message_request
-from msgconform.harness.live.preflight import MOST_THINKING_ROOM, PREFLIGHT_TOKENS, run_preflight
-from msgconform.harness.live.prober import Link, Prober
-from msgconform.harness.live.settings import read_settings
-from msgconform.harness.plan import make_plan
-from msgconform.harness.runner import select
+from msgconform.harness.run.driver import select
+from msgconform.harness.run.plan import make_plan
+from msgconform.harness.run.preflight import MOST_THINKING_ROOM, PREFLIGHT_TOKENS, run_preflight
+from msgconform.harness.target.client import Client
+from msgconform.harness.target.facts import Facts
+from msgconform.harness.target.outgoing import message_request
+from msgconform.harness.target.session import Session, SharedState
+from msgconform.harness.target.settings import read_settings
 from tests.harness.judging import rule_named, run, with_status
 from tests.harness.servers import MODEL, Answer, relay, serving
 
@@ -31,11 +31,11 @@ def test_no_case_spends_more_than_its_worst_case(mock_url):
     with closing(Client(settings)) as client:
         facts, _ = run_preflight(settings, client)
         for planned in make_plan(cases, settings, facts):
-            prober = Prober(Link(settings, client, facts), planned.case.id)
-            planned.case.run(prober)
-            judgements = prober.take_outcome().judgements
+            session = Session(SharedState(settings, client, facts), planned.case.id)
+            planned.case.run(session)
+            judgements = session.take_outcome().judgements
             billed = sum(one.input_tokens + one.output_tokens for one in judgements)
-            assert billed <= prober.spent <= planned.worst_case, planned.case.id
+            assert billed <= session.spent <= planned.worst_case, planned.case.id
 
 
 def test_a_small_budget_holds_whatever_the_target_reports(mock_url):

@@ -8,8 +8,8 @@ from dataclasses import replace
 import pytest
 
 from msgconform import MsgconformError
-from msgconform.harness.live.address import candidate_addresses
-from msgconform.harness.live.settings import read_settings
+from msgconform.harness.target.address import candidate_addresses
+from msgconform.harness.target.settings import read_settings
 from tests.harness.judging import run
 from tests.harness.servers import MODEL, Answer, error, free_port, relay, serving
 

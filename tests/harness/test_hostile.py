@@ -10,10 +10,10 @@ import brotli
 import pytest
 
 from msgconform.harness.exchange import Breakage
-from msgconform.harness.live.client import Client
-from msgconform.harness.live.obstacles import Diagnosis
-from msgconform.harness.live.outgoing import Outgoing
-from msgconform.harness.live.settings import read_settings
+from msgconform.harness.target.client import Client
+from msgconform.harness.target.obstacles import Diagnosis
+from msgconform.harness.target.outgoing import Outgoing
+from msgconform.harness.target.settings import read_settings
 from msgconform.harness.wire.encodings import Decoder, TooLarge, Undecodable, zstd
 from tests.harness.capped_suite import capped_suite
 from tests.harness.capture_samples import FRAMES, RAW

@@ -11,10 +11,10 @@ from urllib.parse import urlsplit
 import pytest
 
 from msgconform import MsgconformError
-from msgconform.harness.live.client import Client
-from msgconform.harness.live.obstacles import Diagnosis
-from msgconform.harness.live.outgoing import Outgoing
-from msgconform.harness.live.settings import read_settings
+from msgconform.harness.target.client import Client
+from msgconform.harness.target.obstacles import Diagnosis
+from msgconform.harness.target.outgoing import Outgoing
+from msgconform.harness.target.settings import read_settings
 from tests.harness.hostile import WAYS, head, serving_raw
 from tests.harness.servers import free_port
 

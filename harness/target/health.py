@@ -3,9 +3,9 @@
 from collections import Counter
 
 from msgconform.harness.exchange import Breakage, Endpoint
-from msgconform.harness.live.obstacles import Diagnosis
-from msgconform.harness.live.reception import Excess
 from msgconform.harness.seen import Seen
+from msgconform.harness.target.obstacles import Diagnosis
+from msgconform.harness.target.reception import Excess
 from msgconform.harness.wire.values import TooDeep, parse_json
 
 # Requests that got nowhere: in a row, and those that cost a time limit or much memory in a run.

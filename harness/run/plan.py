@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 from msgconform._common.text import counted, printable, shorten
 from msgconform.harness.cases.base import Case
-from msgconform.harness.live.facts import Facts
-from msgconform.harness.live.outgoing import Outgoing
-from msgconform.harness.live.preflight import PREFLIGHT_TOKENS
-from msgconform.harness.live.prober import Link, Prober
-from msgconform.harness.live.rehearsal import Understudy
-from msgconform.harness.live.settings import Settings
+from msgconform.harness.run.dry_run_client import DryRunClient
+from msgconform.harness.run.preflight import PREFLIGHT_TOKENS
+from msgconform.harness.target.facts import Facts
+from msgconform.harness.target.outgoing import Outgoing
+from msgconform.harness.target.session import Session, SharedState
+from msgconform.harness.target.settings import Settings
 
 _LONGEST_BODY_SHOWN = 300
 
@@ -28,16 +28,16 @@ def rehearse(case: Case, settings: Settings, facts: Facts) -> list[Outgoing]:
     """The requests of the dearer path: with a model that calls tools by itself, or only when forced."""
     paths = []
     for calls_unforced in (True, False):
-        understudy = Understudy(calls_unforced=calls_unforced)
-        case.run(Prober(Link(settings, understudy, replace(facts)), case.id))
-        paths.append(understudy.requests)
-        if not any(b'"tools"' in (request.body or b"") for request in understudy.requests):
+        client = DryRunClient(calls_unforced=calls_unforced)
+        case.run(Session(SharedState(settings, client, replace(facts)), case.id))
+        paths.append(client.requests)
+        if not any(b'"tools"' in (request.body or b"") for request in client.requests):
             break
     return max(paths, key=_cost)
 
 
 def _cost(requests: list[Outgoing]) -> int:
-    """With a margin, since a real reply that is sent back may be longer than the understudy's."""
+    """With a margin, since a real reply that is sent back may be longer than the made-up one."""
     return sum(request.cost + request.input_tokens // 10 + 10 for request in requests)
 
 

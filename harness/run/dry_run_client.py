@@ -4,9 +4,9 @@ Its replies are never judged. They only lead a case down its longest path.
 """
 
 from msgconform._common.recording import Request, Response
-from msgconform.harness.live.address import Address
-from msgconform.harness.live.client import Capture
-from msgconform.harness.live.outgoing import SERVER_TOOLS, Outgoing, encode
+from msgconform.harness.target.address import Address
+from msgconform.harness.target.client import Capture
+from msgconform.harness.target.outgoing import SERVER_TOOLS, Outgoing, encode
 from msgconform.harness.wire.values import Json, as_count, as_objects, body_object, type_of
 
 _LONGEST_REPLY = 4096
@@ -15,7 +15,7 @@ _CITATION = {"cited_text": "x" * 400}
 _ANY_RESOURCE = {"id": "id", "processing_status": "ended", "has_more": True, "last_id": "id"}
 
 
-class Understudy:
+class DryRunClient:
     def __init__(self, *, calls_unforced: bool) -> None:
         self.requests: list[Outgoing] = []
         self._calls_unforced = calls_unforced

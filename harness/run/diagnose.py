@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from msgconform._common.text import printable, shorten
 from msgconform.harness.exchange import Breakage
-from msgconform.harness.live.address import Address
-from msgconform.harness.live.obstacles import Diagnosis
-from msgconform.harness.live.reception import Excess
-from msgconform.harness.live.route import through_proxy
-from msgconform.harness.live.settings import Settings
 from msgconform.harness.seen import Seen
+from msgconform.harness.target.address import Address
+from msgconform.harness.target.obstacles import Diagnosis
+from msgconform.harness.target.reception import Excess
+from msgconform.harness.target.route import through_proxy
+from msgconform.harness.target.settings import Settings
 from msgconform.harness.wire.values import as_objects, as_text
 
 MOST_MODELS_SHOWN = 30

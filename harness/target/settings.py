@@ -13,9 +13,9 @@ from msgconform._common.masking import Masker, is_secret_name, secrets_in
 from msgconform.harness.baseline import Baseline, load_baseline
 from msgconform.harness.fixture_files import Fixture, load_users_fixtures
 from msgconform.harness.gateway.place import Place, read_place
-from msgconform.harness.live.address import Address, candidate_addresses
 from msgconform.harness.profile import Profile, load_profile
 from msgconform.harness.readiness.clients import ClientNeeds, client_named
+from msgconform.harness.target.address import Address, candidate_addresses
 from msgconform.harness.wire.values import Json, as_object, parse_json
 
 KEY_VARIABLE = "MSGCONFORM_API_KEY"

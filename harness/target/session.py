@@ -14,16 +14,16 @@ from msgconform.harness.gateway.diagnosis import foreign_call
 from msgconform.harness.gateway.switchboard import Backend
 from msgconform.harness.gateway.watching import WATCHED, send_watched
 from msgconform.harness.judge import Judgement, Obstacle, Outcome, judge
-from msgconform.harness.live.client import Sender
-from msgconform.harness.live.facts import Facts, says_too_long
-from msgconform.harness.live.health import Health, garbling, obstruction
-from msgconform.harness.live.obstacles import OVER_BUDGET, Blocked, Diagnosis, Lacking, LeftOut
-from msgconform.harness.live.outgoing import Outgoing, message_request
-from msgconform.harness.live.retries import pause_before_retry
-from msgconform.harness.live.settings import Settings
 from msgconform.harness.rules.features import is_allowed_refusal
 from msgconform.harness.seen import Seen
 from msgconform.harness.tables import FEATURES, model_lacks
+from msgconform.harness.target.client import Sender
+from msgconform.harness.target.facts import Facts, says_too_long
+from msgconform.harness.target.health import Health, garbling, obstruction
+from msgconform.harness.target.obstacles import OVER_BUDGET, Blocked, Diagnosis, Lacking, LeftOut
+from msgconform.harness.target.outgoing import Outgoing, message_request
+from msgconform.harness.target.retries import pause_before_retry
+from msgconform.harness.target.settings import Settings
 from msgconform.harness.wire.values import Json
 
 DEFAULT_MAX_TOKENS = 32
@@ -34,7 +34,7 @@ _SMALLEST_OVERFLOW = 500
 
 
 @dataclass
-class Link:
+class SharedState:
     """What all cases of one process share."""
 
     settings: Settings
@@ -47,9 +47,9 @@ class Link:
     backend: Backend | None = None
 
 
-class Prober:
-    def __init__(self, link: Link, name: str, allowance: float = math.inf) -> None:
-        self.link, self.facts = link, link.facts
+class Session:
+    def __init__(self, shared: SharedState, name: str, allowance: float = math.inf) -> None:
+        self.shared, self.settings, self.facts = shared, shared.settings, shared.facts
         self.spent = 0
         self._name, self._allowance = name, allowance
         self._sent = 0
@@ -60,7 +60,7 @@ class Prober:
 
     def body(self, prompt: str | list[Json], max_tokens: int = DEFAULT_MAX_TOKENS, **fields: Any) -> Json:
         """A valid request, as repeatable as the target allows, with room for `max_tokens` of answer."""
-        facts, extra = self.facts, self.link.settings.extra_body
+        facts, extra = self.facts, self.settings.extra_body
         body: Json = {"model": facts.model, "max_tokens": max_tokens + facts.thinking_room}
         if facts.takes_temperature and "thinking" not in fields and "temperature" not in extra:
             body["temperature"] = 0
@@ -77,7 +77,7 @@ class Prober:
         for name, cause in self.facts.unusable.items():
             if body.get(name):
                 raise Blocked(cause)
-        extra = self.link.settings.extra_body
+        extra = self.settings.extra_body
         return message_request(body | {key: extra[key] for key in extra if key not in body}, path)
 
     def ask(
@@ -112,8 +112,8 @@ class Prober:
 
     def send(self, outgoing: Outgoing, probe: Probe, against: Sequence[Seen] = ()) -> Seen:
         """Raises Blocked where the request, or what came of it, says nothing about the target."""
-        if self.link.diagnosis:
-            raise Diagnosis(self.link.diagnosis)
+        if self.shared.diagnosis:
+            raise Diagnosis(self.shared.diagnosis)
         if probe.feature:
             probe = replace(probe, standing=self._standing_of(probe.feature))
         seen = self.persist(outgoing, probe, against)
@@ -170,7 +170,7 @@ class Prober:
         return outcome
 
     def outcome_so_far(self) -> Outcome:
-        settings = self.link.settings
+        settings = self.settings
         # With a baseline, a case is looked at before its end too.
         for seen in self._unjudged:
             if seen not in self._judged:
@@ -181,10 +181,10 @@ class Prober:
                 for rule_id in judgement.broken.keys() - judgement.waived.keys():
                     if reason := baseline.waiver_for(rule_id, judgement.evidence.id):
                         judgement.waived[rule_id] = reason
-        return Outcome(judgements, self._obstacles, self.link.diagnosis)
+        return Outcome(judgements, self._obstacles, self.shared.diagnosis)
 
     def _standing_of(self, feature: str) -> Standing | None:
-        profile = self.link.settings.profile
+        profile = self.settings.profile
         if feature in profile.promises:
             return Standing.PROMISED
         lacks = {**self.facts.lacks, **profile.lacks}
@@ -196,23 +196,23 @@ class Prober:
     def _attempt(self, outgoing: Outgoing, probe: Probe, against: Sequence[Seen]) -> Seen:
         with self._lock:
             if (beyond := self.spent + outgoing.cost - self._allowance) > 0:
-                if beyond > self.link.spare:
+                if beyond > self.shared.spare:
                     raise LeftOut(OVER_BUDGET)
-                self.link.spare -= int(beyond)
+                self.shared.spare -= int(beyond)
                 self._allowance += beyond
             self.spent += outgoing.cost
             self._sent += 1
             name = f"{self._name}#{self._sent}"
-        link = self.link
-        limit = min(outgoing.timeout or math.inf, link.settings.timeout or self.facts.timeout_for(outgoing))
+        shared = self.shared
+        limit = min(outgoing.timeout or math.inf, shared.settings.timeout or self.facts.timeout_for(outgoing))
         endpoint = endpoint_of(Request(outgoing.method, outgoing.path, {}, outgoing.body))
         try:
-            if link.backend and endpoint in WATCHED:
+            if shared.backend and endpoint in WATCHED:
                 capture, trips = send_watched(
-                    link.backend, link.client, link.settings, self.facts, outgoing, limit
+                    shared.backend, shared.client, shared.settings, self.facts, outgoing, limit
                 )
             else:
-                capture, trips = link.client.send(self.facts.address, outgoing, limit), None
+                capture, trips = shared.client.send(self.facts.address, outgoing, limit), None
         except Diagnosis as diagnosis:
             self._give_up(diagnosis)
             raise
@@ -234,11 +234,11 @@ class Prober:
         return Seen(exchange, against)
 
     def _check_health(self, seen: Seen) -> None:
-        if diagnosis := self.link.health.count(seen):
+        if diagnosis := self.shared.health.count(seen):
             self._give_up(diagnosis)
         if setback := obstruction(seen):
             raise Blocked(setback)
-        if not diagnosis and self.link.health.wants_control(seen) and not self._still_answers():
+        if not diagnosis and self.shared.health.wants_control(seen) and not self._still_answers():
             # It says nothing of the request that happened to meet it.
             self.amend(seen, is_step=True)
             diagnosis = Diagnosis(f"No request gets a reply that can be read: {garbling(seen)}.")
@@ -257,7 +257,7 @@ class Prober:
             return True
 
     def _give_up(self, diagnosis: Diagnosis) -> None:
-        self.link.diagnosis = f"The run stopped at {self._name}. {diagnosis}"
+        self.shared.diagnosis = f"The run stopped at {self._name}. {diagnosis}"
 
 
 def _went_as_cued(seen: Seen) -> bool:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from msgconform.harness.live.address import Address
-from msgconform.harness.live.outgoing import Outgoing
 from msgconform.harness.seen import Seen
 from msgconform.harness.tables import model_row
+from msgconform.harness.target.address import Address
+from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.wire.values import Json, as_count, as_object, as_objects
 from msgconform.reports.result import Subject
 

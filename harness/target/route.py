@@ -10,7 +10,7 @@ import httpx
 
 from msgconform._common.errors import MsgconformError
 from msgconform._common.urls import is_loopback
-from msgconform.harness.live.address import Address
+from msgconform.harness.target.address import Address
 
 _AUTHORITY_VARIABLES = ("SSL_CERT_FILE", "SSL_CERT_DIR")
 _HEADERS = "msgconform.headers"

@@ -12,15 +12,15 @@ from msgconform.harness.cases.base import GATEWAY_AREA, Case
 from msgconform.harness.cases.replay import users_cases
 from msgconform.harness.gateway.place import OpenBackend
 from msgconform.harness.judge import Obstacle, Outcome
-from msgconform.harness.live.client import Client
-from msgconform.harness.live.obstacles import OVER_BUDGET, Diagnosis, LeftOut
-from msgconform.harness.live.preflight import CASE_ID, run_preflight
-from msgconform.harness.live.prober import Link, Prober
-from msgconform.harness.live.settings import Settings
 from msgconform.harness.patterns import matches_any
-from msgconform.harness.plan import Planned, make_plan, spare_tokens
 from msgconform.harness.rules import GATEWAY_RULES, RULES
+from msgconform.harness.run.plan import Planned, make_plan, spare_tokens
+from msgconform.harness.run.preflight import CASE_ID, run_preflight
 from msgconform.harness.tally import Tally
+from msgconform.harness.target.client import Client
+from msgconform.harness.target.obstacles import OVER_BUDGET, Diagnosis, LeftOut
+from msgconform.harness.target.session import Session, SharedState
+from msgconform.harness.target.settings import Settings
 from msgconform.reports.result import Result, Status, Subject
 
 BASELINE_RETRIES = 2
@@ -54,23 +54,23 @@ def select(cases: Sequence[Case], markers: Collection[str]) -> list[Case]:
     return [case for case in cases if (set(markers) & set(case.markers) if markers else not case.is_costly)]
 
 
-def run_planned(planned: Planned, prober: Prober) -> str | None:
+def run_planned(planned: Planned, session: Session) -> str | None:
     """Returns why the case did not finish, if so."""
     if not planned.fits:
-        prober.note_obstacle(planned.case.aims, LeftOut(OVER_BUDGET))
+        session.note_obstacle(planned.case.aims, LeftOut(OVER_BUDGET))
         return OVER_BUDGET
     for _ in range(BASELINE_RETRIES):
-        obstacle = planned.case.run(prober)
-        if not _misses_a_known_pass(planned.case, prober):
+        obstacle = planned.case.run(session)
+        if not _misses_a_known_pass(planned.case, session):
             return obstacle
-    return planned.case.run(prober)
+    return planned.case.run(session)
 
 
-def _misses_a_known_pass(case: Case, prober: Prober) -> bool:
+def _misses_a_known_pass(case: Case, session: Session) -> bool:
     """A model may do at the next try what it did when the baseline was written."""
-    if (baseline := prober.link.settings.baseline) is None or prober.link.diagnosis:
+    if (baseline := session.settings.baseline) is None or session.shared.diagnosis:
         return False
-    outcome = prober.outcome_so_far()
+    outcome = session.outcome_so_far()
     blocked = [aim for aim, obstacle in outcome.obstacles.items() if obstacle.status is Status.INCONCLUSIVE]
     undecided = {rule_id for judgement in outcome.judgements for rule_id in judgement.undecided}
     judged = {rule_id for judgement in outcome.judgements for rule_id in (*judgement.held, *judgement.broken)}
@@ -112,7 +112,7 @@ def run_cases(settings: Settings, cases: Sequence[Case], open_backend: OpenBacke
         tally.subject, tally.claude_model = facts.subject, facts.claude_model
         tally.add(outcome)
         plan = make_plan([case for case in cases if settings.wants(case.id)], settings, facts)
-        link = Link(
+        shared = SharedState(
             settings,
             client,
             facts,
@@ -121,10 +121,10 @@ def run_cases(settings: Settings, cases: Sequence[Case], open_backend: OpenBacke
             backend=backend,
         )
         for planned in plan:
-            prober = Prober(link, planned.case.id, planned.worst_case)
-            if run_planned(planned, prober) != OVER_BUDGET:
+            session = Session(shared, planned.case.id, planned.worst_case)
+            if run_planned(planned, session) != OVER_BUDGET:
                 ids_run.add(planned.case.id)
-            tally.add(prober.take_outcome())
+            tally.add(session.take_outcome())
     result = conclude(tally, suite_for(settings), ids_run)
     if settings.baseline_to_write:
         update_baseline(settings.baseline_to_write, result, ids_run)

@@ -14,8 +14,8 @@ from typing import Any
 import httpx
 
 from msgconform.harness.exchange import Breakage, TransportFault
-from msgconform.harness.live.reception import Reception
-from msgconform.harness.live.route import headers_of
+from msgconform.harness.target.reception import Reception
+from msgconform.harness.target.route import headers_of
 
 CONNECT_SECONDS = 5.0
 # The thread ends as soon as it finds its connection cut.

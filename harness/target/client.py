@@ -11,12 +11,12 @@ from msgconform._common.masking import mask_query
 from msgconform._common.recording import Request, Response
 from msgconform._common.text import printable
 from msgconform.harness.exchange import Arrival, TransportFault
-from msgconform.harness.live.address import Address
-from msgconform.harness.live.obstacles import Diagnosis
-from msgconform.harness.live.outgoing import Outgoing
-from msgconform.harness.live.route import open_http, through_proxy
-from msgconform.harness.live.settings import Settings
-from msgconform.harness.live.transfer import Transfer
+from msgconform.harness.target.address import Address
+from msgconform.harness.target.obstacles import Diagnosis
+from msgconform.harness.target.outgoing import Outgoing
+from msgconform.harness.target.route import open_http, through_proxy
+from msgconform.harness.target.settings import Settings
+from msgconform.harness.target.transfer import Transfer
 
 # Sent when the user has no key: many servers want one and take any.
 PLACEHOLDER_KEY = "msgconform-no-key"

@@ -11,17 +11,17 @@ from msgconform.harness.gateway.diagnosis import diagnose_gateway
 from msgconform.harness.gateway.passage import passage_of
 from msgconform.harness.gateway.switchboard import Backend
 from msgconform.harness.judge import Outcome
-from msgconform.harness.live.address import Address
-from msgconform.harness.live.client import Client
-from msgconform.harness.live.diagnose import FirstContact, WrongPath, diagnose, listed_models, several_models
-from msgconform.harness.live.facts import Facts
-from msgconform.harness.live.obstacles import Blocked, Diagnosis
-from msgconform.harness.live.outgoing import Outgoing
-from msgconform.harness.live.prober import Link, Prober
-from msgconform.harness.live.settings import Settings
 from msgconform.harness.rules.features import is_allowed_refusal
+from msgconform.harness.run.diagnose import FirstContact, WrongPath, diagnose, listed_models, several_models
 from msgconform.harness.seen import Seen
 from msgconform.harness.tables import model_row
+from msgconform.harness.target.address import Address
+from msgconform.harness.target.client import Client
+from msgconform.harness.target.facts import Facts
+from msgconform.harness.target.obstacles import Blocked, Diagnosis
+from msgconform.harness.target.outgoing import Outgoing
+from msgconform.harness.target.session import Session, SharedState
+from msgconform.harness.target.settings import Settings
 from msgconform.harness.wire.values import as_text
 
 CASE_ID = "basics::preflight"
@@ -47,15 +47,15 @@ def run_preflight(
     notify: Callable[[str], None] = lambda _: None,
 ) -> tuple[Facts, Outcome]:
     """Raises Diagnosis if the target cannot be judged."""
-    prober, greeting = _wait_for_target(settings, client, backend, notify)
+    session, greeting = _wait_for_target(settings, client, backend, notify)
     with suppress(Diagnosis):  # The outcome reports it.
-        _try_basics(prober, greeting)
-    return prober.facts, prober.take_outcome()
+        _try_basics(session, greeting)
+    return session.facts, session.take_outcome()
 
 
 def _wait_for_target(
     settings: Settings, client: Client, backend: Backend | None, notify: Callable[[str], None]
-) -> tuple[Prober, Seen]:
+) -> tuple[Session, Seen]:
     deadline = time.monotonic() + settings.wait
     has_waited = False
     while True:
@@ -75,7 +75,7 @@ def _wait_for_target(
         time.sleep(POLL_SECONDS)
 
 
-def _connect(settings: Settings, client: Client, backend: Backend | None) -> tuple[Prober, Seen]:
+def _connect(settings: Settings, client: Client, backend: Backend | None) -> tuple[Session, Seen]:
     first, *others = settings.addresses
     try:
         return _connect_at(first, settings, client, backend)
@@ -88,11 +88,11 @@ def _connect(settings: Settings, client: Client, backend: Backend | None) -> tup
 
 def _connect_at(
     address: Address, settings: Settings, client: Client, backend: Backend | None
-) -> tuple[Prober, Seen]:
+) -> tuple[Session, Seen]:
     # Even without a model, the answer tells a wrong path or key from a missing list.
     facts = Facts(address, model="msgconform-unnamed")
-    prober = Prober(Link(settings, client, facts, backend=backend), CASE_ID)
-    listing = prober.persist(
+    session = Session(SharedState(settings, client, facts, backend=backend), CASE_ID)
+    listing = session.persist(
         Outgoing("GET", "/v1/models?limit=1000", timeout=LISTING_SECONDS), Probe("model-list")
     )
     listed = listed_models(listing)
@@ -103,8 +103,8 @@ def _connect_at(
     timeout = LISTING_SECONDS if listing.breakage is Breakage.GAVE_UP else None
     # A gateway that had the answer in its cache would seem not to know the backend.
     greeting = f"{_GREETING} ({secrets.token_hex(4)})" if backend else _GREETING
-    reply = prober.persist(
-        replace(prober.post(prober.body(greeting)), timeout=timeout), Probe("plain-message")
+    reply = session.persist(
+        replace(session.post(session.body(greeting)), timeout=timeout), Probe("plain-message")
     )
     if settings.upstream and (diagnosis := diagnose_gateway(settings.upstream, reply)):
         raise diagnosis
@@ -121,40 +121,40 @@ def _connect_at(
     facts.window = facts.window or (facts.claude_model or {}).get("max_input_tokens")
     if is_allowed_refusal(listing):
         facts.lacks["model-list"] = f"refused with {listing.outcome}"
-    return prober, reply
+    return session, reply
 
 
-def _try_basics(prober: Prober, greeting: Seen) -> None:
+def _try_basics(session: Session, greeting: Seen) -> None:
     """Where streams, tools or system prompts do not work at all, what builds on them is not tried."""
-    facts, replies = prober.facts, [greeting]
+    facts, replies = session.facts, [greeting]
     with suppress(Blocked):
-        steady = prober.ask("temperature", prober.body(_GREETING, temperature=0))
+        steady = session.ask("temperature", session.body(_GREETING, temperature=0))
         facts.takes_temperature = steady.is_accepted
     for name, value, feature, dependants in (
         ("stream", True, "streaming", ["http.stream-*", "sse.*", "stream.*", "usage.*"]),
         ("tools", [_PLAINEST_TOOL], "tools", ["tool.*"]),
     ):
         with suppress(Blocked):
-            replies.append(seen := prober.ask(feature, prober.body(_GREETING) | {name: value}))
+            replies.append(seen := session.ask(feature, session.body(_GREETING) | {name: value}))
             if not seen.is_accepted or seen.breakage is Breakage.STALLED:
                 cause = seen.exchange.fault.detail if seen.exchange.fault else seen.outcome
                 facts.unusable[name] = f'a request with "{name}" does not work ({cause})'
-                prober.note_obstacle(dependants, Blocked(facts.unusable[name]))
-    _try_system_prompts(prober)
+                session.note_obstacle(dependants, Blocked(facts.unusable[name]))
+    _try_system_prompts(session)
     # The best of them, since the first request may have had to load the model.
     speeds = [reply.seconds / reply.output_tokens for reply in replies if reply.output_tokens]
     facts.seconds_per_token = min(speeds, default=0)
     if any(map(_was_thinking, replies)) or (facts.claude_model or {}).get("thinks_by_default"):
-        _make_way_for_answers(prober)
+        _make_way_for_answers(session)
 
 
-def _try_system_prompts(prober: Prober) -> None:
+def _try_system_prompts(session: Session) -> None:
     with suppress(Blocked):
-        blocks = prober.ask("system-blocks", prober.brief(system=[{"type": "text", "text": "Be brief."}]))
+        blocks = session.ask("system-blocks", session.brief(system=[{"type": "text", "text": "Be brief."}]))
         if not (
-            blocks.is_accepted or prober.ask("system-string", prober.brief(system="Be brief.")).is_accepted
+            blocks.is_accepted or session.ask("system-string", session.brief(system="Be brief.")).is_accepted
         ):
-            prober.facts.unusable["system"] = f"a system prompt does not work ({blocks.outcome})"
+            session.facts.unusable["system"] = f"a system prompt does not work ({blocks.outcome})"
 
 
 def _was_thinking(reply: Seen) -> bool:
@@ -163,14 +163,14 @@ def _was_thinking(reply: Seen) -> bool:
     return bool(reply.thoughts) or is_empty
 
 
-def _make_way_for_answers(prober: Prober) -> None:
-    facts = prober.facts
+def _make_way_for_answers(session: Session) -> None:
+    facts = session.facts
     with suppress(Blocked):
-        quiet = prober.reply_to("thinking-disabled", prober.body(_GREETING, thinking={"type": "disabled"}))
+        quiet = session.reply_to("thinking-disabled", session.body(_GREETING, thinking={"type": "disabled"}))
         facts.turns_thinking_off = not _was_thinking(quiet)
     if not facts.turns_thinking_off:
         most = min(MOST_THINKING_ROOM, (facts.window or 2 * MOST_THINKING_ROOM) // 2)
         spent = 0
         with suppress(Blocked):
-            spent = prober.reply_to("plain-message", prober.body(_GREETING, most)).output_tokens or 0
+            spent = session.reply_to("plain-message", session.body(_GREETING, most)).output_tokens or 0
         facts.thinking_room = min(most, max(LEAST_THINKING_ROOM, 2 * spent))

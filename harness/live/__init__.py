@@ -1,1 +1,0 @@
-"""Talking to a target: its address, the client, and the checks before a run."""
