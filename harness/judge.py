@@ -80,13 +80,14 @@ def verdicts_on(seen: Seen) -> Judgement:
     judgement = Judgement(unshown, "", seen.input_tokens or 0, seen.output_tokens or 0)
     for rule_id, rule in () if exchange.probe.is_step else rules_for(seen).items():
         has_held = False
+        seen.consulted.clear()
         for verdict in rule.check(seen):
             if type(verdict) is Held:
                 has_held = True
                 continue
             match verdict:
                 case Broken():
-                    judgement.broken[rule_id] = _finding(exchange.id, verdict)
+                    judgement.broken[rule_id] = _finding(seen, verdict)
                     has_held = False
                     break
                 case Unsupported(reason):
@@ -109,7 +110,7 @@ def add_evidence(judgement: Judgement, seen: Seen) -> Judgement:
     return judgement
 
 
-def _finding(exchange_id: str, broken: Broken) -> Finding:
+def _finding(seen: Seen, broken: Broken) -> Finding:
     where = broken.where
     label, number = (where.label, where.number) if isinstance(where, Event) else (where, None)
-    return Finding(exchange_id, label, number, broken.expected, broken.actual)
+    return Finding(seen.exchange.id, label, number, broken.expected, broken.actual, seen.consulted_ids())

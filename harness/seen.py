@@ -39,7 +39,9 @@ class Seen:
     def __init__(self, exchange: Exchange, earlier: Sequence["Seen"] = ()) -> None:
         """`earlier` holds the exchanges that the probe compares with."""
         self.exchange = exchange
-        self.earlier = earlier
+        self._earlier = earlier
+        # Which of them have been looked at, so that a finding can name them without its rule's help.
+        self.consulted: set[Seen] = set()
         self.probe = exchange.probe
         response = exchange.response
         self.status = response.status if response else 0
@@ -90,9 +92,26 @@ class Seen:
     def tools(self) -> dict[str, Json]:
         return {as_text(tool.get("name")): tool for tool in as_objects(self.asked.get("tools"))}
 
+    @property
+    def earlier(self) -> Sequence["Seen"]:
+        self.consulted.update(self._earlier)
+        return self._earlier
+
     def compared(self, purpose: Purpose) -> "Seen | None":
         """The exchange to compare with, if this one was sent for that purpose."""
-        return self.earlier[-1] if self.earlier and self.probe.purpose is purpose else None
+        if not (self._earlier and self.probe.purpose is purpose):
+            return None
+        self.consulted.add(self._earlier[-1])
+        return self._earlier[-1]
+
+    def consulted_ids(self) -> list[str]:
+        """In the order sent. Of the repeats of a request that rule out chance, the last stands for all."""
+        kept: list[Exchange] = []
+        for other in reversed(self._earlier):
+            shown = [self.exchange, *kept] if kept else []
+            if other in self.consulted and all(other.exchange.request != one.request for one in shown):
+                kept.append(other.exchange)
+        return [exchange.id for exchange in reversed(kept)]
 
     # The response
 

@@ -125,7 +125,9 @@ class Tally:
         first = self._first_with.setdefault((rule_id, claim.value), judgement)
         if first.request_digest != judgement.request_digest:
             actual = f"{brief(claim.value)}, as in {first.evidence.id}"
-            finding = Finding(judgement.evidence.id, claim.where, None, "a new one", actual)
+            finding = Finding(
+                judgement.evidence.id, claim.where, None, "a new one", actual, [first.evidence.id]
+            )
             known = self._baseline.waiver_for(rule_id, finding.exchange) if self._baseline else None
             self._add_finding(rule_id, finding, self._profile.waiver_for(rule_id, finding.exchange) or known)
         elif self._seen_with[rule_id]:

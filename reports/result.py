@@ -37,6 +37,8 @@ class Finding:
     event: int | None
     expected: str
     actual: str
+    # Ids of the earlier exchanges that the rule compared this one with, in the order sent.
+    compared_with: list[str] = field(default_factory=list, hash=False)
 
 
 @dataclass(frozen=True)
@@ -214,6 +216,12 @@ class Result:
 
     def evidence_for(self, finding: Finding) -> Evidence | None:
         return next((exchange for exchange in self.exchanges if exchange.id == finding.exchange), None)
+
+    def exchanges_behind(self, finding: Finding) -> list[Evidence]:
+        """Those of its exchanges that the result holds, in the order sent: the finding's own is last."""
+        ids = [*finding.compared_with, finding.exchange]
+        held = {exchange.id: exchange for exchange in reversed(self.exchanges) if exchange.id in ids}
+        return [held[name] for name in ids if name in held]
 
     def to_json(self) -> dict[str, Any]:
         return {"format": FORMAT, "passed": self.passed, "gateway": self.gateway, **_plain(self)}

@@ -48,7 +48,8 @@ of the others it keeps the timings.
 
 
 def compact(result: Result) -> Result:
-    cited = {finding.exchange for rule in result.rules for finding in examples(rule)[:1]}
+    firsts = [finding for rule in result.rules for finding in examples(rule)[:1]]
+    cited = {name for finding in firsts for name in (*finding.compared_with, finding.exchange)}
     exchanges = [_shortened(one) if one.id in cited else _timings(one) for one in result.exchanges]
     return replace(result, exchanges=exchanges)
 
