@@ -1,7 +1,10 @@
 """Tells whether a text matches a client's regular expression, in counted steps.
 
-No library's engine can be interrupted, and a short pattern can keep one compiling or matching for minutes.
-This one follows all the ways through the pattern at once, as a set of states.
+jsonschema-rs cannot do this job, because any client may send a pattern and its engines cannot be interrupted.
+With its limits on size and backtracking set, version 0.66 still takes a second to compile `(?i)` before 300
+`\\p{Any}`, and many seconds to try `(?=.*y)x` on 100,000 characters. It also refuses JavaScript's `[^]`.
+This matcher follows all the ways through the pattern at once, as a set of states, and stops at the same step
+on every machine, so that a reply never depends on the machine's speed.
 """
 
 import re

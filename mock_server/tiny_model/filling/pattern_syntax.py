@@ -1,4 +1,8 @@
-"""Parses a schema's regular expression, which is JavaScript's, with Python's parser."""
+"""Parses a schema's regular expression, which is JavaScript's, with Python's parser.
+
+Writing a string that matches needs the pattern's tree, which no public API of `re` or jsonschema-rs gives.
+Hypothesis builds its strings on the same private module.
+"""
 
 import re
 import warnings
