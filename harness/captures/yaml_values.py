@@ -8,6 +8,7 @@ from typing import Any
 
 import yaml
 
+from msgconform._common.yaml_types import typed_scalar
 from msgconform.harness.captures.entry import MAX_FILE_BYTES, ListPath, Unreadable
 from msgconform.harness.captures.stored_values import as_str, from_base64
 from msgconform.harness.wire.values import MAX_DEPTH
@@ -17,10 +18,8 @@ MAX_ALIASED_BYTES = MAX_FILE_BYTES // 4
 _BYTES_PER_VALUE = 16
 _Parser = yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader
 
-# Only JSON's types: a date, such as an API version, stays text.
-_CONSTANTS = {"": None, "~": None, "null": None, "true": True, "false": False}
-_INTEGER = re.compile(r"-?(0|[1-9][0-9]{0,99})")
-_FLOAT = re.compile(r"-?[0-9]+\.[0-9]*([eE][-+][0-9]+)?")
+# Numbers in YAML 1.2 only. PyYAML and Ruby write such text, as in an id, without quotes, and no number so.
+_UNQUOTED_TEXT = re.compile(r"[-+]?[0-9.]+[eE][0-9]+|0o[0-7]+")
 _TYPED_TAGS = tuple(f"tag:yaml.org,2002:{name}" for name in ("null", "bool", "int", "float", "python/long"))
 _OBJECT_TAGS = ("tag:yaml.org,2002:python/object", "!ruby/string")
 
@@ -145,11 +144,8 @@ def _scalar(event: yaml.ScalarEvent, *, is_key: bool) -> Any:
     text, tag = event.value, event.tag
     if tag and tag.endswith(("binary", "python/bytes")):
         return from_base64(text)
-    if is_key or not (tag in _TYPED_TAGS or (tag is None and not event.style)):
-        return text
-    if _INTEGER.fullmatch(text):
-        return int(text)
-    return float(text) if _FLOAT.fullmatch(text) else _CONSTANTS.get(text.lower(), text)
+    is_plain = tag is None and not event.style and not _UNQUOTED_TEXT.fullmatch(text)
+    return typed_scalar(text) if not is_key and (is_plain or tag in _TYPED_TAGS) else text
 
 
 def _wrapped_in(value: Any) -> Any:

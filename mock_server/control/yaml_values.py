@@ -1,18 +1,15 @@
-"""JSON values from YAML, typed as in YAML 1.2: `no`, `12:30` and dates stay text."""
+"""JSON values from YAML, within a script's limits and with the line of each."""
 
-import json
-import re
 from typing import Any
 
 import yaml
 
 from msgconform._common.text import brief
+from msgconform._common.yaml_types import typed_scalar
 from msgconform.mock_server.control.mistakes import Path
 from msgconform.mock_server.control.script import MAX_NESTING, MAX_VALUES, TOO_DEEP, TOO_MANY_VALUES
 
 LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
-WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
-NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,99})(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?")
 MERGE = "<<"
 
 
@@ -47,10 +44,7 @@ class _Builder:
             return [self.value(item, depth + 1) for item in node.value]
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, depth)
-        text = node.value
-        if getattr(node, "style", None) or len(text) > 200:
-            return text
-        return json.loads(text) if NUMBER.fullmatch(text) else WORDS.get(text.lower(), text)
+        return node.value if getattr(node, "style", None) else typed_scalar(node.value)
 
     def _mapping(self, node: yaml.MappingNode, depth: int) -> dict[str, Any]:
         own: dict[str, Any] = {}

@@ -39,11 +39,13 @@ def test_yaml_values_mean_what_they_look_like(http, send):
           - tool_calls:
               - &call {name: get_weather, input: {country: NO, day: 2027-01-01, at: 12:30, zip: 0150}}
               - {<<: *call, input: {on: True, n: 1e3, quoted: "1", none: ~}}
+              - {<<: *call, input: {a: .5, b: +1, c: 0x1F, d: 0o17, e: 1., f: -.5e+1, g: tRUE, h: 1_000}}
     """
     assert http.post("/_mock/script", content=source).status_code == 200
     assert [block["input"] for block in send(ask(tools=[WEATHER])).json()["content"]] == [
         {"country": "NO", "day": "2027-01-01", "at": "12:30", "zip": "0150"},
         {"on": True, "n": 1000, "quoted": "1", "none": None},
+        {"a": 0.5, "b": 1, "c": 31, "d": 15, "e": 1.0, "f": -5.0, "g": "tRUE", "h": "1_000"},
     ]
 
 
@@ -58,6 +60,7 @@ def test_yaml_values_mean_what_they_look_like(http, send):
             ":1: found character that cannot start any token; remove the Markdown",
         ),
         ("s.yaml", "format: 2\nnew: 1", ":1: format must be the number 1; a newer msgconform may read it"),
+        ("s.yaml", YAML + "  - reply: -.inf", ":7: cues.1.reply must be a finite number"),
         ("s.yaml", "- reply: Hi", ":1: the script must be an object"),
         (
             "s.yaml",
