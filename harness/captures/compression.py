@@ -2,9 +2,8 @@
 
 import re
 
+from msgconform._common.compression import ENCODINGS, GZIP_MAGIC, ZSTD_MAGIC, Decoder, TooLarge, Undecodable
 from msgconform.harness.captures.entry import MAX_FILE_BYTES, Unreadable
-from msgconform.harness.wire.encodings import GZIP_MAGIC, ZSTD_MAGIC, Decoder, TooLarge, Undecodable
-from msgconform.harness.wire.encodings import zstd as zstd
 
 MAX_BODY_BYTES = 32 * 1024 * 1024
 
@@ -22,7 +21,7 @@ class Inflater:
         encoding = next((name for magic, name in _MAGIC.items() if body.startswith(magic)), None)
         if not encoding and not _is_text(body):
             encoding = content_encoding.strip().lower()
-        if encoding not in ("gzip", "deflate", "br", "zstd"):
+        if encoding not in ENCODINGS:
             return body
         try:
             plain = Decoder(encoding, MAX_BODY_BYTES, drops_leftovers=False).feed(body)

@@ -8,7 +8,7 @@ from typing import TypeVar
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from msgconform.mock_server.decoding import DECODERS, Undecodable, decoded_pieces
+from msgconform._common.compression import ENCODINGS, Decoder, TooLarge, Undecodable
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.request import Json
 from msgconform.mock_server.state import ENTRY, STATE
@@ -17,6 +17,8 @@ from msgconform.mock_server.workers import MAX_LIGHT_BYTES, Load, expect, expect
 
 MAX_HELD_BYTES = 1024 * 1024 * 1024
 """Of all the large bodies that are arriving or waiting their turn."""
+MAX_MEMBERS = 10_000
+"""Compressed streams that are joined in one body. An empty one costs time and adds nothing."""
 MAX_BODY_SECONDS = 600
 MAX_SILENT_SECONDS = 60
 _DEADLINE = web.RequestKey("body_deadline", float)
@@ -36,7 +38,7 @@ async def with_json_body(
             f"Unsupported charset '{charset}'. Send the body as UTF-8.", code="unsupported_charset"
         )
     encoding = headers.get("content-encoding", "").lower()
-    if encoding and encoding != "identity" and encoding not in DECODERS:
+    if encoding and encoding != "identity" and encoding not in ENCODINGS:
         raise ApiError(
             f"Unsupported Content-Encoding '{encoding}'.", code="request_body_encoding_unsupported"
         )
@@ -117,18 +119,20 @@ def _decode_and_work(
     if http.transport is None:
         raise ConnectionResetError
     encoding = http.headers.get("content-encoding", "").lower()
-    return work(_decoded(raw, encoding, max_bytes) if raw and encoding in DECODERS else raw)
+    return work(_decoded(raw, encoding, max_bytes) if raw and encoding in ENCODINGS else raw)
 
 
 def _decoded(raw: bytes, encoding: str, max_bytes: int) -> bytes:
     expect(Load.MEDIUM)
+    decoder = Decoder(encoding, max_bytes, drops_leftovers=False, max_members=MAX_MEMBERS)
     with io.BytesIO() as plain:
         try:
-            for piece in decoded_pieces(raw, encoding):
-                if (size := plain.tell() + len(piece)) > max_bytes:
-                    raise too_large(max_bytes, "request_body_too_large_after_decoding")
-                expect_bytes(size)
+            for piece in decoder.pieces(raw):
+                expect_bytes(plain.tell() + len(piece))
                 plain.write(piece)
+            decoder.finish()
+        except TooLarge:
+            raise too_large(max_bytes, "request_body_too_large_after_decoding") from None
         except Undecodable:
             raise _undecodable() from None
         return plain.getvalue()

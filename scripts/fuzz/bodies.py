@@ -5,14 +5,13 @@ import json
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
 from typing import Any
 from unittest.mock import patch
 
 import brotli
 from scripts.fuzz.mutation import as_input, slots
 
-from msgconform.mock_server import decoding
+from msgconform._common import compression
 from msgconform.mock_server.errors import ApiError
 from msgconform.mock_server.validation import json_text
 from msgconform.mock_server.validation.form import read_form
@@ -20,7 +19,7 @@ from tests.mock.builders import ELABORATE, ask
 from tests.mock.hostile_bodies import COMPRESSORS
 
 FEW_VALUES = 12
-MAX_PIECES = 20
+MAX_PLAIN_BYTES = 4096
 
 
 def seeds() -> Iterator[bytes]:
@@ -41,13 +40,19 @@ def check(data: bytes) -> None:
     with suppress(ApiError):
         assert all(bytes(part.content) in data for part in read_form(data, "b").values())
     references = {"gzip": gzip.decompress, "br": brotli.decompress}
-    for encoding in decoding.DECODERS:
-        with suppress(decoding.Undecodable), patch.object(decoding, "PIECE_BYTES", 64):
-            pieces = list(islice(decoding.decoded_pieces(data, encoding), MAX_PIECES))
-            if data and len(pieces) < MAX_PIECES and encoding in references:
-                assert b"".join(pieces) == references[encoding](data)
-    with patch.object(decoding, "PIECE_BYTES", 7):
-        assert b"".join(decoding.decoded_pieces(zlib.compress(data[:200]), "deflate")) == data[:200]
+    for encoding in compression.ENCODINGS:
+        with suppress(compression.Undecodable, compression.TooLarge):
+            plain = _decoded(data, encoding)
+            assert encoding not in references or plain == references[encoding](data)
+    assert _decoded(zlib.compress(data[:200]), "deflate") == data[:200]
+
+
+def _decoded(data: bytes, encoding: str) -> bytes:
+    decoder = compression.Decoder(encoding, MAX_PLAIN_BYTES, drops_leftovers=False)
+    with patch.object(compression, "PIECE_BYTES", 7):
+        plain = decoder.feed(data)
+    decoder.finish()
+    return plain
 
 
 def _check_json(data: bytes) -> None:

@@ -8,7 +8,7 @@ import zlib
 import brotli
 import yaml
 
-from msgconform.harness.captures.compression import zstd
+from msgconform._common.compression import zstd
 
 KEY = "a-recorded-secret"
 URL = "https://gateway.example/v1/messages"

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import brotli
 
-from msgconform.harness.wire.encodings import zstd
+from msgconform._common.compression import zstd
 from tests.harness.servers import MODEL, Call, relay
 
 BOMB_MEGABYTES = 512

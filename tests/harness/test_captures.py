@@ -9,9 +9,11 @@ import brotli
 import pytest
 
 from msgconform._cli.main import main
+from msgconform._common.compression import zstd
 from msgconform._common.errors import MsgconformError
 from msgconform.harness.captures import compression, formats
 from msgconform.harness.captures.reading import read_captures
+from msgconform.harness.captures.yaml_values import yaml_values
 from msgconform.harness.exchange import Endpoint
 from msgconform.harness.offline import check_files
 from msgconform.harness.profile import Profile
@@ -270,7 +272,7 @@ UNREADABLE = {
     ),
     ": exchange 1: the response has no HTTP status": cassette({}),
     ": exchange 1: a body's gzip data is damaged": vcrpy(ZIPPED[:20] + bytes(20) + ZIPPED[40:]),
-    ": exchange 1: a body's zstd data is damaged": vcrpy(compression.zstd.compress(RAW) + b"more", "zstd"),
+    ": exchange 1: a body's zstd data is damaged": vcrpy(zstd.compress(RAW) + b"more", "zstd"),
     ":4: not YAML (did not find": "interactions:\n- request:\n    method: POST\n   uri: /v1/messages\n",
     ":2: the record is damaged or cut short": WITH_REQUEST["httprr"][:-200],
     ":2: expected a header": f"HTTP/2 200\r\n{KEY}",
@@ -290,7 +292,7 @@ def test_an_unreadable_file_gets_its_cause_and_place(words, read):
         ("gzip", gzip.compress),
         ("deflate", zlib.compress),
         ("br", lambda data: brotli.compress(data, quality=1)),
-        ("zstd", compression.zstd.compress),
+        ("zstd", zstd.compress),
     ],
 )
 def test_a_body_decompresses_only_so_far(encoding, compress, read, monkeypatch):
@@ -306,3 +308,8 @@ def test_only_jsonl_is_read_beyond_the_size_limit(read, saved, monkeypatch):
     # An exchange comes before the damage further on is read.
     captures = read_captures(saved(gzip.compress(f"{WITH_REQUEST['jsonl']}\n".encode() * 500)[:-9]), "long")
     assert next(captures).exchange.id == "long:1"
+
+
+def test_a_cassette_is_typed_as_yaml_1_2_but_for_text_that_its_writers_leave_unquoted():
+    [(_, value)] = yaml_values(iter([b"[.5, +1, 0x1F, 1e+06, !!float 1e3, 12e34, 0189, 2023-06-01, no]"]), ())
+    assert value == [0.5, 1, 31, 1e6, 1000.0, "12e34", "0189", "2023-06-01", "no"]

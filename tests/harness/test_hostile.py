@@ -9,12 +9,12 @@ from itertools import chain, repeat
 import brotli
 import pytest
 
+from msgconform._common.compression import Decoder, TooLarge, Undecodable, zstd
 from msgconform.harness.exchange import Breakage
 from msgconform.harness.target.client import Client
 from msgconform.harness.target.obstacles import Diagnosis
 from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.settings import read_settings
-from msgconform.harness.wire.encodings import Decoder, TooLarge, Undecodable, zstd
 from tests.harness.capped_suite import capped_suite
 from tests.harness.capture_samples import FRAMES, RAW
 from tests.harness.hostile import SSE, WAYS, head, paced, relayed, serving_raw, turning
@@ -128,6 +128,21 @@ def test_an_encoding_is_undone_in_any_pieces_and_only_so_far(encoding):
         Decoder(encoding, len(RAW) - 1).feed(data)
     with pytest.raises(Undecodable):
         Decoder(encoding, len(RAW)).feed(b"\xff" * 40)
+
+
+@pytest.mark.parametrize("encoding", ["gzip", "deflate", "br", "zstd"])
+def test_a_strict_reader_takes_whole_data_and_no_more(encoding):
+    def decoded(data):
+        decoder = Decoder(encoding, len(RAW) * 999, drops_leftovers=False)
+        plain = decoder.feed(data)
+        decoder.finish()
+        return plain
+
+    data = ENCODERS[encoding](RAW * 999)
+    assert decoded(data) == RAW * 999
+    for damaged in (data[:1], data[:-1], data + b"\0", data + b"x", data + b"more"):
+        with pytest.raises(Undecodable):
+            decoded(damaged)
 
 
 def test_a_compressed_reply_is_captured_plain():
