@@ -1,0 +1,1 @@
+"""Real clients: finding those that are installed, and running them against a server."""

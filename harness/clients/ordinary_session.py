@@ -1,0 +1,43 @@
+"""The ordinary session, which decides whether a client breaks: text, a stream, and a loop with two calls."""
+
+from dataclasses import dataclass
+
+from msgconform.harness.clients.installed import CLAUDE_CODE, VERCEL_AI_SDK
+from msgconform.harness.wire.values import Json
+
+MAX_TOKENS = 256
+PARALLEL_CALLS = 2
+TEXT_PROMPT = "Count from 1 to 5. Do not use any tools."
+TOOL_PROMPT = "What is the weather in Oslo and Lima? Look both up at once."
+# Claude Code offers only its own tools. Its driver puts these two files in its folder.
+READ_PROMPT = 'Read "north.txt" and "south.txt", both at once.'
+WEATHER = {
+    "name": "get_weather",
+    "description": "Get the weather in one city",
+    "input_schema": {"type": "object", "properties": {"city": {"type": "string"}}, "required": ["city"]},
+}
+
+
+@dataclass(frozen=True)
+class Step:
+    # Fits into "fails ...".
+    name: str
+    body: Json
+    wants_calls: bool = False
+
+
+def ordinary_session(client_id: str, model: str, max_tokens: int = MAX_TOKENS) -> list[Step]:
+    def body(prompt: str, **fields: object) -> Json:
+        # Left alone, `ai` asks for all that it believes the model can give. Only a stream can be cut short.
+        limit = {} if client_id == VERCEL_AI_SDK and fields.get("stream") else {"max_tokens": max_tokens}
+        return {"model": model, **limit, "messages": [{"role": "user", "content": prompt}], **fields}
+
+    stream = Step("a stream", body(TEXT_PROMPT, stream=True))
+    if client_id == CLAUDE_CODE:
+        return [stream, Step("a streamed tool loop", body(READ_PROMPT, stream=True), wants_calls=True)]
+    return [
+        Step("a plain message", body(TEXT_PROMPT)),
+        stream,
+        Step("a tool loop", body(TOOL_PROMPT, tools=[WEATHER]), wants_calls=True),
+        Step("a streamed tool loop", body(TOOL_PROMPT, tools=[WEATHER], stream=True), wants_calls=True),
+    ]
