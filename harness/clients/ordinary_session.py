@@ -1,12 +1,16 @@
 """The ordinary session, which decides whether a client breaks: text, a stream, and a loop with two calls."""
 
+import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from msgconform.harness.clients.driver import Conversation
 from msgconform.harness.clients.installed import CLAUDE_CODE, VERCEL_AI_SDK
-from msgconform.harness.wire.values import Json
+from msgconform.harness.wire.values import Json, as_text
 
 MAX_TOKENS = 256
 PARALLEL_CALLS = 2
+_QUOTED_CHARS = 160
 TEXT_PROMPT = "Count from 1 to 5. Do not use any tools."
 TOOL_PROMPT = "What is the weather in Oslo and Lima? Look both up at once."
 # Claude Code offers only its own tools. Its driver puts these two files in its folder.
@@ -41,3 +45,31 @@ def ordinary_session(client_id: str, model: str, max_tokens: int = MAX_TOKENS) -
         Step("a tool loop", body(TOOL_PROMPT, tools=[WEATHER]), wants_calls=True),
         Step("a streamed tool loop", body(TOOL_PROMPT, tools=[WEATHER], stream=True), wants_calls=True),
     ]
+
+
+def failure_of(conversation: Conversation, calls: Sequence[Json], text: str) -> str | None:
+    """How a step failed, given the calls that the server made in it and the text of its last reply."""
+    if conversation.trouble:
+        return conversation.trouble
+    if conversation.error:
+        return f"it reports {_brief(as_text(conversation.error.get('message')))}"
+    ran = [_call(one) for one in conversation.calls]
+    made = [_call(one) for one in calls]
+    if len(ran) < len(made):
+        return f"it runs {len(ran)} of the {len(made)} tool calls that were made"
+    if len(ran) > len(made):
+        return f"it runs {len(ran)} tool calls where {len(made)} were made"
+    for wrong in (one for one in ran if ran.count(one) > made.count(one)):
+        return f"it runs a call that was not made, {_brief(wrong)}"
+    if "".join(text.split()) not in "".join(conversation.text.split()):
+        return f"it shows {_brief(conversation.text)} where the reply was {_brief(text)}"
+    return None
+
+
+def _call(call: Json) -> str:
+    return f"{call.get('name')}({json.dumps(call.get('input'), sort_keys=True, ensure_ascii=False)})"
+
+
+def _brief(text: str) -> str:
+    line = " ".join(text.split())
+    return f"`{line[:_QUOTED_CHARS]}{'...' * (len(line) > _QUOTED_CHARS)}`" if line else "nothing"
