@@ -15,7 +15,7 @@ from msgconform.reports import tones, wording
 from msgconform.reports.features import Support, feature_rows
 from msgconform.reports.matrix import Matrix
 from msgconform.reports.result import Level, Result, Status
-from msgconform.reports.side_by_side import rows
+from msgconform.reports.side_by_side import around_finding
 from msgconform.reports.timeline import timeline
 
 LONGEST_BODY_SHOWN = 20_000
@@ -53,7 +53,7 @@ def _environment() -> Environment:
         "img-src data:; base-uri 'none'; form-action 'none'"
     )
     environment.globals.update(style=Markup(style), script=Markup(script), policy=Markup(policy))
-    environment.globals.update(wording=wording, tones=tones, timeline=timeline, side_by_side=rows)
+    environment.globals.update(wording=wording, tones=tones, timeline=timeline, around_finding=around_finding)
     environment.globals.update(Level=Level, Status=Status, Support=Support)
     return environment
 

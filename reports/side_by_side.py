@@ -12,7 +12,7 @@ from msgconform.reports.result import Evidence, Finding
 
 MAX_ROWS = 400
 _LONGEST_VALUE, _DEEPEST_INDENT = 200, 32
-_ROWS_IN_TEXT, _ROWS_BEFORE, _COLUMN_WIDTH = 14, 4, 52
+_ROWS_SHOWN, _ROWS_BEFORE, _COLUMN_WIDTH = 14, 4, 52
 _SHOWN_HEADERS = ("anthropic-version", "anthropic-beta")
 
 # Where in the request, in a finding's terms, and the text.
@@ -46,11 +46,17 @@ def rows(evidence: Evidence, finding: Finding) -> list[Row]:
     ]
 
 
-def in_columns(evidence: Evidence, finding: Finding) -> list[str]:
-    """For a terminal: a few rows around the finding, whose own are marked."""
+def around_finding(evidence: Evidence, finding: Finding) -> tuple[list[Row], list[Row], list[Row]]:
+    """The rows above the few that show the finding, those few, and the rows below."""
     every = rows(evidence, finding)
     first = next((number for number, row in enumerate(every) if row.is_offending), 0)
-    shown = every[max(0, first - _ROWS_BEFORE) :][:_ROWS_IN_TEXT]
+    start = max(0, first - _ROWS_BEFORE)
+    return every[:start], every[start : start + _ROWS_SHOWN], every[start + _ROWS_SHOWN :]
+
+
+def in_columns(evidence: Evidence, finding: Finding) -> list[str]:
+    """For a terminal: a few rows around the finding, whose own are marked."""
+    _, shown, _ = around_finding(evidence, finding)
     columns = (
         _column("the client sent", [row.sent for row in shown]),
         _column("the backend got", [row.forwarded for row in shown]),

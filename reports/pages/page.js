@@ -26,15 +26,19 @@ function applyFilters() {
   shown.value = `${rules.filter(({ element }) => !element.hidden).length} of ${rules.length} rules`;
 }
 
-function reveal(hash) {
-  const target = hash && document.getElementById(hash.slice(1));
+const addressed = () => document.getElementById(location.hash.slice(1));
+
+function reveal() {
+  const target = addressed();
   if (!target) return;
   if (target.closest("[hidden]")) {
     text.value = level.value = wantedStatus.value = "";
     applyFilters();
   }
   for (let part = target.closest("details"); part; part = part.parentElement.closest("details")) part.open = true;
-  target.scrollIntoView();
+  (target.closest("tr") ?? target).scrollIntoView();
+  // On a small screen the evidence matters more than the heading above it.
+  if (target.matches("details")) target.querySelector(":is(li, tr).offending")?.scrollIntoView({ block: "nearest" });
 }
 
 async function copyCurl(button) {
@@ -48,21 +52,32 @@ async function copyCurl(button) {
   }
 }
 
-function showOffendingRow(details) {
-  for (const box of details.querySelectorAll(".sides")) {
-    const row = box.querySelector(".offending");
-    if (row) box.scrollTop = row.offsetTop - box.clientHeight / 3;
-  }
+// Long names make the bar taller than the style sheet can know.
+function measureBars() {
+  const sticky = bars.filter((bar) => getComputedStyle(bar).position === "sticky");
+  const height = Math.max(0, ...sticky.map((bar) => bar.offsetHeight));
+  document.documentElement.style.setProperty("--bar", `${height + 8}px`);
 }
 
-addEventListener("toggle", ({ target }) => showOffendingRow(target), true);
+const bars = [filters, ...document.querySelectorAll(".matrix thead")];
 for (const control of [filters, ...document.querySelectorAll(".copy")]) control.hidden = false;
-filters.addEventListener("input", applyFilters);
-addEventListener("hashchange", () => reveal(location.hash));
+measureBars();
+addEventListener("resize", measureBars);
+filters.addEventListener("input", () => {
+  applyFilters();
+  // Or coming back to this address would undo the filter.
+  if (addressed()?.closest("[hidden]")) history.replaceState(null, "", "#rules");
+});
+addEventListener("hashchange", reveal);
 addEventListener("click", ({ target }) => {
   if (target.matches(".copy")) copyCurl(target);
   // A link to the place that the address already names fires no hashchange.
-  else if (target.closest("a")?.hash === location.hash) reveal(location.hash);
+  else if (target.closest("a")?.hash === location.hash) reveal();
 });
-applyFilters();
-reveal(location.hash);
+// After Back or a reload, the browser puts back the controls and its old scroll position once the page has loaded.
+addEventListener("pageshow", ({ persisted }) => {
+  if (persisted) return;
+  applyFilters();
+  reveal();
+  requestAnimationFrame(reveal);
+});

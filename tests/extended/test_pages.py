@@ -1,16 +1,28 @@
 """The HTML pages in headless Chromium, which must be on PATH."""
 
 import shutil
+from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from msgconform.reports.files import write_matrix, write_reports
 from msgconform.reports.matrix import Matrix
+from msgconform.reports.reading import read_result
 from tests.reports.results import HOSTILE, hostile, mixed, result, rule
 
 OFFLINE = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
 BROKEN = '[id="stream.block-stopped"]'
+PUBLISHED = Path(__file__).parents[2] / "reports/published"
+DESKTOP, PHONE = {"width": 1280, "height": 720}, {"width": 390, "height": 844}
+on_both_screens = pytest.mark.parametrize("viewport", [DESKTOP, PHONE], ids=["desktop", "phone"])
+# In the window, and not beneath something else, such as a bar that sticks to the top.
+IS_SEEN = """element => {
+    const { left, top, width, height } = element.getBoundingClientRect();
+    const points = [top + 3, top + Math.min(height, innerHeight / 2) - 3];
+    return points.every(y => element.contains(document.elementFromPoint(left + width / 2, y)));
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -46,6 +58,23 @@ def shown(page):
     return page.locator("[data-level]:visible").evaluate_all("rules => rules.map(rule => rule.id)")
 
 
+def is_seen(locator):
+    return locator.evaluate(IS_SEEN)
+
+
+def settle(page):
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+
+
+def published(name):
+    return read_result(PUBLISHED / f"{name}.json")
+
+
+def long_list():
+    failed = [rule(f"stream.r{n}", "fail", "should") for n in range(25)]
+    return result(*failed, *(rule(f"area{n // 20}.r{n}") for n in range(60)))
+
+
 def matrix_of(one, label="bad"):
     return Matrix([label, "good"], [one, result(rule("stream.block-stopped"))])
 
@@ -64,8 +93,7 @@ def test_filters_and_links(visit, subject):
     expect(page.locator("#shown")).to_have_text("1 of 7 rules")
 
     # A link leads to its rule even while a filter hides it.
-    if isinstance(subject, Matrix):
-        page.locator("#clients summary").first.click()
+    page.locator("#clients summary").first.click()
     page.locator("#clients a").first.click()
     expect(page.locator(f"{BROKEN} .contrast")).to_be_in_viewport()
     dead = "links => links.map(link => link.hash).filter(hash => !document.getElementById(hash.slice(1)))"
@@ -104,3 +132,89 @@ def test_hostile_text_is_inert_and_fits_a_dark_phone(visit, subject):
     assert (page.locator("script").count(), page.locator("img").count()) == (1, 0)
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(15, 19, 24)"
+
+
+@on_both_screens
+@pytest.mark.parametrize("columns", [2, 6, 12])
+def test_a_matrix_names_its_columns_wherever_it_is_scrolled_and_gives_evidence_room(visit, viewport, columns):
+    labels = [f"Server {n} of a product with a long name" for n in range(columns)]
+    page = visit(Matrix(labels, [mixed()] * columns), viewport=viewport, java_script_enabled=columns != 2)
+    for section in ("#features", "#runs", "#rules"):
+        row = page.locator(f"{section} tbody tr").last
+        row.evaluate("row => row.scrollIntoView({ block: 'center' })")
+        names = page.locator(f"{section} thead th + th").or_(row.locator(".who")).filter(visible=True)
+        assert names.all_inner_texts() == labels
+        assert all(map(is_seen, names.all()))
+    cell = page.locator(f"{BROKEN} .cell").last
+    cell.locator("summary").first.click()
+    assert labels[-1] in cell.locator(".panel").inner_text()
+    assert cell.locator(".contrast").bounding_box()["width"] > 0.8 * viewport["width"]
+    assert page.evaluate("document.documentElement.scrollWidth") <= viewport["width"]
+
+
+@pytest.mark.parametrize("subject", [mixed(), matrix_of(mixed())], ids=["report", "matrix"])
+@pytest.mark.parametrize("fragment", ["", "#tool.pass"])
+def test_after_back_the_list_matches_the_controls(visit, subject, fragment):
+    page = visit(subject, fragment)
+    page.select_option("#status", "fail")
+    page.fill("#text", "stream")
+    page.goto("about:blank")
+    page.go_back()
+    expect(page.locator("#shown")).to_have_text("1 of 7 rules")
+    assert (page.input_value("#status"), page.input_value("#text")) == ("fail", "stream")
+    assert shown(page) == ["stream.block-stopped"]
+
+
+@on_both_screens
+@pytest.mark.parametrize("subject", [long_list(), matrix_of(long_list())], ids=["report", "matrix"])
+def test_a_reload_shows_the_rule_in_the_address(visit, subject, viewport):
+    page = visit(subject, viewport=viewport)
+    # What is open now is closed after a reload, so the old scroll position leads elsewhere.
+    page.locator("details").evaluate_all("all => all.forEach(one => { one.open = true })")
+    page.evaluate("location.hash = 'area1.r25'")
+    settle(page)
+    page.reload()
+    settle(page)
+    assert is_seen(page.locator('[id="area1.r25"] code').first)
+
+
+@pytest.mark.parametrize(
+    "subject", [long_list(), matrix_of(long_list(), "long " * 40)], ids=["report", "matrix"]
+)
+def test_the_focused_row_is_never_under_a_bar(visit, subject):
+    page = visit(subject, "#area0.r19", viewport=DESKTOP)
+    settle(page)
+    page.locator('[id="area0.r19"] summary').first.focus()
+    for _ in range(30):
+        page.keyboard.press("Shift+Tab")
+        assert is_seen(page.locator(":focus"))
+
+
+def test_typing_in_the_bar_does_not_move_the_page(visit):
+    page = visit(long_list(), "#area1.r25", viewport=DESKTOP)
+    settle(page)
+    before = page.evaluate("scrollY")
+    page.focus("#text")
+    page.keyboard.press("Tab")
+    assert page.evaluate("scrollY") == before
+
+
+@pytest.mark.parametrize("subject", [lambda one: one, matrix_of], ids=["report", "matrix"])
+def test_a_rule_that_compares_two_requests_has_both_curl_lines(visit, subject):
+    run = mixed()
+    earlier = replace(run.exchanges[0], id="case::one#0", curl="curl earlier")
+    run.exchanges.append(earlier)
+    run.rules[0].findings[0].compared_with.append(earlier.id)
+    page = visit(subject(run))
+    page.locator("details").evaluate_all("all => all.forEach(one => { one.open = true })")
+    assert page.locator(f"{BROKEN} .curl").all_inner_texts() == ["curl earlier", "curl plain"]
+
+
+@on_both_screens
+def test_a_link_to_a_gateway_rule_shows_the_dropped_line_and_a_legend(visit, viewport):
+    page = visit(published("litellm-to-chat"), "#forward.tool-choice", viewport=viewport)
+    settle(page)
+    entry = page.locator('[id="forward.tool-choice"]')
+    expect(entry.locator("tr.offending").first).to_contain_text("disable_parallel_tool_use")
+    for part in ("summary", "tr.offending", ".legend", ".sides > p"):
+        assert is_seen(entry.locator(part).first), part
