@@ -75,7 +75,7 @@ class Tally:
     def count_other_traffic(self) -> None:
         self._totals.other_traffic += 1
 
-    def result(self, *, every_case_ran: bool = True) -> Result:
+    def result(self, *, selection: str | None = None) -> Result:
         diagnosis = self.diagnosis
         if not (diagnosis or self._held or any(self._findings.values()) or self._waiver_reasons):
             diagnosis = "Nothing could be judged: " + (
@@ -83,7 +83,7 @@ class Tally:
                 if self.subject.kind == "recordings"
                 else "no selected test got a reply from the target."
             )
-        rules = [self._rule_result(rule, every_case_ran) for rule in RULES.values()]
+        rules = [self._rule_result(rule, selection is None) for rule in RULES.values()]
         drifts = self._baseline.drifts(rules, self._held_in) if self._baseline and not diagnosis else ()
         return Result(
             version=version("msgconform"),
@@ -99,6 +99,7 @@ class Tally:
             clients=assess_clients(rules, self._evidence, self.claude_model),
             drifts=list(drifts),
             target_client=self._client_id,
+            selection=selection,
         )
 
     def _add_judgement(self, judgement: Judgement) -> None:

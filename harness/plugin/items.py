@@ -7,29 +7,24 @@ from typing import Any
 import pytest
 
 from msgconform.harness.cases.base import Case
-from msgconform.harness.run.driver import run_planned
-from msgconform.harness.run.plan import Planned
-from msgconform.harness.run.preflight import CASE_ID
-from msgconform.harness.target.session import Session
+from msgconform.harness.run.case_runner import CaseResult, CaseRunner
 
-SESSION = pytest.StashKey[Session]()
-PLANNED = pytest.StashKey[Planned]()
-_BASICS, _PREFLIGHT = CASE_ID.split("::")
-# The preflight has run before collection; this item stands for its exchanges.
-PREFLIGHT = Case(_BASICS, _PREFLIGHT, (), lambda _: None, is_quick=True)
+RUNNER = pytest.StashKey[CaseRunner]()
 
 
 class CaseItem(pytest.Item):
     def __init__(self, *, case: Case, **arguments: Any) -> None:
         super().__init__(**arguments)
         self.case = case
+        self.result: CaseResult | None = None
         self.extra_keyword_matches.add(case.id)
         for marker in case.markers:
             self.add_marker(marker)
 
     def runtest(self) -> None:
-        if obstacle := run_planned(self.stash[PLANNED], self.stash[SESSION]):
-            pytest.skip(obstacle)
+        self.result = self.config.stash[RUNNER].run(self.case)
+        if self.result.obstacle:
+            pytest.skip(self.result.obstacle)
 
     def reportinfo(self) -> tuple[Path, int, str]:
         return self.config.rootpath / self.case.area, 0, self.case.name
@@ -47,6 +42,6 @@ class Area(pytest.Collector):
 
 def suite_collectors(session: pytest.Session, suite: list[Case]) -> list[Area]:
     by_area: dict[str, list[Case]] = {}
-    for case in (PREFLIGHT, *suite):
+    for case in suite:
         by_area.setdefault(case.area, []).append(case)
     return [Area.from_parent(session, name=area, nodeid=area, cases=cases) for area, cases in by_area.items()]

@@ -1,38 +1,41 @@
-"""Collects and runs tests, and puts each test's judgements on its report. One for each process."""
+"""Collects and runs tests, and puts each test's result on its report. One for each process."""
 
-import math
-import re
 from collections.abc import Generator
 
 import pytest
 
 from msgconform.harness.cases.base import Case
 from msgconform.harness.judge import Outcome
-from msgconform.harness.plugin.items import PLANNED, SESSION, CaseItem, suite_collectors
+from msgconform.harness.plugin.handover import attach
+from msgconform.harness.plugin.items import RUNNER, CaseItem, suite_collectors
+from msgconform.harness.plugin.selection import is_asked_for
 from msgconform.harness.plugin.target import Target
 from msgconform.harness.readiness.assess import findings_against
-from msgconform.harness.run.plan import make_plan, spare_tokens
-from msgconform.harness.run.preflight import CASE_ID
-from msgconform.harness.target.session import Session, SharedState
+from msgconform.harness.run.case_runner import CaseResult, CaseRunner, crashed
+from msgconform.harness.target.session import Session
+from msgconform.harness.target.settings import Settings
 from msgconform.reports.terminal import describe
 
-REPORT_ATTRIBUTE = "msgconform_outcome"
+_SESSION = pytest.StashKey[Session]()
 
 
 class Worker:
     def __init__(self, suite: list[Case], *, collects_paths: bool) -> None:
         self._suite, self._collects_paths = suite, collects_paths
-        self._shared: SharedState | None = None
-        self._preflight = Outcome()
+        self._case_ids = {case.id for case in suite}
+        # Set after the preflight, so never in a dry run.
+        self.runner: CaseRunner | None = None
 
-    def connect(self, shared: SharedState, preflight: Outcome) -> None:
-        shared.diagnosis = preflight.diagnosis
-        self._shared, self._preflight = shared, preflight
+    def is_case(self, node_id: str) -> bool:
+        """Ours, rather than a user's own test."""
+        return node_id in self._case_ids
 
     @pytest.fixture
     def target(self, request: pytest.FixtureRequest) -> Target:
         """The server under test. Every exchange made through it is judged."""
-        return Target(self._session_for(request.node))
+        # The budget is for our cases; what a user's own tests send is their choice.
+        session = Session(request.config.stash[RUNNER].shared, request.node.nodeid)
+        return Target(request.node.stash.setdefault(_SESSION, session))
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_make_collect_report(self, collector: pytest.Collector) -> pytest.CollectReport | None:
@@ -46,55 +49,53 @@ class Worker:
     def pytest_collection_modifyitems(
         self, config: pytest.Config, items: list[pytest.Item]
     ) -> Generator[None, None, None]:
-        """After pytest's selection: drops costly cases that -m does not name, and shares out the budget."""
+        """After pytest's selection: drops costly cases that nobody named, and shares out the budget."""
         yield
-        named = set(re.findall(r"\w+", config.option.markexpr))
-        costly = [item for item in items if isinstance(item, CaseItem) and item.case.is_costly]
-        if unasked := [item for item in costly if named.isdisjoint(item.case.markers)]:
+        if unasked := [
+            one for one in items if isinstance(one, CaseItem) and not is_asked_for(one.case, config)
+        ]:
             config.hook.pytest_deselected(items=unasked)
             items[:] = [item for item in items if item not in unasked]
-        if self._shared:
-            ours = [item for item in items if isinstance(item, CaseItem)]
-            plan = make_plan([item.case for item in ours], self._shared.settings, self._shared.facts)
-            workers = getattr(config, "workerinput", {}).get("workercount", 1)
-            self._shared.spare = spare_tokens(plan, self._shared.settings) // workers
-            for item, planned in zip(ours, plan, strict=True):
-                item.stash[PLANNED] = planned
-
-    def pytest_runtest_setup(self, item: pytest.Item) -> None:
-        if isinstance(item, CaseItem):
-            self._session_for(item)
+        if self.runner:
+            config.stash[RUNNER] = self.runner
+            cases = [item.case for item in items if isinstance(item, CaseItem)]
+            self.runner.plan(cases, getattr(config, "workerinput", {}).get("workercount", 1))
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_makereport(
         self, item: pytest.Item, call: pytest.CallInfo[None]
     ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
         report = yield
-        session = item.stash.get(SESSION, None)
         # What a fixture sent during setup is judged with the test itself.
-        if session is None or (call.when == "setup" and report.passed):
+        if call.when == "setup" and report.passed:
             return report
-        is_preflight = item.nodeid == CASE_ID and call.when == "call"
-        outcome = self._preflight if is_preflight else session.take_outcome()
-        if isinstance(item, CaseItem) and report.failed:
-            outcome.diagnosis = (
-                f"{item.nodeid} did not finish, through no fault of the target:\n{report.longreprtext}"
-            )
-        setattr(report, REPORT_ATTRIBUTE, outcome.dumps())
-        client, strict = session.settings.client, session.settings.strict
-        decisive = (
-            findings_against(client, outcome, strict=strict)
-            if client
-            else outcome.decisive_findings(strict=strict)
-        )
-        findings = dict(reversed(list(decisive)))
-        if findings and not report.failed and not session.settings.baseline_to_write:
-            lines = [line for rule_id, finding in findings.items() for line in (rule_id, *describe(finding))]
-            report.outcome, report.longrepr = "failed", "\n".join(lines)
+        settings = item.config.stash[RUNNER].shared.settings
+        if isinstance(item, CaseItem):
+            result, item.result = item.result, None
+            if report.failed and call.excinfo:
+                result = crashed(item.nodeid, call.excinfo.value, settings)
+        else:
+            session = item.stash.get(_SESSION, None)
+            result = CaseResult(session.take_outcome() if session else Outcome())
+        if result is None:
+            return report
+        attach(result, report)
+        if result.has_crashed:
+            report.outcome, report.longrepr = "failed", result.outcome.diagnosis
+        elif not report.failed and (failure := _failure_of(result.outcome, settings)):
+            report.outcome, report.longrepr = "failed", failure
         return report
 
-    def _session_for(self, item: pytest.Item) -> Session:
-        assert self._shared, "tests run only after the preflight"
-        # The budget is for our cases; what a user's own tests send is their choice.
-        allowance = item.stash[PLANNED].worst_case if isinstance(item, CaseItem) else math.inf
-        return item.stash.setdefault(SESSION, Session(self._shared, item.nodeid, allowance))
+
+def _failure_of(outcome: Outcome, settings: Settings) -> str:
+    """The first finding of each rule that fails the run."""
+    if settings.baseline_to_write:
+        return ""
+    client, strict = settings.client, settings.strict
+    decisive = (
+        findings_against(client, outcome, strict=strict)
+        if client
+        else outcome.decisive_findings(strict=strict)
+    )
+    findings = dict(reversed(list(decisive)))
+    return "\n".join(line for rule_id, one in findings.items() for line in (rule_id, *describe(one)))

@@ -1,43 +1,33 @@
-"""Runs cases without pytest, for callers in Python."""
+"""The one driver of a run. pytest's hooks and `run_cases` take it through the same steps."""
 
-from collections.abc import Collection, Sequence
-from contextlib import closing, nullcontext
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
-from pathlib import Path
 
 from msgconform._common.errors import MsgconformError
+from msgconform._common.text import counted
 from msgconform.harness.baseline import write_baseline
 from msgconform.harness.cases import CASES, MARKERS, in_running_order
 from msgconform.harness.cases.base import GATEWAY_AREA, Case
 from msgconform.harness.cases.replay import users_cases
 from msgconform.harness.gateway.place import OpenBackend
+from msgconform.harness.gateway.switchboard import Backend
 from msgconform.harness.judge import Obstacle, Outcome
-from msgconform.harness.patterns import matches_any
 from msgconform.harness.rules import GATEWAY_RULES, RULES
-from msgconform.harness.run.plan import Planned, make_plan, spare_tokens
-from msgconform.harness.run.preflight import CASE_ID, run_preflight
+from msgconform.harness.run.case_runner import CaseResult, CaseRunner, crashed
+from msgconform.harness.run.preflight import PREFLIGHT, PREFLIGHT_TOKENS, run_preflight
 from msgconform.harness.tally import Tally
 from msgconform.harness.target.client import Client
-from msgconform.harness.target.obstacles import OVER_BUDGET, Diagnosis, LeftOut
-from msgconform.harness.target.session import Session, SharedState
+from msgconform.harness.target.obstacles import OVER_BUDGET, Diagnosis
+from msgconform.harness.target.session import SharedState
 from msgconform.harness.target.settings import Settings
+from msgconform.reports.files import prepare_folder, write_reports
 from msgconform.reports.result import Result, Status, Subject
+from msgconform.reports.wording import first_few
 
-BASELINE_RETRIES = 2
 NEEDS_UPSTREAM = f"the {GATEWAY_AREA} cases need --target-upstream PORT, where the suite plays the backend"
-
-
-def tally_for(settings: Settings) -> Tally:
-    subject = Subject("target", str(settings.addresses[0]), settings.model)
-    client_id = settings.client.id if settings.client else None
-    enabled = settings.profile.enabled.union(GATEWAY_RULES if settings.upstream else ())
-    return Tally(
-        subject,
-        strict=settings.strict,
-        profile=replace(settings.profile, enabled=enabled),
-        baseline=settings.baseline,
-        client_id=client_id,
-    )
+INTERRUPTED = "The run was interrupted."
+_MOST_NAMED = 3
 
 
 def suite_for(settings: Settings) -> list[Case]:
@@ -54,78 +44,146 @@ def select(cases: Sequence[Case], markers: Collection[str]) -> list[Case]:
     return [case for case in cases if (set(markers) & set(case.markers) if markers else not case.is_costly)]
 
 
-def run_planned(planned: Planned, session: Session) -> str | None:
-    """Returns why the case did not finish, if so."""
-    if not planned.fits:
-        session.note_obstacle(planned.case.aims, LeftOut(OVER_BUDGET))
-        return OVER_BUDGET
-    for _ in range(BASELINE_RETRIES):
-        obstacle = planned.case.run(session)
-        if not _misses_a_known_pass(planned.case, session):
-            return obstacle
-    return planned.case.run(session)
+class Run:
+    """The steps are `start`, `expect`, `record` for each case, `end`, and `result`.
 
+    A run is complete only if it came to `end` with every expected case recorded. So however it is cut
+    short, nobody has to tell it.
+    """
 
-def _misses_a_known_pass(case: Case, session: Session) -> bool:
-    """A model may do at the next try what it did when the baseline was written."""
-    if (baseline := session.settings.baseline) is None or session.shared.diagnosis:
-        return False
-    outcome = session.outcome_so_far()
-    blocked = [aim for aim, obstacle in outcome.obstacles.items() if obstacle.status is Status.INCONCLUSIVE]
-    undecided = {rule_id for judgement in outcome.judgements for rule_id in judgement.undecided}
-    judged = {rule_id for judgement in outcome.judgements for rule_id in (*judgement.held, *judgement.broken)}
-    aimed = (rule_id for rule_id in baseline.passing - judged if matches_any(rule_id, case.aims))
-    return any(
-        baseline.expects_pass(one) and (one in undecided or matches_any(one, blocked)) for one in aimed
-    )
+    def __init__(self, settings: Settings, client: Client, backend: Backend | None, selection: str) -> None:
+        """`selection` is how the user chose the cases, such as "-m quick"."""
+        self.settings, self.backend, self.tally = settings, backend, _tally_for(settings)
+        self.runner: CaseRunner | None = None
+        self._client, self._selection = client, selection
+        self._suite = [PREFLIGHT, *suite_for(settings)]
+        self._expected: list[str] | None = None
+        self._finished: set[str] = set()
+        self._over_budget: set[str] = set()
+        self._tokens = PREFLIGHT_TOKENS
+        self._has_ended = False
 
-
-def conclude(tally: Tally, suite: Sequence[Case], ids_run: Collection[str]) -> Result:
-    left_out = [case for case in suite if case.id not in ids_run]
-    for case in left_out:
-        if case.is_costly:
-            obstacle = Obstacle(Status.SKIPPED, f"costly, so run only with -m {case.area} or -m all")
-            tally.add(Outcome(obstacles=dict.fromkeys(case.aims, obstacle)))
-    return tally.result(every_case_ran=all(case.is_costly for case in left_out))
-
-
-def update_baseline(path: Path, result: Result, ids_run: Collection[str]) -> str:
-    """Returns what was done, as a sentence."""
-    if result.diagnosis:
-        return "The baseline was not written, since the run is incomplete."
-    write_baseline(
-        path, result, {CASE_ID, *ids_run}, by_chance=[rule.id for rule in RULES.values() if rule.needs]
-    )
-    return f"Baseline written: {path}"
-
-
-def run_cases(settings: Settings, cases: Sequence[Case], open_backend: OpenBackend | None = None) -> Result:
-    """`open_backend` is needed only with an upstream."""
-    tally, ids_run = tally_for(settings), set()
-    listener = open_backend(settings.upstream) if open_backend and settings.upstream else nullcontext()
-    with closing(Client(settings)) as client, listener as backend:
+    def start(self, notify: Callable[[str], None] = lambda _: None) -> CaseRunner | None:
+        """Runs the preflight. None if the target cannot be judged."""
         try:
-            facts, outcome = run_preflight(settings, client, backend)
+            facts, outcome = run_preflight(self.settings, self._client, self.backend, notify)
         except Diagnosis as diagnosis:
-            tally.diagnosis = str(diagnosis)
-            return tally.result()
-        tally.subject, tally.claude_model = facts.subject, facts.claude_model
-        tally.add(outcome)
-        plan = make_plan([case for case in cases if settings.wants(case.id)], settings, facts)
-        shared = SharedState(
-            settings,
-            client,
-            facts,
-            spare_tokens(plan, settings),
-            diagnosis=outcome.diagnosis,
-            backend=backend,
-        )
-        for planned in plan:
-            session = Session(shared, planned.case.id, planned.worst_case)
-            if run_planned(planned, session) != OVER_BUDGET:
-                ids_run.add(planned.case.id)
-            tally.add(session.take_outcome())
-    result = conclude(tally, suite_for(settings), ids_run)
-    if settings.baseline_to_write:
-        update_baseline(settings.baseline_to_write, result, ids_run)
+            self.stop(str(diagnosis))
+        except Exception as error:
+            self.tally.add(crashed(PREFLIGHT.id, error, self.settings).outcome)
+        else:
+            self.tally.subject, self.tally.claude_model = facts.subject, facts.claude_model
+            shared = SharedState(self.settings, self._client, facts, backend=self.backend)
+            self.runner = CaseRunner(shared, outcome)
+        return self.runner
+
+    def expect(self, case_ids: Iterable[str]) -> None:
+        self._expected = list(case_ids)
+
+    def record(self, case_id: str, result: CaseResult) -> None:
+        self.tally.add(result.outcome)
+        self._tokens += result.tokens
+        if not result.has_crashed:
+            (self._over_budget if result.obstacle == OVER_BUDGET else self._finished).add(case_id)
+
+    def stop(self, diagnosis: str) -> None:
+        """The first cause is the one that is reported."""
+        self.tally.diagnosis = self.tally.diagnosis or diagnosis
+
+    def end(self) -> None:
+        """After the last case, in the process that owns the result, while the target can still be asked."""
+        if self.runner and not (self._unfinished() or self.tally.diagnosis):
+            # The cases may have run in other processes, each with a count of its own.
+            self.runner.shared.spare = self.settings.budget - self._tokens
+            self._has_ended = True
+
+    def result(self) -> Result:
+        if unfinished := self._unfinished():
+            self.stop(
+                f"{len(unfinished)} of {counted(len(self._expected or ()), 'selected case')} did not finish: "
+                f"{first_few(unfinished, _MOST_NAMED)}."
+            )
+        if not self._has_ended:
+            self.stop(INTERRUPTED)
+        if self.runner:
+            self._account_for_the_rest(self.runner.preflight)
+        return self.tally.result(selection=self._describe_selection())
+
+    def update_baseline(self, result: Result) -> str | None:
+        """Returns what was done, as a sentence, if an update was asked for."""
+        if (path := self.settings.baseline_to_write) is None:
+            return None
+        if result.diagnosis:
+            return "The baseline was not written, since the run is incomplete."
+        by_chance = [rule.id for rule in RULES.values() if rule.needs]
+        write_baseline(path, result, {PREFLIGHT.id, *self._finished}, by_chance)
+        return f"Baseline written: {path}"
+
+    def _unfinished(self) -> list[str]:
+        done = self._finished | self._over_budget
+        return [case_id for case_id in self._expected or () if case_id not in done]
+
+    def _account_for_the_rest(self, preflight: Outcome) -> None:
+        if PREFLIGHT.id not in self._finished:
+            for judgement in preflight.judgements:
+                self.tally.count_spending(judgement)
+        for case in self._suite:
+            if case.is_costly and case.id not in self._finished:
+                obstacle = Obstacle(Status.SKIPPED, f"costly, so run only with -m {case.area} or -m all")
+                self.tally.add(Outcome(obstacles=dict.fromkeys(case.aims, obstacle)))
+
+    def _describe_selection(self) -> str | None:
+        """None for a whole run, whatever options led to it."""
+        settings, parts = self.settings, []
+        named = [self._selection, f"--target-client {settings.client.id}" if settings.client else ""]
+        whole = {case.id for case in self._suite if not case.is_costly}
+        if self._expected is None:
+            parts = named
+        elif not whole.issubset(self._expected):
+            parts = (
+                named if any(named) else [f"{len(whole.intersection(self._expected))} of {len(whole)} cases"]
+            )
+        if self._over_budget & whole:
+            parts.append(f"--target-budget {settings.budget}")
+        return " ".join(filter(None, parts)) or None
+
+
+def _tally_for(settings: Settings) -> Tally:
+    enabled = settings.profile.enabled.union(GATEWAY_RULES if settings.upstream else ())
+    return Tally(
+        Subject("target", str(settings.addresses[0]), settings.model),
+        strict=settings.strict,
+        profile=replace(settings.profile, enabled=enabled),
+        baseline=settings.baseline,
+        client_id=settings.client.id if settings.client else None,
+    )
+
+
+@contextmanager
+def open_run(settings: Settings, open_backend: OpenBackend | None, selection: str) -> Iterator[Run]:
+    """`open_backend` is needed only with an upstream."""
+    if settings.report:
+        prepare_folder(settings.report)
+    with closing(Client(settings)) as client, ExitStack() as resources:
+        place = settings.upstream
+        backend = resources.enter_context(open_backend(place)) if open_backend and place else None
+        yield Run(settings, client, backend, selection)
+
+
+def run_cases(
+    settings: Settings, cases: Sequence[Case], open_backend: OpenBackend | None = None, selection: str = ""
+) -> Result:
+    """A run without pytest: the preflight and these cases."""
+    chosen = [PREFLIGHT, *(case for case in cases if settings.wants(case.id))]
+    with open_run(settings, open_backend, selection) as run:
+        run.expect(case.id for case in chosen)
+        if runner := run.start():
+            runner.plan(chosen)
+            for case in chosen:
+                run.record(case.id, runner.run(case))
+            run.end()
+    result = run.result()
+    if settings.report:
+        write_reports(result, settings.report)
+    run.update_baseline(result)
     return result

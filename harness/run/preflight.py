@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
+from msgconform.harness.cases.base import Case
 from msgconform.harness.exchange import Breakage, Probe
 from msgconform.harness.gateway.diagnosis import diagnose_gateway
 from msgconform.harness.gateway.passage import passage_of
@@ -24,7 +25,9 @@ from msgconform.harness.target.session import Session, SharedState
 from msgconform.harness.target.settings import Settings
 from msgconform.harness.wire.values import as_text
 
-CASE_ID = "basics::preflight"
+# The preflight runs before any case is chosen; this case stands for its exchanges.
+PREFLIGHT = Case("basics", "preflight", (), lambda _: None, is_quick=True, cost=lambda _: 0)
+CASE_ID = PREFLIGHT.id
 # A list needs no model to be loaded, so a server that takes longer over it is probably dead.
 LISTING_SECONDS = 5.0
 POLL_SECONDS = 0.5

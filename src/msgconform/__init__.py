@@ -76,10 +76,10 @@ def run(
     """
     # pytest imports this package in every run, so the suite is loaded only here.
     import json
+    import shlex
 
     from msgconform.harness.run.driver import run_cases, select, suite_for
     from msgconform.harness.target.settings import read_settings
-    from msgconform.reports.files import prepare_folder, write_reports
 
     settings = read_settings(
         url,
@@ -97,13 +97,10 @@ def run(
         client=client,
         upstream=upstream,
     )
-    cases = select(suite_for(settings), [markers] if isinstance(markers, str) else markers)
-    if settings.report:
-        prepare_folder(settings.report)
-    result = run_cases(settings, cases, _open_backend)
-    if settings.report:
-        write_reports(result, settings.report)
-    return result.to_json()
+    markers = [markers] if isinstance(markers, str) else markers
+    cases = select(suite_for(settings), markers)
+    selection = shlex.join(["-m", " or ".join(markers)]) if markers else ""
+    return run_cases(settings, cases, _open_backend, selection).to_json()
 
 
 def _open_backend(place: "Place") -> "AbstractContextManager[Backend]":

@@ -129,7 +129,7 @@ def pytest_configure(config: pytest.Config) -> None:
         return
     from msgconform import _open_backend
     from msgconform._common.errors import MsgconformError
-    from msgconform.harness.plugin.controller import activate
+    from msgconform.harness.plugin.activation import activate
     from msgconform.harness.target.settings import read_settings
 
     given = {name.replace("-", "_"): _setting(config, name) for name, _, _ in OPTIONS}

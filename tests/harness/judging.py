@@ -9,6 +9,7 @@ from msgconform.harness.judge import Outcome, judge
 from msgconform.harness.offline import judge_recording
 from msgconform.harness.profile import Profile
 from msgconform.harness.rules import RULES
+from msgconform.harness.run.case_runner import CRASHED
 from msgconform.harness.run.driver import run_cases, select, suite_for
 from msgconform.harness.seen import Seen
 from msgconform.harness.tally import Tally
@@ -34,7 +35,9 @@ def run(url, *patterns, model=MODEL, **options):
     suite = select(suite_for(settings), ["all"] if patterns != ("*",) else [])
     cases = [case for case in suite if any(fnmatchcase(case.id, pattern) for pattern in patterns)]
     assert cases or not patterns
-    return run_cases(settings, cases, running_backend)
+    result = run_cases(settings, cases, running_backend)
+    assert CRASHED not in (result.diagnosis or ""), result.diagnosis
+    return result
 
 
 def with_status(result, status):

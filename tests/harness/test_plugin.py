@@ -62,7 +62,7 @@ def test_from_an_empty_folder(run_pytest, mock_url, tmp_path):
 def test_a_defect_prints_once_and_the_same_under_xdist(run_pytest, faulty_url, tmp_path):
     for folder, options in (("one", ()), ("two", ("-n", "2"))):
         selection = ("-m", "basics or stream or stop", f"--target-model={MODEL}")
-        done = run_pytest("--target", faulty_url, *selection, "--target-report", folder, *options)
+        done = run_pytest("--target", faulty_url, *selection, "--target-report", folder, "-v", *options)
         assert done.returncode == 1
         assert done.output.count("FAIL [must] stream.ends-with-message-stop") == 1
         assert done.output.count("the stream ends after this event") == 1
@@ -116,7 +116,7 @@ def test_plain(target):
 def test_streamed(target):
     assert "plum" in target.send(BODY | {"stream": True}).text
 """
-    options = ("--target", faulty_url, f"--target-model={MODEL}", "test_own.py")
+    options = ("--target", faulty_url, f"--target-model={MODEL}", "test_own.py", "-v")
     done = run_pytest(*options, test_own_py=tests)
     assert "1 failed, 1 passed" in done.output
     assert "FAIL [must] stream.ends-with-message-stop" in done.output
