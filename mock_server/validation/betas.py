@@ -44,7 +44,9 @@ def check_beta_gates(body: Json, subjects: frozenset[str], protocol: Protocol) -
         for path, value in _find(body, gate["path"].split(".")):
             if value in locked:
                 allowed = [choice for choice in resolve(gate["choices"])["enum"] if choice not in locked]
-                raise ApiError(_locked_value(path, value, allowed))
+                # With no value allowed, the field itself needs a beta, though an unknown one let it pass.
+                field = path.partition(".")[0]
+                raise ApiError(_locked_value(path, value, allowed) if allowed else f"{field}: {EXTRA_INPUT}")
 
 
 @cache

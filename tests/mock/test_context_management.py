@@ -94,3 +94,10 @@ def test_a_summary_on_request_is_signed(sdk, field, code):
     summary[field] += "AAAA"
     with pytest.raises(anthropic.BadRequestError, match=code):
         sdk.beta.messages.create(**body)
+
+
+def test_an_unknown_beta_does_not_change_how_an_edit_without_its_beta_is_refused(http):
+    body = ask(context_management={"edits": [{"type": "clear_tool_uses_20250919"}]})
+    for beta in ("", "novel"):
+        error = http.post("/v1/messages", json=body, headers={"anthropic-beta": beta}).json()["error"]
+        assert error["message"] == "context_management: Extra inputs are not permitted"
