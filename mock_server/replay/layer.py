@@ -59,7 +59,7 @@ class ReplayLayer:
         if not path.startswith("/v1/") or ".." in unquote(path).split("/"):
             response = await handler(request)
             if request.match_info.handler is control.reset:
-                self._library.rewind()
+                self._library.rewind(request[ENTRY].session)
             return response
         settings = request.app[STATE].settings
         if settings.api_key is not None:
@@ -77,12 +77,12 @@ class ReplayLayer:
         http[ENTRY].keep_body(body)
         query = http.rel_url.raw_query_string
         sent = Request(http.method, f"{path}?{query}" if query else path, end_to_end(http.headers), body)
-        if self._library and (found := self._library.take(sent)):
+        if self._library and (found := self._library.take(sent, http[ENTRY].session)):
             return found
         # A recording has the key masked wherever it stood, but a dummy key may also be a word of the prompt.
         masker = redaction.masker_for(sent, self._recorder.secrets if self._recorder else ())
         masked = redaction.redacted_request(sent, masker)
-        if self._library and (found := self._library.take(masked)):
+        if self._library and (found := self._library.take(masked, http[ENTRY].session)):
             return found
         if self._recorder:
             return partial(self._recorder.relay, http, sent, masker)

@@ -15,6 +15,7 @@ from msgconform.mock_server.workers import Load, expect
 MAX_RECORDINGS = 100_000
 MAX_BYTES = 512 * 1024 * 1024
 FEW_RECORDINGS = 1000
+MAX_SESSIONS = 1000
 
 
 class Library:
@@ -22,7 +23,7 @@ class Library:
         self._recordings: list[Recording] = []
         self._identities: list[Json] = []
         self._by_key: defaultdict[bytes, list[Recording]] = defaultdict(list)
-        self._served: Counter[bytes] = Counter()
+        self._served: dict[str | None, Counter[bytes]] = {}
         self._bytes = 0
         for path in paths:
             left_out = sum(not self._add(recording, path) for recording in read_recordings(path, warn))
@@ -48,16 +49,22 @@ class Library:
             self._by_key[key].append(recording)
         return True
 
-    def take(self, request: Request) -> Recording | None:
-        """Recordings of one request are served in their order, and the last one from then on."""
+    def take(self, request: Request, session: str | None) -> Recording | None:
+        """Recordings of one request reach each session in their order, and the last one from then on."""
         for key in _keys(*identity_of(request)):
             if found := self._by_key.get(key):
-                self._served[key] += 1
-                return found[min(self._served[key], len(found)) - 1]
+                served = self._served[session] = self._served.pop(session, Counter())
+                if len(self._served) > MAX_SESSIONS:
+                    del self._served[next(iter(self._served))]
+                served[key] += 1
+                return found[min(served[key], len(found)) - 1]
         return None
 
-    def rewind(self) -> None:
-        self._served.clear()
+    def rewind(self, session: str | None) -> None:
+        """The session None is everyone."""
+        if session is None:
+            self._served.clear()
+        self._served.pop(session, None)
 
     def explain_miss(self, request: Request) -> str:
         expect(Load.MEDIUM if len(self) <= FEW_RECORDINGS else Load.HARD)

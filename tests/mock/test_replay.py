@@ -295,3 +295,17 @@ def test_a_mistake_is_named_at_the_start(tmp_path, monkeypatch, settings, words)
     with pytest.raises(MsgconformError, match=words), running_mock(MockSettings(**settings)):
         pass
     assert not list(tmp_path.glob("new*"))
+
+
+@pytest.mark.parametrize("header", ["x-mock-session", "x-api-key"])
+def test_each_session_has_its_own_place_and_resets_only_that(tmp_path, header):
+    with client_of(replay=saved(tmp_path, *(line(ask(), answer) for answer in "123"))) as http:
+
+        def replies(*sessions):
+            return "".join(http.post(MESSAGES, json=ask(), headers={header: one}).text for one in sessions)
+
+        assert replies("ann", "bob", "ann") == "112"
+        http.post("/_mock/reset", headers={header: "ann"})
+        assert replies("ann", "bob") == "12"
+        http.post("/_mock/reset", headers={"x-api-key": ""})
+        assert replies("ann", "bob") == "11"
