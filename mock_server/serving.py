@@ -11,6 +11,7 @@ from contextlib import (
     closing,
     contextmanager,
 )
+from importlib.util import find_spec, module_from_spec
 
 from aiohttp import web
 
@@ -77,9 +78,24 @@ def running_mock(settings: MockSettings | None = None) -> AbstractContextManager
     return in_thread(serve(settings or MockSettings()))
 
 
+class _RealTimeLoop(asyncio.SelectorEventLoop):
+    """Its timers run even while a test has frozen `time.monotonic`, as freezegun does."""
+
+    def __init__(self) -> None:
+        # A copy of the module that nobody else knows of, and so nobody has patched.
+        spec = find_spec("time")
+        assert spec and spec.loader
+        self._own_time = module_from_spec(spec)
+        spec.loader.exec_module(self._own_time)
+        super().__init__()
+
+    def time(self) -> float:
+        return float(self._own_time.monotonic())
+
+
 @contextmanager
 def in_thread(server: AbstractAsyncContextManager[str]) -> Iterator[str]:
-    loop = asyncio.new_event_loop()
+    loop = _RealTimeLoop()
     thread = threading.Thread(target=loop.run_forever, name="msgconform-mock", daemon=True)
     thread.start()
     stack = AsyncExitStack()

@@ -62,7 +62,7 @@ async def advance_clock(http: web.Request) -> web.Response:
         clock.advance(seconds)
     except ValueError as error:
         raise ApiError(f"advance_seconds: {error}") from error
-    return json_response({"now": clock.now()})
+    return json_response({"now": clock.now().isoformat()})
 
 
 ROUTES = [
