@@ -11,19 +11,20 @@ import orjson
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from msgconform.mock_server import cors
-from msgconform.mock_server.batches.store import BatchStore
-from msgconform.mock_server.control.director import DIRECTOR, Director
-from msgconform.mock_server.control.journal import Heading, OpenEntry
-from msgconform.mock_server.endpoints import batches, control, files, messages, models
-from msgconform.mock_server.endpoints.responses import SERVER_NAME, json_response
-from msgconform.mock_server.errors import ApiError
-from msgconform.mock_server.faults import Fault
-from msgconform.mock_server.faults.layer import add_fault_layer
-from msgconform.mock_server.ids import IdSource
-from msgconform.mock_server.mounting import MOUNT, Mount
+from msgconform.mock_server.api import cors
+from msgconform.mock_server.api.generation.batches import BatchStore
+from msgconform.mock_server.api.mounting import MOUNT, Mount
+from msgconform.mock_server.api.routes import batches, files, messages, models
+from msgconform.mock_server.api.routes.responses import SERVER_NAME, json_response
+from msgconform.mock_server.behaviours import control
+from msgconform.mock_server.behaviours.faults import Fault
+from msgconform.mock_server.behaviours.faults.layer import add_fault_layer
+from msgconform.mock_server.behaviours.scripts.director import DIRECTOR, Director
+from msgconform.mock_server.core.errors import ApiError
+from msgconform.mock_server.core.ids import IdSource
 from msgconform.mock_server.settings import MockSettings
-from msgconform.mock_server.state import (
+from msgconform.mock_server.state.journal import Heading, OpenEntry
+from msgconform.mock_server.state.mock_state import (
     CUED_HEADERS,
     ENTRY,
     ERROR_EDIT,
@@ -46,7 +47,7 @@ def create_app(settings: MockSettings) -> web.Application:
     app[STATE] = MockState(settings)
     script = None
     if settings.script is not None:
-        from msgconform.mock_server.control.script_text import read_script_file
+        from msgconform.mock_server.behaviours.scripts.script_text import read_script_file
 
         script = read_script_file(Path(settings.script))
     app[DIRECTOR] = Director(
@@ -60,7 +61,7 @@ def create_app(settings: MockSettings) -> web.Application:
     app.on_cleanup.append(_end_work)
     app.on_response_prepare.append(_add_common_headers)
     if (settings.replay, settings.record, settings.upstream) != (None, None, None):
-        from msgconform.mock_server.replay.layer import add_replay_layer
+        from msgconform.mock_server.behaviours.replay.layer import add_replay_layer
 
         add_replay_layer(app, settings)
     add_fault_layer(app, settings, dialect_stages)
@@ -71,7 +72,7 @@ def _add_dialect(app: web.Application, settings: MockSettings) -> Sequence[Fault
     if settings.dialect is None and not settings.dialect_set:
         app[MOUNT] = Mount.at(settings.mount)
         return ()
-    from msgconform.mock_server.dialects.layer import add_dialect
+    from msgconform.mock_server.behaviours.dialects.layer import add_dialect
 
     return add_dialect(app, settings)
 

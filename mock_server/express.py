@@ -16,23 +16,23 @@ from itertools import starmap
 import orjson
 from aiohttp import web
 
-from msgconform.mock_server.control.director import DIRECTOR
-from msgconform.mock_server.control.fault_header import FAULT_HEADER
-from msgconform.mock_server.control.journal import Heading, OpenEntry
-from msgconform.mock_server.control.request_log import gist_of
-from msgconform.mock_server.control.sessions import cache_scope
-from msgconform.mock_server.core.plain import write_plain
-from msgconform.mock_server.endpoints.responses import SERVER_NAME, STREAM_HEADERS
-from msgconform.mock_server.errors import ApiError
-from msgconform.mock_server.generation import serve
-from msgconform.mock_server.state import STATE
-from msgconform.mock_server.validation import pipeline
-from msgconform.mock_server.validation.headers import Protocol, account_headers, protocol_of
-from msgconform.mock_server.validation.json_text import parse_json_object
-from msgconform.mock_server.validation.repeats import REPEATS
-from msgconform.mock_server.wire.message import message_json
-from msgconform.mock_server.wire.sse import reply_frames
-from msgconform.mock_server.workers import MAX_LIGHT_BYTES, step_together
+from msgconform.mock_server.api.generation.plain import write_plain
+from msgconform.mock_server.api.generation.replies import serve
+from msgconform.mock_server.api.headers import Protocol, account_headers, protocol_of
+from msgconform.mock_server.api.rendering.message import message_json
+from msgconform.mock_server.api.rendering.sse import reply_frames
+from msgconform.mock_server.api.routes.responses import SERVER_NAME, STREAM_HEADERS
+from msgconform.mock_server.api.validation import checks as pipeline
+from msgconform.mock_server.api.validation.json_text import parse_json_object
+from msgconform.mock_server.api.validation.repeats import REPEATS
+from msgconform.mock_server.behaviours.scripts.director import DIRECTOR
+from msgconform.mock_server.behaviours.scripts.fault_header import FAULT_HEADER
+from msgconform.mock_server.core.errors import ApiError
+from msgconform.mock_server.server.workers import MAX_LIGHT_BYTES, step_together
+from msgconform.mock_server.state.journal import Heading, OpenEntry
+from msgconform.mock_server.state.mock_state import STATE
+from msgconform.mock_server.state.request_log import gist_of
+from msgconform.mock_server.state.sessions import cache_scope
 
 MAX_HEAD_BYTES = 8000
 MAX_REMEMBERED_HEADS = 128

@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass, field
 
 from msgconform._common.errors import MsgconformError
-from msgconform.mock_server.clock import Clock
+from msgconform.mock_server.core.clock import Clock
 
 LOOPBACK = "127.0.0.1"
 TOKEN_VARIABLE = "MSGCONFORM_CONTROL_TOKEN"

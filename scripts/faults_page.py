@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from msgconform.mock_server.faults.registry import GROUPS
+from msgconform.mock_server.behaviours.faults.registry import GROUPS
 
 PAGE = Path(__file__).parents[1] / "docs/mock-faults.md"
-MARK = "<!-- `make docs` writes the rest of this page from mock_server/faults/. -->"
+MARK = "<!-- `make docs` writes the rest of this page from mock_server/behaviours/faults/. -->"
 
 
 def page() -> str:

@@ -1,1 +1,1 @@
-"""The pure core: from a valid request to a reply. No I/O, no clock, no state."""
+"""The terms that every layer uses: a request, a model of the table, an error, an id, the time."""

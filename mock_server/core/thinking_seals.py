@@ -4,9 +4,9 @@ import struct
 from contextlib import suppress
 from dataclasses import dataclass
 
-from msgconform.mock_server.canonical import DIGEST_BYTES, digest
-from msgconform.mock_server.request import Json
-from msgconform.mock_server.signatures import BrokenSealError, seal, unseal
+from msgconform.mock_server.core.canonical import DIGEST_BYTES, digest
+from msgconform.mock_server.core.request import Json
+from msgconform.mock_server.core.signatures import BrokenSealError, seal, unseal
 
 SEALED_FIELD = {"thinking": "signature", "redacted_thinking": "data"}
 PAYLOAD = struct.Struct(f">{DIGEST_BYTES}s{DIGEST_BYTES}sI")

@@ -12,9 +12,9 @@ import brotli
 from scripts.fuzz.mutation import as_input, slots
 
 from msgconform._common import compression
-from msgconform.mock_server.errors import ApiError
-from msgconform.mock_server.validation import json_text
-from msgconform.mock_server.validation.form import read_form
+from msgconform.mock_server.api.validation import json_text
+from msgconform.mock_server.api.validation.form import read_form
+from msgconform.mock_server.core.errors import ApiError
 from tests.mock.builders import ELABORATE, ask
 from tests.mock.hostile_bodies import COMPRESSORS
 

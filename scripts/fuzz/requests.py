@@ -19,8 +19,8 @@ from scripts.fuzz.mutation import as_input, from_input
 
 from msgconform._common.data import load_schemas, load_table
 from msgconform.harness.fixture_files import load_fixtures
-from msgconform.mock_server.faults import FAULTS
-from msgconform.mock_server.serving import running_mock
+from msgconform.mock_server.behaviours.faults import FAULTS
+from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from tests.mock import builders as b
 from tests.mock.test_no_crash import SEEDS

@@ -12,17 +12,17 @@ from contextlib import suppress
 import jsonschema
 from scripts.fuzz.mutation import as_input
 
-from msgconform.mock_server.errors import ApiError
-from msgconform.mock_server.json_schema import is_json_schema
-from msgconform.mock_server.tiny_model.dice import Dice
-from msgconform.mock_server.tiny_model.filling.filler import fill_schema
-from msgconform.mock_server.tiny_model.filling.pattern_matching import is_match
-from msgconform.mock_server.tiny_model.filling.pattern_syntax import parse_pattern
-from msgconform.mock_server.tiny_model.filling.pattern_writing import matching_strings
-from msgconform.mock_server.tiny_model.filling.work import OutOfStepsError, Work
-from msgconform.mock_server.tiny_model.mentions import find_mentions
-from msgconform.mock_server.validation.json_text import parse_json_object
-from msgconform.mock_server.validation.schema_subset import Complexity, OutsideSubset, check_subset
+from msgconform.mock_server.api.validation.json_text import parse_json_object
+from msgconform.mock_server.api.validation.schema_subset import Complexity, OutsideSubset, check_subset
+from msgconform.mock_server.core.errors import ApiError
+from msgconform.mock_server.core.json_schema import is_json_schema
+from msgconform.mock_server.model.dice import Dice
+from msgconform.mock_server.model.filling.filler import fill_schema
+from msgconform.mock_server.model.filling.pattern_matching import is_match
+from msgconform.mock_server.model.filling.pattern_syntax import parse_pattern
+from msgconform.mock_server.model.filling.pattern_writing import matching_strings
+from msgconform.mock_server.model.filling.work import OutOfStepsError, Work
+from msgconform.mock_server.model.mentions import find_mentions
 from tests.mock.test_schema_filling import HARD_SCHEMAS, holding
 
 PATTERNS = [

@@ -15,8 +15,8 @@ from scripts.readiness.predicted import readiness_of, run_suite
 from scripts.readiness.wordings import try_wordings
 
 from msgconform.harness.readiness.clients import CLIENTS
-from msgconform.mock_server.faults import FAULTS
-from msgconform.mock_server.serving import running_mock
+from msgconform.mock_server.behaviours.faults import FAULTS
+from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from msgconform.reports.result import Fitness, Readiness
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from msgconform._testing.warnings import MockWarning, UnusedReplyWarning
     from msgconform.harness.gateway.place import Place
     from msgconform.harness.gateway.switchboard import Backend
-    from msgconform.mock_server.control.journal import JournalEntry
+    from msgconform.mock_server.state.journal import JournalEntry
 
 __all__ = [
     "JournalEntry",
@@ -32,7 +32,7 @@ __all__ = [
 
 # pytest imports this package in every run, so each of these is loaded at its first use.
 _HOMES = {
-    "JournalEntry": "mock_server.control.journal",
+    "JournalEntry": "mock_server.state.journal",
     "MessagesMock": "_testing.messages_mock",
     "MockWarning": "_testing.warnings",
     "UnusedReplyWarning": "_testing.warnings",

@@ -7,10 +7,10 @@ from msgconform.harness.gateway.listener import listening
 from msgconform.harness.gateway.place import Place
 from msgconform.harness.gateway.switchboard import Backend, Switchboard
 from msgconform.mock_server.app import create_app
-from msgconform.mock_server.catalog import Catalog
-from msgconform.mock_server.serving import in_thread, serve_app
+from msgconform.mock_server.core.catalog import Catalog
+from msgconform.mock_server.server.serving import in_thread, serve_app
 from msgconform.mock_server.settings import MockSettings
-from msgconform.mock_server.state import STATE, MockState
+from msgconform.mock_server.state.mock_state import STATE, MockState
 
 MAX_MODEL_NAMES = 32
 _FULL_MODEL = "msgconform-backend"

@@ -3,9 +3,9 @@
 import httpx
 import pytest
 
-from msgconform.mock_server import serving
-from msgconform.mock_server.control.guard import is_loopback
-from msgconform.mock_server.endpoints.control import ROUTES, health
+from msgconform.mock_server.behaviours.control import ROUTES, health
+from msgconform.mock_server.behaviours.guard import is_loopback
+from msgconform.mock_server.server import serving
 from msgconform.mock_server.settings import MockSettings
 from tests.mock.builders import HEADERS, ask
 

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 import orjson
 import pytest
 
-from msgconform.mock_server.faults import FAULTS
+from msgconform.mock_server.behaviours.faults import FAULTS
 from tests.mock import hostile_media as media
 from tests.mock import hostile_schemas
 from tests.mock.abuse_rig import BATCHES, COUNT, FILES, MESSAGES, ROOMY_MODEL, raw_request, refusal, victim

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import yaml
 
-from msgconform.mock_server.serving import running_mock
+from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from tests.harness.servers import KEY, MODEL
 

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from msgconform.mock_server.serving import running_mock
+from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from tests.caps import run_capped
 from tests.harness.capped_suite import REPORT_FILES, capped_suite

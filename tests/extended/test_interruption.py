@@ -6,7 +6,7 @@ import threading
 
 import pytest
 
-from msgconform.mock_server.serving import running_mock
+from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from tests.harness.servers import MODEL, relay, serving
 

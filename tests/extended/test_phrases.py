@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from msgconform.mock_server.tiny_model import instructions, thinking, tool_choosing, tool_planning, writing
-from msgconform.mock_server.tiny_model.words import Phrase
+from msgconform.mock_server.model import instructions, thinking, tool_choosing, tool_planning, writing
+from msgconform.mock_server.model.words import Phrase
 
 PHRASES = {
     name: value

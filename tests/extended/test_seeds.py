@@ -3,7 +3,7 @@
 import pytest
 
 import msgconform
-from msgconform.mock_server.serving import running_mock
+from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from tests.harness.test_reference import assert_sound
 

@@ -1,7 +1,7 @@
 import subprocess
 import sys
 
-from msgconform.mock_server.serving import running_mock
+from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 
 

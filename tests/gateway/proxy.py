@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager, contextmanager, suppress
 import aiohttp
 from aiohttp import web
 
-from msgconform.mock_server.serving import in_thread
+from msgconform.mock_server.server.serving import in_thread
 from tests.harness.judging import run
 from tests.harness.servers import free_port
 

@@ -1,6 +1,6 @@
 """Each fault of the mock: the rule that must be printed first, and any cases needed beyond the preflight."""
 
-from msgconform.mock_server.serving import running_mock
+from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from tests.harness.judging import run
 from tests.harness.servers import KEY

@@ -10,7 +10,7 @@ from msgconform._common.data import load_schemas
 from msgconform._common.schema_check import misfits
 from msgconform.harness.cases import AREAS
 from msgconform.harness.cases.request_schema import REQUEST
-from msgconform.mock_server.serving import running_mock
+from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from tests.harness.judging import run
 

@@ -1,6 +1,6 @@
 import pytest
 
-from msgconform.mock_server.faults import FAULTS
+from msgconform.mock_server.behaviours.faults import FAULTS
 from tests.harness.known_faults import CAUGHT_BY, run_against
 
 

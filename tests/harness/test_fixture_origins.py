@@ -8,7 +8,7 @@ import pytest
 
 from msgconform.harness.fixture_files import load_fixtures
 from msgconform.harness.seen import Seen
-from msgconform.mock_server.signatures import HEAD_TEXT
+from msgconform.mock_server.core.signatures import HEAD_TEXT
 
 # An authored reply has short ids such as msg_01. Ids of full length were issued by a server.
 ISSUED_ID = re.compile(r"_01[1-9A-HJ-NP-Za-km-z]{22}\b")

@@ -7,7 +7,7 @@ import re
 from contextlib import ExitStack
 from dataclasses import replace
 
-from msgconform.mock_server.serving import running_mock
+from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from tests.harness.judging import run, with_status
 from tests.harness.servers import relay, serving

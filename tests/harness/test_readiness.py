@@ -12,7 +12,7 @@ from msgconform.harness.cases import CASES
 from msgconform.harness.fixture_files import load_fixtures
 from msgconform.harness.readiness.clients import CLIENTS, Effect, client_named
 from msgconform.harness.rules import RULES
-from msgconform.mock_server.serving import running_mock
+from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from msgconform.reports.result import Level
 from msgconform.reports.wording import verdict

@@ -5,7 +5,7 @@ import anthropic
 import httpx
 import pytest
 
-from msgconform.mock_server.serving import running_mock
+from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from tests.mock.builders import HEADERS, KEY
 

@@ -1,6 +1,6 @@
 """The suite against a dialect, and the departures that each product documents."""
 
-from msgconform.mock_server.serving import running_mock
+from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from tests.harness.judging import run
 from tests.harness.servers import KEY

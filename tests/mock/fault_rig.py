@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import httpx
 
-from msgconform.mock_server.serving import running_mock
+from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from tests.mock.builders import HEADERS, WEATHER, ask
 

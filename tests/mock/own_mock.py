@@ -7,8 +7,8 @@ from types import SimpleNamespace
 import anthropic
 import httpx
 
-from msgconform.mock_server.clock import Clock
-from msgconform.mock_server.serving import running_mock
+from msgconform.mock_server.core.clock import Clock
+from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from tests.mock.builders import HEADERS, KEY
 

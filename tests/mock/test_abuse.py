@@ -5,7 +5,7 @@ import socket
 import orjson
 import pytest
 
-from msgconform.mock_server.validation import body as receiving
+from msgconform.mock_server.api import body as receiving
 from tests.mock import hostile_schemas
 from tests.mock.abuse_rig import BATCHES, COUNT, FILES, MESSAGES, raw_request, refusal, victim
 from tests.mock.builders import ask, tool

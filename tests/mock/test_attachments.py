@@ -3,7 +3,7 @@
 import anthropic
 import pytest
 
-from msgconform.mock_server.validation import attachments
+from msgconform.mock_server.api.validation import attachments
 from tests.mock.builders import IMAGE, ask, assistant, call, chat, result, user
 from tests.mock.media_samples import image_block, pdf, pdf_block, picture
 

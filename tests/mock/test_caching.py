@@ -4,11 +4,11 @@ from datetime import UTC, datetime
 
 import pytest
 
-from msgconform.mock_server.catalog import Catalog
-from msgconform.mock_server.clock import Clock
-from msgconform.mock_server.core.prompt import build_prompt
-from msgconform.mock_server.prompt_cache import PromptCache
-from msgconform.mock_server.request import Request
+from msgconform.mock_server.core.catalog import Catalog
+from msgconform.mock_server.core.clock import Clock
+from msgconform.mock_server.core.request import Request
+from msgconform.mock_server.model.prompt import build_prompt
+from msgconform.mock_server.state.prompt_cache import PromptCache
 from tests.mock.builders import (
     CLOCK,
     DOCUMENT,

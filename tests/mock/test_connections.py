@@ -6,9 +6,9 @@ from contextlib import ExitStack
 
 import pytest
 
-from msgconform.mock_server import connections
-from msgconform.mock_server.serving import running_mock
-from msgconform.mock_server.validation import body
+from msgconform.mock_server.api import body
+from msgconform.mock_server.server import connections
+from msgconform.mock_server.server.serving import running_mock
 from tests.mock.builders import ask
 from tests.mock.raw_clients import connect, exchange, read_response, read_to_end, request_bytes
 

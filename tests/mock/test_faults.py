@@ -8,9 +8,9 @@ from scripts.faults_page import PAGE, page
 from msgconform._cli.main import main
 from msgconform._common.errors import MsgconformError
 from msgconform._common.profile_files import PROFILES_DIR
-from msgconform.mock_server.dialects.dialect import load_dialect
-from msgconform.mock_server.faults import FAULTS, find_faults
-from msgconform.mock_server.faults.registry import GROUPS
+from msgconform.mock_server.behaviours.dialects.dialect import load_dialect
+from msgconform.mock_server.behaviours.faults import FAULTS, find_faults
+from msgconform.mock_server.behaviours.faults.registry import GROUPS
 from msgconform.mock_server.settings import MockSettings
 from tests.mock.builders import ELABORATE, MODEL, ask
 from tests.mock.fault_rig import (

@@ -2,9 +2,9 @@
 
 import time
 
-from msgconform.mock_server.core.blocks import Thinking
-from msgconform.mock_server.faults import FAULTS
-from msgconform.mock_server.pacing import with_pauses
+from msgconform.mock_server.api.rendering.pacing import with_pauses
+from msgconform.mock_server.behaviours.faults import FAULTS
+from msgconform.mock_server.model.blocks import Thinking
 from tests.mock.builders import STRING, ask, tool
 from tests.mock.fault_rig import MESSAGES, client_of, streamed
 

@@ -5,7 +5,7 @@ import zlib
 
 import pytest
 
-from msgconform.mock_server.media.reading import Image, LockedPdf, UnreadableMedia, read_image, read_pdf
+from msgconform.mock_server.model.media.reading import Image, LockedPdf, UnreadableMedia, read_image, read_pdf
 from tests.mock.media_samples import pdf, picture
 
 

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from msgconform.mock_server.tiny_model.filling.pattern_matching import is_match
-from msgconform.mock_server.tiny_model.filling.pattern_syntax import parse_pattern
-from msgconform.mock_server.tiny_model.filling.work import Work
+from msgconform.mock_server.model.filling.pattern_matching import is_match
+from msgconform.mock_server.model.filling.pattern_syntax import parse_pattern
+from msgconform.mock_server.model.filling.work import Work
 
 ATOMS = st.sampled_from(["a", "b", ".", "[^a]", "[a-b1]", r"\d", r"\W", "^", "$", r"\b", "(?<=a)", "(?<!b1)"])
 WRAPPINGS = st.sampled_from(

@@ -8,7 +8,7 @@ import sys
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from msgconform.mock_server.tiny_model.tokenizer import MAX_TOKEN_CHARS, count_tokens, tokenize
+from msgconform.mock_server.model.tokenizer import MAX_TOKEN_CHARS, count_tokens, tokenize
 from tests.mock.builders import (
     CLOCK,
     CODE_EXECUTION,

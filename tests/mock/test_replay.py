@@ -12,8 +12,9 @@ from msgconform import MsgconformError
 from msgconform._cli.main import main
 from msgconform._common.recording import read_recordings
 from msgconform.mock_server.app import create_app
-from msgconform.mock_server.replay import library, recorder
-from msgconform.mock_server.serving import running_mock
+from msgconform.mock_server.behaviours.replay import library
+from msgconform.mock_server.server import recorder
+from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from tests.harness.servers import Answer, error, serving
 from tests.mock.builders import WEATHER, ask

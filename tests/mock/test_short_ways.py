@@ -7,25 +7,25 @@ from contextlib import contextmanager
 
 import pytest
 
-from msgconform.mock_server import express, memo, rate_limits
+from msgconform.mock_server import express
+from msgconform.mock_server.api.headers import KNOWN_BETAS
+from msgconform.mock_server.api.rendering import sse
+from msgconform.mock_server.api.rendering.events import delta_events
+from msgconform.mock_server.api.routes import messages
+from msgconform.mock_server.api.validation import checks as pipeline
+from msgconform.mock_server.api.validation.json_text import parse_json_object
+from msgconform.mock_server.api.validation.repeats import Repeats
 from msgconform.mock_server.app import create_app
-from msgconform.mock_server.clock import Clock
-from msgconform.mock_server.endpoints import messages
-from msgconform.mock_server.errors import ApiError
-from msgconform.mock_server.serving import running_mock
+from msgconform.mock_server.core import memo
+from msgconform.mock_server.core.clock import Clock
+from msgconform.mock_server.core.errors import ApiError
+from msgconform.mock_server.model import ngram
+from msgconform.mock_server.model.dice import Dice
+from msgconform.mock_server.model.tokenizer import TOKEN, count_tokens, tokenize
+from msgconform.mock_server.model.triggers import IN_EVERY_TRIGGER, Trigger
+from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
-from msgconform.mock_server.tiny_model import (
-    ngram,
-)
-from msgconform.mock_server.tiny_model.dice import Dice
-from msgconform.mock_server.tiny_model.tokenizer import TOKEN, count_tokens, tokenize
-from msgconform.mock_server.tiny_model.triggers import IN_EVERY_TRIGGER, Trigger
-from msgconform.mock_server.validation import pipeline
-from msgconform.mock_server.validation.headers import KNOWN_BETAS
-from msgconform.mock_server.validation.json_text import parse_json_object
-from msgconform.mock_server.validation.repeats import Repeats
-from msgconform.mock_server.wire import sse
-from msgconform.mock_server.wire.events import delta_events
+from msgconform.mock_server.state.mock_state import rate_limits
 from tests.mock.builders import CLOCK, ELABORATE, WEATHER, ask
 from tests.mock.own_mock import START
 from tests.mock.raw_clients import exchange, request_bytes

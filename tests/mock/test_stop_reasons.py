@@ -3,7 +3,7 @@
 import anthropic
 import pytest
 
-from msgconform.mock_server.tiny_model.triggers import Trigger
+from msgconform.mock_server.model.triggers import Trigger
 from tests.mock.builders import ask
 from tests.mock.replies import said, send
 

@@ -3,7 +3,7 @@
 import anthropic
 import pytest
 
-from msgconform.mock_server.tiny_model.triggers import Trigger
+from msgconform.mock_server.model.triggers import Trigger
 from tests.mock.builders import CLOCK, THINKING, WEATHER, WEB_SEARCH, ask, assistant, chat, text, user
 from tests.mock.replies import continued, kinds, said, send
 

@@ -7,7 +7,7 @@ from contextvars import ContextVar
 
 import pytest
 
-from msgconform.mock_server.workers import MAX_LIGHT_BYTES, Load, Workers, expect, expect_bytes
+from msgconform.mock_server.server.workers import MAX_LIGHT_BYTES, Load, Workers, expect, expect_bytes
 
 
 def run(work):

@@ -11,9 +11,9 @@ from http.client import HTTPConnection, IncompleteRead
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from msgconform.mock_server.clock import Clock
-from msgconform.mock_server.faults import FAULTS
-from msgconform.mock_server.serving import running_mock
+from msgconform.mock_server.behaviours.faults import FAULTS
+from msgconform.mock_server.core.clock import Clock
+from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from tests.mock.builders import (
     CLOCK,

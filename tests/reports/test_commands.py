@@ -5,7 +5,7 @@ import pytest
 
 import msgconform
 from msgconform._cli.main import main
-from msgconform.mock_server.serving import running_mock
+from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from tests.reports.results import hostile, mixed, result, rule
 

@@ -10,14 +10,14 @@ from urllib.parse import urlsplit
 from aiohttp import web
 
 from msgconform._cli.mock_log import logging_to_stderr
+from msgconform.mock_server.api.mounting import MOUNT
 from msgconform.mock_server.app import create_app
-from msgconform.mock_server.connections import FILES_FOR_OTHER_USES, MAX_CONNECTIONS
-from msgconform.mock_server.control.guard import is_loopback
-from msgconform.mock_server.control.request_log import log_line
-from msgconform.mock_server.mounting import MOUNT
-from msgconform.mock_server.serving import serve_app
+from msgconform.mock_server.behaviours.guard import is_loopback
+from msgconform.mock_server.server.connections import FILES_FOR_OTHER_USES, MAX_CONNECTIONS
+from msgconform.mock_server.server.serving import serve_app
 from msgconform.mock_server.settings import TOKEN_VARIABLE, MockSettings
-from msgconform.mock_server.state import STATE
+from msgconform.mock_server.state.mock_state import STATE
+from msgconform.mock_server.state.request_log import log_line
 
 OBJECTS_BETWEEN_COLLECTIONS = 5000
 

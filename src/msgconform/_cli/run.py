@@ -41,7 +41,7 @@ def execute(options: argparse.Namespace) -> int:
     if options.msgconform_upstream is not None:
         raise MsgconformError("--target-upstream needs the URL of the gateway that is to call it")
 
-    from msgconform.mock_server.serving import running_mock
+    from msgconform.mock_server.server.serving import running_mock
     from msgconform.mock_server.settings import MockSettings
 
     os.environ["no_proxy"] = "*"

@@ -13,15 +13,15 @@ from msgconform._common.text import printable
 from msgconform._testing.environment import changed_environment, changes_for
 from msgconform._testing.options import Options, settings_from
 from msgconform._testing.warnings import MockWarning, UnusedReplyWarning
+from msgconform.mock_server.api.mounting import MOUNT
 from msgconform.mock_server.app import create_app
-from msgconform.mock_server.control.director import DIRECTOR
-from msgconform.mock_server.control.journal import JournalEntry
-from msgconform.mock_server.control.mistakes import ScriptMistake
-from msgconform.mock_server.control.script import build_script
-from msgconform.mock_server.control.script_text import read_script_file
-from msgconform.mock_server.mounting import MOUNT
-from msgconform.mock_server.serving import in_thread, serve_app
-from msgconform.mock_server.state import STATE
+from msgconform.mock_server.behaviours.scripts.director import DIRECTOR
+from msgconform.mock_server.behaviours.scripts.mistakes import ScriptMistake
+from msgconform.mock_server.behaviours.scripts.script import build_script
+from msgconform.mock_server.behaviours.scripts.script_text import read_script_file
+from msgconform.mock_server.server.serving import in_thread, serve_app
+from msgconform.mock_server.state.journal import JournalEntry
+from msgconform.mock_server.state.mock_state import STATE
 
 if TYPE_CHECKING:
     import anthropic

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from msgconform.mock_server.control.journal import JournalEntry
+from msgconform.mock_server.state.journal import JournalEntry
 
 ID = re.compile(r"\b(msg|msgbatch|req|toolu|srvtoolu|mcptoolu|file|container)_(?=\w*\d)[A-Za-z0-9]{20,40}\b")
 # The spaces that pad an event follow from the id of its message.

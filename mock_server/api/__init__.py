@@ -1,0 +1,1 @@
+"""The correct API: its routes, and how a request is validated, answered and rendered."""

@@ -1,0 +1,122 @@
+"""From a prepared request to its reply."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from msgconform.mock_server.api.generation.compaction import (
+    stops_after_compaction,
+    summary_block,
+    wants_compaction,
+)
+from msgconform.mock_server.api.generation.preparation import Prepared
+from msgconform.mock_server.core.ids import IdSource
+from msgconform.mock_server.core.request import SERVER_CALLS, THINKING_BLOCKS, Json, Request, is_result
+from msgconform.mock_server.model.blocks import Block
+from msgconform.mock_server.model.context import Context, read_context
+from msgconform.mock_server.model.draft import Author
+from msgconform.mock_server.model.input_tokens import Meter
+from msgconform.mock_server.model.prompt import build_prompt
+from msgconform.mock_server.model.reply import InputUsage, Iteration, Reply, Usage
+from msgconform.mock_server.model.server_tools.code import container_after
+from msgconform.mock_server.model.server_tools.web import billed_requests
+from msgconform.mock_server.model.stopping import Output, stop_draft
+from msgconform.mock_server.model.tokenizer import count_tokens
+from msgconform.mock_server.model.writing import summarize
+
+REFUSAL = {"type": "refusal", "category": None, "explanation": "The prompt holds a trigger for a refusal."}
+
+
+def compose_reply(
+    prepared: Prepared, charged: InputUsage, seed: int, ids: IdSource, tier: str, author: Author
+) -> Reply:
+    """`charged` is the prompt's cost, as the cache divides it."""
+    request = prepared.request
+    context = read_context(request, seed)
+    opening, input_tokens = charged, prepared.prompt.tokens
+    summaries: list[Block] = []
+    iterations = []
+    if wants_compaction(request, input_tokens):
+        summary = summarize(context)
+        summaries = [summary_block(request, summary)]
+        iterations.append(Iteration("compaction", charged, count_tokens(summary)))
+        shortened = request.with_messages([{"role": "assistant", "content": [summaries[0].whole()]}])
+        input_tokens = build_prompt(shortened).tokens
+        charged = InputUsage(input_tokens)
+    is_only_summary = bool(summaries) and stops_after_compaction(request)
+    if is_only_summary:
+        output, charged = Output([], 0, "compaction"), InputUsage(0)
+    else:
+        output = _write(prepared, context, input_tokens, ids, author)
+    thinking_tokens, used_server = 0, False
+    for block in output.blocks:
+        if (kind := block.opening()["type"]) in THINKING_BLOCKS:
+            thinking_tokens += block.token_count
+        used_server = used_server or kind in SERVER_CALLS or kind.endswith("tool_result")
+    reply_id = ids.next("msg")
+    server_requests = container = None
+    if used_server:
+        charged = replace(charged, uncached=charged.uncached + _reread(output.blocks, charged, request))
+        content = [block.whole() for block in output.blocks]
+        server_requests, container = billed_requests(content), container_after(content, request, ids)
+    if not is_only_summary and request.context_edit("compact_"):
+        iterations.append(Iteration("message", charged, output.tokens))
+    usage = Usage(
+        opening_input=opening,
+        input=charged,
+        output_tokens=output.tokens,
+        thinking_tokens=thinking_tokens,
+        inference_geo=inference_geo(request),
+        service_tier=tier,
+        speed=request.body.get("speed"),
+        server_requests=server_requests,
+        iterations=iterations,
+    )
+    return Reply(
+        id=reply_id,
+        model=request.model.id,
+        blocks=[*summaries, *output.blocks],
+        stop_reason=output.stop_reason,
+        stop_sequence=output.stop_sequence,
+        stop_details=_stop_details(output.stop_reason, request),
+        container=container,
+        usage=usage,
+        applied_edits=prepared.applied_edits,
+        input_transformations=prepared.replay.transformations,
+    )
+
+
+def _write(prepared: Prepared, context: Context, input_tokens: int, ids: IdSource, author: Author) -> Output:
+    body = prepared.request.body
+    budget = min(body["max_tokens"], prepared.request.model.max_input_tokens - input_tokens)
+    draft = author(context, prepared.replay.binding, ids).draft(budget)
+    output = stop_draft(draft, budget, body.get("stop_sequences", ()))
+    if output.stop_reason == "max_tokens" and budget < body["max_tokens"]:
+        return replace(output, stop_reason="model_context_window_exceeded")
+    return output
+
+
+def _reread(blocks: Sequence[Block], charged: InputUsage, request: Request) -> int:
+    """After each server result, the model reads the prompt again, and the reply so far."""
+    meter = Meter(request)
+    so_far, total = 0, 0
+    for block in blocks:
+        if is_result(block.opening()):
+            so_far += meter.tokens(block.whole())
+            total += charged.uncached + so_far
+        so_far += block.token_count
+    return total
+
+
+def _stop_details(reason: str, request: Request) -> Json | None:
+    if reason == "refusal":
+        return REFUSAL
+    if not request.is_resumable:
+        return None
+    can_resume = reason in ("max_tokens", "pause_turn", "server_timeout")
+    return {"type": reason, **({"resumption": {"type": "unavailable"}} if can_resume else {})}
+
+
+def inference_geo(request: Request) -> str:
+    if "inference_geo" not in request.model.features:
+        return "not_available"
+    return request.body.get("inference_geo") or "global"

@@ -1,0 +1,32 @@
+"""From a valid request to the prompt that the model reads."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from msgconform.mock_server.api.generation.attribution import without_attribution
+from msgconform.mock_server.api.generation.compaction import from_last_summary
+from msgconform.mock_server.api.generation.context_editing import edit_context
+from msgconform.mock_server.api.generation.sealed_history import Replay, check_replay
+from msgconform.mock_server.core.request import Json, Request
+from msgconform.mock_server.model.prompt import Prompt, build_prompt
+
+Alteration = Callable[[Request], Request]
+"""Changes what the model receives. Signatures are checked first, against what the client sent."""
+
+
+@dataclass(slots=True)
+class Prepared:
+    request: Request
+    """Without what was dropped, summarised or cleared."""
+    prompt: Prompt
+    replay: Replay
+    applied_edits: Sequence[Json] | None
+
+
+def prepare(request: Request, alter: Alteration | None = None) -> Prepared:
+    replay = check_replay(request)
+    received = alter(replay.request) if alter else replay.request
+    read = from_last_summary(without_attribution(received))
+    edited, applied = edit_context(read) if "context_management" in read.body else (read, [])
+    is_managed = request.body.get("context_management") is not None
+    return Prepared(edited, build_prompt(edited), replay, applied if is_managed else None)

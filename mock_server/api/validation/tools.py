@@ -1,0 +1,35 @@
+"""Rules about the declared tools and the choice among them."""
+
+from msgconform.mock_server.api.validation.walk import tool_definitions
+from msgconform.mock_server.core.errors import ApiError
+from msgconform.mock_server.core.request import Json, Request
+
+
+def check_tools(request: Request) -> None:
+    request.tool_notes.get_or_make(_check_list, request.tools)
+
+
+def _check_list(tools: list[Json]) -> None:
+    names = [tool["name"] for tool in tools if isinstance(tool.get("name"), str)]
+    if len(set(names)) < len(names):
+        raise ApiError("tools: Tool names must be unique.")
+    if tools and all(tool.get("defer_loading") for tool in tools):
+        raise ApiError("At least one tool must have defer_loading=false. All tools cannot be deferred.")
+
+
+def check_tool_choice(request: Request) -> None:
+    choice, tools = request.tool_choice, [tool for _, tool in tool_definitions(request.body)]
+    has_remote_tools = bool(request.body.get("mcp_servers"))
+    if choice["type"] == "any" and not tools and not has_remote_tools:
+        raise ApiError("tool_choice.any may only be specified while providing tools")
+    if choice["type"] == "tool" and not has_remote_tools and not _declares(tools, choice["name"]):
+        raise ApiError(f"Tool '{choice['name']}' not found in provided tools")
+    if request.forces_tool and "forced_tool_choice" not in request.model.features:
+        raise ApiError('tool_choice: type "tool" and "any" are not supported for this model.')
+    if request.forces_tool and request.thinking_type == "enabled":
+        raise ApiError("Thinking may not be enabled when tool_choice forces tool use.")
+
+
+def _declares(tools: list[Json], name: str) -> bool:
+    """A toolset has no name of its own, and may have a member of this one."""
+    return any(tool.get("name", name) == name for tool in tools)

@@ -1,0 +1,118 @@
+"""Faults that refuse a valid request."""
+
+from aiohttp import web
+
+from msgconform.mock_server.api.mounting import standard_path
+from msgconform.mock_server.api.validation.tool_pairing import check_tool_pairing
+from msgconform.mock_server.behaviours.faults.fault import Fault
+from msgconform.mock_server.behaviours.faults.foreign_errors import ForeignError
+from msgconform.mock_server.behaviours.faults.request_edits import with_blocks
+from msgconform.mock_server.core.errors import ApiError
+from msgconform.mock_server.core.request import Json, Request, as_blocks
+from msgconform.mock_server.state.mock_state import STATE
+
+UNTRANSLATED_RESULT_PARTS = ("tool_reference", "search_result", "document")
+
+
+def _refuse_system_role(request: Request) -> None:
+    for index, message in enumerate(request.body["messages"]):
+        if message["role"] == "system":
+            raise ApiError(f"messages.{index}.role: Input should be 'user' or 'assistant'")
+
+
+def _refuse_adaptive(body: Json) -> None:
+    if isinstance(thinking := body.get("thinking"), dict) and thinking.get("type") == "adaptive":
+        detail = {
+            "type": "literal_error",
+            "loc": ["body", "thinking", "type"],
+            "msg": "Input should be 'enabled' or 'disabled'",
+            "input": "adaptive",
+        }
+        raise ForeignError(422, {"detail": [detail]})
+
+
+def _refuse_context_management(request: Request) -> None:
+    if "context_management" in request.body:
+        raise ApiError("context_management: Extra inputs are not permitted")
+
+
+def _refuse_marked_text(request: Request) -> None:
+    blocks = [*request.system_blocks, *(block for turn in request.turns for block in turn.blocks)]
+    if any(block["type"] == "text" and block.get("cache_control") for block in blocks):
+        raise ApiError("Unknown parameter in a text part: 'cache_control'")
+
+
+def _escape_query(http: web.Request) -> None:
+    if http.method == "POST" and standard_path(http) == "/v1/messages" and http.query_string:
+        raise ApiError("Not found", 404)
+
+
+def _refuse_system_prompt(request: Request) -> None:
+    if "system" in request.body:
+        form = "a string" if isinstance(request.body["system"], str) else "an array"
+        raise ApiError(f"The request body could not be parsed: {form} does not fit the field `system`")
+
+
+def _demand_bearer(http: web.Request) -> None:
+    if "x-api-key" not in http.headers or not standard_path(http).startswith("/v1/"):
+        return
+    scheme, _, token = http.headers.get("authorization", "").partition(" ")
+    if scheme.lower() != "bearer" or http.app[STATE].settings.api_key not in (None, token.strip()):
+        raise ApiError("Unauthorized", 401)
+
+
+def _lose_unusual_results(request: Request) -> None:
+    def translated(block: Json) -> Json | None:
+        parts = block.get("content")
+        if block["type"] != "tool_result" or not isinstance(parts, list):
+            return block
+        return None if all(part["type"] in UNTRANSLATED_RESULT_PARTS for part in parts) else block
+
+    check_tool_pairing(with_blocks(request, translated))
+
+
+def _demand_text_beside_calls(request: Request) -> None:
+    for index, message in enumerate(request.body["messages"]):
+        kinds = {block["type"] for block in as_blocks(message.get("content"))}
+        if "tool_use" in kinds and "text" not in kinds:
+            raise ApiError(f"messages.{index}: invalid assistant message: the key 'content' is missing")
+
+
+FAULTS = (
+    Fault(
+        "inline-system-refused", "A `role: system` message", "400 about the role", check=_refuse_system_role
+    ),
+    Fault(
+        "adaptive-thinking-refused",
+        "`thinking.type: adaptive`",
+        "422 with a `detail` list",
+        body=_refuse_adaptive,
+    ),
+    Fault(
+        "new-field-refused",
+        "`context_management`",
+        "400 about an extra input",
+        check=_refuse_context_management,
+    ),
+    Fault("cache-control-refused", "`cache_control` on a text block", "400", check=_refuse_marked_text),
+    Fault("beta-query-404", "`POST /v1/messages` with a query", "404", gate=_escape_query),
+    Fault(
+        "system-form-refused",
+        "`system`, as a string or as blocks",
+        "400 about parsing",
+        check=_refuse_system_prompt,
+    ),
+    Fault("x-api-key-refused", "The key is not also sent as a bearer token", "401", gate=_demand_bearer),
+    Fault(
+        "unusual-tool-result-fails",
+        "A result's content is `[]`, or only tool references, search results or documents",
+        "400, saying that the call has no result",
+        check=_lose_unusual_results,
+    ),
+    Fault(
+        "tool-only-turn-fails",
+        "An assistant message has a call and no text",
+        "400 about missing content",
+        check=_demand_text_beside_calls,
+    ),
+)

@@ -1,0 +1,46 @@
+"""What of an exchange may be kept in a file: no key, and only the headers that belong to the protocol."""
+
+import re
+from collections.abc import Iterable, Mapping
+from fnmatch import fnmatchcase
+
+from msgconform._common.masking import Masker, mask_mcp_tokens, mcp_tokens_in, secrets_in
+from msgconform._common.recording import Request, Response
+from msgconform.mock_server.core.errors import ApiError
+
+MAX_MCP_TOKENS = 100
+"""Masking each takes a pass over the body."""
+REQUEST_HEADERS = ("content-type", "anthropic-version", "anthropic-beta")
+RESPONSE_HEADERS = (
+    *("content-type", "content-disposition", "cache-control", "request-id"),
+    *("retry-after", "retry-after-ms", "x-should-retry", "anthropic-ratelimit-*"),
+)
+
+
+def masker_for(request: Request, other_secrets: Iterable[str] = ()) -> Masker:
+    tokens = set(mcp_tokens_in(request.body or b""))
+    if len(tokens) > MAX_MCP_TOKENS:
+        raise ApiError(
+            f"The mock can keep at most {MAX_MCP_TOKENS} MCP tokens of a request out of a recording."
+        )
+    return Masker([*secrets_in(request.path, request.headers), *tokens, *other_secrets])
+
+
+def redacted_request(request: Request, masker: Masker) -> Request:
+    headers, body = only(request.headers, REQUEST_HEADERS), mask_mcp_tokens(request.body or b"")
+    return Request(request.method, request.path, headers, body).masked(masker)
+
+
+def redacted_response(response: Response, masker: Masker) -> Response:
+    return Response(response.status, only(response.headers, RESPONSE_HEADERS), response.body).masked(masker)
+
+
+def only(headers: Mapping[str, str], patterns: tuple[str, ...]) -> dict[str, str]:
+    """A value that could not stand in a header is left out."""
+    return {
+        name.lower(): value
+        for name, value in headers.items()
+        if re.fullmatch(r"[A-Za-z0-9-]+", name)
+        and value.isprintable()
+        and any(fnmatchcase(name.lower(), pattern) for pattern in patterns)
+    }

@@ -1,0 +1,138 @@
+"""Holds every script of a mock, and picks the step that answers a request."""
+
+import math
+import threading
+from collections.abc import Hashable
+from typing import TypeVar
+
+from aiohttp import web
+
+from msgconform._common.errors import MsgconformError
+from msgconform._common.text import printable
+from msgconform.mock_server.behaviours.scripts.matching import Asked
+from msgconform.mock_server.behaviours.scripts.playlist import Playlist
+from msgconform.mock_server.behaviours.scripts.script import Script
+from msgconform.mock_server.behaviours.scripts.step import Step
+from msgconform.mock_server.core.clock import Clock
+from msgconform.mock_server.core.errors import ApiError
+from msgconform.mock_server.state.mock_state import ENTRY, STATE
+from msgconform.mock_server.state.rate_limits import RateLimiter
+
+MAX_SESSIONS = 1000
+MAX_ATTEMPT_COUNTS = 10_000
+MAX_WAITING_CUES = 10_000
+MAX_WAITING_BYTES = 128 * 1024 * 1024
+MAX_EXPLAINED_CUES = 5
+
+K = TypeVar("K")
+V = TypeVar("V")
+
+
+class Director:
+    """A request meets its session's cues, then those for everyone, then its session's copy of the file.
+
+    The session None is everyone. A test's thread and the server's both call in, hence the lock.
+    """
+
+    def __init__(self, file: Script | None, clock: Clock, *, serves_recordings: bool) -> None:
+        self._serves_recordings = serves_recordings
+        self._file = file
+        self._clock = clock
+        self._lock = threading.Lock()
+        self._added: dict[str | None, Playlist] = {}
+        self._copies: dict[str | None, Playlist] = {}
+        self._attempts: dict[tuple[str | None, Hashable], int] = {}
+
+    @property
+    def is_idle(self) -> bool:
+        return self._file is None and not self._added
+
+    def add(self, script: Script, session: str | None = None) -> None:
+        if self._serves_recordings:
+            raise MsgconformError("recorded traffic is served unchanged, so this mock takes no cues")
+        with self._lock:
+            cues = len(script.cues) + sum(len(playlist.cues) for playlist in self._added.values())
+            size = sum(cue.size for cue in script.cues) + sum(one.size for one in self._added.values())
+            if len(self._added) >= MAX_SESSIONS:
+                self._added = {name: one for name, one in self._added.items() if one.has_effect}
+            is_crowded = session not in self._added and len(self._added) >= MAX_SESSIONS
+            if cues > MAX_WAITING_CUES or size > MAX_WAITING_BYTES or is_crowded:
+                raise MsgconformError(
+                    f"the mock holds at most {MAX_WAITING_CUES:,} waiting cues, of "
+                    f"{MAX_WAITING_BYTES >> 20} MiB, for {MAX_SESSIONS:,} sessions; reset some"
+                )
+            self._added.setdefault(session, Playlist(self._clock)).add(script)
+
+    def take(self, asked: Asked, session: str | None) -> tuple[str, Step] | None:
+        """The name of the cue, and its step. Raises `ApiError` if a script demands one and none fits."""
+        with self._lock:
+            playlists = self._playlists(session)
+            for playlist in playlists:
+                if taken := playlist.take(asked):
+                    return taken[0].name, taken[1]
+            unmatched = next(filter(None, (playlist.unmatched for playlist in playlists)), None)
+            if unmatched == "refuse" and asked.endpoint == "messages":
+                raise _no_cue(playlists, asked)
+            return None
+
+    def strikes(self, step: Step, attempt: Hashable, session: str | None) -> bool:
+        """Whether a fault from a header applies: to `times` repeats of a request, and not to the next."""
+        if step.times == math.inf:
+            return True
+        with self._lock:
+            made = self._attempts.pop((session, attempt), 0)
+            if made < step.times:
+                _keep(self._attempts, (session, attempt), made + 1, MAX_ATTEMPT_COUNTS)
+            return made < step.times
+
+    def rate_limiter(self, session: str | None) -> RateLimiter | None:
+        with self._lock:
+            return next(filter(None, (one.rate_limiter for one in self._playlists(session))), None)
+
+    def unused(self, session: str | None = None) -> list[str]:
+        """The replies that were never given. Those of the file count only for a session."""
+        with self._lock:
+            if session is None:
+                return [reply for playlist in self._added.values() for reply in playlist.unused()]
+            own = (one for one in self._playlists(session) if one is not self._added.get(None))
+            return [reply for playlist in own for reply in playlist.unused()]
+
+    def reset(self, session: str | None = None) -> None:
+        with self._lock:
+            if session is None:
+                self._added, self._copies, self._attempts = {}, {}, {}
+                return
+            self._added.pop(session, None)
+            self._copies.pop(session, None)
+            self._attempts = {key: made for key, made in self._attempts.items() if key[0] != session}
+
+    def _playlists(self, session: str | None) -> list[Playlist]:
+        playlists = [self._added[name] for name in dict.fromkeys((session, None)) if name in self._added]
+        if self._file is None:
+            return playlists
+        if (copy := self._copies.pop(session, None)) is None:
+            copy = Playlist(self._clock)
+            copy.add(self._file)
+        _keep(self._copies, session, copy, MAX_SESSIONS)
+        return [*playlists, copy]
+
+
+DIRECTOR = web.AppKey("director", Director)
+
+
+def rate_limiter_for(http: web.Request) -> RateLimiter:
+    """The limits of a script stand in for the mock's own."""
+    return http.app[DIRECTOR].rate_limiter(http[ENTRY].session) or http.app[STATE].rate_limiter
+
+
+def _keep(recent: dict[K, V], key: K, value: V, limit: int) -> None:
+    recent[key] = value
+    if len(recent) > limit:
+        del recent[next(iter(recent))]
+
+
+def _no_cue(playlists: list[Playlist], asked: Asked) -> ApiError:
+    waiting = [(playlist, cue) for playlist in playlists for cue in playlist.cues]
+    reasons = [f"{cue.name}: {one.obstacle(cue, asked)}" for one, cue in waiting[:MAX_EXPLAINED_CUES]]
+    why = "; ".join(reasons) + "; ..." * (len(waiting) > len(reasons)) or "no cue has a reply left"
+    return ApiError(printable(f"No cue of the mock's script answers this request ({why})."))

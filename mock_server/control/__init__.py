@@ -1,1 +1,0 @@
-"""Lets a user decide what the mock says and how it fails, and see what it was sent."""

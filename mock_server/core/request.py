@@ -1,0 +1,219 @@
+"""A request that fits its schema, with the views that validation and the core share."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import InitVar, dataclass, replace
+from hashlib import blake2b
+from itertools import chain, compress, count, groupby
+from operator import attrgetter
+from typing import Any
+
+from msgconform.mock_server.core.canonical import DIGEST_BYTES, canonical_text
+from msgconform.mock_server.core.canonical import as_blocks as as_blocks
+from msgconform.mock_server.core.catalog import Model
+from msgconform.mock_server.core.lazy import lazy
+from msgconform.mock_server.core.memo import Notes, notes_on
+from msgconform.mock_server.core.outline import HOLD_BLOCKS, SYSTEM_MESSAGE, Outline, Said, inner_blocks
+from msgconform.mock_server.core.outline import SERVER_CALLS as SERVER_CALLS
+from msgconform.mock_server.core.outline import is_custom as is_custom
+
+Json = dict[str, Any]
+
+CALLS = ("tool_use", *SERVER_CALLS)
+SERVER_WORK = frozenset({*SERVER_CALLS, "compaction"})
+THINKING_BLOCKS = ("thinking", "redacted_thinking")
+MAX_REMEMBERED_HISTORIES = 256
+TURN_TEXTS = {"user": b'["user",[%b]]', "assistant": b'["assistant",[%b]]'}
+AUTO: Json = {"type": "auto"}
+
+
+def nested_blocks(blocks: Iterable[Json]) -> Iterator[Json]:
+    """Each block, followed by those inside it."""
+    for block in blocks:
+        yield block
+        if block["type"] in HOLD_BLOCKS:
+            yield from nested_blocks(inner_blocks(block))
+
+
+def allows_citations(block: Json) -> bool:
+    is_source = block["type"] in ("document", "search_result")
+    return is_source and bool((block.get("citations") or {}).get("enabled"))
+
+
+def is_result(block: Json) -> bool:
+    """Of a tool of any kind."""
+    return bool(block["type"].endswith("tool_result"))
+
+
+def _is_server_work(block: Json) -> bool:
+    return block["type"] in SERVER_WORK or is_result(block)
+
+
+@dataclass(slots=True)
+class Turn:
+    """Neighbouring messages of one role, which the API reads as one."""
+
+    role: str
+    blocks: list[Json]
+    first: int = 0
+    """The index of its first message."""
+    joined: list[tuple[int, int]] | None = None
+    """Its `places`, if it has several messages."""
+
+    def of_type(self, kind: str) -> list[Json]:
+        return [block for block in self.blocks if block["type"] == kind]
+
+    @property
+    def places(self) -> list[tuple[int, int]]:
+        """For each block, the index of its message and its index there."""
+        return self.joined or [(self.first, position) for position in range(len(self.blocks))]
+
+    def placed(self, kind: str) -> Iterator[tuple[tuple[int, int], Json]]:
+        return (pair for pair in zip(self.places, self.blocks, strict=True) if pair[1]["type"] == kind)
+
+    @property
+    def text(self) -> str:
+        return "\n".join([block["text"] for block in self.blocks if block["type"] == "text"])
+
+
+@dataclass
+class Request:
+    """To change one, make a new one with `replace`."""
+
+    body: Json
+    model: Model
+    version: str
+    betas: frozenset[str]
+    outline: InitVar[Outline | None] = None
+    """That of the body, if the caller has it at hand."""
+
+    def __post_init__(self, outline: Outline | None) -> None:
+        body = self.body
+        outline = outline or Outline(body)
+        self.subjects, self.said, self.alternates = outline.subjects, outline.said, outline.alternates
+        self.tool_notes = outline.tool_notes
+        self.system_blocks = as_blocks(body["system"]) if "system" in body else []
+        """The system prompt, then the content of every system message."""
+        if SYSTEM_MESSAGE in self.subjects:
+            said = (message.get("content") for message in body["messages"] if message["role"] == "system")
+            self.system_blocks = [*self.system_blocks, *chain.from_iterable(map(as_blocks, said))]
+        self.tools: list[Json] = body.get("tools") or []
+        self.tool_choice: Json = body.get("tool_choice") or AUTO
+        self.forces_tool = self.tool_choice["type"] in ("any", "tool")
+        self.thinking_type: str | None = body["thinking"]["type"] if "thinking" in body else None
+        self.effort: str | None = body["output_config"].get("effort") if "output_config" in body else None
+        self.turns = (_single_turns if self.alternates else _joined_turns)(body["messages"])
+        """The user and assistant turns. System messages and empty messages are left out."""
+        self.prefill = _prefill(self.turns[-1]) if self.turns and self.turns[-1].role == "assistant" else ""
+        """The text that the reply must continue."""
+
+    def messages_about(self, subjects: frozenset[str]) -> list[int]:
+        """The indexes of those that have any of the subjects."""
+        if subjects.isdisjoint(self.subjects):
+            return []
+        return list(compress(count(), map(subjects.intersection, map(attrgetter("subjects"), self.said))))
+
+    def with_messages(self, messages: list[Json]) -> "Request":
+        return replace(self, body={**self.body, "messages": messages})
+
+    @lazy
+    def system_notes(self) -> Notes:
+        """On `system_blocks`."""
+        return notes_on(self.system_blocks)
+
+    @property
+    def output_schema(self) -> Json | None:
+        body = self.body
+        output_format = ("output_config" in body and body["output_config"].get("format")) or body.get(
+            "output_format"
+        )
+        return output_format["schema"] if output_format else None
+
+    @property
+    def is_resumable(self) -> bool:
+        return (self.body.get("resumption") or {}).get("type") == "enabled"
+
+    def context_edit(self, prefix: str) -> Json | None:
+        """The entry of `context_management.edits` whose type starts so."""
+        if not (management := self.body.get("context_management")):
+            return None
+        return next((edit for edit in management.get("edits", ()) if edit["type"].startswith(prefix)), None)
+
+    def sampling(self, name: str) -> float | None:
+        """A sampling parameter, or None if it is absent or has the "unset" value -1."""
+        value: float = self.body.get(name, -1)
+        return None if value == -1 else value
+
+    @lazy
+    def fingerprint(self) -> bytes:
+        """Identifies what was said. Limits and transport are left out, so they only cut a reply."""
+        system = self.system_blocks
+        digest = self.system_notes.get_or_make(_begun_digest, system) if system else NO_SYSTEM
+        if self.alternates:
+            *history, last = self.said
+            digest = _digest_through(digest, history) if history else digest
+            turns = [_turn_text(last)]
+        else:
+            spoken = groupby(
+                (one for one in self.said if one.texts and one.role != "system"), attrgetter("role")
+            )
+            turns = [
+                TURN_TEXTS[role] % b",".join(text for one in run for text in one.texts)
+                for role, run in spoken
+            ]
+        digest = digest.copy()
+        digest.update(b"%b]]" % b",".join(turns))
+        return digest.digest()
+
+
+def _turn_text(said: Said) -> bytes:
+    return TURN_TEXTS[said.role] % b",".join(said.texts)
+
+
+_HISTORIES: dict[int, blake2b] = {}
+
+
+def _digest_through(begun: blake2b, history: list[Said]) -> blake2b:
+    """Shared between requests with the same history: to go on, make a copy."""
+    key = hash((begun.digest(), *map(attrgetter("identity"), history)))
+    if (digest := _HISTORIES.get(key)) is None:
+        digest = begun.copy()
+        digest.update(b"%b," % b",".join(map(_turn_text, history)))
+        if len(_HISTORIES) >= MAX_REMEMBERED_HISTORIES:
+            _HISTORIES.clear()
+        _HISTORIES[key] = digest
+    return digest
+
+
+def _begun_digest(system: list[Json]) -> blake2b:
+    return blake2b(b"[%b,[" % canonical_text(system), digest_size=DIGEST_BYTES)
+
+
+NO_SYSTEM = _begun_digest([])
+
+
+def _single_turns(messages: list[Json]) -> list[Turn]:
+    turns = []
+    for index, message in enumerate(messages):
+        content = message["content"]
+        turns.append(Turn(message["role"], content if type(content) is list else as_blocks(content), index))
+    return turns
+
+
+def _joined_turns(messages: list[Json]) -> list[Turn]:
+    spoken = (pair for pair in enumerate(messages) if pair[1]["role"] != "system" and pair[1]["content"])
+    turns = []
+    for role, run in groupby(spoken, lambda pair: pair[1]["role"]):
+        blocks: list[Json] = []
+        places = []
+        for index, message in run:
+            blocks += (own := as_blocks(message["content"]))
+            places += [(index, position) for position in range(len(own))]
+        turns.append(Turn(role, blocks, places[0][0], places))
+    return turns
+
+
+def _prefill(last: Turn) -> str:
+    """A paused turn that is sent back to be resumed is none."""
+    if last.blocks[-1]["type"] != "text" or any(map(_is_server_work, last.blocks)):
+        return ""
+    return str(last.blocks[-1]["text"])

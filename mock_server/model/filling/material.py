@@ -1,0 +1,101 @@
+"""What a prompt offers for the parameters of one input."""
+
+import re
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
+
+from msgconform.mock_server.model.mentions import Mention, Mentions
+from msgconform.mock_server.server.workers import Load, expect
+
+MAX_CHOICES = 1000
+MAX_REMEMBERED_CHOICES = 64
+MAX_PHRASE_CHARS = 200
+MAX_LIGHT_SEARCH_CHARS = 500_000
+LABEL_DISTANCE = 24
+
+
+class _State(NamedTuple):
+    unused: Sequence[Mention]
+    chosen: Sequence[Any] = ()
+    """The enum values that were taken."""
+
+
+class Material:
+    """Hands out each mention once, so that two parameters get two values."""
+
+    def __init__(self, mentions: Mentions) -> None:
+        self.text = mentions.text
+        self.state = _State(list(mentions.values))
+        """Set back to an earlier value when the search backs out."""
+        self._lowered = mentions.text.lower()
+
+    def use(self, value: Any) -> None:
+        spelling = str(value).lower()
+        used = next((mention for mention in self.state.unused if _spells(mention, spelling, value)), None)
+        unused = [mention for mention in self.state.unused if mention is not used]
+        self.state = self.state._replace(unused=unused)
+
+    def choose(self, choice: Any) -> None:
+        self.state = self.state._replace(chosen=[*self.state.chosen[-MAX_REMEMBERED_CHOICES:], choice])
+
+    def was_chosen(self, choice: Any) -> bool:
+        return choice in self.state.chosen
+
+    def names(self, parameter: str) -> bool:
+        return self._label(parameter) is not None
+
+    def has_unused(self, *, numeric: bool) -> bool:
+        return any((mention.kind == "number") == numeric for mention in self.state.unused)
+
+    def named_choices(self, choices: Sequence[Any]) -> list[Any]:
+        """The choices that the prompt names, in its order."""
+        if len(choices) * len(self.text) > MAX_LIGHT_SEARCH_CHARS:
+            expect(Load.HARD)
+        places = (
+            (self._label(str(choice)), index)
+            for index, choice in enumerate(choices[:MAX_CHOICES])
+            if isinstance(choice, str | int | float)
+        )
+        return [choices[index] for _, index in sorted((at, index) for at, index in places if at is not None)]
+
+    def denies(self, parameter: str) -> bool:
+        at = self._label(parameter)
+        nearby = "" if at is None else self._lowered[max(0, at - 10) : at + len(parameter) + 12]
+        return bool(re.search(r"\b(?:false|no|not|off|without)\b", nearby))
+
+    def offers(self, parameter: str, kinds: Collection[str]) -> list[str]:
+        """Unused mentions, first the one beside the parameter's name, as in "limit of 5" or "3 nights"."""
+        offered = [mention for mention in self.state.unused if mention.kind in kinds]
+        label = self._label(parameter) if len(parameter) > 1 else None
+
+        def distance(mention: Mention) -> int:
+            if label is not None and mention.kind == "number" and mention.end + 1 == label:
+                return 0
+            gap = 0 if label is None else mention.start - label
+            return gap if 0 < gap <= LABEL_DISTANCE else LABEL_DISTANCE + 1
+
+        return [mention.text for mention in sorted(offered, key=distance)]
+
+    def _label(self, phrase: str) -> int | None:
+        phrase = phrase[:MAX_PHRASE_CHARS].lower()
+        at = self._position(phrase)
+        return self._position(phrase.replace("_", " ")) if at is None and "_" in phrase else at
+
+    def _position(self, phrase: str) -> int | None:
+        """Where the prompt has these words, as whole words."""
+        text = self._lowered
+        at = text.find(phrase) if phrase else -1
+        for _ in range(8):
+            if at < 0:
+                break
+            end = at + len(phrase)
+            if not text[at - 1 : at].isalnum() and not text[end : end + 1].isalnum():
+                return at
+            at = text.find(phrase, at + 1)
+        return None
+
+
+def _spells(mention: Mention, spelling: str, value: Any) -> bool:
+    if mention.kind == "number" and type(value) in (int, float):
+        return bool(float(mention.text) == value)
+    return mention.text.lower() == spelling or (mention.kind == "date" and spelling.startswith(mention.text))

@@ -1,0 +1,92 @@
+"""Proposes strings, the best first."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+from itertools import chain
+
+from msgconform.mock_server.model.dice import Dice
+from msgconform.mock_server.model.filling.material import Material
+from msgconform.mock_server.model.filling.pattern_syntax import parse_pattern
+from msgconform.mock_server.model.filling.pattern_writing import matching_strings
+from msgconform.mock_server.model.filling.readings import Reading
+from msgconform.mock_server.model.filling.work import Work
+from msgconform.mock_server.model.instructions import SUM, terms
+from msgconform.mock_server.model.mentions import MENTION
+from msgconform.mock_server.model.words import WORD
+
+FIRST_DAY = date(2025, 1, 14)
+FORMAT_EXAMPLES = {
+    "date": "{day}",
+    "date-time": "{day}T09:30:00Z",
+    "time": "09:{sixtieth:02}:00Z",
+    "duration": "PT{n}H",
+    "ipv4": "192.0.2.{byte}",
+    "ipv6": "2001:db8::{n:x}",
+    "regex": "^example{n}$",
+    "json-pointer": "/example/{n}",
+    "relative-json-pointer": "0/example/{n}",
+    **dict.fromkeys(("uuid", "uuid4"), "3f2b8c1e-7a4d-4e6b-9c05-{n:012x}"),
+    **dict.fromkeys(("email", "idn-email"), "user{n}@example.com"),
+    **dict.fromkeys(("hostname", "idn-hostname"), "host{n}.example.com"),
+    **dict.fromkeys(
+        ("uri", "url", "iri", "uri-reference", "iri-reference", "uri-template"), "https://example.com/{n}"
+    ),
+}
+KIND_BY_WORD = {"url": "uri", "uri": "uri", "email": "email", "date": "date", "path": "path", "file": "path"}
+FREE_TEXT_WORDS = frozenset({"query", "question", "prompt", "text", "message", "content", "description", "q"})
+MAX_FREE_TEXT_CHARS = 200
+MAX_PROMPT_WORDS = 64
+VARIANTS = 8
+
+
+def propose_strings(
+    parameter: str, reading: Reading, material: Material, *, ordinal: int, dice: Dice, work: Work
+) -> Iterator[str]:
+    """`ordinal` counts the values that this one should differ from."""
+    shortest = int(max(reading.every("minLength"), default=0))
+    longest = int(min(reading.every("maxLength"), default=2**31))
+    work.spend(shortest // 16)
+    numbers = range(ordinal + 1, ordinal + 1 + VARIANTS)
+    formats = [name for name in reading.every("format") if name in FORMAT_EXAMPLES]
+    if formats:
+        yield from _formatted(formats[0], parameter, material, numbers)
+    plain = chain(_from_prompt(parameter, reading, material), ["example"], (f"{n} example" for n in numbers))
+    if patterns := reading.every("pattern"):
+        yield from _from_prompt(parameter, reading, material)
+        words = (word.strip(".,;:!?()") for word in material.text.split()[:MAX_PROMPT_WORDS])
+        # Any word would match a loose pattern; only one that is more than letters is likely to be meant.
+        yield from (word for word in words if word and not word.isalpha())
+        yield "example"
+        for pattern in patterns:
+            if parsed := parse_pattern(pattern, work):
+                yield from matching_strings(parsed, shortest, dice, work)
+    for text in plain:
+        yield text.ljust(shortest, "x")[:longest]
+    yield from (chr(ord("a") + n % 26) * max(shortest, 1) for n in numbers)
+    yield ""
+
+
+def _formatted(name: str, parameter: str, material: Material, numbers: range) -> Iterator[str]:
+    if name == "date-time":
+        yield from (f"{day}T09:30:00Z" for day in material.offers(parameter, ["date"]))
+    yield from (text for text in material.offers(parameter, [KIND_BY_WORD.get(name, name)]) if text.isascii())
+    for n in numbers:
+        day = FIRST_DAY + timedelta(days=n)
+        yield FORMAT_EXAMPLES[name].format(n=n, day=day, sixtieth=n % 60, byte=n % 256)
+
+
+def _from_prompt(parameter: str, reading: Reading, material: Material) -> Iterator[str]:
+    words = [word.lower() for word in WORD.findall(parameter)]
+    is_free_text = not FREE_TEXT_WORDS.isdisjoint(words)
+    preferences = [[KIND_BY_WORD[word] for word in words if word in KIND_BY_WORD]]
+    preferences += [["quoted"]] if is_free_text else [["quoted", "name", "code"], ["path", "uri"]]
+    if "id" in words:
+        preferences.insert(0, ["quoted", "code", "number"])
+    if "expression" in words and (calculation := SUM.search(material.text)):
+        yield "{} {} {}".format(*terms(calculation))
+    for kinds in preferences:
+        yield from material.offers(parameter, kinds)
+    yield from (example for example in reading.examples() if isinstance(example, str))
+    if is_free_text and material.text.strip():
+        yield " ".join(material.text[:MAX_FREE_TEXT_CHARS].split())
+    yield from material.offers(parameter, MENTION.groupindex)

@@ -1,0 +1,107 @@
+"""What each tool and block of a prompt costs."""
+
+import math
+from typing import Any
+
+import orjson
+
+from msgconform.mock_server.core.canonical import FREE_FORM
+from msgconform.mock_server.core.errors import ApiError
+from msgconform.mock_server.core.lazy import lazy
+from msgconform.mock_server.core.request import THINKING_BLOCKS, Json, Request, is_custom
+from msgconform.mock_server.core.thinking_seals import hidden_tokens
+from msgconform.mock_server.model.media.attachments import fetched_document, open_document, open_image
+from msgconform.mock_server.model.tokenizer import count_tokens
+
+MAX_TEXT_BYTES = 9_000_000
+BUILT_IN_TOOL_TOKENS = 250
+"""Stands for the description and schema that the API adds."""
+PIXELS_PER_PATCH_SIDE = 28
+MAX_IMAGE_TOKENS = 1568
+MAX_HIGH_RESOLUTION_IMAGE_TOKENS = 4784
+PAGE_IMAGE_TOKENS = 1500
+ENCRYPTED_CHARS_PER_TOKEN = 6
+ERROR_MARK_TOKENS = 6
+"""Stands for whatever tells the model that a call failed."""
+NOT_READ_BY_THE_MODEL = frozenset(
+    {"type", "cache_control", "signature", "cited_text", "encrypted_index", "caller"}
+)
+IDS = frozenset({"id", "tool_use_id"})
+TOKENS_PER_ID = 4
+"""Fixed, so that a count does not depend on which ids a run happened to get."""
+
+
+class Meter:
+    """Counts the parts of one request, and refuses it as soon as they hold too much text."""
+
+    def __init__(self, request: Request) -> None:
+        self._request = request
+        self.text_bytes = 0
+        self.looks_around = 0
+        """How often a count has depended on the rest of the request, or on its model."""
+
+    def tool(self, tool: Json) -> int:
+        return self.tokens(tool) + (0 if is_custom(tool) else BUILT_IN_TOOL_TOKENS)
+
+    def tokens(self, value: Any) -> int:
+        if isinstance(value, str):
+            return self._text(value)
+        if isinstance(value, list):
+            return sum(map(self.tokens, value))
+        if not isinstance(value, dict):
+            return 0
+        kind = value.get("type")
+        if kind in THINKING_BLOCKS:
+            return max(hidden_tokens(value), self.tokens(value.get("thinking")), 1)
+        if kind == "web_fetch_result":
+            value = {**value, "content": fetched_document(value)}
+        total = self._loaded(value.get("tool_name") or value.get("name")) if kind == "tool_reference" else 0
+        for name, member in value.items():
+            if name not in NOT_READ_BY_THE_MODEL:
+                total += self._field(kind, name, member)
+        return total
+
+    def _field(self, kind: object, name: str, member: Any) -> int:
+        if name in FREE_FORM:
+            return self._text(orjson.dumps(member).decode())
+        if name in IDS:
+            return TOKENS_PER_ID
+        if name == "source" and kind in ("image", "document"):
+            return self._image(member) if kind == "image" else self._document(member)
+        if name == "encrypted_content" and isinstance(member, str):
+            return math.ceil(len(member) / ENCRYPTED_CHARS_PER_TOKEN)
+        if name == "is_error" and member:
+            return ERROR_MARK_TOKENS
+        return self.tokens(member)
+
+    def _text(self, text: str) -> int:
+        self.text_bytes += len(text) if text.isascii() else len(text.encode())
+        if self.text_bytes > MAX_TEXT_BYTES:
+            raise ApiError(f"too many total text bytes: {self.text_bytes} > {MAX_TEXT_BYTES}")
+        return count_tokens(text)
+
+    @lazy
+    def _deferred(self) -> dict[str | None, Json]:
+        return {tool.get("name"): tool for tool in self._request.tools if tool.get("defer_loading")}
+
+    def _loaded(self, name: Any) -> int:
+        """A deferred tool enters the prompt where it is first referred to."""
+        self.looks_around += 1
+        tool = self._deferred.pop(name, None) if isinstance(name, str) else None
+        return self.tool(tool) if tool else 0
+
+    def _image(self, source: Json) -> int:
+        image = open_image(source)
+        if image is None:
+            return MAX_IMAGE_TOKENS
+        across, down = (math.ceil(side / PIXELS_PER_PATCH_SIDE) for side in (image.width, image.height))
+        self.looks_around += 1
+        is_sharp = "high_resolution_images" in self._request.model.features
+        return min(across * down, MAX_HIGH_RESOLUTION_IMAGE_TOKENS if is_sharp else MAX_IMAGE_TOKENS)
+
+    def _document(self, source: Json) -> int:
+        if source["type"] == "content":
+            return self.tokens(source["content"])
+        document = open_document(source)
+        pictures = len(document.texts) * PAGE_IMAGE_TOKENS if document.unit == "page" else 0
+        return pictures + sum(map(self._text, document.texts))

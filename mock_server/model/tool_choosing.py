@@ -1,0 +1,79 @@
+"""Decides which tools a prompt calls for."""
+
+import re
+from collections.abc import Sequence
+from operator import attrgetter, itemgetter
+
+from msgconform.mock_server.model.instructions import SUM, terms
+from msgconform.mock_server.model.tools import Tool
+from msgconform.mock_server.model.words import NUMBER, Phrase, first_place, keywords
+
+NAME_WEIGHT = 2
+FITTING_SCORE = 2
+OPERATION_WORDS = {"+": "add sum", "-": "subtract", "*": "multiply"}
+FIGURES_OF_SPEECH = Phrase(
+    rf"\b(?:{NUMBER} times|at (?:a|the same) time)\b", clues=" times|at a time|same time"
+)
+
+Choice = tuple[int, Tool]
+"""A tool, with the place where the prompt calls for it."""
+
+
+def choose_tools(tools: Sequence[Tool], prompt: str, *, must_call: bool) -> list[Choice]:
+    """In the order of the prompt. The client's own tools have the first claim to its words."""
+    plain = FIGURES_OF_SPEECH.sub(lambda match: " " * len(match[0]), prompt)
+    asked = keywords(plain)
+    described = [
+        (0 if asked.isdisjoint(tool.words) and tool.name not in prompt else _score(tool, asked, prompt), tool)
+        for tool in tools
+        if not tool.is_built_in
+    ]
+    described.sort(key=itemgetter(0), reverse=True)
+    chosen, covered = _by_name(described, asked, plain)
+    for tool in filter(attrgetter("cue"), tools):
+        for cue in tool.cue.finditer(prompt) if tool.cue else ():
+            if covered.isdisjoint(keywords(cue[0])):
+                chosen.append((cue.start(), tool))
+                break
+    if not chosen and (calculator := _calculator(described, prompt)):
+        return [(0, calculator)]
+    hinted = (tool for tool in filter(attrgetter("hint"), tools) if tool.hint and tool.hint.search(prompt))
+    if not chosen and (fallback := next(hinted, None)):
+        return [(0, fallback)]
+    if not chosen and must_call:
+        return [(0, described[0][1] if described else tools[0])]
+    return sorted(chosen, key=lambda choice: choice[0])
+
+
+def _calculator(ranked: list[tuple[int, Tool]], prompt: str) -> Tool | None:
+    """A sum calls for a tool without sharing a word with it."""
+    calculation = SUM.search(prompt)
+    if not (calculation or ("sum of" in prompt and re.search(r"\bsum of\b", prompt))):
+        return None
+    sign = terms(calculation)[1] if calculation else "+"
+    implied = keywords(f"{OPERATION_WORDS[sign]} calculator calculate calc math")
+    return next((tool for _, tool in ranked if not tool.name_words.isdisjoint(implied)), None)
+
+
+def _by_name(ranked: list[tuple[int, Tool]], asked: set[str], prompt: str) -> tuple[list[Choice], set[str]]:
+    chosen: list[Choice] = []
+    covered: set[str] = set()
+    for score, tool in ranked:
+        if score < FITTING_SCORE:
+            break
+        # A further tool must answer a part of the prompt that no better one does.
+        new_words = tool.name_words - covered
+        fresh = new_words & asked
+        if not chosen or (fresh and fresh == new_words):
+            chosen.append((first_place(fresh, prompt), tool))
+            covered |= fresh
+    return chosen, covered
+
+
+def _score(tool: Tool, asked: set[str], prompt: str) -> int:
+    """One word of the name makes `FITTING_SCORE`."""
+    is_spelt_out = (
+        tool.name in prompt and re.search(rf"\b{re.escape(tool.name)}\b", prompt) and len(tool.name) > 2
+    )
+    name_hits = len(tool.name_words & asked)
+    return NAME_WEIGHT * (name_hits + 2 * bool(is_spelt_out)) + len(tool.words & asked) - name_hits

@@ -1,0 +1,77 @@
+"""The files that a mock holds, in memory."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from msgconform.mock_server.core.clock import Clock
+from msgconform.mock_server.core.errors import ApiError
+from msgconform.mock_server.state.ordered_store import Shelf
+
+MAX_FILES = 10_000
+
+
+@dataclass
+class StoredFile:
+    id: str
+    filename: str
+    mime_type: str
+    size_bytes: int
+    created_at: datetime
+    expires_at: datetime | None
+    content: bytes
+
+    def has_expired(self, now: datetime) -> bool:
+        return self.expires_at is not None and self.expires_at <= now
+
+
+@dataclass(frozen=True)
+class NewFile:
+    filename: str
+    mime_type: str
+    content: bytes
+    lifetime: timedelta | None = None
+
+
+class FileStore:
+    def __init__(self, clock: Clock, max_bytes: int) -> None:
+        self.shelf: Shelf[StoredFile] = Shelf()
+        self._clock = clock
+        self._max_bytes = max_bytes
+        self._stored_bytes = 0
+
+    def add(self, file_id: str, new: NewFile) -> StoredFile:
+        now, size = self._clock.now(), len(new.content)
+        if self._stored_bytes + size > self._max_bytes:
+            self._empty_expired(now)
+        if len(self.shelf) >= MAX_FILES or self._stored_bytes + size > self._max_bytes:
+            raise ApiError(
+                f"The file storage quota ({MAX_FILES} files, {self._max_bytes} bytes) is exhausted. "
+                "Delete files to free up space.",
+                code="storage_quota_exceeded",
+            )
+        expires_at = now + new.lifetime if new.lifetime else None
+        file = StoredFile(file_id, new.filename, new.mime_type, size, now, expires_at, new.content)
+        self.shelf.put(file_id, file)
+        self._stored_bytes += size
+        return file
+
+    def delete(self, file: StoredFile) -> None:
+        self._stored_bytes -= len(file.content)
+        self.shelf.delete(file.id)
+
+    def _empty_expired(self, now: datetime) -> None:
+        for file in self.shelf:
+            if file.has_expired(now):
+                self._stored_bytes -= len(file.content)
+                file.content = b""
+
+    def find(self, file_id: str) -> StoredFile:
+        """An expired file is still found; only its content is gone."""
+        if (file := self.shelf.get(file_id)) is None:
+            raise ApiError(f"File `{file_id}` not found.", 404)
+        return file
+
+    def find_unexpired(self, file_id: str) -> StoredFile:
+        if (file := self.find(file_id)).has_expired(self._clock.now()):
+            raise ApiError(f"File `{file_id}` has expired.", 404, "file_expired")
+        return file

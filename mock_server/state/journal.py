@@ -1,0 +1,182 @@
+"""The latest requests and what became of them, with keys masked in whatever leaves it."""
+
+import threading
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+
+from msgconform._common.masking import Masker, mask_mcp_tokens, mask_query, secrets_in
+from msgconform.mock_server.core.clock import as_datetime
+from msgconform.mock_server.core.lazy import lazy
+from msgconform.mock_server.core.memo import fitted
+from msgconform.mock_server.server.workers import expect_bytes
+from msgconform.mock_server.state.sessions import session_of
+
+MAX_ENTRIES = 1000
+MAX_JOURNAL_BYTES = 24 * 1024 * 1024
+MAX_BODY_BYTES = 8 * 1024 * 1024
+
+
+@dataclass(frozen=True)
+class JournalEntry:
+    """A request that the mock received, and its answer."""
+
+    id: str
+    """The `request-id` of the response."""
+    time: str
+    """On the mock's clock, in RFC 3339."""
+    method: str
+    path: str
+    headers: Mapping[str, str]
+    """With names in lower case."""
+    body: Any
+    """Parsed if it is JSON, else text. None if the mock did not read it, or it is over 8 MiB."""
+    status: int | None
+    """None until the response begins, and if the connection was closed before it."""
+    reply: Any
+    """The body of the response. For a stream, the whole message, even if the stream broke."""
+    cue: str | None
+    """The name or place of the cue that answered."""
+    problem: str | None
+    """Why the request was refused, or how its response was broken."""
+
+
+class Heading:
+    """A request up to its body, as it came. Requests that begin alike may share one."""
+
+    def __init__(self, method: str, path: str, headers: Mapping[str, str]) -> None:
+        self.method = method
+        self.session = session_of(headers)
+        self.size = len(path) + sum(map(len, headers)) + sum(map(len, headers.values()))
+        self._path = path
+        self._headers = headers
+
+    @lazy
+    def masker(self) -> Masker:
+        return Masker(secrets_in(self._path, self._headers))
+
+    @lazy
+    def masked_path(self) -> str:
+        return self.masker.text(mask_query(self._path))
+
+    def masked_headers(self) -> dict[str, str]:
+        masked = self.masker.headers(self._headers)
+        return {self.masker.text(name): _encodable(value) for name, value in masked.items()}
+
+
+class OpenEntry:
+    """Filled in while the request is served, and always before the client can see the outcome."""
+
+    status: int | None = None
+    cue: str | None = None
+    problem: str | None = None
+    gist = ""
+    """A few words on a reply, for the log."""
+    content_length: int | None = None
+    """In place of that of a shared heading."""
+    _body: bytes | None = None
+    _reply: bytes | None = None
+    _is_error = False
+
+    def __init__(self, request_id: str, microseconds: int, heading: Heading) -> None:
+        self.id = request_id
+        self.heading = heading
+        self.session = heading.session
+        self._microseconds = microseconds
+
+    @property
+    def size(self) -> int:
+        return self.heading.size + len(self._body or b"") + len(self._reply or b"")
+
+    def masked(self, text: str) -> str:
+        return self.heading.masker.text(text)
+
+    def keep_body(self, body: bytes) -> None:
+        self._body = body if len(body) <= MAX_BODY_BYTES else None
+
+    def keep_reply(self, body: bytes, *, is_error: bool = False) -> None:
+        self._reply = fitted(body) if len(body) <= MAX_BODY_BYTES else None
+        self._is_error = is_error
+
+    def note_problem(self, problem: str) -> None:
+        self.problem = self.problem or self.masked(problem)
+
+    def snapshot(self) -> JournalEntry:
+        masker, headers = self.heading.masker, self.heading.masked_headers()
+        if self.content_length is not None:
+            headers["content-length"] = str(self.content_length)
+        return JournalEntry(
+            id=self.id,
+            time=as_datetime(self._microseconds).isoformat(timespec="milliseconds"),
+            method=self.heading.method,
+            path=self.heading.masked_path,
+            headers=headers,
+            body=_parsed(self._body and mask_mcp_tokens(masker.body(self._body))),
+            status=self.status,
+            reply=_parsed(self._reply and masker.body(self._reply, is_error=self._is_error)),
+            cue=self.cue and self.masked(self.cue),
+            problem=self.problem,
+        )
+
+
+def _encodable(text: str) -> str:
+    return text.encode(errors="replace").decode()
+
+
+def _parsed(body: bytes | None) -> Any:
+    if body is None:
+        return None
+    try:
+        value = orjson.loads(body)
+        orjson.dumps([[[value]]])  # orjson reads deeper nesting than it writes.
+    except (orjson.JSONDecodeError, orjson.JSONEncodeError):
+        return body.decode(errors="replace")
+    return value
+
+
+class Journal:
+    """A test's thread reads it while the server's writes, hence the lock."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._order: deque[OpenEntry] = deque()
+        self._sizes: dict[OpenEntry, int] = {}
+        self._bytes = 0
+        self.dropped = 0
+
+    def add(self, entry: OpenEntry) -> None:
+        with self._lock:
+            self._order.append(entry)
+            self._sizes[entry] = size = entry.size
+            self._bytes += size
+            self._trim()
+
+    def close(self, entry: OpenEntry) -> None:
+        """Counts its size again, now that it is complete."""
+        with self._lock:
+            if entry in self._sizes:
+                self._bytes += entry.size - self._sizes[entry]
+                self._sizes[entry] = entry.size
+                self._trim()
+
+    def entries(self, session: str | None = None) -> list[JournalEntry]:
+        """Oldest first. The session None is everyone."""
+        with self._lock:
+            chosen = [entry for entry in self._order if session in (None, entry.session)]
+        expect_bytes(sum(entry.size for entry in chosen))
+        return [entry.snapshot() for entry in chosen]
+
+    def clear(self, session: str | None = None) -> None:
+        with self._lock:
+            self._order = deque(entry for entry in self._order if session not in (None, entry.session))
+            self._sizes = {entry: self._sizes[entry] for entry in self._order}
+            self._bytes = sum(self._sizes.values())
+            self.dropped = self.dropped if session else 0
+
+    def _trim(self) -> None:
+        while len(self._order) > MAX_ENTRIES or self._bytes > MAX_JOURNAL_BYTES:
+            self._bytes -= self._sizes.pop(self._order.popleft())
+            self.dropped += 1

@@ -1,0 +1,72 @@
+"""The prompt cache: which prefixes were written, and until when they can be read."""
+
+import threading
+from collections import OrderedDict
+from itertools import compress, count
+from operator import attrgetter
+
+from msgconform.mock_server.core.clock import SECOND, Clock
+from msgconform.mock_server.model.prompt import Prompt
+from msgconform.mock_server.model.reply import InputUsage
+
+MAX_ENTRIES = 100_000
+"""Each is a hash and a time, about 200 bytes, however long its prefix."""
+LOOKBACK_POSITIONS = 20
+LIFETIMES = {"5m": 300 * SECOND, "1h": 3600 * SECOND}
+ONE_POSITION_A_RUN = ("tool_use", "tool_result")
+GONE = (0, 0)
+
+
+class PromptCache:
+    def __init__(self, clock: Clock, max_entries: int = MAX_ENTRIES) -> None:
+        self._clock = clock
+        self._max_entries = max_entries
+        self._entries: OrderedDict[int, tuple[int, int]] = OrderedDict()
+        """When each expires, and its lifetime."""
+        self._lock = threading.Lock()
+
+    def look_up(self, prompt: Prompt, min_tokens: int) -> tuple[InputUsage, list[tuple[int, str]]]:
+        """The cost of reading the longest prefix in reach and writing at breakpoints, and what to keep."""
+        through = prompt.tokens_through
+        ttls = list(map(attrgetter("ttl"), prompt.parts))
+        breakpoints = {
+            index: ttls[index] for index in compress(count(), ttls) if through[index] >= min_tokens
+        }
+        if not breakpoints:
+            return InputUsage(prompt.tokens), []
+        hit = self._longest_in_reach(prompt, list(breakpoints))
+        used = breakpoints if hit is None else {hit: "5m", **breakpoints}
+        read = 0 if hit is None else through[hit]
+        long_lived = max([read, *(through[index] for index, ttl in breakpoints.items() if ttl == "1h")])
+        cached = through[max(breakpoints)]
+        usage = InputUsage(prompt.tokens - cached, read, cached - long_lived, long_lived - read)
+        return usage, [(prompt.keys[index], ttl) for index, ttl in used.items()]
+
+    def keep(self, prefixes: list[tuple[int, str]]) -> None:
+        """An entry that is still alive is renewed for the lifetime that was paid for."""
+        now = self._clock.microseconds()
+        with self._lock:
+            for key, ttl in prefixes:
+                expires_at, paid_for = self._entries.get(key, GONE)
+                lifetime = paid_for if now < expires_at else LIFETIMES[ttl]
+                self._entries[key] = now + lifetime, lifetime
+                self._entries.move_to_end(key)
+                if len(self._entries) > self._max_entries:
+                    self._entries.popitem(last=False)
+
+    def _longest_in_reach(self, prompt: Prompt, breakpoints: list[int]) -> int | None:
+        now, keys = self._clock.microseconds(), prompt.keys[: breakpoints[-1] + 1]
+        for index in reversed(list(compress(count(), map(self._entries.__contains__, keys)))):
+            nearest = next(breakpoint for breakpoint in breakpoints if breakpoint >= index)
+            if now < self._entries.get(keys[index], GONE)[0] and _is_in_reach(prompt, index, nearest):
+                return index
+        return None
+
+
+def _is_in_reach(prompt: Prompt, index: int, breakpoint: int) -> bool:
+    positions = 0
+    while breakpoint > index and positions < LOOKBACK_POSITIONS:
+        kind = prompt.parts[breakpoint].kind
+        breakpoint -= 1
+        positions += not (kind in ONE_POSITION_A_RUN and prompt.parts[breakpoint].kind == kind)
+    return positions < LOOKBACK_POSITIONS

@@ -1,0 +1,88 @@
+"""Conversations that the server holds between turns. The SDK's tool runner uses them unasked."""
+
+import threading
+from collections import OrderedDict
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import orjson
+
+from msgconform.mock_server.core.clock import Clock
+from msgconform.mock_server.core.errors import ApiError
+from msgconform.mock_server.core.request import Json, Request, as_blocks, nested_blocks
+from msgconform.mock_server.model.reply import Reply
+from msgconform.mock_server.server.workers import expect_bytes
+from msgconform.mock_server.state.ordered_store import stored_json
+
+LIFETIME = timedelta(minutes=5)
+MAX_TURNS = 10_000
+MAX_STORED_BYTES = 256 * 1024 * 1024
+SET_AT_CREATION = ("system", "tools")
+
+
+def previous_message_id(body: Json) -> str | None:
+    thread = body.get("thread")
+    continues = isinstance(thread, dict) and thread.get("type") == "continue"
+    return body["thread"].get("previous_message_id") if continues else None
+
+
+@dataclass
+class _Turn:
+    model: str
+    expires_at: datetime
+    conversation: bytes
+    """Empty once the turn has been continued."""
+
+
+class ThreadStore:
+    """Like the real one it may lose a thread, the oldest first, and a client then sends everything again."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._turns: OrderedDict[str, _Turn] = OrderedDict()
+        self._lock = threading.Lock()
+        self._stored_bytes = 0
+
+    def restore(self, body: Json, model: str) -> None:
+        """Completes a request that continues a thread with what the thread holds."""
+        if (previous := previous_message_id(body)) is None:
+            return
+        for name in SET_AT_CREATION:
+            if body.get(name):
+                raise ApiError(f"{name}: cannot be sent when continuing a thread, which keeps its own")
+        turn = self._turns.get(previous)
+        if turn is None or turn.expires_at <= self._clock.now():
+            raise ApiError(f"No thread was found for '{previous}'.", 404, "thread_not_found")
+        if not (conversation := turn.conversation):
+            raise ApiError(f"'{previous}' has already been continued.", code="thread_already_continued")
+        if turn.model != model:
+            raise ApiError("model: differs from the thread's", code="thread_fingerprint_mismatch")
+        expect_bytes(len(conversation))
+        held = orjson.loads(conversation)
+        # A breakpoint is for the turn that set it. Kept, they would soon be too many.
+        for message in held["messages"]:
+            for block in nested_blocks(as_blocks(message.get("content"))):
+                block.pop("cache_control", None)
+        body.update(held, messages=held["messages"] + body["messages"])
+
+    def remember(self, request: Request, reply: Reply) -> None:
+        body = request.body
+        if not body.get("thread"):
+            return
+        answer = {"role": "assistant", "content": [block.whole() for block in reply.blocks]}
+        held = {name: body[name] for name in SET_AT_CREATION if name in body}
+        conversation = stored_json({**held, "messages": [*body["messages"], answer]})
+        with self._lock:
+            now = self._clock.now()
+            if continued := self._turns.get(previous_message_id(body) or ""):
+                self._stored_bytes -= len(continued.conversation)
+                continued.conversation = b""
+            self._turns[reply.id] = _Turn(request.model.id, now + LIFETIME, conversation)
+            self._stored_bytes += len(conversation)
+            while self._must_forget_one(now):
+                self._stored_bytes -= len(self._turns.popitem(last=False)[1].conversation)
+
+    def _must_forget_one(self, now: datetime) -> bool:
+        if len(self._turns) > MAX_TURNS or self._stored_bytes > MAX_STORED_BYTES:
+            return True
+        return bool(self._turns) and next(iter(self._turns.values())).expires_at <= now
