@@ -4,7 +4,7 @@ import dataclasses
 import logging
 
 from msgconform import MessagesMock, hide_ids
-from msgconform.mock_server.state.mock_state import journal
+from msgconform.mock_server.state import journal
 from tests.mock.builders import KEY, THINKING, WEATHER, ask
 
 

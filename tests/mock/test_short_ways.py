@@ -25,7 +25,7 @@ from msgconform.mock_server.model.tokenizer import TOKEN, count_tokens, tokenize
 from msgconform.mock_server.model.triggers import IN_EVERY_TRIGGER, Trigger
 from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
-from msgconform.mock_server.state.mock_state import rate_limits
+from msgconform.mock_server.state import rate_limits
 from tests.mock.builders import CLOCK, ELABORATE, WEATHER, ask
 from tests.mock.own_mock import START
 from tests.mock.raw_clients import exchange, request_bytes

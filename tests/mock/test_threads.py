@@ -3,7 +3,7 @@
 import anthropic
 import pytest
 
-from msgconform.mock_server.state.mock_state import threads
+from msgconform.mock_server.state import threads
 from tests.mock.builders import MODEL, ask, text, user
 from tests.mock.own_mock import own_mock
 
