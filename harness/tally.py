@@ -9,6 +9,7 @@ from importlib.metadata import version
 
 from msgconform._common.text import brief
 from msgconform.harness.baseline import Baseline
+from msgconform.harness.clients.observation import Observation, override
 from msgconform.harness.finding_log import FindingLog, Pages
 from msgconform.harness.judge import Judgement, Obstacle, Outcome
 from msgconform.harness.profile import Profile
@@ -35,6 +36,7 @@ class Tally:
     ) -> None:
         self._client_id = client_id
         self.claude_model: Json | None = None
+        self.observations: dict[str, Observation] = {}
         self._baseline = baseline
         self._held_in: set[tuple[str, str]] = set()
         self._profile = profile or Profile()
@@ -85,6 +87,7 @@ class Tally:
             )
         rules = [self._rule_result(rule, selection is None) for rule in RULES.values()]
         drifts = self._baseline.drifts(rules, self._held_in) if self._baseline and not diagnosis else ()
+        predicted = assess_clients(rules, self._evidence, self.claude_model)
         return Result(
             version=version("msgconform"),
             started=self._started.strftime("%Y-%m-%dT%H:%M:%SZ"),
@@ -96,7 +99,7 @@ class Tally:
             totals=self._totals,
             rules=rules,
             exchanges=self._evidence,
-            clients=assess_clients(rules, self._evidence, self.claude_model),
+            clients=[override(client, self.observations.get(client.id)) for client in predicted],
             drifts=list(drifts),
             target_client=self._client_id,
             selection=selection,

@@ -6,6 +6,8 @@ import signal
 import subprocess
 import sys
 import threading
+import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -60,28 +62,30 @@ class Driver:
         self._process = None
         self._cleanup.close()
 
-    def converse(self, base_url: str, body: Json, seconds: float = SECONDS) -> Conversation:
+    def converse(
+        self, base_url: str, body: Json, seconds: float = SECONDS, serve: Callable[[], bool] | None = None
+    ) -> Conversation:
+        """`serve` is called again and again meanwhile. Whenever it had work, the time limit starts anew."""
         process = self._process = self._process or self._start(base_url)
-        assert process.stdin and process.stdout
-        is_late = threading.Event()
-
-        def give_up() -> None:
-            is_late.set()
-            _kill(process)
-
-        timer = threading.Timer(seconds, give_up)
-        timer.start()
+        printed: list[bytes] = []
+        task = json.dumps({"request": body, "base_url": base_url}).encode()
+        asking = threading.Thread(target=lambda: printed.append(_ask(process, task)), daemon=True)
+        asking.start()
+        deadline = time.monotonic() + seconds
         try:
-            with suppress(OSError):
-                process.stdin.write(json.dumps({"request": body, "base_url": base_url}).encode() + b"\n")
-                process.stdin.flush()
-            report = body_object(process.stdout.readline(MAX_REPORT_BYTES))
-        finally:
-            timer.cancel()
-        if report is None or is_late.is_set():
-            trouble = f"it did not finish within {seconds:g} s" if is_late.is_set() else self._last_words()
+            while asking.is_alive() and time.monotonic() < deadline:
+                if serve is None:
+                    asking.join(seconds)
+                elif serve():
+                    deadline = time.monotonic() + seconds
+        except BaseException:
             self.close()
-            return Conversation(trouble=trouble, timed_out=is_late.is_set())
+            raise
+        is_late = not printed
+        if is_late or (report := body_object(printed[0])) is None:
+            trouble = f"it did not finish within {seconds:g} s" if is_late else self._last_words()
+            self.close()
+            return Conversation(trouble=trouble, timed_out=is_late)
         error = as_object(report.get("error")) or None
         return Conversation(as_objects(report.get("messages")), as_objects(report.get("calls")), error)
 
@@ -118,6 +122,16 @@ class Driver:
         # Node ends a crash with its own version, well after the error.
         named = [line for line in lines if "Error" in line] or lines
         return "its driver gave no report" + (f" ({named[-1].strip()})" if named else "")
+
+
+def _ask(process: subprocess.Popen[bytes], task: bytes) -> bytes:
+    assert process.stdin and process.stdout
+    # A pipe may be broken, or closed after the time limit.
+    with suppress(OSError, ValueError):
+        process.stdin.write(task + b"\n")
+        process.stdin.flush()
+        return process.stdout.readline(MAX_REPORT_BYTES)
+    return b""
 
 
 def _kill(process: subprocess.Popen[bytes]) -> None:

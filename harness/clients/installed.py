@@ -46,6 +46,11 @@ def find_client(client_id: str, folder: Path | None = None) -> InstalledClient |
     return InstalledClient(client_id, _version(place / packages[0]), command, {"NODE_PATH": str(place)})
 
 
+def how_to_install(client_id: str) -> str:
+    packages = NPM_PACKAGES.get(client_id)
+    return f"npm install {' '.join(packages)}" if packages else "pip install anthropic"
+
+
 def _python_sdk(folder: Path | None) -> InstalledClient | None:
     python = str(folder.absolute() / "bin/python") if folder else sys.executable
     places = folder.absolute().glob("lib/*/site-packages") if folder else map(Path, sys.path)

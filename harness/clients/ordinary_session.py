@@ -1,20 +1,21 @@
 """The ordinary session, which decides whether a client breaks: text, a stream, and a loop with two calls."""
 
 import json
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from msgconform.harness.clients.driver import Conversation
+from msgconform.harness.clients.drivers.claude_code import NOTES
 from msgconform.harness.clients.installed import CLAUDE_CODE, VERCEL_AI_SDK
 from msgconform.harness.wire.values import Json, as_text
 
 MAX_TOKENS = 256
-PARALLEL_CALLS = 2
 _QUOTED_CHARS = 160
 TEXT_PROMPT = "Count from 1 to 5. Do not use any tools."
 TOOL_PROMPT = "What is the weather in Oslo and Lima? Look both up at once."
 # Claude Code offers only its own tools. Its driver puts these two files in its folder.
-READ_PROMPT = 'Read "north.txt" and "south.txt", both at once.'
+READ_PROMPT = 'Read "{}" and "{}", both at once.'.format(*NOTES)
 WEATHER = {
     "name": "get_weather",
     "description": "Get the weather in one city",
@@ -27,7 +28,13 @@ class Step:
     # Fits into "fails ...".
     name: str
     body: Json
-    wants_calls: bool = False
+    # The tool that the model is asked to call twice at once, and the input of each call.
+    tool: str | None = None
+    inputs: Sequence[Json] = ()
+
+    @property
+    def wants_calls(self) -> bool:
+        return self.tool is not None
 
 
 def ordinary_session(client_id: str, model: str, max_tokens: int = MAX_TOKENS) -> list[Step]:
@@ -38,12 +45,14 @@ def ordinary_session(client_id: str, model: str, max_tokens: int = MAX_TOKENS) -
 
     stream = Step("a stream", body(TEXT_PROMPT, stream=True))
     if client_id == CLAUDE_CODE:
-        return [stream, Step("a streamed tool loop", body(READ_PROMPT, stream=True), wants_calls=True)]
+        notes = [{"file_path": name} for name in NOTES]
+        return [stream, Step("a streamed tool loop", body(READ_PROMPT, stream=True), "Read", notes)]
+    cities = [{"city": "Oslo"}, {"city": "Lima"}]
     return [
         Step("a plain message", body(TEXT_PROMPT)),
         stream,
-        Step("a tool loop", body(TOOL_PROMPT, tools=[WEATHER]), wants_calls=True),
-        Step("a streamed tool loop", body(TOOL_PROMPT, tools=[WEATHER], stream=True), wants_calls=True),
+        Step("a tool loop", body(TOOL_PROMPT, tools=[WEATHER]), "get_weather", cities),
+        Step("a streamed tool loop", body(TOOL_PROMPT, tools=[WEATHER], stream=True), "get_weather", cities),
     ]
 
 
@@ -59,8 +68,8 @@ def failure_of(conversation: Conversation, calls: Sequence[Json], text: str) -> 
         return f"it runs {len(ran)} of the {len(made)} tool calls that were made"
     if len(ran) > len(made):
         return f"it runs {len(ran)} tool calls where {len(made)} were made"
-    for wrong in (one for one in ran if ran.count(one) > made.count(one)):
-        return f"it runs a call that was not made, {_brief(wrong)}"
+    for wrong, right in zip(Counter(ran) - Counter(made), Counter(made) - Counter(ran), strict=False):
+        return f"it runs {_brief(wrong)} where the call was {_brief(right)}"
     if "".join(text.split()) not in "".join(conversation.text.split()):
         return f"it shows {_brief(conversation.text)} where the reply was {_brief(text)}"
     return None

@@ -93,7 +93,9 @@ class Controller:
             return ours
         # To pytest, a case that crashed is one more failed test.
         is_about_cases = pytests == pytest.ExitCode.TESTS_FAILED and not self._has_own_failure
-        return ours if ours and is_about_cases else pytests
+        # A case fails on a prediction, which the real client may have proved wrong since.
+        is_observed = result.target_readiness is not None and result.target_readiness.observed
+        return ours if (ours or is_observed) and is_about_cases else pytests
 
     def _write_files(self, result: Result) -> list[str]:
         """Returns what was done. If one file cannot be written, the other still is."""

@@ -16,10 +16,11 @@ from msgconform.harness.judge import Obstacle, Outcome
 from msgconform.harness.rules import GATEWAY_RULES, RULES
 from msgconform.harness.run.case_runner import CaseResult, CaseRunner, crashed
 from msgconform.harness.run.preflight import PREFLIGHT, PREFLIGHT_TOKENS, run_preflight
+from msgconform.harness.run.real_clients import observe, wanted_clients
 from msgconform.harness.tally import Tally
 from msgconform.harness.target.client import Client
 from msgconform.harness.target.obstacles import OVER_BUDGET, Diagnosis
-from msgconform.harness.target.session import SharedState
+from msgconform.harness.target.session import Session, SharedState
 from msgconform.harness.target.settings import Settings
 from msgconform.reports.files import prepare_folder, write_reports
 from msgconform.reports.result import Result, Status, Subject
@@ -95,6 +96,8 @@ class Run:
         if self.runner and not (self._unfinished() or self.tally.diagnosis):
             # The cases may have run in other processes, each with a count of its own.
             self.runner.shared.spare = self.settings.budget - self._tokens
+            for client_id in wanted_clients(self.settings):
+                self._run_real_client(self.runner.shared, client_id)
             self._has_ended = True
 
     def result(self) -> Result:
@@ -118,6 +121,15 @@ class Run:
         by_chance = [rule.id for rule in RULES.values() if rule.needs]
         write_baseline(path, result, {PREFLIGHT.id, *self._finished}, by_chance)
         return f"Baseline written: {path}"
+
+    def _run_real_client(self, shared: SharedState, client_id: str) -> None:
+        name = f"real_clients::{client_id}"
+        session = Session(shared, name, allowance=0)
+        try:
+            self.tally.observations[client_id] = observe(session, client_id)
+            self.record(name, CaseResult(session.take_outcome(), tokens=session.spent))
+        except Exception as error:
+            self.record(name, crashed(name, error, self.settings))
 
     def _unfinished(self) -> list[str]:
         done = self._finished | self._over_budget

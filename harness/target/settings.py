@@ -48,6 +48,7 @@ class Settings:
     baseline_to_write: Path | None
     client: ClientNeeds | None
     upstream: Place | None
+    real_clients: bool
 
     @property
     def private_headers(self) -> dict[str, str]:
@@ -88,6 +89,7 @@ def read_settings(
     update_baseline: bool = False,
     client: str | None = None,
     upstream: str | int | None = None,
+    real_clients: bool = False,
 ) -> Settings:
     """Each argument is an option of the same name, as typed."""
     if not url.strip():
@@ -125,6 +127,7 @@ def read_settings(
         baseline_to_write=baseline_path if update_baseline else None,
         client=client_named(client) if client else None,
         upstream=place,
+        real_clients=real_clients,
     )
 
 

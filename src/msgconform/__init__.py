@@ -67,6 +67,7 @@ def run(
     markers: Collection[str] = (),
     client: str | None = None,
     upstream: int | str | None = None,
+    real_clients: bool = False,
 ) -> dict[str, Any]:
     """Runs the suite against `url` and returns what result.json would hold.
 
@@ -96,6 +97,7 @@ def run(
         budget=budget,
         client=client,
         upstream=upstream,
+        real_clients=real_clients,
     )
     markers = [markers] if isinstance(markers, str) else markers
     cases = select(suite_for(settings), markers)

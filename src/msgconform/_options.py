@@ -10,6 +10,7 @@ OPTIONS: tuple[tuple[str, str | None, str], ...] = (
     ("baseline", "FILE", "waive the failures that this file knows, and fail on any change"),
     ("update-baseline", None, "write the baseline from this run, keeping its reasons and flaky entries"),
     ("client", "NAME", "run what this client needs, and fail unless it works: claude-code, python-sdk, ..."),
+    ("real-clients", None, "also run the real clients that are installed, and report what they do"),
     ("upstream", "[HOST:]PORT", "the target is a gateway: listen there as its backend, and judge both sides"),
     ("strict", None, "fail the run on a broken should rule too"),
     ("header", "'NAME: VALUE'", "send this header with every request; may be repeated"),

@@ -1,0 +1,32 @@
+"""What a real client was seen to do, and how that overrides the prediction."""
+
+from dataclasses import dataclass, replace
+
+from msgconform.reports.result import Fitness, Readiness
+
+
+@dataclass(frozen=True)
+class Observation:
+    client_id: str
+    # WORKS if it completed the ordinary session; None if it was not run.
+    fitness: Fitness | None
+    # A clause without its full stop.
+    words: str
+
+
+def override(predicted: Readiness, observation: Observation | None) -> Readiness:
+    if observation is None:
+        return predicted
+    if observation.fitness is None:
+        return replace(predicted, reason=f"{predicted.reason.rstrip('.')} ({observation.words}).".lstrip())
+    observed = replace(predicted, fitness=observation.fitness, reason=f"{observation.words}.", observed=True)
+    if observation.fitness is Fitness.BREAKS:
+        return observed
+    # What was expected to break it, and did not, may still harm it in another situation.
+    limits = [*predicted.broken_by, *predicted.limited_by]
+    observed = replace(observed, broken_by=[], limited_by=limits)
+    if observation.fitness is Fitness.WORKS and limits:
+        more = f" and {len(limits) - 1} more" * (len(limits) > 1)
+        reason = f"{observation.words}, but is limited by {limits[0]}{more}."
+        return replace(observed, fitness=Fitness.LIMITED, reason=reason)
+    return observed
