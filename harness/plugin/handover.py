@@ -13,8 +13,8 @@ from msgconform.harness.run.case_runner import CaseResult, CaseRunner
 from msgconform.harness.target.address import Address
 from msgconform.harness.target.client import Client
 from msgconform.harness.target.facts import Facts
-from msgconform.harness.target.session import SharedState
 from msgconform.harness.target.settings import Settings
+from msgconform.harness.target.shared_state import SharedState
 
 _PREFLIGHT_KEY = "msgconform_preflight"
 _REPORT_ATTRIBUTE = "msgconform_result"

@@ -10,8 +10,9 @@ from msgconform.harness.patterns import matches_any
 from msgconform.harness.run.plan import Planned, make_plan, spare_tokens
 from msgconform.harness.run.preflight import PREFLIGHT
 from msgconform.harness.target.obstacles import OVER_BUDGET, LeftOut
-from msgconform.harness.target.session import Session, SharedState
+from msgconform.harness.target.session import Session
 from msgconform.harness.target.settings import Settings
+from msgconform.harness.target.shared_state import SharedState
 from msgconform.reports.result import Status
 
 BASELINE_RETRIES = 2

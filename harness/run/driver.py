@@ -20,8 +20,9 @@ from msgconform.harness.run.real_clients import observe, wanted_clients
 from msgconform.harness.tally import Tally
 from msgconform.harness.target.client import Client
 from msgconform.harness.target.obstacles import OVER_BUDGET, Diagnosis
-from msgconform.harness.target.session import Session, SharedState
+from msgconform.harness.target.session import Session
 from msgconform.harness.target.settings import Settings
+from msgconform.harness.target.shared_state import SharedState
 from msgconform.reports.files import prepare_folder, write_reports
 from msgconform.reports.result import Result, Status, Subject
 from msgconform.reports.wording import first_few

@@ -9,8 +9,9 @@ from msgconform.harness.run.dry_run_client import DryRunClient
 from msgconform.harness.run.preflight import PREFLIGHT_TOKENS
 from msgconform.harness.target.facts import Facts
 from msgconform.harness.target.outgoing import Outgoing
-from msgconform.harness.target.session import Session, SharedState
+from msgconform.harness.target.session import Session
 from msgconform.harness.target.settings import Settings
+from msgconform.harness.target.shared_state import SharedState
 
 _LONGEST_BODY_SHOWN = 300
 

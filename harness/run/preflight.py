@@ -21,8 +21,9 @@ from msgconform.harness.target.client import Client
 from msgconform.harness.target.facts import Facts
 from msgconform.harness.target.obstacles import Blocked, Diagnosis
 from msgconform.harness.target.outgoing import Outgoing
-from msgconform.harness.target.session import Session, SharedState
+from msgconform.harness.target.session import Session
 from msgconform.harness.target.settings import Settings
+from msgconform.harness.target.shared_state import SharedState
 from msgconform.harness.wire.values import as_text
 
 # The preflight runs before any case is chosen; this case stands for its exchanges.

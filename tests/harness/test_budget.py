@@ -11,8 +11,9 @@ from msgconform.harness.run.preflight import MOST_THINKING_ROOM, PREFLIGHT_TOKEN
 from msgconform.harness.target.client import Client
 from msgconform.harness.target.facts import Facts
 from msgconform.harness.target.outgoing import message_request
-from msgconform.harness.target.session import Session, SharedState
+from msgconform.harness.target.session import Session
 from msgconform.harness.target.settings import read_settings
+from msgconform.harness.target.shared_state import SharedState
 from tests.harness.judging import rule_named, run, with_status
 from tests.harness.servers import MODEL, Answer, relay, serving
 

@@ -1,0 +1,88 @@
+"""Gets a request to the target: within the case's tokens, and again while the server is busy."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from msgconform._common.recording import Request
+from msgconform.harness.exchange import Exchange, Probe, endpoint_of
+from msgconform.harness.gateway.watching import WATCHED, send_watched
+from msgconform.harness.seen import Seen
+from msgconform.harness.target.obstacles import OVER_BUDGET, Diagnosis, LeftOut
+from msgconform.harness.target.outgoing import Outgoing
+from msgconform.harness.target.retries import pause_before_retry
+from msgconform.harness.target.shared_state import SharedState
+
+
+class Delivery:
+    """For one case, which may send from several threads."""
+
+    def __init__(self, shared: SharedState, case_id: str, allowance: float) -> None:
+        self.spent = 0
+        self._shared, self._case_id, self._allowance = shared, case_id, allowance
+        self._sent = 0
+        self._lock = threading.Lock()
+
+    def send(
+        self, outgoing: Outgoing, probe: Probe, against: Sequence[Seen], keep: Callable[[Seen], None]
+    ) -> Seen:
+        """Hands every attempt to `keep`, and returns the last."""
+        probe = replace(probe, against=tuple(earlier.exchange.id for earlier in against))
+        waited: list[float] = []
+        while True:
+            seen = Seen(self._attempt(outgoing, probe), against)
+            pause = None if went_as_cued(seen) else pause_before_retry(seen, waited)
+            if pause is None:
+                keep(seen)
+                return seen
+            keep(Seen(replace(seen.exchange, was_retried=True), against))
+            time.sleep(pause)
+            waited.append(pause)
+
+    def _pay(self, tokens: int) -> str:
+        """Returns the id of the exchange that was paid for."""
+        with self._lock:
+            if (beyond := self.spent + tokens - self._allowance) > 0:
+                if beyond > self._shared.spare:
+                    raise LeftOut(OVER_BUDGET)
+                self._shared.spare -= int(beyond)
+                self._allowance += beyond
+            self.spent += tokens
+            self._sent += 1
+            return f"{self._case_id}#{self._sent}"
+
+    def _attempt(self, outgoing: Outgoing, probe: Probe) -> Exchange:
+        exchange_id = self._pay(outgoing.cost)
+        shared, settings, facts = self._shared, self._shared.settings, self._shared.facts
+        limit = min(outgoing.timeout or math.inf, settings.timeout or facts.timeout_for(outgoing))
+        endpoint = endpoint_of(Request(outgoing.method, outgoing.path, {}, outgoing.body))
+        try:
+            if shared.backend and endpoint in WATCHED:
+                capture, trips = send_watched(shared.backend, shared.client, settings, facts, outgoing, limit)
+            else:
+                capture, trips = shared.client.send(facts.address, outgoing, limit), None
+        except Diagnosis as diagnosis:
+            shared.give_up(self._case_id, diagnosis)
+            raise
+        if capture.response and capture.response.status >= 400:
+            with self._lock:
+                self.spent -= outgoing.cost
+        return Exchange(
+            exchange_id,
+            endpoint,
+            capture.request,
+            capture.response,
+            probe,
+            capture.fault,
+            facts.address.origin,
+            capture.arrivals,
+            trips=trips,
+            is_staged=outgoing.cue is not None,
+        )
+
+
+def went_as_cued(seen: Seen) -> bool:
+    """Then a busy or silent target is what the case wanted to see, and no reason to wait or give up."""
+    return seen.exchange.is_staged and bool(seen.exchange.trips)
