@@ -5,10 +5,7 @@ from dataclasses import dataclass
 
 from msgconform.harness.patterns import matches_any
 from msgconform.harness.wire.values import Json
-
-
-def case_of(exchange_id: str) -> str:
-    return exchange_id.rpartition("#")[0] or exchange_id
+from msgconform.reports.defects import case_of as case_of
 
 
 @dataclass(frozen=True)

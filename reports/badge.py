@@ -1,7 +1,7 @@
 """The result as an SVG badge. It holds no text from the target."""
 
 from msgconform.reports.result import Level, Result, Status
-from msgconform.reports.wording import score
+from msgconform.reports.wording import coverage, score
 
 LABEL = "Messages API"
 RED, ORANGE, OLIVE, GREEN, GREY = "#c62828", "#b45309", "#7c7400", "#1a7f37", "#6b7280"
@@ -11,7 +11,7 @@ _CHARACTER_WIDTH, _PADDING = 6.4, 7
 
 def badge_message(result: Result) -> tuple[str, str]:
     """The text and its colour."""
-    counts = result.counts(for_score=True)
+    counts = result.counts()
     must, should = counts[Level.MUST], counts[Level.SHOULD]
     if must[Status.FAIL]:
         return f"{must[Status.FAIL]} must failing" + (", incomplete" if result.diagnosis else ""), RED
@@ -19,6 +19,8 @@ def badge_message(result: Result) -> tuple[str, str]:
         return "incomplete", GREY
     if result.exit_code == 1:
         return f"{should[Status.FAIL]} should failing" if result.decisive_failures else "failing", RED
+    if result.selection:
+        return f"partial: {coverage(result)}", GREY
     if must[Status.WAIVED]:
         return f"{must[Status.WAIVED]} must failing, waived", ORANGE
     passing = f"{score(result, Level.MUST)} must pass"

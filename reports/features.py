@@ -10,6 +10,7 @@ from msgconform.reports.result import Level, Result, RuleResult, Status
 class Support(StrEnum):
     WORKS = "works"
     LIMITED = "works with limits"
+    PARTLY_VERIFIED = "partly verified"
     BROKEN = "broken"
     REFUSED = "refused"
     UNSUPPORTED = "unsupported"
@@ -155,8 +156,18 @@ def _standing(feature: Feature, result: Result) -> tuple[Support, list[RuleResul
     limits = [rule for rule in accepts if rule.status is Status.UNSUPPORTED]
     limits += [rule for rule in details if rule.is_broken]
     if proofs and not unproved:
-        return (Support.LIMITED, limits) if limits else (Support.WORKS, proofs)
+        if limits:
+            return Support.LIMITED, limits
+        unjudged = [rule for rule in (*accepts, *details) if _is_unjudged_must(rule)]
+        return (Support.PARTLY_VERIFIED, unjudged) if unjudged else (Support.WORKS, proofs)
     if any(rule.status is Status.PASS for rule in accepts + proofs):
         return Support.UNVERIFIED, unproved
     lacking = [rule for rule in accepts + proofs if rule.status is Status.UNSUPPORTED]
     return (Support.UNSUPPORTED, lacking) if lacking else (Support.UNTESTED, unproved)
+
+
+def _is_unjudged_must(rule: RuleResult) -> bool:
+    # Such a rule needs a server that misbehaves, so no run against a healthy one could judge it.
+    is_out_of_reach = (rule.reason or "").startswith("needs a server ")
+    is_unjudged = rule.status in (Status.INCONCLUSIVE, Status.SKIPPED)
+    return rule.level is Level.MUST and is_unjudged and not is_out_of_reach

@@ -32,7 +32,7 @@ def write_reports(result: Result, folder: Path) -> Path:
     """Returns the path of the page."""
     # Findings may be too many to hold at once, so they are converted as they are written.
     abridged = [replace(rule, findings=rule.findings[:1], waived=rule.waived[:1]) for rule in result.rules]
-    document = replace(result, rules=abridged).to_json()
+    document = replace(result, rules=abridged).to_json() | result.derived_json()
     for entry, rule in zip(document["rules"], result.rules, strict=True):
         entry.update(findings=_AsWritten(rule.findings), waived=_AsWritten(rule.waived))
     write_document(document, folder)

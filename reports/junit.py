@@ -27,6 +27,7 @@ def render_junit(result: Result) -> str:
 def _properties(result: Result) -> Iterator[tuple[str, str | None]]:
     yield from ((f"client.{client.id}", client.fitness.value) for client in result.clients)
     yield "verdict", wording.verdict(result)
+    yield "coverage", wording.coverage(result)
     yield result.subject.kind, result.subject.name
     yield "model", result.subject.model
     yield "profile", result.profile

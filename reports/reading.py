@@ -1,7 +1,7 @@
 """Reads a result.json back."""
 
 from collections.abc import Sequence
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from enum import Enum
 from functools import cache
 from pathlib import Path
@@ -9,9 +9,11 @@ from typing import Any, get_args, get_origin, get_type_hints
 
 from msgconform._common.user_files import read_user_json
 from msgconform.reports.result import Result
+from msgconform.reports.wording import reason_for
 
 RESULT_FILE = "result.json"
 MAX_RESULT_BYTES = 256 * 1024 * 1024
+_NOT_SELECTED = "no case that ran exercises it"
 
 
 def result_file(path: Path) -> Path:
@@ -31,7 +33,14 @@ def read_result(path: Path) -> Result:
 def result_from(document: dict[str, Any]) -> Result:
     """The document must fit the schema. Keys that a later release added are passed over."""
     result: Result = _build(Result, document)
-    return result
+    # Version 0.1.0 stored neither of these.
+    clients = [
+        client if "reason" in stored else replace(client, reason=reason_for(client, result.rules))
+        for client, stored in zip(result.clients, document["clients"], strict=True)
+    ]
+    if "selection" not in document and any(rule.reason == _NOT_SELECTED for rule in result.rules):
+        result = replace(result, selection="a part of the suite")
+    return replace(result, clients=clients)
 
 
 def _build(kind: Any, value: Any) -> Any:

@@ -2,10 +2,13 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from enum import StrEnum
+from functools import cached_property
 from statistics import median
 from typing import Any
+
+from msgconform.reports.defects import Defect, group_defects
 
 FORMAT = 1
 # The areas of the rules that only gateway mode judges.
@@ -126,6 +129,12 @@ class Subject:
     kind: str
     name: str
     model: str | None = None
+    # What the user calls the server.
+    label: str | None = None
+
+    @property
+    def title(self) -> str:
+        return self.label or self.name
 
 
 @dataclass
@@ -172,18 +181,17 @@ class Result:
             summary[name] = {"median": median(times), "p95": times[len(times) * 95 // 100]} if times else None
         return summary
 
+    @cached_property
+    def defects(self) -> list[Defect]:
+        """Worst first. What is waived is left out."""
+        return group_defects([rule for rule in self.rules if rule.status is Status.FAIL], self.clients)
+
     @property
     def failures(self) -> list[RuleResult]:
-        """Gravest first, but the refusal of a valid request comes before any fault in its error."""
-        failed = [rule for rule in self.rules if rule.status is Status.FAIL]
-        refusals = [rule for rule in failed if rule.id.startswith("accepts.")]
-        ordered: dict[str, RuleResult] = {}
-        for rule in sorted(failed, key=lambda rule: list(Level).index(rule.level)):
-            for refusal in refusals if rule.id.startswith("error.") else ():
-                if any(finding.exchange == rule.findings[0].exchange for finding in refusal.findings):
-                    ordered.setdefault(refusal.id, refusal)
-            ordered.setdefault(rule.id, rule)
-        return list(ordered.values())
+        """In the order of their defects, each cause first; then those that are no defect."""
+        failed = {rule.id: rule for rule in self.rules if rule.status is Status.FAIL}
+        grouped = [failed.pop(rule_id) for defect in self.defects for rule_id in defect.rules]
+        return [*grouped, *failed.values()]
 
     @property
     def decisive_failures(self) -> list[RuleResult]:
@@ -201,18 +209,21 @@ class Result:
         has_failed, is_open = bool(self.decisive_failures or self.drifts), bool(self.diagnosis)
         if client := self.target_readiness:
             # A rule that is waived or unsupported can stop a client too.
-            has_failed |= bool(client.broken_by or (self.strict and client.limited_by))
+            has_failed |= client.fitness is Fitness.BREAKS or bool(self.strict and client.limited_by)
             is_open |= client.fitness is Fitness.UNKNOWN
         return 1 if has_failed else 2 if is_open else 0
 
-    def counts(self, *, for_score: bool = False) -> dict[Level, dict[Status, int]]:
-        """A server that was not run as a gateway loses no score by the rules of gateway mode."""
-        left_out = GATEWAY_AREAS if for_score and not self.gateway else ()
+    def counts(self) -> dict[Level, dict[Status, int]]:
+        """The rules of gateway mode count only in a run in that mode."""
+        left_out = () if self.gateway else GATEWAY_AREAS
         found = Counter((rule.level, rule.status) for rule in self.rules if rule.area not in left_out)
         return {level: {status: found[level, status] for status in Status} for level in Level}
 
     def broken_count(self, level: Level) -> int:
         return sum(rule.is_broken and rule.level is level for rule in self.rules)
+
+    def rule(self, rule_id: str) -> RuleResult:
+        return next(rule for rule in self.rules if rule.id == rule_id)
 
     def evidence_for(self, finding: Finding) -> Evidence | None:
         return next((exchange for exchange in self.exchanges if exchange.id == finding.exchange), None)
@@ -223,8 +234,12 @@ class Result:
         held = {exchange.id: exchange for exchange in reversed(self.exchanges) if exchange.id in ids}
         return [held[name] for name in ids if name in held]
 
+    def derived_json(self) -> dict[str, Any]:
+        """The keys of result.json that follow from the others."""
+        return {"passed": self.passed, "gateway": self.gateway, "defects": _plain(self.defects)}
+
     def to_json(self) -> dict[str, Any]:
-        return {"format": FORMAT, "passed": self.passed, "gateway": self.gateway, **_plain(self)}
+        return {"format": FORMAT, **self.derived_json(), **_plain(self)}
 
 
 def _plain(value: Any) -> Any:
@@ -234,4 +249,6 @@ def _plain(value: Any) -> Any:
         return [_plain(member) for member in value]
     if isinstance(value, dict):
         return {key: _plain(member) for key, member in value.items()}
-    return _plain(vars(value)) if is_dataclass(value) else value
+    if is_dataclass(value):
+        return {one.name: _plain(getattr(value, one.name)) for one in fields(value)}
+    return value

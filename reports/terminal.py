@@ -1,15 +1,23 @@
-"""The result as text for a terminal or a CI log."""
+"""The result as text for a terminal or a CI log: one closing screen, after the detail if it is asked for."""
 
 import os
 import sys
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import takewhile
 
 from msgconform._common.text import counted, printable, shorten
 from msgconform.reports import wording
+from msgconform.reports.defects import Defect
 from msgconform.reports.result import Finding, Fitness, Level, Result, RuleResult, Status
 
+WIDTH = 120
+SCREEN_LINES = 50
+_DEFECTS_OF_A_PASSING_RUN = 3
+# Of two values that begin alike, this much of the common part is shown.
+_LEAD_IN = 20
+_MOST_DRIFTS = 5
 _MOST_NAMED_RULES = 12
 _MOST_GROUNDS = 4
 _FEWEST_FOLDED = 3
@@ -22,9 +30,12 @@ _FITNESS_STYLES = {Fitness.WORKS: GREEN, Fitness.LIMITED: YELLOW, Fitness.BREAKS
 Line = tuple[str, str]
 
 
-def render_terminal(result: Result, *, colour: bool = False, verbose: bool = True) -> str:
-    detail = [*_failures(result), *_undecided(result)] if verbose else []
-    return paint([*_clients(result), *detail, *_summary(result)], colour)
+def render_terminal(result: Result, *, colour: bool = False, verbose: bool = False) -> str:
+    detail = [*_grounds(result), *_failures(result), *_undecided(result), *_counts(result)] if verbose else []
+    clients, ending = list(_clients(result)), list(_ending(result, verbose))
+    room = SCREEN_LINES - len(clients) - len(ending)
+    defects = _defects(result, 2 * len(result.defects) + 2 if verbose else room, verbose)
+    return paint([*detail, *clients, *defects, *ending], colour)
 
 
 def wants_colour() -> bool:
@@ -41,6 +52,76 @@ def describe(finding: Finding) -> list[str]:
 
 
 def _clients(result: Result) -> Iterator[Line]:
+    # Where the real clients were asked for, a reason also tells how to add one that is missing.
+    has_observed = any(client.observed for client in result.clients)
+    for client in result.clients:
+        text = f"{client.name}: {client.fitness} ({wording.basis(client)})"
+        if client.reason and (client.fitness is not Fitness.WORKS or has_observed):
+            text += f". {client.reason}"
+        lines = textwrap.wrap(text, WIDTH, subsequent_indent="  ", max_lines=3, placeholder="...")
+        yield from ((line, _FITNESS_STYLES[client.fitness]) for line in lines)
+    for setting in wording.settings_in_the_way(result):
+        yield f"Setting: {setting}", YELLOW
+
+
+def _defects(result: Result, room: int, verbose: bool) -> Iterator[Line]:
+    """Each gets a line while there is room, and then the worst get a second."""
+    if not (defects := result.defects):
+        return
+    is_brief = result.passed and not verbose
+    room = _DEFECTS_OF_A_PASSING_RUN if is_brief else max(room - 2, 2)
+    shown = defects if len(defects) <= room else defects[: room - 1]
+    with_evidence = 0 if is_brief or len(shown) < len(defects) else room - len(shown)
+    if not is_brief:
+        yield "", ""
+    yield f"{counted(len(defects), 'defect')}{', worst first' if len(defects) > 1 else ''}:", BOLD
+    for number, defect in enumerate(shown, 1):
+        yield _headline(number, defect), _LEVEL_STYLES[Level(defect.level)]
+        if number <= with_evidence:
+            yield f"    {defect.harm} {defect.fix}" if verbose else _evidence(defect), ""
+    if left_out := len(defects) - len(shown):
+        yield f"    and {left_out} more", ""
+
+
+def _headline(number: int, defect: Defect) -> str:
+    others = f" +{len(defect.rules) - 1}" if len(defect.rules) > 1 else ""
+    return f"{number:2}. {defect.title} [{defect.level} {defect.rules[0]}{others}]"
+
+
+def _evidence(defect: Defect) -> str:
+    finding = defect.finding
+    where, expected, actual = map(printable, (finding.where, finding.expected, finding.actual))
+    alike = takewhile(lambda pair: pair[0] == pair[1], zip(expected, actual, strict=False))
+    if (same := len(list(alike)) - _LEAD_IN) > _LEAD_IN:
+        expected, actual = f"...{expected[same:]}", f"...{actual[same:]}"
+    start = f"    {defect.harm} "
+    room = max(WIDTH - len(f"{start}Expected ...; actual: ..."), 50)
+    has_room = len(f"In {where}, {expected}{actual}") <= room
+    expected = shorten(expected, max(room // 3, room - len(actual)))
+    lead = f"In {where}, expected" if has_room else "Expected"
+    return f"{start}{lead} {expected}; actual: {shorten(actual, room - len(expected))}"
+
+
+def _ending(result: Result, verbose: bool) -> Iterator[Line]:
+    if result.defects and not result.passed:
+        yield "", ""
+    if result.defects and not verbose:
+        rerun = wording.rerun(result, result.defects[0])
+        again = f" To run one defect again, add its rule: {rerun}" if rerun else ""
+        yield f"For every defect with its evidence, add -v.{again}", ""
+    yield f"{wording.coverage(result)}; {wording.spending(result)}", ""
+    drifts = result.drifts if verbose else result.drifts[:_MOST_DRIFTS]
+    yield from ((f"BASELINE: {drift.rule} {drift.change}", RED) for drift in drifts)
+    if left_out := len(result.drifts) - len(drifts):
+        yield f"BASELINE: and {left_out} more, which -v shows", RED
+    if result.drifts:
+        yield "If that is as it should be, run again with --target-update-baseline.", ""
+    for line in (result.diagnosis or "").splitlines():
+        yield line, RED
+    yield wording.verdict(result), RED if not result.passed else YELLOW if result.selection else GREEN
+
+
+def _grounds(result: Result) -> Iterator[Line]:
     for client in result.clients:
         yield f"{client.name}: {client.fitness}", _FITNESS_STYLES[client.fitness]
         for label, ids in wording.grounds(client):
@@ -64,12 +145,11 @@ def _failures(result: Result) -> Iterator[Line]:
 
 def _runs_to_fold(result: Result) -> list[list[RuleResult]]:
     """Lesser failures of one area. One that breaks a client, or explains a must failure, stays whole."""
-    failures = result.failures
-    last_must = max((at for at, rule in enumerate(failures) if rule.level is Level.MUST), default=-1)
-    breaking = {rule_id for client in result.clients for rule_id in client.broken_by}
+    grave = [defect for defect in result.defects if defect.breaks or defect.level == Level.MUST]
+    whole = {rule_id for defect in grave for rule_id in defect.rules}
     runs = defaultdict(list)
-    for rule in failures[last_must + 1 :]:
-        if rule.id not in breaking:
+    for rule in result.failures:
+        if rule.id not in whole:
             runs[rule.level, rule.area].append(rule)
     return [run for run in runs.values() if len(run) >= _FEWEST_FOLDED]
 
@@ -101,18 +181,10 @@ def _undecided(result: Result) -> Iterator[Line]:
             yield "", ""
 
 
-def _summary(result: Result) -> Iterator[Line]:
+def _counts(result: Result) -> Iterator[Line]:
     yield " " * 6 + "".join(f"  {status:>4}" for status in Status), BOLD
     for level, row in result.counts().items():
         yield f"{level:6}" + "".join(f"  {row[status]:>{max(4, len(status))}}" for status in Status), ""
-    yield "", ""
-    yield wording.spending(result), ""
     if added := wording.gateway_latency(result):
         yield added, ""
-    yield from ((f"BASELINE: {drift.rule} {drift.change}", RED) for drift in result.drifts)
-    if result.drifts:
-        yield "If that is as it should be, run again with --target-update-baseline.", ""
-    for line in (result.diagnosis or "").splitlines():
-        yield line, RED
-    yield wording.verdict(result), GREEN if result.passed else RED
-    yield from ((f"  {rule.id}", "") for rule in result.decisive_failures)
+    yield "", ""

@@ -35,4 +35,6 @@ def rule_tone(rule: RuleResult) -> Tone:
 def run_tone(result: Result) -> Tone:
     if not result.passed:
         return Tone.BAD
+    if result.selection:
+        return Tone.UNKNOWN
     return Tone.MIXED if result.broken_count(Level.MUST) else Tone.GOOD

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from statistics import median
 
 from msgconform._common.text import counted, shell_word
+from msgconform.reports.defects import Defect, entry_for, title_of
 from msgconform.reports.result import Evidence, Finding, Fitness, Level, Readiness, Result, RuleResult, Status
 from msgconform.reports.side_by_side import in_columns
 
@@ -12,6 +13,14 @@ LONGEST_CURL = 4000
 
 
 def verdict(result: Result) -> str:
+    if not result.selection:
+        return _outcome(result)
+    if result.passed:
+        return f"PARTIAL RUN {_outcome(result)}; selected: {result.selection}"
+    return f"{_outcome(result)}; partial run, selected: {result.selection}"
+
+
+def _outcome(result: Result) -> str:
     if client := result.target_readiness:
         outcome = ("PASSED", "FAILED", "INCOMPLETE")[result.exit_code]
         fitness = f"is {client.fitness}" if client.fitness is Fitness.UNKNOWN else client.fitness
@@ -19,26 +28,59 @@ def verdict(result: Result) -> str:
         return f"{outcome}: {client.name} {fitness}{changes}"
     if decisive := result.decisive_failures:
         kind = "must or should rule" if result.strict else "must rule"
-        return f"FAILED: {counted(len(decisive), kind)} broken" + (
-            ", run incomplete" if result.diagnosis else ""
-        )
+        ids = {rule.id for rule in decisive}
+        defects = sum(not ids.isdisjoint(defect.rules) for defect in result.defects)
+        causes = f" by {counted(defects, 'defect')}" if 0 < defects < len(ids) else ""
+        incomplete = ", run incomplete" if result.diagnosis else ""
+        return f"FAILED: {counted(len(ids), kind)} broken{causes}{incomplete}"
     if result.diagnosis:
         return "INCOMPLETE"
     if result.drifts:
         return f"FAILED: {counted(len(result.drifts), 'change')} from the baseline"
-    counts = result.counts(for_score=True)
+    counts = result.counts()
     caveats = [
         (counts[Level.MUST][Status.WAIVED], "must rule", "waived"),
         (counts[Level.SHOULD][Status.FAIL], "should rule", "broken"),
-        (
-            counts[Level.MUST][Status.INCONCLUSIVE] + counts[Level.MUST][Status.SKIPPED],
-            "must rule",
-            "not judged",
-        ),
     ]
     return "; ".join(
         ["PASSED: no must rule failed", *(f"{counted(n, noun)} {how}" for n, noun, how in caveats if n)]
     )
+
+
+def coverage(result: Result) -> str:
+    """The one count of how much was judged."""
+    must = result.counts()[Level.MUST]
+    total = sum(must.values())
+    return f"{total - must[Status.INCONCLUSIVE] - must[Status.SKIPPED]} of {total} must rules judged"
+
+
+def basis(client: Readiness) -> str:
+    return "observed" if client.observed else "predicted"
+
+
+def reason_for(client: Readiness, rules: Sequence[RuleResult]) -> str:
+    """For a result that was stored without one."""
+    titles = {rule.id: title_of(rule) for rule in rules if rule.is_broken}
+    if ids := client.broken_by or (client.fitness is Fitness.LIMITED and client.limited_by):
+        first = next((titles[rule_id] for rule_id in ids if rule_id in titles), "The server lacks a feature")
+        return first + (f", and {counted(len(ids) - 1, 'more rule')} failed." if len(ids) > 1 else ".")
+    if client.fitness is Fitness.UNKNOWN:
+        return f"The run did not judge {counted(len(client.not_judged), 'rule')} that it needs."
+    return "Nothing that was tried fails."
+
+
+def settings_in_the_way(result: Result) -> list[str]:
+    """Failures that come from how the server was started, which are no defects."""
+    return [
+        f"{title_of(rule)}: it needs {rule.findings[0].expected}."
+        for rule in result.rules
+        if rule.findings and entry_for(rule.id).is_setting
+    ]
+
+
+def rerun(result: Result, defect: Defect) -> str | None:
+    """The option that runs just the cases of this defect again."""
+    return f"-k {shell_word(defect.rules[0])}" if result.subject.kind == "target" else None
 
 
 def spending(result: Result) -> str:
@@ -98,7 +140,7 @@ def duration(seconds: float) -> str:
 
 def score(result: Result, level: Level) -> str:
     """Out of every rule of the level, so that running fewer cases never raises it."""
-    row = result.counts(for_score=True)[level]
+    row = result.counts()[level]
     return f"{row[Status.PASS]} of {sum(row.values())}"
 
 
@@ -125,13 +167,13 @@ def shows_both_requests(rule: RuleResult, evidence: Evidence | None) -> bool:
     return bool(evidence and evidence.backend and evidence.curl and rule.area == "forward")
 
 
-def short_curl(result: Result, finding: Finding) -> str | None:
+def short_curls(result: Result, finding: Finding) -> list[str]:
     """For places where a long line would bury the rest."""
-    if (evidence := result.evidence_for(finding)) is None:
-        return None
-    if evidence.backend:
-        return rerun_advice(evidence)
-    return evidence.curl if len(evidence.curl) <= LONGEST_CURL else "# a long curl line: see result.json"
+    exchanges = result.exchanges_behind(finding)
+    if exchanges and exchanges[-1].backend:
+        return [rerun_advice(exchanges[-1])]
+    too_long = "# a long curl line: see result.json"
+    return [one.curl if len(one.curl) <= LONGEST_CURL else too_long for one in exchanges if one.curl]
 
 
 def describe(finding: Finding) -> list[str]:
@@ -142,17 +184,23 @@ def describe(finding: Finding) -> list[str]:
     ]
 
 
+def shown(rule: RuleResult, finding: Finding, result: Result) -> list[str]:
+    """One finding and how to repeat it, in plain lines, which are not yet safe to print."""
+    lines = describe(finding)
+    if (evidence := result.evidence_for(finding)) and shows_both_requests(rule, evidence):
+        lines += [f"        {line}" for line in in_columns(evidence, finding)]
+    if rule.level is not Level.INFO:
+        lines += [f"repeat    {curl}" for curl in short_curls(result, finding)]
+    return lines
+
+
 def account(rule: RuleResult, result: Result) -> list[str]:
     """A broken rule in plain lines, which are not yet safe to print."""
-    lines = []
-    shown = examples(rule)
-    for first in shown[:1]:
-        lines += describe(first)
-        if (evidence := result.evidence_for(first)) and shows_both_requests(rule, evidence):
-            lines += [f"        {line}" for line in in_columns(evidence, first)]
-        for other in shown[1:]:
-            lines.append(f"also      {other.exchange}: expected {other.expected}; actual {other.actual}")
-        lines.append(f"breaks    {', '.join(rule.breaks) or 'no known client'}")
-        if rule.level is not Level.INFO and (curl := short_curl(result, first)):
-            lines.append(f"repeat    {curl}")
-    return lines
+    if not (findings := examples(rule)):
+        return []
+    return [
+        *shown(rule, findings[0], result),
+        *(f"also      {one.exchange}: expected {one.expected}; actual {one.actual}" for one in findings[1:]),
+        f"breaks    {', '.join(rule.breaks) or 'no known client'}",
+        *([f"loses     {rule.loses}"] if rule.loses else []),
+    ]

@@ -19,7 +19,7 @@ def is_reported(data: bytes) -> bool:
 
 
 def check_reports(result: Result) -> None:
-    assert b"\x1b" not in render_terminal(result).encode()
+    assert b"\x1b" not in render_terminal(result, verbose=True).encode()
     json.dumps(result.to_json(), allow_nan=False)
     ElementTree.fromstring(render_junit(result).encode())
     render_markdown(result).encode()

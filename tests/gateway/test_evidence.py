@@ -17,7 +17,7 @@ from tests.harness.judging import rule_named, run
 def test_a_lost_part_is_shown_in_both_requests(tmp_path):
     gateway, case, _ = FAULTY["is-error-dropped"]
     write_reports(result := run_through(gateway, case), tmp_path)
-    lines = render_terminal(result).splitlines()
+    lines = render_terminal(result, verbose=True).splitlines()
     assert any("the client sent" in line and "| the backend got" in line for line in lines)
     [marked] = [line for line in lines if line.lstrip().startswith(">")]
     assert [side.split() for side in marked.split("|")] == [[">", '"is_error":', "true"], []]
@@ -26,7 +26,7 @@ def test_a_lost_part_is_shown_in_both_requests(tmp_path):
     page = (tmp_path / "report.html").read_text()
     assert '<tr class="offending"><td>          &#34;is_error&#34;: true</td><td></td></tr>' in page
     assert "Response of the backend" in page
-    assert render_terminal(read_result(tmp_path)) == render_terminal(result)
+    assert render_terminal(read_result(tmp_path), verbose=True) == render_terminal(result, verbose=True)
 
 
 def test_what_a_gateway_adds_stays_text(tmp_path):
@@ -40,7 +40,7 @@ def test_what_a_gateway_adds_stays_text(tmp_path):
         result := run_through(Proxy(request=change, headers=lambda h: h.update({"anthropic-beta": "new"}))),
         tmp_path,
     )
-    shown = render_terminal(result)
+    shown = render_terminal(result, verbose=True)
     assert "<script>alert(1)" in shown
     assert all(line == printable(line) for line in shown.splitlines())
     assert "<script>alert" not in (tmp_path / "report.html").read_text()

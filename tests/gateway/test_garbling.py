@@ -36,5 +36,5 @@ def test_a_garbled_request_is_judged_like_any_other(gateway):
     assert result.diagnosis is None
     assert len([rule for rule in result.failures if rule.area == "forward"]) > 5
     assert 500 not in {one.backend["response"]["status"] for one in result.exchanges if one.backend}
-    assert "the backend got" in render_terminal(result)
+    assert "the backend got" in render_terminal(result, verbose=True)
     assert "The backend got" in render_html(result)

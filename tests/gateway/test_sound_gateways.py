@@ -98,7 +98,7 @@ def test_without_the_option_the_rules_are_skipped_and_cost_no_score(mock_url):
     assert {(rule.status, rule.reason) for rule in gateway_rules} == {
         ("skipped", "judged only with --target-upstream")
     }
-    assert sum(sum(row.values()) for row in result.counts(for_score=True).values()) == len(
-        result.rules
-    ) - len(gateway_rules)
+    assert sum(sum(row.values()) for row in result.counts().values()) == len(result.rules) - len(
+        gateway_rules
+    )
     assert result.to_json()["gateway"] is None

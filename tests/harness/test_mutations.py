@@ -66,4 +66,4 @@ def test_any_value_in_any_place_still_gives_a_report(fixture, data):
         response = replace(response, body=_with_odd_value(data, response.body))
         exchanges.append(replace(exchange, request=request, response=response))
     result = result_of(exchanges)
-    assert b"\x1b" not in render_terminal(result).encode()
+    assert b"\x1b" not in render_terminal(result, verbose=True).encode()

@@ -53,7 +53,9 @@ def test_keys_that_the_target_echoes_reach_no_report(mock_url, key, tmp_path):
     with serving(echoing) as url:
         result = run(f"{url}?api_key=query-secret", header=["x-portal-token: header-secret"])
     write_reports(result, tmp_path)
-    everything = render_terminal(result) + "".join(file.read_text() for file in tmp_path.iterdir())
+    everything = render_terminal(result, verbose=True) + "".join(
+        file.read_text() for file in tmp_path.iterdir()
+    )
     assert "x-portal-token" in everything
     assert [secret for secret in (key, "query-secret", "header-secret") if secret in everything] == []
 
@@ -83,7 +85,7 @@ def test_text_from_the_target_stays_text(hostile_run):
     parser.feed(page := render_html(result))
     assert "alert(1)" in page
     assert tags.count("script") == 1
-    assert all(line.isprintable() for line in render_terminal(result).splitlines())
+    assert all(line.isprintable() for line in render_terminal(result, verbose=True).splitlines())
 
 
 @pytest.mark.skipif(not (shutil.which("curl") and shutil.which("bash")), reason="needs curl and bash")
@@ -91,7 +93,7 @@ def test_the_curl_line_repeats_the_request(hostile_run, tmp_path):
     result, calls = hostile_run
     original = next(call for call in calls if call.json.get("tools"))
     curl = result.evidence_for(result.failures[0].findings[0]).curl
-    assert f"  repeat    {curl}" in render_terminal(result)
+    assert f"  repeat    {curl}" in render_terminal(result, verbose=True)
     environment = {name: os.environ[name] for name in ("PATH", "MSGCONFORM_API_KEY")}
     subprocess.run(["bash", "-c", curl], cwd=tmp_path, env=environment, check=True, capture_output=True)
     assert calls[-1].headers["user-agent"].startswith("curl")

@@ -7,6 +7,21 @@ from msgconform.reports.features import FEATURES, feature_rows
 from tests.reports.results import result, rule
 
 
+@pytest.mark.parametrize(
+    ("status", "reason", "support"),
+    [
+        ("pass", "", "works"),
+        ("skipped", "no case that ran exercises it", "partly verified"),
+        ("inconclusive", "no reply had what this rule looks at", "partly verified"),
+        ("inconclusive", f"needs {RULES['stream.error-event-shape'].needs}", "works"),
+    ],
+)
+def test_a_feature_with_an_unjudged_must_rule_does_not_plainly_work(status, reason, support):
+    proofs = map(rule, ["accepts.streaming", "http.stream-body", "stream.ends-with-message-stop"])
+    rows = feature_rows(result(*proofs, rule("stream.block-stopped", status, text=reason)))
+    assert next(row.support for row in rows if row.name == "Streaming") == support
+
+
 def test_every_pattern_names_a_rule():
     patterns = [
         word for one in FEATURES for word in f"{one.accepted_by} {one.proved_by} {one.details}".split()

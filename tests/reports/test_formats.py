@@ -61,7 +61,11 @@ def test_hostile_text_changes_the_structure_of_no_page():
 def test_hostile_text_leaves_xml_valid_and_terminals_alone():
     assert "alert(1)" in ElementTree.fromstring(render_junit(hostile()).encode()).find(".//error").text
     assert ElementTree.fromstring(badge.render_badge(hostile())).tag.endswith("svg")
-    for text in (render_terminal(hostile()), render_diff(Diff(result(rule("tool.waived")), hostile()))):
+    for text in (
+        render_terminal(hostile()),
+        render_terminal(hostile(), verbose=True),
+        render_diff(Diff(result(rule("tool.waived")), hostile())),
+    ):
         assert "alert(1)" in text
         assert all(line.isprintable() for line in text.split("\n"))
 
@@ -137,7 +141,7 @@ def test_markdown_fits_a_comment_and_says_what_it_left_out(count):
 def test_the_terminal_folds_a_run_of_lesser_failures_but_no_must():
     musts = [rule(f"stream.r{n}", "fail") for n in range(3)]
     shoulds = [rule(f"refuses.r{n}", "fail", "should", text="HTTP 200") for n in range(30)]
-    text = render_terminal(result(*musts, *shoulds, rule("http.alone", "fail", "should")))
+    text = render_terminal(result(*musts, *shoulds, rule("http.alone", "fail", "should")), verbose=True)
     assert text.count("  repeat    curl") == 4
     assert "FAIL [should] 30 refuses.* rules" in text
     assert "  refuses.r29  HTTP 200\n" in text

@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--report", type=Path, metavar="DIR", help="write result.json and the reports there")
     parser.add_argument("--profile", metavar="NAME|FILE", help="waive what this profile documents")
     parser.add_argument("--strict", action="store_true", help="fail on a broken should rule too")
+    parser.add_argument("-v", "--verbose", action="store_true", help="print each broken rule in full")
 
 
 def execute(options: argparse.Namespace) -> int:
@@ -28,7 +29,7 @@ def execute(options: argparse.Namespace) -> int:
         prepare_folder(options.report)
     result = check_files(options.files, load_profile(options.profile), strict=options.strict)
     page = options.report and write_reports(result, options.report)
-    print(render_terminal(result, colour=wants_colour()))
+    print(render_terminal(result, colour=wants_colour(), verbose=options.verbose))
     if page:
         print(printable(f"Report: {page}"))
     return result.exit_code

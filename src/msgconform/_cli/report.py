@@ -3,6 +3,7 @@
 import argparse
 import sys
 from pathlib import Path
+from typing import Any
 
 from msgconform._common.errors import MsgconformError
 from msgconform._common.text import counted, printable
@@ -18,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("results", nargs="+", type=Path, metavar="RESULT", help="a result.json, or the folder that holds it")
     add("--out", type=Path, metavar="DIR", help="write the reports there (default: only print)")
     add("--label", action="append", metavar="NAME", help="head a column of the matrix; one for each result")
+    add("-v", "--verbose", action="store_true", help="print each broken rule in full")
 
 
 def execute(options: argparse.Namespace) -> int:
@@ -26,7 +28,7 @@ def execute(options: argparse.Namespace) -> int:
     elif options.label:
         raise MsgconformError("--label heads a column of a matrix, which takes two results or more")
     else:
-        page = _single(options.results[0], options.out)
+        page = _single(options.results[0], options.out, verbose=options.verbose)
     if page:
         print(printable(f"Report: {page}"))
     else:
@@ -34,16 +36,22 @@ def execute(options: argparse.Namespace) -> int:
     return 0
 
 
-def _single(path: Path, folder: Path | None) -> Path | None:
+def _single(path: Path, folder: Path | None, *, verbose: bool) -> Path | None:
     document = read_document(path)
     result = result_from(document)
     if folder is None:
-        print(render_terminal(result, colour=wants_colour()))
+        print(render_terminal(result, colour=wants_colour(), verbose=verbose))
         return None
     # The document rather than the result, which lacks the keys of later releases.
     if (folder / RESULT_FILE).resolve() != result_file(path).resolve():
-        write_document(document, folder)
+        write_document(_with_additions(document, result.to_json()), folder)
     return write_renderings(result, folder)
+
+
+def _with_additions(stored: dict[str, Any], opened: dict[str, Any]) -> dict[str, Any]:
+    """An earlier release's document gains what was worked out on opening it."""
+    clients = [ours | theirs for ours, theirs in zip(opened["clients"], stored["clients"], strict=True)]
+    return opened | stored | {"clients": clients}
 
 
 def _matrix(paths: list[Path], labels: list[str] | None, folder: Path | None) -> Path | None:

@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+from collections.abc import Sequence
 from itertools import takewhile
 
 BRIEF_CHARS = 160
@@ -47,6 +48,11 @@ def shell_word(text: str) -> str:
         return shlex.quote(text)
     escaped = _NOT_PLAIN.sub(lambda byte: b"\\x%02x" % ord(byte[0]), text.encode(errors="surrogatepass"))
     return f"$'{escaped.decode()}'"
+
+
+def listed(names: Sequence[str]) -> str:
+    """As in a sentence: a, b and c."""
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
 
 
 def counted(number: int, noun: str) -> str:
