@@ -17,7 +17,8 @@ _EXCESS = re.compile(r"(?:(\d{1,9}) \+ )?\d+ (?:>|\\u003e) (\d{1,9})")
 
 
 def _with_fixed_thinking(request: CodeRequest, _: Seen) -> CodeRequest:
-    return request.having(thinking=request.body["thinking"] | {"type": "enabled"})
+    thinking = request.body.get("thinking")
+    return request.having(thinking=thinking | {"type": "enabled"}) if thinking else request
 
 
 def _without_effort(request: CodeRequest, _: Seen) -> CodeRequest:
@@ -46,9 +47,10 @@ def _in_plain_form(request: CodeRequest, _: Seen) -> CodeRequest:
             messages.append(message)
     plain = without(body, "context_management") | {
         "messages": messages,
-        "thinking": without(as_object(body["thinking"]), "display"),
         "tools": [without(tool, "defer_loading") for tool in body["tools"]],
     }
+    if "thinking" in body:
+        plain["thinking"] = without(as_object(body["thinking"]), "display")
     return CodeRequest(plain, tuple(beta for beta in request.betas if beta in PLAIN_BETAS))
 
 

@@ -8,7 +8,7 @@ from msgconform.harness.cases.parts import MARKED, text, user
 from msgconform.harness.tables import model_lacks
 from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.session import Session
-from msgconform.harness.wire.values import Json
+from msgconform.harness.wire.values import Json, type_of
 
 # What it asks of a model that it does not know.
 _MAX_TOKENS = 32_000
@@ -64,7 +64,7 @@ class CodeRequest:
 
     def outgoing(self, session: Session) -> Outgoing:
         body = self.body
-        if body["thinking"]["type"] == "enabled":
+        if type_of(body.get("thinking")) == "enabled":
             body = body | {"thinking": body["thinking"] | {"budget_tokens": body["max_tokens"] - 1}}
         return session.post(body, "/v1/messages?beta=true").with_betas(*self.betas).with_headers(_HEADERS)
 
@@ -112,9 +112,11 @@ def code_request(session: Session, size: Size, prompt: str, history: tuple[Json,
         "metadata": {"user_id": json.dumps({"device_id": "0" * 64, "session_id": _SESSION})},
         "thinking": {"type": "adaptive", "display": "omitted"},
     }
-    if model_lacks(model, "adaptive-thinking"):
+    if model and model["thinking_types"] == ["disabled"]:
+        del body["thinking"]
+    elif model_lacks(model, "adaptive-thinking"):
         body["thinking"] = {"type": "enabled"}
-    if not model_lacks(model, "context-management"):
+    if "thinking" in body and not model_lacks(model, "context-management"):
         body["context_management"] = {"edits": [{"type": "clear_thinking_20251015", "keep": "all"}]}
     effort = {} if model_lacks(model, "effort") else {"output_config": {"effort": "medium"}}
     surroundings = text(_prose("Yard", size.system_turn)) | MARKED

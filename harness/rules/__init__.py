@@ -5,9 +5,11 @@ from importlib import import_module
 from pkgutil import iter_modules
 
 from msgconform.harness.exchange import Purpose
+from msgconform.harness.gateway.passage import passage_of
 from msgconform.harness.patterns import matches_any
 from msgconform.harness.rules.base import REGISTERED, Rule
 from msgconform.harness.seen import Seen
+from msgconform.harness.wire.values import as_objects, type_of
 from msgconform.reports.result import GATEWAY_AREAS
 
 # Only their order, which is that of the rules within an area. Other modules and areas come after.
@@ -54,6 +56,7 @@ _FROM_THE_FRONT = _without(GATEWAY_RULES)
 _ABOUT_AN_ERROR_EVENT = ("sse.event-named", "sse.name-matches-type", "stream.error-event-shape")
 _AFTER_A_BREAK = _without(_FROM_THE_FRONT.keys() - _ABOUT_AN_ERROR_EVENT)
 _WITHOUT_COUNTS = _without(("usage.input-counted", "usage.output-counted", "usage.cumulative"))
+_WITHOUT_THINKING = _without(("thinking.delivered",))
 
 
 def rules_for(seen: Seen) -> dict[str, Rule]:
@@ -62,8 +65,9 @@ def rules_for(seen: Seen) -> dict[str, Rule]:
         return _FROM_THE_FRONT
     if trips[-1].broke_off or seen.probe.purpose is Purpose.HANG_UP:
         return _AFTER_A_BREAK
-    return (
-        _WITHOUT_COUNTS
-        if (seen.probe.purpose, seen.probe.part) == (Purpose.QUIRK, "missing-usage")
-        else RULES
-    )
+    if (seen.probe.purpose, seen.probe.part) == (Purpose.QUIRK, "missing-usage"):
+        return _WITHOUT_COUNTS
+    passage = passage_of(seen) if seen.exchange.is_staged else None
+    if passage and passage.told and "thinking" not in map(type_of, as_objects(passage.told.get("content"))):
+        return _WITHOUT_THINKING
+    return RULES

@@ -22,7 +22,7 @@ from msgconform.harness.seen import Seen
 from msgconform.harness.shapes import Part, known_stop_reasons
 from msgconform.harness.wire.events import is_call
 from msgconform.harness.wire.stream import read_stream
-from msgconform.harness.wire.values import as_list, as_object, as_text, type_of
+from msgconform.harness.wire.values import as_list, as_object, as_objects, as_text, parse_object, type_of
 
 _EVIDENCE = "stop reason docs; recordings of the real API"
 _KNOWN_REASONS = known_stop_reasons()
@@ -225,8 +225,19 @@ def _was_cut(seen: Seen) -> bool:
         return len(whole) > 2 * len(text) and (at_limit or (bool(text) and whole.startswith(text)))
     # A reply can end by itself on the very last token. Our own small limits make that likely, so
     # we judge those only against an earlier reply; in other traffic, by a sentence left open.
-    is_open = not seen.blocks("tool_use") and not seen.text.rstrip().endswith(_SENTENCE_ENDS)
-    return seen.probe.feature is None and at_limit and is_open
+    return seen.probe.feature is None and at_limit and not (seen.blocks("tool_use") or _may_be_whole(seen))
+
+
+def _may_be_whole(seen: Seen) -> bool:
+    """It ends a sentence, is a JSON object, or is words that the prompt dictates to their end."""
+    text = seen.text.strip().casefold()
+    if text.endswith(_SENTENCE_ENDS) or parse_object(seen.prefill + seen.new_text) is not None:
+        return True
+    last = [turn.get("content") for turn in seen.sent.messages[-2:] if turn.get("role") == "user"]
+    parts = [seen.asked.get("system"), *last]
+    parts += [block.get("text") for part in parts for block in as_objects(part)]
+    prompt = "".join(f"{as_text(part)}\n" for part in parts).casefold()
+    return bool(text) and any(text + end in prompt for end in (*_SENTENCE_ENDS, *"\"'`\n"))
 
 
 @rule(
