@@ -1,11 +1,12 @@
 """An exchange as a report shows it, with a curl line that repeats it."""
 
-import re
+from collections.abc import Sequence
 from itertools import chain, repeat
 
-from msgconform._common.masking import MASK
+from msgconform._common.masking import mask_headers
 from msgconform._common.recording import Request, Response
-from msgconform._common.text import shell_word, shorten
+from msgconform._common.text import shorten
+from msgconform.harness.curl import curl_command
 from msgconform.harness.exchange import Exchange, Purpose
 from msgconform.harness.gateway.trip import Ending
 from msgconform.harness.seen import Seen
@@ -15,17 +16,16 @@ from msgconform.reports.result import Evidence, TimedEvent
 LONGEST_BODY_KEPT = 256 * 1024
 MOST_EVENTS_KEPT = 2000
 LONGEST_EVENT_KEPT = 1000
-_FROM_ENVIRONMENT = re.compile(r"[\w-]+: (Bearer )?\$\w+", re.ASCII)
-# curl works these out itself.
-_TRANSPORT_HEADERS = ("host", "content-length", "accept-encoding", "connection", "transfer-encoding")
 
 
-def evidence_of(seen: Seen, *, with_events: bool) -> Evidence:
+def evidence_of(seen: Seen, case: Sequence[Exchange] = (), *, with_events: bool) -> Evidence:
     exchange = seen.exchange
     arrivals = exchange.arrivals
+    command = curl_command(exchange, case)
     return Evidence(
         id=exchange.id,
-        curl=_curl_line(exchange),
+        curl=command.line,
+        variables=command.variables,
         request=_request(exchange.request),
         response=_response(exchange.response) if exchange.response else None,
         fault=exchange.fault.detail if exchange.fault else None,
@@ -42,7 +42,12 @@ def _request(request: Request) -> Json:
 
 
 def _response(response: Response) -> Json:
-    return {"status": response.status, "headers": dict(response.headers), "body": _text(response.body)}
+    # Rules and users' tests may read any header of a response, so the unknown ones go only here.
+    return {
+        "status": response.status,
+        "headers": mask_headers(response.headers),
+        "body": _text(response.body),
+    }
 
 
 def _backend(exchange: Exchange) -> Json | None:
@@ -80,31 +85,3 @@ def _timeline(seen: Seen) -> list[TimedEvent]:
 
 def _text(body: bytes | None) -> str | None:
     return None if body is None else shorten(body.decode(errors="backslashreplace"), LONGEST_BODY_KEPT)
-
-
-def _curl_line(exchange: Exchange) -> str:
-    request = exchange.request
-    headers = {name: value for name, value in request.headers.items() if name not in _TRANSPORT_HEADERS}
-    words = ["curl", "-siN"]
-    if request.method != ("POST" if request.body else "GET"):
-        words += ["-X", shell_word(request.method)]
-    if exchange.is_recording:
-        words.append('"$TARGET_URL"' + shell_word("/" + request.path.lstrip("/")))
-        words += ["-H", '"x-api-key: $MSGCONFORM_API_KEY"']
-        usual = {"anthropic-version": "2023-06-01", "content-type": "application/json"}
-        headers = usual | {name: value for name, value in headers.items() if MASK not in value}
-    else:
-        words.append(shell_word(exchange.origin + request.path))
-    for name, value in headers.items():
-        line = f"{name.lstrip('@')}: {value}"
-        # Live traffic has each key replaced by the variable that holds it.
-        expands = not exchange.is_recording and _FROM_ENVIRONMENT.fullmatch(line)
-        words += ["-H", f'"{line}"' if expands else shell_word(line)]
-    body = request.body or b""
-    if (padding := len(body) - len(body.rstrip(b" "))) > LONGEST_BODY_KEPT:
-        # Too long for an argument, but easy to make again.
-        feed = f"printf '%s%{padding}s' {shell_word(_text(body.rstrip()) or '')} '' |"
-        words = [feed, *words, "--data-binary", "@-"]
-    elif body:
-        words += ["--data-raw", shell_word(_text(body) or "")]
-    return " ".join(words)

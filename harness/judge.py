@@ -2,10 +2,12 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
+from msgconform._common.masking import MASK
 from msgconform.harness.evidence import evidence_of
+from msgconform.harness.exchange import Exchange
 from msgconform.harness.rules import RULES, rules_for
 from msgconform.harness.rules.base import Broken, Distinct, Held, Undecided, Unsupported
 from msgconform.harness.seen import Seen
@@ -69,8 +71,9 @@ class Outcome:
         return cls(**fields | {"judgements": [Judgement(**entry) for entry in fields["judgements"]]})
 
 
-def judge(seen: Seen) -> Judgement:
-    return add_evidence(verdicts_on(seen), seen)
+def judge(seen: Seen, case: Sequence[Exchange] = ()) -> Judgement:
+    """`case` holds the exchanges of the same case, which its curl line may need."""
+    return add_evidence(verdicts_on(seen), seen, case)
 
 
 def verdicts_on(seen: Seen) -> Judgement:
@@ -94,7 +97,7 @@ def verdicts_on(seen: Seen) -> Judgement:
                     judgement.unsupported[rule_id] = reason
                 case Undecided(reason):
                     judgement.undecided[rule_id] = reason
-                case Distinct():
+                case Distinct(value=value) if MASK not in value:
                     judgement.distinct[rule_id] = verdict
         if has_held:
             judgement.held.append(rule_id)
@@ -104,9 +107,9 @@ def verdicts_on(seen: Seen) -> Judgement:
     return judgement
 
 
-def add_evidence(judgement: Judgement, seen: Seen) -> Judgement:
+def add_evidence(judgement: Judgement, seen: Seen, case: Sequence[Exchange] = ()) -> Judgement:
     with_events = bool(seen.stream) and any(finding.event for finding in judgement.broken.values())
-    judgement.evidence = evidence_of(seen, with_events=with_events)
+    judgement.evidence = evidence_of(seen, case, with_events=with_events)
     return judgement
 
 

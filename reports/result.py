@@ -122,6 +122,8 @@ class Evidence:
     events: list[TimedEvent] = field(default_factory=list)
     # In gateway mode, the gateway's last request to its backend, and the answer.
     backend: dict[str, Any] | None = None
+    # The shell variables that stand for masked values in `curl`, each with what it holds.
+    variables: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
-from typing import TypeVar
 
 from msgconform._common.errors import MsgconformError
-from msgconform._common.masking import MASK, Masker, mask_mcp_tokens, secrets_in
+from msgconform._common.private_values import in_request
 from msgconform._common.recording import Request, Response, recording_from
 from msgconform._common.text_files import name_of, open_text
 from msgconform.harness.captures.compression import Inflater
@@ -16,15 +15,12 @@ from msgconform.harness.captures.entry import WHOLE_FILE, Entry, Part, Sent, Unr
 from msgconform.harness.captures.formats import Record, read_entries
 from msgconform.harness.captures.sorting import endpoint_of_exchange, endpoint_of_reply, may_be_ours
 from msgconform.harness.exchange import Endpoint, Exchange
+from msgconform.harness.masked_traffic import masked_exchange
 from msgconform.harness.wire.values import as_text, body_object
-
-_Half = TypeVar("_Half", Request, Response)
 
 _NO_REQUEST = Request("", "", {}, None)
 _METHOD = re.compile(r"[A-Z-]+")
 _URL = re.compile(r"(?:[a-z]+://(?:[^/?#]*@)?([^/?#]*))?([^#]*)", re.IGNORECASE)
-# A key that no header gives away, as when a reply echoes it and the request is lost.
-_STRAY_KEY = re.compile(rb"sk-(?<![\w-]sk-)[\w-]{20,}")
 
 
 @dataclass(frozen=True)
@@ -64,7 +60,8 @@ def _from_record(record: Record, name: str, label: str) -> Capture | None:
     host, path = _host_and_path(recording.request.path)
     request = replace(recording.request, path=path)
     endpoint = endpoint_of_exchange(request, recording.response, host + as_text(record.fields.get("host")))
-    return Capture(_exchange(recording.id, endpoint, request, recording.response)) if endpoint else None
+    url = recording.request.path
+    return Capture(_exchange(recording.id, endpoint, request, recording.response, url)) if endpoint else None
 
 
 def _from_entry(entry: Entry, exchange_id: str, inflater: Inflater) -> Capture | None:
@@ -73,7 +70,7 @@ def _from_entry(entry: Entry, exchange_id: str, inflater: Inflater) -> Capture |
     body = _body(entry.received, inflater)
     is_error = bool((body_object(body) or {}).get("error"))
     status = entry.status or (400 if is_error else 200)
-    response = Response(status, _headers(entry.received), body).masked(Masker(()))
+    response = Response(status, _headers(entry.received), body)
     if not (endpoint := endpoint_of_reply(response)):
         return None
     exchange = _exchange(exchange_id, endpoint, _NO_REQUEST, response)
@@ -86,14 +83,11 @@ def _with_request(entry: Entry, sent: Sent, exchange_id: str, inflater: Inflater
         raise Unreadable("the request has no HTTP method, such as POST")
     if not may_be_ours(method, path):
         return None
-    # Header by header, since one name may stand twice.
-    keys = [key for name, value in sent.part.headers for key in secrets_in("", {name: value})]
-    masker = Masker([*keys, *secrets_in(path, {})])
-    request = Request(method, path, _headers(sent.part), _body(sent.part, inflater)).masked(masker)
+    request = Request(method, path, _headers(sent.part), _body(sent.part, inflater))
     received = entry.received
-    response = Response(entry.status or 0, _headers(received), _body(received, inflater)).masked(masker)
+    response = Response(entry.status or 0, _headers(received), _body(received, inflater))
     endpoint = endpoint_of_exchange(request, response, host)
-    return Capture(_exchange(exchange_id, endpoint, request, response)) if endpoint else None
+    return Capture(_exchange(exchange_id, endpoint, request, response, sent.url)) if endpoint else None
 
 
 def _host_and_path(url: str) -> tuple[str, str]:
@@ -117,16 +111,10 @@ def _body(part: Part, inflater: Inflater) -> bytes | None:
     return inflater.plain(body, headers.get("content-encoding", ""))
 
 
-def _exchange(exchange_id: str, endpoint: Endpoint, request: Request, response: Response) -> Exchange:
-    request, response = _without_stray_keys(request), _without_stray_keys(response)
+def _exchange(
+    exchange_id: str, endpoint: Endpoint, request: Request, response: Response, url: str = ""
+) -> Exchange:
+    """Masked. `url` is the whole of it, with any password."""
+    privates = in_request(url or request.path, request.headers, request.body)
+    request, response = masked_exchange(request, response, privates)
     return Exchange(exchange_id, endpoint, request, response if response.status else None, is_recording=True)
-
-
-def _without_stray_keys(part: _Half) -> _Half:
-    mask = MASK.encode()
-    headers = {
-        name: _STRAY_KEY.sub(mask, value.encode(errors="replace")).decode()
-        for name, value in part.headers.items()
-    }
-    body = part.body and mask_mcp_tokens(_STRAY_KEY.sub(mask, part.body))
-    return replace(part, headers=headers, body=body)

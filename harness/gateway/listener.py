@@ -14,7 +14,6 @@ from aiohttp import ClientSession, DummyCookieJar, web
 
 from msgconform._common.errors import MsgconformError
 from msgconform._common.listening import SILENT_LOGGER, why_not_listening
-from msgconform._common.masking import Masker, secrets_in
 from msgconform._common.recording import Request, Response
 from msgconform.harness.gateway.answers import Answers, Upstream
 from msgconform.harness.gateway.performance import Performance, call_of
@@ -81,8 +80,7 @@ class _Listener:
             order, call = connection.line.order, replace(call, earlier_attempts=connection.earlier_attempts)
         try:
             await stage.perform(await self._answers.reply(request, call, order))
-            # The gateway's own key for its backend may well be a real one.
-            trip = stage.as_trip(api, request, Masker(secrets_in(request.path, request.headers)))
+            trip = stage.as_trip(api, request)
         finally:
             if connection:
                 self._board.finish(connection, trip)
@@ -98,10 +96,11 @@ class _Stage:
         self._ending = Ending.WHOLE
         self._first_byte = self._last_byte = 0.0
 
-    def as_trip(self, api: Api, request: Request, masker: Masker) -> Trip:
+    def as_trip(self, api: Api, request: Request) -> Trip:
+        """Not masked yet: that takes the user's settings."""
         headers = {name.lower(): value for name, value in self.response.headers.items()}
         sent = Response(self.response.status, headers, self._body)
-        return Trip(api, request.masked(masker), sent, self._ending, self._first_byte, self._last_byte)
+        return Trip(api, request, sent, self._ending, self._first_byte, self._last_byte)
 
     async def perform(self, performance: Performance) -> None:
         self._ending = performance.ending

@@ -2,21 +2,21 @@
 
 from dataclasses import replace
 
-from msgconform._common.masking import MASK, Masker
+from msgconform._common.masking import Masker
+from msgconform._common.recording import Request
 from msgconform.harness.exchange import Endpoint
 from msgconform.harness.gateway.switchboard import Backend, Order
 from msgconform.harness.gateway.trip import Api, Trip
+from msgconform.harness.masked_traffic import privates_of_live, without_stray_keys
 from msgconform.harness.target.client import Capture, Sender
 from msgconform.harness.target.facts import Facts
 from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.settings import Settings
-from msgconform.harness.wire.values import body_object
+from msgconform.harness.wire.values import as_text, body_object
 
 WATCHED = (Endpoint.MESSAGES, Endpoint.COUNT_TOKENS)
 # How long the backend may go on after the client has left; longer than any staged answer.
 _PATIENCE_SECONDS = 10.0
-# Any other header may be a credential, the user's or the gateway's.
-_OPEN_HEADERS = ("anthropic-", "content-", "accept", "user-agent", "host", "x-stainless-")
 
 
 def send_watched(
@@ -34,12 +34,15 @@ def send_watched(
     # A gateway may count tokens by asking for a reply, which then is not the client's.
     is_count = "/count_tokens" in outgoing.path
     kept = (trip for trip in trips if trip.api is Api.OTHER or not is_count)
-    return capture, tuple(_masked(trip, settings.masker) for trip in kept)
+    return capture, tuple(_masked(trip, capture.request, outgoing, settings) for trip in kept)
 
 
-def _masked(trip: Trip, masker: Masker) -> Trip:
-    request = trip.request.masked(masker)
-    headers = {
-        name: value if name.startswith(_OPEN_HEADERS) else MASK for name, value in request.headers.items()
-    }
-    return replace(trip, request=replace(request, path=masker.text(request.path), headers=headers))
+def _masked(trip: Trip, shown: Request, outgoing: Outgoing, settings: Settings) -> Trip:
+    """The gateway's own key for its backend may well be a real one."""
+    sent = Request(outgoing.method, outgoing.path, outgoing.headers, outgoing.body)
+    privates = [*settings.privates, *privates_of_live(sent), *privates_of_live(trip.request)]
+    # A gateway may copy what we sent, or the model that it chose, into a header or a field of its own.
+    model = as_text((body_object(trip.request.body) or {}).get("model"))
+    masker = Masker(privates, public=f"{model} {(shown.body or b'').decode(errors='replace')}")
+    request, response = trip.request.masked(masker), trip.response.masked(masker)
+    return replace(trip, request=without_stray_keys(request), response=without_stray_keys(response))

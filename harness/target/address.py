@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import httpx
 
-from msgconform._common.masking import mask_query
+from msgconform._common.masking import mask_url
 from msgconform._common.urls import is_loopback, parse_url
 
 _KNOWN_TAIL = re.compile(r"(/v1)?(/messages)?$", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Address:
     origin: str
     messages_path: str
@@ -20,7 +20,7 @@ class Address:
     models_path: str | None = None
 
     def __str__(self) -> str:
-        return self.origin + mask_query(self.path_for("/v1/messages"))
+        return self.origin + mask_url(self.path_for("/v1/messages"))
 
     def path_for(self, standard_path: str) -> str:
         """Where this target has what the real API has at `standard_path`."""

@@ -1,16 +1,18 @@
 """Sends one request, within limits of time and size, and captures it with the keys masked."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from typing import Protocol
 
 import httpx
 
-from msgconform._common.masking import mask_query
+from msgconform._common.private_values import is_private_header
 from msgconform._common.recording import Request, Response
 from msgconform._common.text import printable
+from msgconform.harness.curl import header_variable
 from msgconform.harness.exchange import Arrival, TransportFault
+from msgconform.harness.masked_traffic import masked_exchange, privates_of_live
 from msgconform.harness.target.address import Address
 from msgconform.harness.target.obstacles import Diagnosis
 from msgconform.harness.target.outgoing import Outgoing
@@ -48,16 +50,10 @@ class Client:
     def send(self, address: Address, outgoing: Outgoing, timeout: float) -> Capture:
         """`timeout` is for the whole exchange. Raises Diagnosis if no connection can be made."""
         path = address.path_for(outgoing.path)
-        # As the SDKs do, `accept` asks for JSON even when streaming.
-        constant = {
-            "accept": "application/json",
-            "accept-encoding": "gzip, deflate",
-            "user-agent": self._agent,
-        }
         request = httpx.Request(
             outgoing.method,
             address.origin + path,
-            headers=constant | self._headers(outgoing, for_report=False),
+            headers=self._headers(outgoing, for_report=False),
             content=outgoing.body,
         )
         done = Transfer(outgoing.output_tokens, self._cause)
@@ -65,12 +61,14 @@ class Client:
             done.run(self._http, request, timeout)
         except httpx.ConnectError as error:
             raise self._unreachable(address, error) from None
-        body = outgoing.body and self._masker.body(outgoing.body)
-        shown = Request(outgoing.method, mask_query(path), self._headers(outgoing, for_report=True), body)
+        sent = Request(outgoing.method, path, outgoing.headers, outgoing.body)
+        received = Response(done.status or 0, done.headers, bytes(done.reception.body))
+        privates = [*self._settings.privates, *privates_of_live(sent)]
+        shown, response = masked_exchange(sent, received, privates, self._settings.model or "")
+        shown = replace(shown, headers=self._headers(outgoing, for_report=True))
         if done.status is None:
             return Capture(shown, None, done.fault)
-        response = Response(done.status, done.headers, bytes(done.reception.body))
-        return Capture(shown, response.masked(self._masker), done.fault, tuple(done.reception.arrivals))
+        return Capture(shown, response, done.fault, tuple(done.reception.arrivals))
 
     def _headers(self, outgoing: Outgoing, *, for_report: bool) -> dict[str, str]:
         settings = self._settings
@@ -79,16 +77,25 @@ class Client:
             key = _WRONG_KEY
         elif for_report and settings.key:
             key = f"${settings.key_variable}"
-        headers = {"content-type": "application/json"} if outgoing.body else {}
-        headers |= self._masker.headers(outgoing.headers) if for_report else outgoing.headers
+        # As the SDKs do, `accept` asks for JSON even when streaming.
+        headers = {
+            "accept": "application/json",
+            "accept-encoding": "gzip, deflate",
+            "user-agent": self._agent,
+        }
+        headers |= {"content-type": "application/json"} if outgoing.body else {}
+        show = self._shown if for_report else lambda _, value: value
+        headers |= {name: show(name, value) for name, value in outgoing.headers.items()}
         for name in outgoing.auth_headers:
             headers.setdefault(name, f"Bearer {key}" if name == "authorization" else key)
         for name, value in settings.headers.items():
-            is_private = for_report and name in settings.private_headers
             # The user's betas go beside those that a case needs.
             own = f",{headers[name]}" if name == "anthropic-beta" and name in headers else ""
-            headers[name] = "$HEADER_" + re.sub(r"\W", "_", name).upper() if is_private else value + own
+            headers[name] = show(name, value) + own
         return headers
+
+    def _shown(self, name: str, value: str) -> str:
+        return f"${header_variable(name)}" if is_private_header(name, value) else self._masker.text(value)
 
     def _cause(self, error: Exception) -> str:
         text = self._masker.text(str(error))

@@ -7,22 +7,24 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from urllib.request import getproxies
 
 from msgconform._common.errors import MsgconformError
-from msgconform._common.masking import Masker, is_secret_name, secrets_in
+from msgconform._common.masking import Masker
+from msgconform._common.private_values import Private, in_request, in_url
 from msgconform.harness.baseline import Baseline, load_baseline
+from msgconform.harness.curl import KEY_VARIABLE
 from msgconform.harness.fixture_files import Fixture, load_users_fixtures
 from msgconform.harness.gateway.place import Place, read_place
 from msgconform.harness.profile import Profile, load_profile
 from msgconform.harness.readiness.clients import ClientNeeds, client_named
 from msgconform.harness.target.address import Address, candidate_addresses
+from msgconform.harness.target.outgoing import AUTH_HEADERS, encode
 from msgconform.harness.wire.values import Json, as_object, parse_json
 
-KEY_VARIABLE = "MSGCONFORM_API_KEY"
 DEFAULT_BUDGET = 1_500_000
 LEAST_BUDGET = 10_000
 LONGEST_SECONDS = 86_400
-_SHORTEST_LIKELY_SECRET = 16
 _HEADER_LINE = re.compile(r"\s*([\w-]+)\s*[:=]\s*([ -~]*?)\s*", re.ASCII)
 
 
@@ -50,21 +52,18 @@ class Settings:
     upstream: Place | None
     real_clients: bool
 
-    @property
-    def private_headers(self) -> dict[str, str]:
-        """Any header of the user's may be a credential, save the protocol's own."""
-        given = self.headers.items()
-        return {
-            name: value for name, value in given if is_secret_name(name) or not name.startswith("anthropic-")
-        }
+    @cached_property
+    def privates(self) -> list[Private]:
+        """All that the user gave which may be a credential."""
+        keys = [Private(name, self.key) for name in AUTH_HEADERS] if self.key else []
+        proxies = (url for scheme, url in getproxies().items() if scheme != "no")
+        of_proxies = [span.private for url in proxies for span in in_url("//" + url.split("//")[-1])]
+        path = self.addresses[0].path_for("/v1/messages")
+        return [*keys, *in_request(path, self.headers, encode(self.extra_body)), *of_proxies]
 
     @cached_property
     def masker(self) -> Masker:
-        long_values = [
-            value for value in self.private_headers.values() if len(value) >= _SHORTEST_LIKELY_SECRET
-        ]
-        secrets = [self.key, *secrets_in(f"?{self.addresses[0].query}", self.headers), *long_values]
-        return Masker(filter(None, secrets))
+        return Masker(self.privates, public=self.model or "")
 
     def wants(self, case_id: str) -> bool:
         return self.client is None or self.client.runs(case_id)

@@ -8,7 +8,8 @@ from urllib.request import getproxies, proxy_bypass
 import aiohttp
 from yarl import URL
 
-from msgconform._common.masking import mask_query, secrets_in
+from msgconform._common.masking import mask_url
+from msgconform._common.private_values import in_request
 from msgconform._common.recording import Request
 from msgconform._common.urls import is_loopback, parse_url
 from msgconform.mock_server.core.errors import ApiError
@@ -43,10 +44,10 @@ class Upstream:
         self._proxy = None if is_direct else getproxies().get(url.scheme)
         self._via = f"1.1 msgconform-{secrets.token_hex(4)}"
         self._session: aiohttp.ClientSession | None = None
-        self.secrets = secrets_in(f"?{self._query}", {})
+        self.secrets = in_request(f"{root}/messages?{self._query}", {})
 
     def __str__(self) -> str:
-        return mask_query(self._root)
+        return mask_url(f"{self._root}/messages").removesuffix("/messages")
 
     async def send(self, request: Request) -> aiohttp.ClientResponse:
         """Returns once the headers are in. The caller closes the response."""
@@ -72,7 +73,7 @@ class Upstream:
         if response.status in (301, 302, 303, 307, 308) or not 200 <= response.status <= 599:
             response.close()
             # Passed on, a redirect would send the client and its key past the recorder.
-            place = mask_query(response.headers.get("location", "no address"))
+            place = mask_url(response.headers.get("location", "no address"))
             raise ApiError(
                 f"The upstream answered {response.status} with {place!a}. It is not followed.", 502
             )

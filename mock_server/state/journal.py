@@ -8,7 +8,8 @@ from typing import Any
 
 import orjson
 
-from msgconform._common.masking import Masker, mask_mcp_tokens, mask_query, secrets_in
+from msgconform._common.masking import Masker
+from msgconform._common.private_values import in_request
 from msgconform.mock_server.core.clock import as_datetime
 from msgconform.mock_server.core.lazy import lazy
 from msgconform.mock_server.core.memo import fitted
@@ -56,11 +57,16 @@ class Heading:
 
     @lazy
     def masker(self) -> Masker:
-        return Masker(secrets_in(self._path, self._headers))
+        return self.masker_with(None)
+
+    def masker_with(self, body: bytes | None) -> Masker:
+        """Labels stay, since tests assert on what their app sent."""
+        privates = in_request(self._path, self._headers, body)
+        return Masker((private for private in privates if not private.is_label), body)
 
     @lazy
     def masked_path(self) -> str:
-        return self.masker.text(mask_query(self._path))
+        return self.masker.text(self.masker.path(self._path))
 
     def masked_headers(self) -> dict[str, str]:
         masked = self.masker.headers(self._headers)
@@ -105,7 +111,7 @@ class OpenEntry:
         self.problem = self.problem or self.masked(problem)
 
     def snapshot(self) -> JournalEntry:
-        masker, headers = self.heading.masker, self.heading.masked_headers()
+        masker, headers = self.heading.masker_with(self._body), self.heading.masked_headers()
         if self.content_length is not None:
             headers["content-length"] = str(self.content_length)
         return JournalEntry(
@@ -114,11 +120,11 @@ class OpenEntry:
             method=self.heading.method,
             path=self.heading.masked_path,
             headers=headers,
-            body=_parsed(self._body and mask_mcp_tokens(masker.body(self._body))),
+            body=_parsed(self._body and masker.request_body(self._body)),
             status=self.status,
             reply=_parsed(self._reply and masker.body(self._reply, is_error=self._is_error)),
             cue=self.cue and self.masked(self.cue),
-            problem=self.problem,
+            problem=self.problem and masker.text(self.problem),
         )
 
 

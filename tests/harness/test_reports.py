@@ -94,8 +94,8 @@ def test_the_curl_line_repeats_the_request(hostile_run, tmp_path):
     original = next(call for call in calls if call.json.get("tools"))
     curl = result.evidence_for(result.failures[0].findings[0]).curl
     assert f"  repeat    {curl}" in render_terminal(result, verbose=True)
+    calls.clear()
     environment = {name: os.environ[name] for name in ("PATH", "MSGCONFORM_API_KEY")}
     subprocess.run(["bash", "-c", curl], cwd=tmp_path, env=environment, check=True, capture_output=True)
-    assert calls[-1].headers["user-agent"].startswith("curl")
-    assert (calls[-1].body, calls[-1].headers["x-api-key"]) == (original.body, original.headers["x-api-key"])
+    assert calls == [original]
     assert list(tmp_path.iterdir()) == []

@@ -7,7 +7,8 @@ from urllib.parse import parse_qsl
 
 import orjson
 
-from msgconform._common.masking import is_secret_name, mask_mcp_tokens
+from msgconform._common.masking import mask_fields, mask_url
+from msgconform._common.private_values import in_request, is_secret_name
 from msgconform._common.recording import Request
 from msgconform.mock_server.api.validation.json_text import parse_json_object
 from msgconform.mock_server.core.errors import ApiError
@@ -19,13 +20,16 @@ _BOUNDARY = re.compile(r'boundary="?([^";]+)')
 
 def identity_of(request: Request) -> tuple[Json, Json]:
     """What must agree, and what only decides between recordings that do."""
-    path, _, query = request.path.partition("?")
+    # A new recording has these masked. In an older one they may be what sets it apart.
+    privates = [one for one in in_request(request.path, {}, request.body) if not one.is_label]
+    path, _, query = mask_url(request.path, privates).partition("?")
     pairs = [pair for pair in parse_qsl(query) if pair[0] != "beta" and not is_secret_name(pair[0])]
-    body = _body(request)
+    body = _body(request, mask_fields(request.body or b"", privates))
     betas = {name.strip() for name in request.headers.get("anthropic-beta", "").split(",")}
     details = {
         "version": request.headers.get("anthropic-version"),
         "betas": sorted(betas),
+        "private": sorted(one.value for one in privates if not is_secret_name(one.name)),
         # Clients put the id of a session here, which differs in every run.
         "metadata": body.pop("metadata", None),
     }
@@ -42,8 +46,7 @@ def key_of(value: Json) -> bytes:
     return blake2b(orjson.dumps(value, option=orjson.OPT_SORT_KEYS), digest_size=16).digest()
 
 
-def _body(request: Request) -> Json:
-    raw = mask_mcp_tokens(request.body or b"")
+def _body(request: Request, raw: bytes) -> Json:
     with suppress(ApiError):
         return parse_json_object(raw)
     # A form gets a new random boundary each time it is sent.

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
 
-from msgconform._common.masking import Masker, mask_mcp_tokens, mcp_tokens_in, secrets_in
+from msgconform._common.masking import Masker
+from msgconform._common.private_values import Private, in_request
 from msgconform._common.recording import Request, Response
 from msgconform.mock_server.core.errors import ApiError
 
@@ -17,18 +18,19 @@ RESPONSE_HEADERS = (
 )
 
 
-def masker_for(request: Request, other_secrets: Iterable[str] = ()) -> Masker:
-    tokens = set(mcp_tokens_in(request.body or b""))
-    if len(tokens) > MAX_MCP_TOKENS:
+def masker_for(request: Request, of_upstream: Iterable[Private] = ()) -> Masker:
+    """Labels stay, since they tell requests apart."""
+    own = [one for one in in_request(request.path, request.headers, request.body) if not one.is_label]
+    if len({one for one in own if one.name == "authorization_token"}) > MAX_MCP_TOKENS:
         raise ApiError(
             f"The mock can keep at most {MAX_MCP_TOKENS} MCP tokens of a request out of a recording."
         )
-    return Masker([*secrets_in(request.path, request.headers), *tokens, *other_secrets])
+    return Masker([*of_upstream, *own], request.body)
 
 
 def redacted_request(request: Request, masker: Masker) -> Request:
-    headers, body = only(request.headers, REQUEST_HEADERS), mask_mcp_tokens(request.body or b"")
-    return Request(request.method, request.path, headers, body).masked(masker)
+    headers = only(request.headers, REQUEST_HEADERS)
+    return Request(request.method, request.path, headers, request.body or b"").masked(masker)
 
 
 def redacted_response(response: Response, masker: Masker) -> Response:

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from msgconform._common.errors import MsgconformError
-from msgconform._common.masking import Masker, mask_query, secrets_in
+from msgconform._common.masking import Masker
+from msgconform._common.private_values import in_request, is_secret_name
 from msgconform._common.schema_check import misfits
 from msgconform._common.text_files import open_text
 
@@ -23,9 +24,8 @@ class Request:
     body: bytes | None
 
     def masked(self, masker: Masker) -> "Request":
-        body = self.body and masker.body(self.body)
-        method, path = self.method.strip().upper(), mask_query(self.path.strip())
-        return Request(method, path, masker.headers(self.headers), body)
+        body = self.body and masker.request_body(self.body)
+        return Request(self.method, masker.path(self.path), masker.headers(self.headers), body)
 
 
 @dataclass(frozen=True)
@@ -84,22 +84,31 @@ def _parse(line: str, place: str, default_id: str) -> Recording:
     except (ValueError, RecursionError) as error:
         cause = f"{error.msg} at column {error.colno}" if isinstance(error, json.JSONDecodeError) else error
         raise MsgconformError(f"{place}: not JSON ({cause}); expected one JSON object a line") from None
-    return recording_from(record, place, default_id)
+    recording = recording_from(record, place, default_id)
+    request = recording.request
+    # Other private values may be all that tells two requests apart in a replay.
+    keys = (one for one in in_request(request.path, request.headers) if is_secret_name(one.name))
+    masker = Masker(keys, request.body)
+    return Recording(recording.id, request.masked(masker), recording.response.masked(masker))
 
 
 def recording_from(record: Any, place: str, default_id: str) -> Recording:
+    """Not masked."""
     for misfit in misfits("recording.json", record):
         # The actual value is left out: it is not masked yet.
         raise MsgconformError(f"{place}: not a recorded exchange: {misfit.field} must be {misfit.expected}")
     sent, received = record["request"], record["response"]
     try:
-        request = Request(sent["method"], sent["path"], sent.get("headers") or {}, _body(sent))
-        response = Response(received["status"], received.get("headers") or {}, _body(received))
+        request = Request(sent["method"].strip().upper(), sent["path"].strip(), _headers(sent), _body(sent))
+        response = Response(received["status"], _headers(received), _body(received))
     except ValueError:
         raise MsgconformError(f"{place}: body_base64 is not base64") from None
-    masker = Masker(secrets_in(request.path, request.headers))
     name = default_id if record.get("id") in (None, "") else str(record["id"])
-    return Recording(name, request.masked(masker), response.masked(masker))
+    return Recording(name, request, response)
+
+
+def _headers(part: dict[str, Any]) -> dict[str, str]:
+    return {name.lower(): value for name, value in (part.get("headers") or {}).items()}
 
 
 def _body(part: dict[str, Any]) -> bytes | None:
