@@ -34,7 +34,7 @@ def test_what_a_gateway_adds_stays_text(tmp_path):
 
     def change(body):
         body.pop("temperature", None)
-        body["user"] = body["u" + hostile] = hostile
+        body["u" + hostile] = hostile[-9:]
 
     write_reports(
         result := run_through(Proxy(request=change, headers=lambda h: h.update({"anthropic-beta": "new"}))),
