@@ -39,8 +39,7 @@ def send_watched(
 
 def _masked(trip: Trip, shown: Request, outgoing: Outgoing, settings: Settings) -> Trip:
     """The gateway's own key for its backend may well be a real one."""
-    sent = Request(outgoing.method, outgoing.path, outgoing.headers, outgoing.body)
-    privates = [*settings.privates, *privates_of_live(sent), *privates_of_live(trip.request)]
+    privates = [*settings.privates, *privates_of_live(outgoing.as_request()), *privates_of_live(trip.request)]
     # A gateway may copy what we sent, or the model that it chose, into a header or a field of its own.
     model = as_text((body_object(trip.request.body) or {}).get("model"))
     masker = Masker(privates, public=f"{model} {(shown.body or b'').decode(errors='replace')}")

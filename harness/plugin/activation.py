@@ -9,6 +9,7 @@ from msgconform.harness.gateway.place import OpenBackend
 from msgconform.harness.plugin.controller import Controller
 from msgconform.harness.plugin.dry_run import DryRun
 from msgconform.harness.plugin.handover import is_handed_over, take_over
+from msgconform.harness.plugin.masked_output import MaskedOutput
 from msgconform.harness.plugin.selection import check_selection, describe_selection
 from msgconform.harness.plugin.terminal import Terminal
 from msgconform.harness.plugin.worker import Worker
@@ -37,6 +38,7 @@ def activate(
             config.addinivalue_line("markers", f"{marker}: msgconform's cases of this kind")
     worker = Worker(cases, collects_paths=collects_paths)
     register(worker, "msgconform-worker")
+    register(MaskedOutput(settings.masker), "msgconform-masked-output")
     if is_handed_over(config):
         worker.runner = take_over(config, settings, resources.enter_context(closing(Client(settings))))
     elif settings.dry_run:

@@ -23,7 +23,7 @@ class Reply:
 class Target:
     def __init__(self, session: Session) -> None:
         self._session = session
-        self.url = str(session.facts.address)
+        self.url = session.facts.address.url
         self.model = session.facts.model
 
     def send(self, body: Mapping[str, Any], *, headers: Mapping[str, str] | None = None) -> Reply:

@@ -3,8 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from msgconform._common.masking import Masker
 from msgconform._common.text import counted, printable, shorten
 from msgconform.harness.cases.base import Case
+from msgconform.harness.masked_traffic import privates_of_live
 from msgconform.harness.run.dry_run_client import DryRunClient
 from msgconform.harness.run.preflight import PREFLIGHT_TOKENS
 from msgconform.harness.target.facts import Facts
@@ -69,7 +71,7 @@ def describe_plan(plan: Sequence[Planned], settings: Settings, facts: Facts) -> 
         elif sent := _requests_of(planned, settings, facts):
             requests, tokens = requests + len(sent), tokens + planned.worst_case
             yield f"{planned.case.id}: at most {planned.worst_case:,} tokens"
-            yield from (f"  {_describe(request)}" for request in sent)
+            yield from (f"  {_describe(request, settings)}" for request in sent)
     yield ""
     yield f"Nothing was sent. About {counted(requests, 'request')} follow the preflight."
     yield f"Worst case {tokens:,} tokens by our own count, without retries."
@@ -82,6 +84,8 @@ def _requests_of(planned: Planned, settings: Settings, facts: Facts) -> list[Out
     return rehearse(planned.case, settings, facts) if planned.rehearsed is None else planned.rehearsed
 
 
-def _describe(request: Outgoing) -> str:
+def _describe(outgoing: Outgoing, settings: Settings) -> str:
+    request = outgoing.as_request()
+    request = request.masked(Masker([*settings.privates, *privates_of_live(request)], request.body))
     body = shorten((request.body or b"").decode(errors="replace"), _LONGEST_BODY_SHOWN)
     return printable(f"{request.method} {request.path} {body}".strip())

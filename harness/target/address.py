@@ -22,6 +22,11 @@ class Address:
     def __str__(self) -> str:
         return self.origin + mask_url(self.path_for("/v1/messages"))
 
+    @property
+    def url(self) -> str:
+        """Not masked."""
+        return self.origin + self.path_for("/v1/messages")
+
     def path_for(self, standard_path: str) -> str:
         """Where this target has what the real API has at `standard_path`."""
         path, _, query = standard_path.partition("?")

@@ -61,7 +61,7 @@ class Client:
             done.run(self._http, request, timeout)
         except httpx.ConnectError as error:
             raise self._unreachable(address, error) from None
-        sent = Request(outgoing.method, path, outgoing.headers, outgoing.body)
+        sent = replace(outgoing.as_request(), path=path)
         received = Response(done.status or 0, done.headers, bytes(done.reception.body))
         privates = [*self._settings.privates, *privates_of_live(sent)]
         shown, response = masked_exchange(sent, received, privates, self._settings.model or "")

@@ -39,7 +39,8 @@ class ExchangeLog:
         return Outcome([self._judged[seen] for seen in self._exchanges], self._obstacles, diagnosis)
 
     def _judge(self, seen: Seen) -> Judgement:
-        judgement = self._settings.profile.apply(judge(seen))
+        case = [one.exchange for one in self._exchanges]
+        judgement = self._settings.profile.apply(judge(seen, case))
         if baseline := self._settings.baseline:
             for rule_id in judgement.broken.keys() - judgement.waived.keys():
                 if reason := baseline.waiver_for(rule_id, judgement.evidence.id):

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from msgconform._common.recording import Request
 from msgconform.harness.gateway.performance import Cue
 from msgconform.harness.wire.values import Json, as_count, as_objects, type_of
 
@@ -36,6 +37,9 @@ class Outgoing:
     @property
     def cost(self) -> int:
         return self.input_tokens + self.output_tokens
+
+    def as_request(self) -> Request:
+        return Request(self.method, self.path, self.headers, self.body)
 
     def with_headers(self, headers: Mapping[str, str]) -> "Outgoing":
         return replace(self, headers={**self.headers, **headers})

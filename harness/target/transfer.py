@@ -4,6 +4,7 @@ httpx limits each read, which a target that drips never exceeds, and looking up 
 So a thread does the exchange, and the caller waits for it and cuts the connection when time is up.
 """
 
+import logging
 import socket
 import threading
 import time
@@ -20,6 +21,11 @@ from msgconform.harness.target.route import headers_of
 CONNECT_SECONDS = 5.0
 # The thread ends as soon as it finds its connection cut.
 _SECONDS_TO_END = 5.0
+_THREAD = "msgconform-transfer"
+
+# These log the URL and the response's headers, unmasked.
+for _logger in ("httpx", "httpcore.http11", "httpcore.proxy"):
+    logging.getLogger(_logger).addFilter(lambda record: record.threadName != _THREAD)
 
 
 class Transfer:
@@ -41,7 +47,7 @@ class Transfer:
         limits = httpx.Timeout(None, connect=min(timeout, CONNECT_SECONDS))
         request.extensions = {"timeout": limits.as_dict(), "trace": self._note_step}
         self._started = time.monotonic()
-        thread = threading.Thread(target=self._exchange, args=(http, request), daemon=True)
+        thread = threading.Thread(target=self._exchange, args=(http, request), name=_THREAD, daemon=True)
         try:
             thread.start()
             thread.join(timeout)

@@ -182,8 +182,12 @@ def test_the_variables_of_a_curl_line_restore_the_request(echoed):
         "URL_SECRET": PATH_TOKEN,
         **{f"QUERY_{name.upper()}": value for name, value in QUERY.items()},
         **{f"HEADER_{name.upper().replace('-', '_')}": value for name, value in HEADERS.items()},
-        **{"BODY_API_KEY": "Canary-b1", "BODY_PASS": "Canary-b2", "BODY_PIN": "cnry-b3"},
-        **{"BODY_TICKET": "Canary-b4", "BODY_T": "Canary-b5", "BODY_AUTHORIZATION_TOKEN": "Canary-b6"},
+        "BODY_API_KEY": "Canary-b1",
+        "BODY_PASS": "Canary-b2",
+        "BODY_PIN": "cnry-b3",
+        "BODY_TICKET": "Canary-b4",
+        "BODY_T": "Canary-b5",
+        "BODY_AUTHORIZATION_TOKEN": "Canary-b6",
     }
     assert evidence.variables.keys() == values.keys()
     assert evidence.variables["HEADER_X_APITOKEN"] == "the value of the header x-apitoken"
