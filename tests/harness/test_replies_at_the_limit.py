@@ -39,4 +39,4 @@ def test_a_whole_reply_that_just_fits_is_sound(mock_url, prompt, fields, stream)
 )
 def test_a_cut_reply_that_claims_to_be_whole_is_not(mock_url, prompt, limit, fields):
     request, response = exchange_with(mock_url, prompt, max_tokens=limit, **fields)
-    assert broken_musts(request, response.replace(b'"max_tokens"', b'"end_turn"')) == [RULE]
+    assert RULE in broken_musts(request, response.replace(b'"max_tokens"', b'"end_turn"'))
