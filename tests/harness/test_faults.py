@@ -9,6 +9,6 @@ def test_every_fault_is_accounted_for():
 
 
 @pytest.mark.parametrize("slug", CAUGHT_BY)
-def test_a_fault_trips_its_rule_first(slug, key, short_pauses):
+def test_a_fault_is_one_defect_with_its_rule_as_the_cause(slug, key, short_pauses):
     rule_id, *cases = CAUGHT_BY[slug]
-    assert [rule.id for rule in run_against(slug, *cases).failures][:1] == [rule_id]
+    assert [defect.rules[0] for defect in run_against(slug, *cases).defects] == [rule_id]
