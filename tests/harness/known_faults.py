@@ -72,7 +72,11 @@ CAUGHT_BY = {
 
 def run_against(slugs, *cases):
     settings = MockSettings(
-        faults=tuple(slugs.split()), api_key=KEY, models=(FULL_MODEL,), context_window=20_000, batch_seconds=0.1
+        faults=tuple(slugs.split()),
+        api_key=KEY,
+        models=(FULL_MODEL,),
+        context_window=20_000,
+        batch_seconds=0.1,
     )
     with running_mock(settings) as url:
         return run(url, *cases, model=FULL_MODEL)
