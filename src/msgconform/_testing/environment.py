@@ -1,13 +1,17 @@
-"""The variables that send a client which an app builds itself to the mock, and nowhere else."""
+"""The variables that send a client which an app builds itself to the mock (docs/mock-control.md)."""
 
 import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-# Whatever else starts so names a credential, an account or an address.
+# Each is set rather than cleared, since whoever reads it falls back on the real API.
+ADDRESSES = tuple(f"ANTHROPIC_{name}" for name in ("BASE_URL", "API_BASE", "API_URL", "HOST", "ENDPOINT"))
+# Whatever else starts so names a credential, an account, a proxy or another way to the model.
 CLEARED = re.compile(
-    r"ANTHROPIC_(?!LOG$|OPEN_TELEMETRY|.*MODEL)|CLAUDE_CODE_(OAUTH_|USE_(BEDROCK|VERTEX|FOUNDRY))"
+    r"ANTHROPIC_(?!LOG$|OPEN_TELEMETRY|.*MODEL)"
+    r"|CLAUDE_CODE_(OAUTH_|API_KEY_FILE|HTTPS?_PROXY|USE_(BEDROCK|VERTEX|FOUNDRY|MANTLE|GATEWAY|ANTHROPIC_))"
+    r"|LITELLM_ANTHROPIC_DISABLE_URL_SUFFIX$|USE_LITELLM_PROXY$"
 )
 PROXY_EXEMPTIONS = ("no_proxy", "NO_PROXY")
 
@@ -21,8 +25,8 @@ def changes_for(url: str, key: str) -> Changes:
     return {
         **{name: None for name in os.environ if CLEARED.match(name.upper())},
         **dict.fromkeys(PROXY_EXEMPTIONS, ",".join(hosts)),
-        "ANTHROPIC_BASE_URL": url,
-        "ANTHROPIC_API_BASE": url,
+        **dict.fromkeys(ADDRESSES, url),
+        **dict.fromkeys(os.environ.keys() & {"CLAUDE_API_KEY"}, key),
         "ANTHROPIC_API_KEY": key,
     }
 
