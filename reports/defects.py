@@ -48,6 +48,10 @@ class Defect:
     # The one piece of evidence, a finding of the cause.
     finding: "Finding"
 
+    @property
+    def is_grave(self) -> bool:
+        return bool(self.breaks) or self.level == "must"
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -98,10 +102,10 @@ def group_defects(failures: Sequence["RuleResult"], clients: Sequence["Readiness
     counted = [rule for rule in failures if rule.level.fails_run(strict=True)]
     links = _Links([rule for rule in counted if not entry_for(rule.id).is_setting])
     defects = [_defect(rules, links.own_finding(rules[0]), clients) for rules in links.groups()]
-    return sorted(defects, key=_gravity)
+    return sorted(defects, key=gravity)
 
 
-def _gravity(defect: Defect) -> tuple[int, bool, bool, int]:
+def gravity(defect: Defect) -> tuple[int, bool, bool, int]:
     return -len(defect.breaks), defect.level != "must", not defect.loses, -len(defect.limits)
 
 

@@ -5,6 +5,7 @@ import hashlib
 import json
 from collections import defaultdict
 from functools import cache
+from operator import attrgetter
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
@@ -12,8 +13,10 @@ from markupsafe import Markup
 
 from msgconform._common.text import counted, printable, shorten
 from msgconform.reports import tones, wording
+from msgconform.reports.defects import Defect
 from msgconform.reports.features import Support, feature_rows
-from msgconform.reports.matrix import Matrix
+from msgconform.reports.markdown import bug_report
+from msgconform.reports.matrix import Matrix, harm_in_brief
 from msgconform.reports.result import Level, Result, Status
 from msgconform.reports.side_by_side import around_finding
 from msgconform.reports.timeline import timeline
@@ -47,6 +50,7 @@ def _environment() -> Environment:
         finalize=_visible,
     )
     environment.filters.update(body=_body, counted=counted, shorten=shorten, tone=tones.tone_of)
+    environment.tests.update(grave=attrgetter("is_grave"), defect=lambda value: isinstance(value, Defect))
     style, script = ((_PAGES / name).read_text(encoding="utf-8") for name in ("page.css", "page.js"))
     policy = (
         f"default-src 'none'; style-src {_digest(style)}; script-src {_digest(script)}; "
@@ -54,6 +58,7 @@ def _environment() -> Environment:
     )
     environment.globals.update(style=Markup(style), script=Markup(script), policy=Markup(policy))
     environment.globals.update(wording=wording, tones=tones, timeline=timeline, around_finding=around_finding)
+    environment.globals.update(bug_report=bug_report, harm_in_brief=harm_in_brief)
     environment.globals.update(Level=Level, Status=Status, Support=Support)
     return environment
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from msgconform.reports.defects import Defect, gravity
 from msgconform.reports.features import FeatureRow, feature_rows
 from msgconform.reports.result import Level, Readiness, Result, RuleResult
 
@@ -21,10 +22,27 @@ class Row(Generic[Cell]):
         return next(cell for cell in self.cells if cell is not None)
 
 
+@dataclass(frozen=True)
+class DefectRow:
+    title: str
+    is_grave: bool
+    # Without the defect, the rule that would have shown it: it may not have been judged.
+    cells: list[Defect | RuleResult | None]
+
+
 class Matrix:
     def __init__(self, labels: Sequence[str], results: Sequence[Result]) -> None:
         self.labels, self.results = labels, results
+        # Why a column stands for less than a whole run.
+        self.caveats = [
+            "incomplete" if one.diagnosis else "partial" if one.selection else "" for one in results
+        ]
+        self.headings = [
+            f"{label} ({caveat})" if caveat else label
+            for label, caveat in zip(labels, self.caveats, strict=True)
+        ]
         self.clients: list[Row[Readiness]] = _rows((one.clients for one in results), lambda one: one.name)
+        self.defects = _defect_rows(results)
         self.features: list[Row[FeatureRow]] = _rows(map(feature_rows, results), lambda one: one.name)
         rules: list[Row[RuleResult]] = _rows((one.rules for one in results), lambda one: one.id)
         # Gravest first, and within a level those that some server breaks.
@@ -37,6 +55,35 @@ class Matrix:
 
 def is_broken(row: Row[RuleResult]) -> bool:
     return any(cell and cell.is_broken for cell in row.cells)
+
+
+def harm_in_brief(defect: Defect) -> str:
+    if defect.breaks:
+        return "breaks a client"
+    if defect.loses:
+        return "loses data"
+    return "limits a client" if defect.limits else "has it"
+
+
+def _defect_rows(results: Sequence[Result]) -> list[DefectRow]:
+    worst: dict[str, Defect] = {}
+    for defect in sorted((one for result in results for one in result.defects), key=gravity):
+        worst.setdefault(defect.title, defect)
+    return [
+        DefectRow(title, defect.is_grave, [_defect_cell(defect, result) for result in results])
+        for title, defect in worst.items()
+    ]
+
+
+def _defect_cell(sample: Defect, result: Result) -> Defect | RuleResult | None:
+    """Another server may break the same rule as the effect of a wider defect."""
+    cause = sample.rules[0]
+    candidates: list[Defect | RuleResult] = [
+        *(defect for defect in result.defects if defect.title == sample.title),
+        *(defect for defect in result.defects if cause in defect.rules),
+        *(rule for rule in result.rules if rule.id == cause),
+    ]
+    return candidates[0] if candidates else None
 
 
 def _rows(columns: Iterable[Sequence[Cell]], name_of: Callable[[Cell], str]) -> list[Row[Cell]]:

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
-from msgconform._common.text import printable, shorten
+from msgconform._common.text import counted, printable, shorten
 from msgconform.reports import wording
-from msgconform.reports.markdown_text import LONGEST_SPAN, code, fenced, marked, prose, table
-from msgconform.reports.matrix import Matrix, Row
-from msgconform.reports.result import Level, Result, RuleResult
-from msgconform.reports.tones import rule_tone
+from msgconform.reports.defects import Defect
+from msgconform.reports.markdown_text import LONGEST_SPAN, code, fenced, folded, marked, prose, table
+from msgconform.reports.matrix import DefectRow, Matrix, Row, harm_in_brief
+from msgconform.reports.result import Level, Readiness, Result, RuleResult
+from msgconform.reports.tones import Tone, rule_tone
 
 _MISSING = "n/a"
 
@@ -17,13 +18,18 @@ def render_matrix_markdown(matrix: Matrix) -> str:
 
 
 def _blocks(matrix: Matrix) -> Iterator[str]:
-    labels = [
-        prose(label) + (" (incomplete)" if result.diagnosis else "")
-        for label, result in zip(matrix.labels, matrix.results, strict=True)
-    ]
+    labels = list(map(prose, matrix.headings))
     yield "## Messages API conformance"
+    for label, result in zip(labels, matrix.results, strict=True):
+        if result.selection:
+            yield f"In {label}, only {code(result.selection)} was run: {wording.coverage(result)}."
     if matrix.clients:
         yield table(["Client", *labels], _clients(matrix))
+    if grave := [row for row in matrix.defects if row.is_grave]:
+        yield table(["Defect", *labels], (_defect(row, matrix) for row in grave))
+    if lesser := [row for row in matrix.defects if not row.is_grave]:
+        rows = table(["Defect", *labels], (_defect(row, matrix) for row in lesser))
+        yield folded(counted(len(lesser), "lesser defect"), rows)
     yield table(["Feature", *labels], _features(matrix))
     runs = [_facts(result) for result in matrix.results]
     names = max(runs, key=len)
@@ -38,11 +44,22 @@ def _blocks(matrix: Matrix) -> Iterator[str]:
 
 def _clients(matrix: Matrix) -> Iterator[list[str]]:
     for row in matrix.clients:
-        cells = (
-            _linked(marked(cell.fitness), cell.broken_by + cell.limited_by, matrix) if cell else _MISSING
-            for cell in row.cells
-        )
-        yield [prose(row.name), *cells]
+        yield [prose(row.name), *(_readiness(cell, matrix) if cell else _MISSING for cell in row.cells)]
+
+
+def _readiness(client: Readiness, matrix: Matrix) -> str:
+    fitness = _linked(marked(client.fitness), client.broken_by + client.limited_by, matrix)
+    return f"{fitness} ({wording.basis(client)}). {prose(client.reason)}".rstrip()
+
+
+def _defect(row: DefectRow, matrix: Matrix) -> list[str]:
+    def cell(found: Defect | RuleResult | None) -> str:
+        if isinstance(found, Defect):
+            tone = Tone.BAD if found.is_grave else Tone.MIXED
+            return _linked(marked(harm_in_brief(found), tone), found.rules, matrix)
+        return marked(found.status, rule_tone(found)) if found else _MISSING
+
+    return [prose(row.title), *map(cell, row.cells)]
 
 
 def _features(matrix: Matrix) -> Iterator[list[str]]:
@@ -57,7 +74,7 @@ def _features(matrix: Matrix) -> Iterator[list[str]]:
 
 
 def _facts(result: Result) -> dict[str, str]:
-    facts = {}
+    facts = {"Coverage": wording.coverage(result)}
     for level in (Level.MUST, Level.SHOULD):
         facts[f"`{level}` rules broken"] = str(result.broken_count(level))
         facts[f"`{level}` rules passed"] = wording.score(result, level)

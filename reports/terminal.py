@@ -145,7 +145,7 @@ def _failures(result: Result) -> Iterator[Line]:
 
 def _runs_to_fold(result: Result) -> list[list[RuleResult]]:
     """Lesser failures of one area. One that breaks a client, or explains a must failure, stays whole."""
-    grave = [defect for defect in result.defects if defect.breaks or defect.level == Level.MUST]
+    grave = [defect for defect in result.defects if defect.is_grave]
     whole = {rule_id for defect in grave for rule_id in defect.rules}
     runs = defaultdict(list)
     for rule in result.failures:

@@ -4,9 +4,9 @@ const [filters, text, level, wantedStatus, shown] = ["filters", "text", "level",
 );
 const rules = [...document.querySelectorAll("[data-level]")].map((element) => {
   // Whole requests and responses would match almost any word.
-  const copy = element.cloneNode(true);
-  for (const proof of copy.querySelectorAll(".proof")) proof.remove();
-  return { element, words: copy.textContent.toLowerCase() };
+  const clone = element.cloneNode(true);
+  for (const proof of clone.querySelectorAll(".proof")) proof.remove();
+  return { element, words: clone.textContent.toLowerCase() };
 });
 
 function applyFilters() {
@@ -41,15 +41,18 @@ function reveal() {
   if (target.matches("details")) target.querySelector(":is(li, tr).offending")?.scrollIntoView({ block: "nearest" });
 }
 
-async function copyCurl(button) {
-  const line = button.previousElementSibling;
-  getSelection().selectAllChildren(line);
+async function copy(button) {
+  const source = button.parentElement.querySelector("pre");
+  const label = (button.dataset.label ??= button.textContent);
   try {
-    await navigator.clipboard.writeText(line.textContent);
+    await navigator.clipboard.writeText(source.textContent);
     button.textContent = "Copied";
   } catch {
-    button.textContent = "Selected: copy it from there";
+    source.closest("details").open = true;
+    getSelection().selectAllChildren(source);
+    button.textContent = "Selected";
   }
+  setTimeout(() => (button.textContent = label), 3000);
 }
 
 // Long names make the bar taller than the style sheet can know.
@@ -70,7 +73,7 @@ filters.addEventListener("input", () => {
 });
 addEventListener("hashchange", reveal);
 addEventListener("click", ({ target }) => {
-  if (target.matches(".copy")) copyCurl(target);
+  if (target.matches(".copy")) copy(target);
   // A link to the place that the address already names fires no hashchange.
   else if (target.closest("a")?.hash === location.hash) reveal();
 });

@@ -1,5 +1,6 @@
 """The HTML pages in headless Chromium, which must be on PATH."""
 
+import re
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -8,6 +9,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from msgconform.reports.files import write_matrix, write_reports
+from msgconform.reports.markdown import bug_report
 from msgconform.reports.matrix import Matrix
 from msgconform.reports.reading import read_result
 from tests.reports.results import HOSTILE, hostile, mixed, result, rule
@@ -17,6 +19,7 @@ BROKEN = '[id="stream.block-stopped"]'
 PUBLISHED = Path(__file__).parents[2] / "reports/published"
 DESKTOP, PHONE = {"width": 1280, "height": 720}, {"width": 390, "height": 844}
 on_both_screens = pytest.mark.parametrize("viewport", [DESKTOP, PHONE], ids=["desktop", "phone"])
+DEAD_LINKS = "links => links.map(link => link.hash).filter(hash => !document.getElementById(hash.slice(1)))"
 # In the window, and not beneath something else, such as a bar that sticks to the top.
 IS_SEEN = """element => {
     const { left, top, width, height } = element.getBoundingClientRect();
@@ -96,8 +99,7 @@ def test_filters_and_links(visit, subject):
     page.locator("#clients summary").first.click()
     page.locator("#clients a").first.click()
     expect(page.locator(f"{BROKEN} .contrast")).to_be_in_viewport()
-    dead = "links => links.map(link => link.hash).filter(hash => !document.getElementById(hash.slice(1)))"
-    assert page.locator("a").evaluate_all(dead) == []
+    assert page.locator("a").evaluate_all(DEAD_LINKS) == []
 
 
 def test_an_address_opens_its_rule_and_the_keyboard_works(visit):
@@ -105,22 +107,36 @@ def test_an_address_opens_its_rule_and_the_keyboard_works(visit):
     expect(page.get_by_text("Inconclusive: plain")).to_be_in_viewport()
     page.focus("#status")
     page.keyboard.press("Tab")
-    expect(page.locator(".offending").first).to_contain_text("kind-20")
-    page.keyboard.press("Enter")
     expect(page.locator(".offending").first).to_be_hidden()
+    page.keyboard.press("Enter")
+    expect(page.locator(".offending").first).to_contain_text("kind-20")
+    expect(page.locator(".offending").first).to_be_visible()
 
 
-def test_the_curl_line_can_be_copied(visit):
-    page = visit(mixed(), permissions=["clipboard-read", "clipboard-write"])
-    page.locator(BROKEN).get_by_text("Repeat it with curl").click()
-    page.locator(f"{BROKEN} .copy").click()
-    expect(page.locator(f"{BROKEN} .copy")).to_have_text("Copied")
-    assert page.evaluate("navigator.clipboard.readText()") == "curl plain"
+def test_the_curl_line_and_the_bug_report_can_be_copied(visit):
+    run = mixed()
+    page = visit(run, permissions=["clipboard-read", "clipboard-write"])
+    page.locator("#defect-1").get_by_text("Repeat it with curl").click()
+    buttons = page.locator("#defect-1 .copy").all()
+    for button, text in zip(buttons, ["curl plain", bug_report(run.defects[0], run)], strict=True):
+        button.press("Enter")
+        expect(button).to_have_text("Copied")
+        assert page.evaluate("navigator.clipboard.readText()") == text
+
+
+def test_without_a_clipboard_the_bug_report_is_opened_and_selected(visit):
+    page = visit(mixed())
+    page.evaluate("delete Navigator.prototype.clipboard")
+    page.get_by_role("button", name="Copy bug report").click()
+    assert page.evaluate("String(getSelection())").startswith("### A block is not stopped")
 
 
 def test_without_scripts_the_evidence_shows_and_the_filters_do_not(visit):
     page = visit(mixed(), java_script_enabled=False)
-    assert page.locator(f"{BROKEN} .contrast").is_visible()
+    assert page.locator("#defect-1").get_by_text("a stop").first.is_visible()
+    page.locator("#defect-1").get_by_text("in Markdown").click()
+    assert page.get_by_text("### A block is not stopped").is_visible()
+    assert page.locator(".copy:visible").count() == 0
     assert page.locator("#filters").is_hidden()
 
 
@@ -184,7 +200,7 @@ def test_a_reload_shows_the_rule_in_the_address(visit, subject, viewport):
 def test_the_focused_row_is_never_under_a_bar(visit, subject):
     page = visit(subject, "#area0.r19", viewport=DESKTOP)
     settle(page)
-    page.locator('[id="area0.r19"] summary').first.focus()
+    page.locator('[id="area0.r19"] :is(summary, a)').first.focus()
     for _ in range(30):
         page.keyboard.press("Shift+Tab")
         assert is_seen(page.locator(":focus"))
@@ -202,12 +218,13 @@ def test_typing_in_the_bar_does_not_move_the_page(visit):
 @pytest.mark.parametrize("subject", [lambda one: one, matrix_of], ids=["report", "matrix"])
 def test_a_rule_that_compares_two_requests_has_both_curl_lines(visit, subject):
     run = mixed()
-    earlier = replace(run.exchanges[0], id="case::one#0", curl="curl earlier")
+    earlier = replace(run.exchanges[0], id="case::one#0", curl="curl earlier", variables={"KEY": "your key"})
     run.exchanges.append(earlier)
     run.rules[0].findings[0].compared_with.append(earlier.id)
     page = visit(subject(run))
     page.locator("details").evaluate_all("all => all.forEach(one => { one.open = true })")
     assert page.locator(f"{BROKEN} .curl").all_inner_texts() == ["curl earlier", "curl plain"]
+    expect(page.locator(BROKEN)).to_contain_text("set KEY to your key")
 
 
 @on_both_screens
@@ -218,3 +235,41 @@ def test_a_link_to_a_gateway_rule_shows_the_dropped_line_and_a_legend(visit, vie
     expect(entry.locator("tr.offending").first).to_contain_text("disable_parallel_tool_use")
     for part in ("summary", "tr.offending", ".legend", ".sides > p"):
         assert is_seen(entry.locator(part).first), part
+
+
+@on_both_screens
+def test_the_first_screen_has_the_name_and_every_verdict_with_its_reason(visit, viewport):
+    run = published("ollama")
+    reason = "It is one sentence, which may name a defect and a setting, and fill three lines of a phone."
+    clients = [replace(one, reason=reason, observed=one.id == "claude-code") for one in run.clients]
+    # A phone's own bars take a part of its screen.
+    page = visit(replace(run, clients=clients), viewport=viewport | {"height": 664})
+    expect(page.locator("h1")).to_contain_text("Ollama")
+    cards = page.locator(".card").all()
+    for card, client in zip(cards, clients, strict=True):
+        expect(card).to_be_in_viewport(ratio=1)
+        words = [client.name, client.fitness, reason, "Observed" if client.observed else "Predicted"]
+        assert [word for word in words if word not in card.inner_text()] == []
+
+
+@pytest.mark.parametrize("subject", [lambda one: one, matrix_of], ids=["report", "matrix"])
+def test_clients_and_defects_lead_and_no_link_is_dead(visit, subject):
+    run = published("litellm-to-chat")
+    page = visit(subject(run))
+    assert page.locator("h2").all_inner_texts()[:3] == ["Will my client work?", "Defects", "Features"]
+    titles = page.locator("#defects :is(summary > b, tbody th)").all_text_contents()
+    assert titles == [defect.title for defect in run.defects]
+    assert page.locator("a").evaluate_all(DEAD_LINKS) == []
+
+
+@pytest.mark.parametrize("subject", [lambda one: one, matrix_of], ids=["report", "matrix"])
+def test_a_partial_run_looks_partial(visit, subject):
+    proofs = ("accepts.streaming", "http.stream-body", "stream.ends-with-message-stop")
+    run = result(*map(rule, proofs), rule("stream.block-stopped", "skipped"), selection="-m quick")
+    page = visit(subject(run), viewport=PHONE)
+    banner = page.locator(".verdict")
+    expect(banner).to_be_in_viewport(ratio=1)
+    expect(banner).to_contain_text(re.compile("-m quick.+3 of 4 must rules judged"))
+    expect(banner).not_to_have_class(re.compile("good"))
+    streaming = page.locator("#features :is(tr, .features > details)", has_text="Streaming").first
+    expect(streaming.locator(".pill").first).to_have_text("partly verified")

@@ -7,6 +7,7 @@ import msgconform
 from msgconform._cli.main import main
 from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
+from msgconform.reports.matrix import Matrix
 from tests.reports.results import hostile, mixed, result, rule
 
 FILES = {"result.json", "report.html", "report.md", "junit.xml", "badge.svg"}
@@ -80,7 +81,10 @@ def test_a_matrix_has_evidence_behind_its_cells(command, tmp_path):
     assert command("report a b --out out", a=mixed("the evidence"), b=good)[0] == 0
     markdown, page = ((tmp_path / "out" / name).read_text() for name in ("matrix.md", "matrix.html"))
     assert "| Client | a | b |" in markdown
-    assert re.search(r"\| Claude Code \| \[. breaks\]\(#streamblock-stopped\) \| . works \|", markdown)
+    assert re.search(
+        r"\| Claude Code \| \[. breaks\]\(#streamblock-stopped\) \(predicted.+ . works", markdown
+    )
+    assert re.search(r"\| A block is not stopped.+ \[. breaks a client\]\(.+\) \| . pass \|", markdown)
     assert "actual    the evidence" in markdown.partition("#### `stream.block-stopped`")[2]
     assert "the evidence" in page.partition('id="stream.block-stopped--1"')[2].partition("</td>")[0]
 
@@ -90,6 +94,23 @@ def test_labels(command):
     assert "| Client | old | new (incomplete) |" in output
     code, output = command("report a b --label old")
     assert (code, "1 label for 2 results" in output) == (2, True)
+
+
+def test_a_label_names_a_report_and_then_its_column(command, tmp_path):
+    assert command("report a --label Mine --out named", a=mixed(selection="-m quick"))[0] == 0
+    assert "<h1>Mine</h1>" in (tmp_path / "named/report.html").read_text()
+    output = command("report named b", b=mixed())[1]
+    assert "| Client | Mine (partial) | b |" in output
+    assert "only `-m quick` was run: 4 of 6 must rules judged" in output
+
+
+def test_a_defect_row_follows_its_rule_where_another_server_groups_it_or_did_not_judge_it():
+    alone = result(rule("prompt.pdf-arrives", "fail"))
+    grouped = result(rule("prompt.document-arrives", "fail"), rule("prompt.pdf-arrives", "fail"))
+    unjudged = result(rule("prompt.pdf-arrives", "skipped"))
+    cells = Matrix("abcd", [alone, grouped, unjudged, result()]).defects[0].cells
+    assert len(grouped.defects) == 1
+    assert cells == [alone.defects[0], grouped.defects[0], unjudged.rules[0], None]
 
 
 @pytest.mark.parametrize(

@@ -146,7 +146,7 @@ def test_a_partial_run_says_so_with_one_count_everywhere():
     assert badge.badge_message(run)[1] == badge.GREY
     for render in (render_terminal, render_markdown, render_junit, render_html):
         assert "-m quick" in render(run)
-    for render in (render_terminal, render_markdown, render_junit, badge.render_badge):
+    for render in (render_terminal, render_markdown, render_junit, render_html, badge.render_badge):
         assert "2 of 3 must rules judged" in render(run)
 
 

@@ -11,6 +11,7 @@ from msgconform.reports.files import write_document, write_matrix, write_renderi
 from msgconform.reports.matrix import Matrix
 from msgconform.reports.matrix_markdown import render_matrix_markdown
 from msgconform.reports.reading import RESULT_FILE, read_document, read_result, result_file, result_from
+from msgconform.reports.result import Result
 from msgconform.reports.terminal import render_terminal, wants_colour
 
 
@@ -18,17 +19,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("results", nargs="+", type=Path, metavar="RESULT", help="a result.json, or the folder that holds it")
     add("--out", type=Path, metavar="DIR", help="write the reports there (default: only print)")
-    add("--label", action="append", metavar="NAME", help="head a column of the matrix; one for each result")
+    add("--label", action="append", metavar="NAME", help="call the server by this name; one for each result")
     add("-v", "--verbose", action="store_true", help="print each broken rule in full")
 
 
 def execute(options: argparse.Namespace) -> int:
+    labels = _checked(options.label, len(options.results))
     if len(options.results) > 1:
-        page = _matrix(options.results, options.label, options.out)
-    elif options.label:
-        raise MsgconformError("--label heads a column of a matrix, which takes two results or more")
+        page = _matrix(options.results, labels, options.out)
     else:
-        page = _single(options.results[0], options.out, verbose=options.verbose)
+        page = _single(options.results[0], labels, options.out, verbose=options.verbose)
     if page:
         print(printable(f"Report: {page}"))
     else:
@@ -36,8 +36,19 @@ def execute(options: argparse.Namespace) -> int:
     return 0
 
 
-def _single(path: Path, folder: Path | None, *, verbose: bool) -> Path | None:
+def _checked(labels: list[str] | None, count: int) -> list[str]:
+    if labels and len(labels) != count:
+        given = f"{counted(len(labels), 'label')} for {counted(count, 'result')}"
+        raise MsgconformError(f"{given}; give --label once for each, in their order")
+    if labels and not all(label.strip() for label in labels):
+        raise MsgconformError("a --label is empty")
+    return labels or []
+
+
+def _single(path: Path, labels: list[str], folder: Path | None, *, verbose: bool) -> Path | None:
     document = read_document(path)
+    if labels:
+        document["subject"]["label"] = labels[0]
     result = result_from(document)
     if folder is None:
         print(render_terminal(result, colour=wants_colour(), verbose=verbose))
@@ -54,22 +65,18 @@ def _with_additions(stored: dict[str, Any], opened: dict[str, Any]) -> dict[str,
     return opened | stored | {"clients": clients}
 
 
-def _matrix(paths: list[Path], labels: list[str] | None, folder: Path | None) -> Path | None:
-    if labels and len(labels) != len(paths):
-        given = counted(len(labels), "label")
-        raise MsgconformError(f"{given} for {len(paths)} results; give --label once for each, in their order")
-    if labels and not all(label.strip() for label in labels):
-        raise MsgconformError("a --label is empty")
+def _matrix(paths: list[Path], labels: list[str], folder: Path | None) -> Path | None:
     results = [read_result(path) for path in paths]
-    matrix = Matrix(labels or _default_labels(paths), results)
+    matrix = Matrix(labels or _default_labels(paths, results), results)
     if folder is None:
         print(render_matrix_markdown(matrix), end="")
         return None
     return write_matrix(matrix, folder)
 
 
-def _default_labels(paths: list[Path]) -> list[str]:
-    """The folder of a result.json, or another file's name; where those clash, the paths as given."""
+def _default_labels(paths: list[Path], results: list[Result]) -> list[str]:
+    """The first that tells the columns apart: the runs' labels, the files' or folders' names, the paths."""
     files = [result_file(path).resolve() for path in paths]
     names = [file.parent.name if file.name == RESULT_FILE else file.stem for file in files]
-    return names if len(set(names)) == len(names) else [str(path) for path in paths]
+    own = [result.subject.label or name for result, name in zip(results, names, strict=True)]
+    return next((labels for labels in (own, names) if len(set(labels)) == len(paths)), list(map(str, paths)))
