@@ -123,12 +123,12 @@ class _Attempt:
             headers={name: value for name, value in request.headers.items() if name not in AUTH_HEADERS},
             # Each client that sends x-api-key can be set to send a bearer token, but not the reverse.
             auth_headers=AUTH_HEADERS if "x-api-key" in request.headers else ("authorization",),
-            cue=partial(plainly, self._staged_reply(body)) if self._is_staged else None,
+            cue=partial(plainly, self._staged_reply(body, outgoing)) if self._is_staged else None,
         )
 
-    def _staged_reply(self, body: Json) -> Json:
-        step = self._step
+    def _staged_reply(self, body: Json, outgoing: Outgoing) -> Json:
+        step, usage = self._step, {"input_tokens": len(outgoing.body or b"") // 4, "output_tokens": 61}
         if step.tool is None or turn_of(body):
-            return replies.short()
+            return replies.short() | {"usage": usage}
         calls = (replies.call(step.tool, **one) for one in step.inputs)
-        return replies.message(replies.text("I will look at both."), *calls)
+        return replies.message(replies.text("I will look at both."), *calls, usage=usage)

@@ -1,7 +1,7 @@
 """Claude Code, whose program is the argument. Of a body it takes the model and the last user text.
 
-It brings tools of its own, and the server may ask for any of them. They stay on offer, so that the request is
-the one that users send, but only Read can run, and only in a new folder that holds two notes.
+It brings tools of its own, and the server may ask for any of them. Most stay on offer, so that the request is
+like the one that users send, but only Read can run, and only in a new folder that holds two notes.
 """
 
 import json
@@ -14,10 +14,17 @@ from typing import Any
 
 MOST_TURNS = 4
 NOTES = ("north.txt", "south.txt")
-# Three guards, each of which fails closed or backs one that might not. A version that lacks one of the
-# options refuses to start.
-_ONLY_READ = {"matcher": "^(?!Read$)", "hooks": [{"type": "command", "command": "exit 2"}]}
-_SETTINGS = {"hooks": {"PreToolUse": [_ONLY_READ]}, "permissions": {"ask": ["Bash", "Agent", "Skill"]}}
+_SETTINGS = {
+    "hooks": {"PreToolUse": [{"matcher": "^(?!Read$)", "hooks": [{"type": "command", "command": "exit 2"}]}]},
+    "permissions": {
+        # Where the hook cannot run, these would need no permission.
+        "ask": ["Agent", "Skill", "Glob", "Grep"],
+        # The editing tools check their input before the hook, and would tell which files exist anywhere.
+        "deny": ["Edit(//**)"],
+    },
+}
+# --restricted takes away the tools that run code or fetch, and keeps Read in the folder; dontAsk refuses
+# whatever needs permission. A version that lacks one of these options refuses to start.
 _CONFINED = (
     *("--restricted", "--strict-mcp-config", "--no-session-persistence"),
     *("--permission-mode", "dontAsk", "--settings", json.dumps(_SETTINGS)),
