@@ -1,4 +1,4 @@
-"""--target-real-clients with the clients that need Node, and Claude Code before a target that asks for more."""
+"""--target-real-clients with the clients that need Node, and with a target that asks for too much."""
 
 import json
 import re
