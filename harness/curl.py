@@ -12,6 +12,7 @@ from msgconform._common.recording import Request
 from msgconform._common.text import printable, shell_word, shorten
 from msgconform.harness.exchange import Endpoint, Exchange, Purpose
 from msgconform.harness.wire.values import as_text, body_object
+from msgconform.reports.result import THE_KEY
 
 # Linux takes no argument of over 128 KiB, and `bash -c` gets the whole line as one.
 LONGEST_PLAIN_BODY = 100 * 1024
@@ -156,7 +157,7 @@ class _Writer:
         if not (is_masked and re.fullmatch(r"[\w-]+ \w+", f"{name} {variable}", re.ASCII)):
             return shell_word(f"{name.lstrip('@')}: {value}" if value else f"{name.lstrip('@')};")
         about = f"the value of the header {_quoted(name)}" + (", after Bearer" if scheme else "")
-        self.variables[variable] = "the API key" if is_key else about
+        self.variables[variable] = THE_KEY if is_key else about
         return f'"{name}: {scheme}${variable}"'
 
     def _body(self, body: bytes) -> list[bytes]:

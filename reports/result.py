@@ -11,6 +11,8 @@ from typing import Any
 from msgconform.reports.defects import Defect, group_defects
 
 FORMAT = 1
+# What `Evidence.variables` says of the variable that holds the key.
+THE_KEY = "the API key"
 # The areas of the rules that only gateway mode judges.
 GATEWAY_AREAS = ("forward", "relay", "quirk", "failure", "flow")
 

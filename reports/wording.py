@@ -5,7 +5,17 @@ from statistics import median
 
 from msgconform._common.text import counted, shell_word
 from msgconform.reports.defects import Defect, entry_for, title_of
-from msgconform.reports.result import Evidence, Finding, Fitness, Level, Readiness, Result, RuleResult, Status
+from msgconform.reports.result import (
+    THE_KEY,
+    Evidence,
+    Finding,
+    Fitness,
+    Level,
+    Readiness,
+    Result,
+    RuleResult,
+    Status,
+)
 from msgconform.reports.side_by_side import in_columns
 
 MOST_EXAMPLES = 3
@@ -173,7 +183,10 @@ def short_curls(result: Result, finding: Finding) -> list[str]:
     if exchanges and exchanges[-1].backend:
         return [rerun_advice(exchanges[-1])]
     too_long = "# a long curl line: see result.json"
-    return [one.curl if len(one.curl) <= LONGEST_CURL else too_long for one in exchanges if one.curl]
+    lines = [one.curl if len(one.curl) <= LONGEST_CURL else too_long for one in exchanges if one.curl]
+    variables = {name: about for one in exchanges for name, about in one.variables.items()}
+    # The key's variable is the one that the user set for the run.
+    return lines + [f"# ${name} is {about}" for name, about in variables.items() if about != THE_KEY]
 
 
 def describe(finding: Finding) -> list[str]:

@@ -38,7 +38,7 @@ def activate(
             config.addinivalue_line("markers", f"{marker}: msgconform's cases of this kind")
     worker = Worker(cases, collects_paths=collects_paths)
     register(worker, "msgconform-worker")
-    register(MaskedOutput(settings.masker), "msgconform-masked-output")
+    register(MaskedOutput(config, settings.masker), "msgconform-masked-output")
     if is_handed_over(config):
         worker.runner = take_over(config, settings, resources.enter_context(closing(Client(settings))))
     elif settings.dry_run:

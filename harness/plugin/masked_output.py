@@ -10,8 +10,8 @@ from msgconform._common.masking import Masker
 
 
 class MaskedOutput:
-    def __init__(self, masker: Masker) -> None:
-        self._masker = masker
+    def __init__(self, config: pytest.Config, masker: Masker) -> None:
+        self._config, self._masker = config, masker
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_makereport(
@@ -28,6 +28,10 @@ class MaskedOutput:
         elif report.longrepr and (masked := mask(text := str(report.longrepr))) != text:
             report.longrepr = masked
         return report
+
+    def pytest_keyboard_interrupt(self) -> None:
+        # With --full-trace, pytest would print the arguments of the request that was under way.
+        self._config.option.fulltrace = False
 
 
 def _is_ours(path: Path | str) -> bool:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+import re
 
 from msgconform import MessagesMock, hide_ids
 from msgconform.mock_server.state import journal
@@ -41,6 +42,17 @@ def test_no_key_reaches_it_or_the_log(http, send, caplog):
         for secret in (KEY, "mcp-secret", "other-secret", "third-secret")
         if secret in kept + caplog.text
     ]
+
+
+def test_labels_stay_in_it_and_other_unknown_values_do_not(messages_mock, http, caplog):
+    caplog.set_level(logging.INFO, "msgconform")
+    caplog.set_level(logging.WARNING, "httpx")
+    headers = {"x-team": "blue", "cf-access-jwt-assertion": "cnry", "x-gate": "Canary-0123456"}
+    body = ask("Say 'Canary-0123456'", vault={"path": "Canary/body/01"})
+    http.post("/v1/messages?region=eu&code=Canary-query-1", json=body, headers=headers)
+    [entry] = messages_mock.requests
+    assert (entry.headers["x-team"], entry.path) == ("blue", "/v1/messages?region=eu&code=***")
+    assert not re.search("Canary|cnry", repr(entry) + caplog.text)
 
 
 def test_a_log_line_for_each_request(caplog):

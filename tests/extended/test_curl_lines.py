@@ -69,7 +69,7 @@ def by_curl(evidence, exchange, url):
 
 
 def broken_again(lines, judged, url):
-    """The rules that the last line's response breaks, compared with nothing but the other lines' responses."""
+    """The rules that the last line's response breaks, compared only with the other lines' responses."""
     original, replayed = judged[lines[-1].id], []
     shown = [(judged[one.id].exchange.request, one) for one in lines]
     # Where the suite repeated a request to rule out chance, its line is run as often.
@@ -109,3 +109,11 @@ def test_a_line_brings_the_state_and_the_body_that_its_request_needs(judged):
             first = judged[evidence.id]
             again = Seen(by_curl(evidence, first.exchange, url))
             assert (again.status, again.input_tokens) == (first.status, first.input_tokens), evidence.id
+
+
+def test_the_suite_masks_nothing_of_its_own(judged):
+    with new_mock() as url:
+        result = run(url, "*::*", model=FULL_MODEL)
+    assert [one.id for one in result.exchanges if one.variables.keys() - {"MSGCONFORM_API_KEY"}] == []
+    assert [one.id for one in result.exchanges if "***" in one.curl + (one.response["body"] or "")] == []
+    assert [one.id for one in result.exchanges if not 0 < len(one.curl) < 128 * 1024] == []

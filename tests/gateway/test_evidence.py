@@ -12,6 +12,7 @@ from msgconform.reports.terminal import render_terminal
 from tests.gateway.faulty import FAULTY
 from tests.gateway.proxy import Proxy, run_through
 from tests.harness.judging import rule_named, run
+from tests.harness.test_masking import leaks, written
 
 
 def test_a_lost_part_is_shown_in_both_requests(tmp_path):
@@ -67,6 +68,18 @@ def test_no_key_of_either_side_reaches_a_report(tmp_path, monkeypatch):
     assert forwarded["metadata"] == {"user_id": "*** ***"}
     written = "".join(file.read_text() for file in tmp_path.iterdir())
     assert [secret for secret in (users, gateways, tenant, signed) if secret in written] == []
+
+
+def test_what_a_gateway_adds_under_any_name_is_masked_but_not_what_it_copies(tmp_path):
+    def add(body):
+        if "system" in body:
+            body |= {"vault": {"path": "Canary-in-the-body"}, "cache_key": body["messages"][0]["content"]}
+
+    result = run_through(Proxy(request=add, headers=lambda headers: headers.update({"x-gate": "cnry"})))
+    write_reports(result, tmp_path)
+    assert leaks(render_terminal(result, verbose=True) + written(tmp_path)) == []
+    forwarded = json.loads(result.exchanges[-1].backend["request"]["body"])
+    assert (forwarded["vault"], forwarded["messages"][0]["content"]) == ({"path": "***"}, "Say hello.")
 
 
 def test_a_gateway_can_stand_beside_a_plain_server(mock_url, tmp_path):

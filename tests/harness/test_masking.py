@@ -104,6 +104,11 @@ def test_a_common_value_eats_no_text(name, value):
     assert masked(name, value, text, is_error=True) == text
 
 
+def test_a_value_of_backslashes_is_matched_without_backtracking():
+    row = "\\" * 200
+    assert masked("x-any", f"{row}q", f"{row}{row} {row}q") == f"{row}{row} ***"
+
+
 def test_a_plain_word_is_masked_only_beside_its_name():
     text = "not in production: {'X-Env': 'production'}"
     assert masked("x-env", "production", text, is_error=True) == "not in production: {'X-Env': '***'}"
@@ -191,6 +196,7 @@ def test_the_variables_of_a_curl_line_restore_the_request(echoed):
     }
     assert evidence.variables.keys() == values.keys()
     assert evidence.variables["HEADER_X_APITOKEN"] == "the value of the header x-apitoken"
+    assert "# $QUERY_JWT is the URL's parameter jwt" in render_terminal(result, verbose=True)
     original = next(call for call in calls if "tools" in call.json)
     calls.clear()
     environment = values | {"PATH": os.environ["PATH"]}

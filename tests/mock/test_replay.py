@@ -149,6 +149,26 @@ def test_a_replay_still_checks_the_key_that_it_was_given(recorded):
         assert http.post(MESSAGES, json=BODIES[0]).status_code == 401
 
 
+def test_a_private_value_under_any_name_stays_out_of_the_file_and_need_not_match(file):
+    def send(http, mark):
+        body, query = ask(vault=f"{mark}-in-the-body"), f"?region=eu&code={mark}-in-the-query"
+        return http.post(MESSAGES + query, json=body, headers={"x-gate": f"{mark}-in-a-header"})
+
+    with recording(lambda call: error(400, "invalid_request_error", repr(call)), file) as http:
+        send(http, "Canary")
+    assert "Canary" not in file.read_text()
+    assert "region=eu" in file.read_text()
+    with client_of(replay=file) as http:
+        assert send(http, "Another").status_code == 400
+
+
+def test_stored_recordings_that_differ_only_in_a_private_value_stay_apart(tmp_path):
+    names = ["tenant-number-one", "tenant-number-two"]
+    file = saved(tmp_path, *(line(ask(tenant=name), json.dumps(name)) for name in names))
+    with client_of(replay=file) as http:
+        assert [http.post(MESSAGES, json=ask(tenant=name)).json() for name in names[::-1]] == names[::-1]
+
+
 def test_no_key_reaches_the_file_and_every_key_reaches_the_upstream(file):
     calls = []
 

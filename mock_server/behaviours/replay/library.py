@@ -75,7 +75,9 @@ class Library:
         )
 
 
-def _keys(essentials: Json, details: Json) -> tuple[bytes, bytes]:
-    """The closer one first."""
-    key = key_of(essentials)
-    return key + key_of(details), key
+def _keys(essentials: Json, details: Json) -> list[bytes]:
+    """The closest one first."""
+    key, private = key_of(essentials), key_of({"private": details["private"]})
+    others = key_of({name: value for name, value in details.items() if name != "private"})
+    starts = [key + private, key] if details["private"] else [key]
+    return [start + end for start in starts for end in (others, b"")]

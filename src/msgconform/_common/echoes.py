@@ -17,6 +17,7 @@ SHORTEST_KEY_IN_ERROR = 4
 # Beyond this, only the plain and base64 spellings are looked for.
 LONGEST_RESPELT = 4096
 
+_NEVER_ESCAPED = re.compile(rb"[\w.-]+")
 _PIECE = re.compile(r"""[^\s,;=:&"'\\{}\[\]]{8,}""")
 _TO_URL_SAFE = bytes.maketrans(b"+/", b"-_")
 
@@ -28,8 +29,8 @@ class Echo:
         # A plain word under a harmless name, such as "production", is masked only beside that name.
         self._length = len(value) if self.is_credential or not is_words(value) else 0
         self._raw = value.encode(errors="replace")
-        # Escaping leaves letters and digits alone, so a text without these needs no closer look.
-        self._anchor = max(re.findall(rb"[A-Za-z0-9]+", self._raw), key=len, default=b"")
+        # A text without the longest part that no escaping changes needs no closer look.
+        self._anchor = max(_NEVER_ESCAPED.findall(self._raw), key=len, default=b"")
 
     def spans(self, text: bytes, *, is_error: bool) -> Iterator[tuple[int, int]]:
         is_long = self._length >= SHORTEST_KEY_IN_REPLY
@@ -41,8 +42,9 @@ class Echo:
 
     @cached_property
     def _pattern(self) -> re.Pattern[bytes]:
-        is_respelt = len(self.value) <= LONGEST_RESPELT
-        spelt = b"".join(map(_any_spelling, self.value)) if is_respelt else re.escape(self._raw)
+        spelt = re.escape(self._raw)
+        if len(self.value) <= LONGEST_RESPELT and not _NEVER_ESCAPED.fullmatch(self._raw):
+            spelt = b"".join(map(_any_spelling, self.value)) + b"|" + spelt
         value = rb"(?P<value>%s)" % spelt
         if self.value.isdigit():
             # Not a number of the JSON itself, which would no longer parse.
@@ -69,13 +71,14 @@ class Echo:
 def _any_spelling(char: str) -> bytes:
     """As it is, or escaped once or twice for JSON or a URL, or for HTML."""
     raw = char.encode(errors="replace")
-    if raw.isalnum():
-        return raw
+    if _NEVER_ESCAPED.fullmatch(raw):
+        return re.escape(raw)
     in_json = re.escape(json.dumps(char)[1:-1].encode())
     in_url = b"".join(b"%%(?:25)?%02x" % byte for byte in raw)
-    escapes = [in_json, rb"\\{1,2}u%04x" % ord(char), in_url, rb"&#(?:0*%d|x%x);" % (ord(char), ord(char))]
+    escapes = [rb"\\{1,2}u%04x" % ord(char), in_url, rb"&#(?:0*%d|x%x);" % (ord(char), ord(char))]
     escapes += {" ": [rb"\+"], **dict.fromkeys("&<>\"'", (rb"&[a-z]{2,4};",))}.get(char, [])
-    return rb"(?:(?i:%s)|\\{0,3}%s)" % (b"|".join(escapes), re.escape(raw))
+    # Atomic, or a row of backslashes could be read in very many ways.
+    return rb"(?>(?i:%s)|\\{0,3}%s)" % (b"|".join([*escapes, in_json]), re.escape(raw))
 
 
 def echoes_of(private: Private) -> list[Echo]:

@@ -43,7 +43,7 @@ _USERINFO = re.compile(r"(?<=//)[^/?#\s]+(?=@)")
 _PARAMETER = re.compile(r"(?:(?<=[?&#])|(?<=\\u0026))(?:([^=&#?\\]*+)=)?((?:\\/|[^&#\\])++)")
 _BEFORE_THE_API = re.compile(r"[^?#]*(?=/v1/(?:messages|models|files)\b)")
 _SEGMENT = re.compile(r"(?<=/)[\w~=-]{20,}+(?=/|$)")
-_RANDOM_RUN = re.compile(r"(?=[a-z]*\d)[a-z\d]{12}", re.IGNORECASE)
+_RANDOM_RUN = re.compile(r"(?=[a-z]{0,11}\d)[a-z\d]{12}", re.IGNORECASE)
 _JSON_TOKEN = re.compile(rb'"((?:[^"\\]|\\.)*+)"?(\s*+:)?|[{}\[\]]', re.DOTALL)
 
 
