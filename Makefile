@@ -10,7 +10,7 @@ demo: .venv/.has-product
 	$(BIN)/msgconform run --target-report msgconform-report
 
 test: .venv/.has-tests
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(TESTS)
 
 faults: .venv/.has-tests
 	$(BIN)/pytest -q -n auto -rP --show-capture=stdout tests/faults

@@ -26,17 +26,21 @@ runs:
       uses: actions/setup-python@v5
       with:
         python-version: "3.12"
+        # The job keeps its own Python. So each step below says where this one's libpython is, which
+        # it cannot find by itself in a container or on a self-hosted runner.
         update-environment: false
     - name: Install msgconform
       shell: bash
       env:
         PYTHON: ${{ steps.python.outputs.python-path }}
       run: |
+        export LD_LIBRARY_PATH=${PYTHON%/*}/../lib${LD_LIBRARY_PATH:+:$LD_LIBRARY_PATH}
         "$PYTHON" -m venv "$RUNNER_TEMP/msgconform"
         "$RUNNER_TEMP/msgconform/bin/pip" install --quiet --disable-pip-version-check "$GITHUB_ACTION_PATH"
     - name: Run the suite
       shell: bash
       env:
+        PYTHON: ${{ steps.python.outputs.python-path }}
         URL: ${{ inputs.url }}
         MODEL: ${{ inputs.model }}
         MSGCONFORM_API_KEY: ${{ inputs.api-key || env.MSGCONFORM_API_KEY }}
@@ -44,6 +48,7 @@ runs:
         REPORT: ${{ inputs.report }}
         OPTIONS: ${{ inputs.options }}
       run: |
+        export LD_LIBRARY_PATH=${PYTHON%/*}/../lib${LD_LIBRARY_PATH:+:$LD_LIBRARY_PATH}
         # GitHub does not enforce `required`.
         if [ -z "$URL" ]; then echo "::error::The url input is empty."; exit 2; fi
         arguments=("--target=$URL" "--target-report=$REPORT")

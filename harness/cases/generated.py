@@ -4,6 +4,7 @@ import random
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from typing import Any
 
 from msgconform.harness.cases.base import case
@@ -43,10 +44,11 @@ def _scratch_home() -> Iterator[None]:
 @contextmanager
 def _without_local_constants() -> Iterator[None]:
     """Hypothesis would scan the user's code for constants: it is slow, and changes what a seed gives."""
-    from hypothesis.internal.conjecture import providers
-
     # It has no setting for this; a version without these names is left as it is.
-    names = vars(providers)
+    try:
+        names = vars(import_module("hypothesis.internal.conjecture.providers"))
+    except ImportError:
+        names = {}
     gather = {name: names[name] for name in ["_get_local_constants"] if {name, "Constants"} <= names.keys()}
     names.update(dict.fromkeys(gather, lambda: names["Constants"]()))
     try:

@@ -6,6 +6,7 @@ The public names are those in `__all__`; every submodule is internal.
 import os
 from collections.abc import Collection, Mapping
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from msgconform._common.errors import MsgconformError
@@ -29,6 +30,10 @@ __all__ = [
     "hide_ids",
     "run",
 ]
+
+# Where git makes no symbolic links, as on Windows, each link in this folder is a text file.
+if Path(__file__).with_name("harness").is_file():
+    __path__.append(str(Path(__file__).parents[2]))
 
 # pytest imports this package in every run, so each of these is loaded at its first use.
 _HOMES = {

@@ -44,6 +44,7 @@ def test_the_run_step_keeps_the_exit_code_and_fills_the_summary(tmp_path):
     with running_mock(MockSettings(api_key=KEY, faults=("no-closing-events",))) as url:
         inputs = {"URL": url, "MODEL": MODEL, "MSGCONFORM_API_KEY": KEY, "BASELINE": "", "REPORT": folder}
         inputs["OPTIONS"] = '-m=basics\r\n\n --target-extra-body={"metadata": {"user_id": "`touch x`"}}\n'
+        inputs["PYTHON"] = sys.executable
         assert set(inputs) == set(STEPS[-1]["env"])
         runner = {"RUNNER_TEMP": str(tmp_path), "GITHUB_STEP_SUMMARY": "summary", "PATH": os.environ["PATH"]}
         command = ["bash", "-eo", "pipefail", "-c", STEPS[-1]["run"]]
@@ -55,6 +56,24 @@ def test_the_run_step_keeps_the_exit_code_and_fills_the_summary(tmp_path):
     assert "`touch x`" in summary
     assert KEY not in summary + done.stdout
     assert not (tmp_path / "x").exists()
+
+
+def test_each_step_lets_python_find_its_library(tmp_path):
+    """As in a container job, where the tool cache is not at the path that Python was built for."""
+    python, programs = tmp_path / "cache/bin/python", tmp_path / "msgconform/bin"
+    (tmp_path / "cache/lib").mkdir(parents=True)
+    (tmp_path / "cache/lib/libpython.so").touch()
+    for program in (python, programs / "pip", programs / "msgconform"):
+        program.parent.mkdir(parents=True, exist_ok=True)
+        program.write_text('#!/bin/sh\ntest -f "${LD_LIBRARY_PATH%:/of/the/job}/libpython.so"\n')
+        program.chmod(0o755)
+    job = {"PATH": os.environ["PATH"], "RUNNER_TEMP": str(tmp_path), "LD_LIBRARY_PATH": "/of/the/job"}
+    for step in STEPS[1:]:
+        inputs = dict.fromkeys(step["env"], "given") | {"PYTHON": str(python)}
+        assert "PYTHON" in step["env"]
+        subprocess.run(
+            ["bash", "-eo", "pipefail", "-c", step["run"]], cwd=tmp_path, env=job | inputs, check=True
+        )
 
 
 def test_the_gitlab_example_keeps_the_folder_that_it_writes():

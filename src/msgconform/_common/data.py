@@ -5,7 +5,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-PACKAGE_DIR = Path(__file__).parent.parent
+import msgconform
+
+# Holds harness/, schemas/ and the other top-level folders. In a checkout without links, that is its root.
+PACKAGE_DIR = Path(msgconform.__path__[-1])
 SCHEMAS_DIR = PACKAGE_DIR / "schemas"
 FIXTURES_DIR = PACKAGE_DIR / "fixtures"
 
