@@ -76,10 +76,10 @@ def _reply(step: Step, seen: Seen) -> _Reply:
 def _streamed_inputs(seen: Seen) -> list[object]:
     """All that a stream holds, even if it sent those of several calls under one index."""
     rest = "".join(block.joined("input_json_delta") for block in (seen.stream.blocks if seen.stream else ()))
-    inputs, decoder = [], json.JSONDecoder()
+    inputs: list[object] = []
     with suppress(ValueError, RecursionError):
         while (rest := rest.lstrip()) and len(inputs) <= len(seen.content):
-            value, end = decoder.raw_decode(rest)
+            value, end = json.JSONDecoder().raw_decode(rest)
             inputs.append(value)
             rest = rest[end:]
     return inputs

@@ -29,6 +29,7 @@ from msgconform.harness.wire.values import Json, body_object
 from msgconform.reports.result import Fitness
 
 MAX_REQUESTS_PER_STEP = 24
+MAX_BLOCKS_PER_REPLY = 100
 # Some clients allow a reply 128,000 tokens. We hang up on a stream that goes far beyond this many.
 STREAMED_TOKENS = 4096
 # By our own count, of the largest request that Claude Code was seen to begin with, and of a library's.
@@ -108,6 +109,8 @@ class _Attempt:
             self.exchanges.append(seen)
         if seen.breakage is Breakage.OVERRAN:
             raise Blocked("the model wrote far more than it was asked for, so we hung up")
+        if len(seen.content) > MAX_BLOCKS_PER_REPLY:
+            raise Blocked(f"the reply has more than {MAX_BLOCKS_PER_REPLY} blocks")
         if 300 <= seen.status < 400:
             raise Blocked(f"the target redirects it (HTTP {seen.status}), which is not followed")
         return seen.exchange
