@@ -27,3 +27,9 @@ def test_the_first_computer_tool_needs_no_beta_on_a_retired_model(http, model, s
 )
 def test_the_oldest_aliases_resolve(http, name, served):
     assert http.post(MESSAGES, json=ask(model=name)).json()["model"] == served
+
+
+def test_stop_sequences_may_be_null_as_langchain_s_llm_class_sends_them(http):
+    assert http.post(MESSAGES, json=ask() | {"stop_sequences": None}).json()["stop_reason"] == "end_turn"
+    refusal = http.post(MESSAGES, json=ask(stop_sequences="END")).json()["error"]
+    assert refusal["message"] == "stop_sequences: Input should be a valid array"

@@ -89,7 +89,7 @@ def _write(prepared: Prepared, context: Context, input_tokens: int, ids: IdSourc
     body = prepared.request.body
     budget = min(body["max_tokens"], prepared.request.model.max_input_tokens - input_tokens)
     draft = author(context, prepared.replay.binding, ids).draft(budget)
-    output = stop_draft(draft, budget, body.get("stop_sequences", ()))
+    output = stop_draft(draft, budget, body.get("stop_sequences") or ())
     if output.stop_reason == "max_tokens" and budget < body["max_tokens"]:
         return replace(output, stop_reason="model_context_window_exceeded")
     return output

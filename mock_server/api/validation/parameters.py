@@ -41,7 +41,7 @@ def check_batchable(request: Request) -> None:
 
 
 def check_stop_sequences(request: Request) -> None:
-    if sum(map(len, request.body.get("stop_sequences", ()))) > MAX_STOP_SEQUENCE_CHARS:
+    if sum(map(len, request.body.get("stop_sequences") or ())) > MAX_STOP_SEQUENCE_CHARS:
         raise ApiError(
             f"stop_sequences: the total length must be at most {MAX_STOP_SEQUENCE_CHARS} characters"
         )
