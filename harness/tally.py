@@ -38,7 +38,7 @@ class Tally:
         self.claude_model: Json | None = None
         self.observations: dict[str, Observation] = {}
         self._baseline = baseline
-        self._held_in: set[tuple[str, str]] = set()
+        self._held_in: dict[str, set[str]] = {}
         self._profile = profile or Profile()
         self.subject = subject
         self.diagnosis: str | None = None
@@ -64,6 +64,10 @@ class Tally:
             self._obstacles.setdefault(pattern, obstacle)
         self.diagnosis = self.diagnosis or outcome.diagnosis
 
+    def count_case(self, case_id: str) -> None:
+        """It ran, even if it sent nothing."""
+        self._held_in.setdefault(case_id, set())
+
     def wants_evidence(self, judgement: Judgement) -> bool:
         """Asked before the judgement is added."""
         counts = (len(self._findings[rule_id]) + len(self._waived[rule_id]) for rule_id in judgement.broken)
@@ -86,7 +90,7 @@ class Tally:
                 else "no selected test got a reply from the target."
             )
         rules = [self._rule_result(rule, selection is None) for rule in RULES.values()]
-        drifts = self._baseline.drifts(rules, self._held_in) if self._baseline and not diagnosis else ()
+        cases = {case_id: sorted(held) for case_id, held in sorted(self._held_in.items())}
         predicted = assess_clients(rules, self._evidence, self.claude_model)
         return Result(
             version=version("msgconform"),
@@ -100,7 +104,7 @@ class Tally:
             rules=rules,
             exchanges=self._evidence,
             clients=[override(client, self.observations.get(client.id)) for client in predicted],
-            drifts=list(drifts),
+            cases=None if self.subject.kind == "recordings" else cases,
             target_client=self._client_id,
             selection=selection,
         )
@@ -110,15 +114,18 @@ class Tally:
             self._evidence.append(judgement.evidence)
         self.count_spending(judgement)
         self._totals.unjudged += not (judgement.held or judgement.broken)
-        self._held.update(judgement.held)
-        if self._baseline:
-            self._held_in.update((rule_id, case_of(judgement.evidence.id)) for rule_id in judgement.held)
+        self._count_held(judgement.held, judgement)
         for rule_id, finding in judgement.broken.items():
             self._add_finding(rule_id, finding, judgement.waived.get(rule_id))
         for rule_id, claim in judgement.distinct.items():
             self._check_distinct(rule_id, claim, judgement)
         self._unsupported = judgement.unsupported | self._unsupported
         self._undecided = judgement.undecided | self._undecided
+
+    def _count_held(self, rule_ids: list[str], judgement: Judgement) -> None:
+        self._held.update(rule_ids)
+        if self.subject.kind != "recordings":
+            self._held_in.setdefault(case_of(judgement.evidence.id), set()).update(rule_ids)
 
     def _add_finding(self, rule_id: str, finding: Finding, waiver: str | None) -> None:
         if waiver:
@@ -135,8 +142,7 @@ class Tally:
             known = self._baseline.waiver_for(rule_id, finding.exchange) if self._baseline else None
             self._add_finding(rule_id, finding, self._profile.waiver_for(rule_id, finding.exchange) or known)
         elif self._seen_with[rule_id]:
-            self._held[rule_id] += 1
-            self._held_in.add((rule_id, case_of(judgement.evidence.id)))
+            self._count_held([rule_id], judgement)
         self._seen_with[rule_id] += 1
 
     def _rule_result(self, rule: Rule, every_case_ran: bool) -> RuleResult:

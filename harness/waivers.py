@@ -1,18 +1,19 @@
 """A known failure, as profiles and baselines name it."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 
 from msgconform.harness.patterns import matches_any
 from msgconform.harness.wire.values import Json
 from msgconform.reports.defects import case_of as case_of
 
+EVERYWHERE = ("*",)
+
 
 @dataclass(frozen=True)
 class Waiver:
     rule: str
     reason: str
-    cases: tuple[str, ...] = ("*",)
+    cases: tuple[str, ...] = EVERYWHERE
     is_flaky: bool = False
 
     @classmethod
@@ -25,12 +26,3 @@ class Waiver:
 
     def covers(self, rule_id: str, exchange_id: str) -> bool:
         return rule_id == self.rule and matches_any(case_of(exchange_id), self.cases)
-
-    def fixed_cases(self, sound: Collection[str], failing: Collection[str]) -> list[str]:
-        """Those of its patterns under which the rule held, and did not fail."""
-        return [
-            pattern
-            for pattern in self.cases
-            if any(matches_any(case, [pattern]) for case in sound)
-            and not any(matches_any(case, [pattern]) for case in failing)
-        ]

@@ -164,6 +164,8 @@ class Result:
     exchanges: list[Evidence] = field(default_factory=list)
     clients: list[Readiness] = field(default_factory=list)
     drifts: list[Drift] = field(default_factory=list)
+    # Each case that ran, with the rules that held in it. None for recordings, and in a result of 0.1.0.
+    cases: dict[str, list[str]] | None = None
     # The id of the client whose fitness decides the run, in place of the rules' levels.
     target_client: str | None = None
     # What chose a part of the cases, such as "-m quick"; None for a whole run.

@@ -20,8 +20,10 @@ class DryRun:
         )
         facts.window = facts.window or (facts.claude_model or {}).get("max_input_tokens")
         cases = [item.case for item in session.items if isinstance(item, CaseItem)]
-        writer = session.config.get_terminal_writer()
-        for line in describe_plan(make_plan(cases, settings, facts), settings, facts):
+        option, writer = session.config.option, session.config.get_terminal_writer()
+        plan = make_plan(cases, settings, facts)
+        for line in describe_plan(plan, settings, facts, verbose=option.verbose > 0):
             writer.line(line)
-        writer.line("A model that cannot stop thinking costs more, up to the budget.")
+        # Or pytest would have the last word, with "no tests ran".
+        option.verbose = -2
         return True

@@ -46,6 +46,7 @@ class Terminal:
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_terminal_summary(self, terminalreporter: Any) -> Generator[None, None, None]:
         """Hides our cases from pytest's own sections, unless --tb or -r on the command line asks for them."""
+        self._shows_progress = True  # Or its sections would lack their words too.
         stats = terminalreporter.stats
         before = {kind: stats[kind] for kind in ("passed", "failed", "skipped", "error") if kind in stats}
         if not any(word.startswith(("-r", "--tb")) for word in self._config.invocation_params.args):

@@ -8,7 +8,7 @@ from msgconform.harness.cases.base import Case
 from msgconform.harness.judge import Outcome
 from msgconform.harness.plugin.handover import attach
 from msgconform.harness.plugin.items import RUNNER, CaseItem, suite_collectors
-from msgconform.harness.plugin.selection import is_asked_for
+from msgconform.harness.plugin.selection import is_asked_for, rules_named_for
 from msgconform.harness.plugin.target import Target
 from msgconform.harness.readiness.assess import findings_against
 from msgconform.harness.run.case_runner import CaseResult, CaseRunner, crashed
@@ -49,7 +49,10 @@ class Worker:
     def pytest_collection_modifyitems(
         self, config: pytest.Config, items: list[pytest.Item]
     ) -> Generator[None, None, None]:
-        """After pytest's selection: drops costly cases that nobody named, and shares out the budget."""
+        """Lets -k match rules. Then drops costly cases that nobody named, and shares out the budget."""
+        for item in items:
+            if isinstance(item, CaseItem):
+                item.extra_keyword_matches.update(rules_named_for(item.case, config))
         yield
         if unasked := [
             one for one in items if isinstance(one, CaseItem) and not is_asked_for(one.case, config)

@@ -1,6 +1,7 @@
 """The rule catalogue. Rules are listed, and failures printed, in this order of areas: causes first."""
 
 from collections.abc import Collection
+from difflib import get_close_matches
 from importlib import import_module
 from pkgutil import iter_modules
 
@@ -71,3 +72,9 @@ def rules_for(seen: Seen) -> dict[str, Rule]:
     if passage and passage.told and "thinking" not in map(type_of, as_objects(passage.told.get("content"))):
         return _WITHOUT_THINKING
     return RULES
+
+
+def no_such_rule(name: str) -> str:
+    near = get_close_matches(name.strip().lower(), RULES, n=3)
+    advice = f"did you mean {' or '.join(near)}?" if near else "`msgconform rules` lists them"
+    return f"there is no rule {name!r}; {advice}"

@@ -39,7 +39,7 @@ class CaseRunner:
         """Every process makes the same plan, and takes an equal part of what that leaves over."""
         plan = make_plan(cases, self.shared.settings, self.shared.facts)
         self._planned = {planned.case.id: planned for planned in plan}
-        self.shared.spare = spare_tokens(plan, self.shared.settings) // processes
+        self.shared.spare = spare_tokens(plan, self.shared.settings, self.shared.facts) // processes
 
     def run(self, case: Case) -> CaseResult:
         if case is PREFLIGHT:

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 from msgconform._common.errors import MsgconformError
 from msgconform._common.text import counted
-from msgconform.harness.baseline import write_baseline
+from msgconform.harness.baseline import Comparison, write_baseline
 from msgconform.harness.cases import CASES, MARKERS, in_running_order
 from msgconform.harness.cases.base import GATEWAY_AREA, Case
 from msgconform.harness.cases.replay import users_cases
 from msgconform.harness.gateway.place import OpenBackend
 from msgconform.harness.gateway.switchboard import Backend
 from msgconform.harness.judge import Obstacle, Outcome
+from msgconform.harness.readiness.clients import CLIENTS
 from msgconform.harness.rules import GATEWAY_RULES, RULES
 from msgconform.harness.run.case_runner import CaseResult, CaseRunner, crashed
 from msgconform.harness.run.preflight import PREFLIGHT, PREFLIGHT_TOKENS, run_preflight
@@ -30,6 +31,7 @@ from msgconform.reports.wording import first_few
 NEEDS_UPSTREAM = f"the {GATEWAY_AREA} cases need --target-upstream PORT, where the suite plays the backend"
 INTERRUPTED = "The run was interrupted."
 _MOST_NAMED = 3
+_REAL_CLIENTS = "real_clients"
 
 
 def suite_for(settings: Settings) -> list[Case]:
@@ -85,8 +87,11 @@ class Run:
     def record(self, case_id: str, result: CaseResult) -> None:
         self.tally.add(result.outcome)
         self._tokens += result.tokens
-        if not result.has_crashed:
-            (self._over_budget if result.obstacle == OVER_BUDGET else self._finished).add(case_id)
+        if result.obstacle == OVER_BUDGET:
+            self._over_budget.add(case_id)
+        elif not result.has_crashed:
+            self._finished.add(case_id)
+            self.tally.count_case(case_id)
 
     def stop(self, diagnosis: str) -> None:
         """The first cause is the one that is reported."""
@@ -111,7 +116,10 @@ class Run:
             self.stop(INTERRUPTED)
         if self.runner:
             self._account_for_the_rest(self.runner.preflight)
-        return self.tally.result(selection=self._describe_selection())
+        result = self.tally.result(selection=self._describe_selection())
+        if (baseline := self.settings.baseline) and not result.diagnosis:
+            return replace(result, drifts=list(Comparison(baseline, result, self._left_out()).drifts()))
+        return result
 
     def update_baseline(self, result: Result) -> str | None:
         """Returns what was done, as a sentence, if an update was asked for."""
@@ -120,11 +128,11 @@ class Run:
         if result.diagnosis:
             return "The baseline was not written, since the run is incomplete."
         by_chance = [rule.id for rule in RULES.values() if rule.needs]
-        write_baseline(path, result, {PREFLIGHT.id, *self._finished}, by_chance)
+        write_baseline(path, result, self._left_out(), by_chance)
         return f"Baseline written: {path}"
 
     def _run_real_client(self, shared: SharedState, client_id: str) -> None:
-        name = f"real_clients::{client_id}"
+        name = f"{_REAL_CLIENTS}::{client_id}"
         session = Session(shared, name, allowance=0)
         try:
             self.tally.observations[client_id] = observe(session, client_id)
@@ -135,6 +143,11 @@ class Run:
     def _unfinished(self) -> list[str]:
         done = self._finished | self._over_budget
         return [case_id for case_id in self._expected or () if case_id not in done]
+
+    def _left_out(self) -> set[str]:
+        """Of all that some run could have, in gateway mode or with the real clients too."""
+        cases = {case.id for case in (*self._suite, *CASES)}
+        return cases.union(f"{_REAL_CLIENTS}::{client_id}" for client_id in CLIENTS) - self._finished
 
     def _account_for_the_rest(self, preflight: Outcome) -> None:
         if PREFLIGHT.id not in self._finished:
@@ -147,18 +160,15 @@ class Run:
 
     def _describe_selection(self) -> str | None:
         """None for a whole run, whatever options led to it."""
-        settings, parts = self.settings, []
-        named = [self._selection, f"--target-client {settings.client.id}" if settings.client else ""]
+        client = self.settings.client
+        chosen = f"{self._selection} --target-client {client.id}".strip() if client else self._selection
         whole = {case.id for case in self._suite if not case.is_costly}
-        if self._expected is None:
-            parts = named
-        elif not whole.issubset(self._expected):
-            parts = (
-                named if any(named) else [f"{len(whole.intersection(self._expected))} of {len(whole)} cases"]
-            )
-        if self._over_budget & whole:
-            parts.append(f"--target-budget {settings.budget}")
-        return " ".join(filter(None, parts)) or None
+        if self._expected is not None:
+            count = len(whole.intersection(self._expected))
+            # A plugin may have chosen, by options that we do not know.
+            chosen = "" if count == len(whole) else chosen or f"{count} of {len(whole)} cases"
+        budget = f"--target-budget {self.settings.budget}" if self._over_budget & whole else ""
+        return f"{chosen} {budget}".strip() or None
 
 
 def _tally_for(settings: Settings) -> Tally:

@@ -1,6 +1,7 @@
 """Which cases run, and what each may spend."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from msgconform._common.masking import Masker
@@ -8,7 +9,8 @@ from msgconform._common.text import counted, printable, shorten
 from msgconform.harness.cases.base import Case
 from msgconform.harness.masked_traffic import privates_of_live
 from msgconform.harness.run.dry_run_client import DryRunClient
-from msgconform.harness.run.preflight import PREFLIGHT_TOKENS
+from msgconform.harness.run.preflight import PREFLIGHT_OUTPUT_TOKENS, PREFLIGHT_REQUESTS, PREFLIGHT_TOKENS
+from msgconform.harness.run.real_clients import reserved_tokens
 from msgconform.harness.target.facts import Facts
 from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.session import Session
@@ -32,7 +34,9 @@ def rehearse(case: Case, settings: Settings, facts: Facts) -> list[Outgoing]:
     paths = []
     for calls_unforced in (True, False):
         client = DryRunClient(calls_unforced=calls_unforced)
-        case.run(Session(SharedState(settings, client, replace(facts)), case.id))
+        # A case that crashes is reported when it does so in earnest, and the others still run.
+        with suppress(Exception):
+            case.run(Session(SharedState(settings, client, replace(facts)), case.id))
         paths.append(client.requests)
         if not any(b'"tools"' in (request.body or b"") for request in client.requests):
             break
@@ -48,7 +52,7 @@ def make_plan(cases: Sequence[Case], settings: Settings, facts: Facts) -> list[P
     """Takes cases while they fit, the quick ones first."""
     rehearsed = {case.id: rehearse(case, settings, facts) for case in cases if not case.cost}
     costs = {case.id: case.cost(facts) if case.cost else _cost(rehearsed[case.id]) for case in cases}
-    left = settings.budget - PREFLIGHT_TOKENS
+    left = _tokens_for_cases(settings, facts)
     taken = set()
     for case in sorted(cases, key=lambda case: not case.is_quick):
         if costs[case.id] <= left:
@@ -58,26 +62,40 @@ def make_plan(cases: Sequence[Case], settings: Settings, facts: Facts) -> list[P
     return [Planned(case, costs[case.id], case.id in taken, kept.get(case.id)) for case in cases]
 
 
-def spare_tokens(plan: Sequence[Planned], settings: Settings) -> int:
-    return settings.budget - PREFLIGHT_TOKENS - sum(planned.worst_case for planned in plan if planned.fits)
+def spare_tokens(plan: Sequence[Planned], settings: Settings, facts: Facts) -> int:
+    return _tokens_for_cases(settings, facts) - sum(planned.worst_case for planned in plan if planned.fits)
 
 
-def describe_plan(plan: Sequence[Planned], settings: Settings, facts: Facts) -> Iterator[str]:
-    requests, tokens, over = 0, PREFLIGHT_TOKENS, 0
+def _tokens_for_cases(settings: Settings, facts: Facts) -> int:
+    return settings.budget - PREFLIGHT_TOKENS - reserved_tokens(settings, facts)
+
+
+def describe_plan(
+    plan: Sequence[Planned], settings: Settings, facts: Facts, *, verbose: bool
+) -> Iterator[str]:
+    requests, tokens, output = PREFLIGHT_REQUESTS, PREFLIGHT_TOKENS, PREFLIGHT_OUTPUT_TOKENS
+    listing = []
     for planned in plan:
         if not planned.fits:
-            over += 1
-            yield f"{planned.case.id}: over budget ({planned.worst_case:,} tokens)"
+            listing.append(f"{planned.case.id}: over budget ({planned.worst_case:,} tokens)")
         elif sent := _requests_of(planned, settings, facts):
             requests, tokens = requests + len(sent), tokens + planned.worst_case
-            yield f"{planned.case.id}: at most {planned.worst_case:,} tokens"
-            yield from (f"  {_describe(request, settings)}" for request in sent)
-    yield ""
-    yield f"Nothing was sent. About {counted(requests, 'request')} follow the preflight."
-    yield f"Worst case {tokens:,} tokens by our own count, without retries."
-    yield f"The budget, which holds in any case, is {settings.budget:,}."
-    if over:
-        yield f"The budget leaves out {counted(over, 'case')}."
+            output += min(planned.worst_case, sum(request.output_tokens for request in sent))
+            listing.append(f"{planned.case.id}: at most {planned.worst_case:,} tokens")
+            listing += [f"  {_describe(request, settings)}" for request in sent]
+    yield from (
+        [*listing, "", "Nothing was sent."] if verbose else ["Nothing was sent; -v lists the requests."]
+    )
+    yield f"The budget, which holds in any case, is {settings.budget:,} tokens."
+    if over := sum(not planned.fits for planned in plan):
+        yield f"It leaves out {counted(over, 'case')}."
+    yield "Retries, and a model that cannot stop thinking, cost more than is counted here, up to the budget."
+    if reserved := reserved_tokens(settings, facts):
+        yield f"Up to {reserved:,} more tokens are kept for the real clients."
+    yield (
+        f"Worst case by our own count: about {counted(requests, 'request')}, "
+        f"{tokens - output:,} input tokens and {output:,} output tokens."
+    )
 
 
 def _requests_of(planned: Planned, settings: Settings, facts: Facts) -> list[Outgoing]:

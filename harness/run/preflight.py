@@ -32,8 +32,8 @@ CASE_ID = PREFLIGHT.id
 # A list needs no model to be loaded, so a server that takes longer over it is probably dead.
 LISTING_SECONDS = 5.0
 POLL_SECONDS = 0.5
-# The most that the preflight's own requests can cost, those that measure thinking included.
-PREFLIGHT_TOKENS = 4000
+# The most that the preflight sends and costs, with the requests that measure thinking.
+PREFLIGHT_REQUESTS, PREFLIGHT_TOKENS, PREFLIGHT_OUTPUT_TOKENS = 9, 4000, 2400
 LEAST_THINKING_ROOM = 1024
 MOST_THINKING_ROOM = 2048
 _GREETING = "Say hello."

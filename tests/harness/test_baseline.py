@@ -1,5 +1,7 @@
 import itertools
 import json
+import os
+import sys
 from dataclasses import replace
 
 import pytest
@@ -7,6 +9,7 @@ import pytest
 from msgconform import MsgconformError
 from msgconform._common.schema_check import misfits
 from msgconform.harness.baseline import NEWER
+from msgconform.harness.diff import Diff, render_diff
 from msgconform.reports.terminal import render_terminal
 from tests.harness.judging import rule_named, run
 from tests.harness.servers import error, free_port, relay, serving
@@ -145,3 +148,118 @@ def test_a_dead_target_or_a_damaged_file_overwrites_nothing(gateway):
 def test_a_missing_baseline_says_how_to_write_it(gateway):
     with pytest.raises(MsgconformError, match="--target-update-baseline"):
         gateway.run()
+
+
+BOTH = ["stream::plain-text", "stop::sequence"]
+
+
+def test_a_part_does_not_take_a_pattern_for_fixed_or_drop_it(gateway):
+    gateway.record(unfinished_at_stop_sequences, cases=["stop::sequence", "stop::max-tokens"])
+    entry = {"rule": UNFINISHED, "reason": "ticket 7", "cases": ["stop::*"]}
+    gateway.edit(lambda data: data.update(known=[entry]))
+    for part in (["stop::max-tokens"], ["stop::sequence"], ["auth::bearer"]):
+        assert gateway.run(unfinished_at_stop_sequences, cases=part).passed
+        assert gateway.record(unfinished_at_stop_sequences, cases=part)["known"] == [entry]
+    mended = {"cases": ["stop::sequence", "stop::max-tokens"]}
+    assert [drift.change for drift in gateway.run(**mended).drifts] == [
+        "is waived, and now passes in stop::*"
+    ]
+    assert gateway.record(**mended)["known"] == []
+
+
+def test_an_update_from_a_part_does_not_waive_the_cases_that_it_left_out(gateway):
+    gateway.record()
+    assert gateway.record(unfinished, cases=BOTH[:1])["known"][0]["cases"] == ["basics::preflight", BOTH[0]]
+    assert gateway.run(unfinished).exit_code == 1
+
+
+def test_an_entry_for_everywhere_is_narrowed_only_by_all_the_cases(gateway):
+    gateway.record(unfinished)
+    assert gateway.record(unfinished_at_stop_sequences, cases=BOTH[1:])["known"][0]["cases"] == ["*"]
+    assert gateway.record(unfinished_at_stop_sequences)["known"][0]["cases"] == ["stop::sequence"]
+
+
+def one_id(call, answer):
+    return replace(answer, headers=answer.headers | {"request-id": "req_1"})
+
+
+def test_a_rule_that_compares_cases_is_waived_wherever_the_blame_falls(gateway):
+    assert [entry["cases"] for entry in gateway.record(one_id)["known"]] == [["*"]]
+    # As 0.1.0 would have it from a run in another order.
+    gateway.edit(lambda data: data["known"][0].update(cases=["basics::preflight"]))
+    assert gateway.run(one_id).passed
+    assert gateway.run().exit_code == 1
+
+
+@pytest.mark.parametrize("selection", ["quick", "thinking", "citations"])
+def test_a_part_agrees_with_a_larger_run(suite, mock_url, larger_baseline, tmp_path, selection):
+    path = tmp_path / "known.json"
+    path.write_bytes(larger_baseline)
+    done = suite(mock_url, "-m", selection, f"--target-baseline={path}")
+    assert (done.code, done.result["drifts"]) == (0, [])
+    assert suite(mock_url, "-m", selection, f"--target-baseline={path}", "--target-update-baseline").code == 0
+    assert json.loads(path.read_bytes())["passing"] == json.loads(larger_baseline)["passing"]
+
+
+@pytest.fixture(scope="module")
+def larger_baseline(mock_url, tmp_path_factory):
+    """tests/extended does the same with whole runs, against faults and dialects too."""
+    path = tmp_path_factory.mktemp("larger") / "known.json"
+    areas = ("stream", "stop", "tools", "prompt", "thinking", "citations", "auth")
+    cases = [*(f"{area}::*" for area in areas), "refusals::missing-max-tokens"]
+    run(mock_url, *cases, baseline=path, update_baseline=True)
+    return path.read_bytes()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="links need a privilege there")
+def test_a_link_stays_a_link_and_the_file_keeps_its_permissions(gateway, tmp_path):
+    real, page, report = tmp_path / "real.json", tmp_path / "page.html", tmp_path / "report"
+    for link, file in ((gateway.path, real), (report / "report.html", page)):
+        link.parent.mkdir()
+        link.symlink_to(os.path.relpath(file, link.parent))
+    gateway.record(cases=[])
+    real.chmod(0o640)
+    gateway.record(unfinished, cases=[], report=report)
+    assert (gateway.path.is_symlink(), (report / "report.html").is_symlink()) == (True, True)
+    assert (UNFINISHED in page.read_text(), json.loads(real.read_bytes())["known"][0]["rule"]) == (
+        True,
+        UNFINISHED,
+    )
+    assert real.stat().st_mode & 0o777 == 0o640
+
+
+@pytest.fixture(scope="module")
+def results(mock_url):
+    gateway = Gateway(mock_url, None)
+    return {
+        "sound": gateway.run(),
+        "at stops": gateway.run(unfinished_at_stop_sequences),
+        "everywhere": gateway.run(unfinished),
+        "without stops": gateway.run(unfinished_at_stop_sequences, cases=BOTH[:1]),
+    }
+
+
+@pytest.mark.parametrize("is_released_format", [False, True])
+@pytest.mark.parametrize(
+    ("old", "new", "kind", "counts"),
+    [
+        ("at stops", "everywhere", "BROKEN IN MORE CASES", "REGRESSED: 1 regression, 0 fixed"),
+        (
+            "everywhere",
+            "at stops",
+            "FIXED IN SOME CASES",
+            "NO REGRESSION: 0 regressions, 1 fixed (1 in part)",
+        ),
+        ("everywhere", "sound", "FIXED", "NO REGRESSION: 0 regressions, 1 fixed,"),
+        ("everywhere", "without stops", "FIXED IN SOME CASES", "1 fixed (1 in part)"),
+        ("at stops", "without stops", "NO LONGER JUDGED", "NO REGRESSION: 0 regressions, 0 fixed"),
+        ("without stops", "at stops", "BROKEN, BUT THE CASE IS NEW", "NO REGRESSION: 0 regressions"),
+    ],
+)
+def test_diff_sees_what_a_baseline_sees(results, old, new, kind, counts, is_released_format):
+    pair = [
+        replace(results[name], cases=None) if is_released_format else results[name] for name in (old, new)
+    ]
+    diff = Diff(*pair)
+    assert [change.kind for change in diff.changes if change.rule.id == UNFINISHED] == [kind]
+    assert counts in render_diff(diff).splitlines()[-1]

@@ -7,7 +7,13 @@ import pytest
 from msgconform.harness.cases import CASES
 from msgconform.harness.run.driver import select
 from msgconform.harness.run.plan import make_plan
-from msgconform.harness.run.preflight import MOST_THINKING_ROOM, PREFLIGHT_TOKENS, run_preflight
+from msgconform.harness.run.preflight import (
+    MOST_THINKING_ROOM,
+    PREFLIGHT_OUTPUT_TOKENS,
+    PREFLIGHT_REQUESTS,
+    PREFLIGHT_TOKENS,
+    run_preflight,
+)
 from msgconform.harness.target.client import Client
 from msgconform.harness.target.facts import Facts
 from msgconform.harness.target.outgoing import message_request
@@ -63,6 +69,8 @@ def test_the_preflight_keeps_to_its_share(mock_url):
     with serving(lambda call: bodies.append(call.json) or relay(call, mock_url)) as url:
         run(url, model="claude-opus-5-6")
     assert max(body.get("max_tokens", 0) for body in bodies) == MOST_THINKING_ROOM
+    assert len(bodies) <= PREFLIGHT_REQUESTS
+    assert sum(body.get("max_tokens", 0) for body in bodies) <= PREFLIGHT_OUTPUT_TOKENS
     assert sum(message_request(body).cost for body in bodies if body) <= PREFLIGHT_TOKENS
 
 

@@ -161,9 +161,10 @@ def test_a_dry_run_sends_nothing_and_costly_cases_need_naming(run_pytest):
         "-k",
         "whole-life or bearer",
         "-n2",
+        "-v",
     )
     done = run_pytest(*options)
     assert done.returncode == 0
-    assert re.search(r'POST /v1/messages \{"model":"MODEL".*\n\n.*About 1 request', done.output)
+    assert re.search(r'POST /v1/messages \{"model":"MODEL".*\n\nNothing was sent', done.output)
     assert "Worst case" in done.output
     assert "POST /v1/messages/batches" in run_pytest(*options, "-m", "all").output

@@ -4,6 +4,7 @@ import pytest
 
 import msgconform
 from msgconform._common.schema_check import misfits
+from msgconform.harness.rule_cases import can_judge
 from msgconform.harness.rules import RULES
 from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
@@ -32,6 +33,15 @@ def assert_sound(result):
     assert ids_with(result, "inconclusive") <= NEED_A_SPECIAL_SERVER
 
 
+def assert_k_finds_the_cases(result):
+    """What Hypothesis generates depends on its version."""
+    judged = [
+        (case, rule) for case, held in result["cases"].items() for rule in held if "generated" not in case
+    ]
+    missing = [pair for pair in judged if not can_judge(*pair) and pair[1] not in NEED_A_SPECIAL_SERVER]
+    assert missing == [], "run `make docs`"
+
+
 def test_the_default_run(keyed_mock_url, key):
     result = msgconform.run(keyed_mock_url, model=MODEL, strict=True)
     assert_sound(result)
@@ -43,7 +53,8 @@ def test_the_default_run(keyed_mock_url, key):
         *("accepts.system-role", "cache.system-role-in-place", "prompt.system-role-arrives"),
         *("accepts.adaptive-thinking", "accepts.effort", "accepts.inference-geo"),
     }
-    assert result["passed"]
+    assert (result["passed"], result["selection"]) == (True, None)
+    assert_k_finds_the_cases(result)
     assert misfits("result.json", result) == []
 
 
@@ -52,6 +63,8 @@ def test_a_model_with_every_feature_passes_every_rule_that_a_healthy_server_can(
     with running_mock(settings) as url:
         result = msgconform.run(url, model="own", markers=["all"])
     assert_sound(result)
+    assert result["selection"] is None
+    assert_k_finds_the_cases(result)
     assert set(RULES) - ids_with(result, "pass") <= NEED_A_SPECIAL_SERVER | ONLY_ON_REQUEST
 
 

@@ -1,13 +1,17 @@
 """`msgconform rules`: lists the catalogue, or explains some rules."""
 
 import argparse
+import textwrap
 from collections.abc import Iterator
-from difflib import get_close_matches
 
+from msgconform._cli.rule_sources import code_of, pages_of
 from msgconform._common.errors import MsgconformError
 from msgconform.harness.fixture_files import Fixture, load_fixtures
-from msgconform.harness.rules import RULES
+from msgconform.harness.rule_cases import cases_for
+from msgconform.harness.rules import GATEWAY_RULES, RULES, no_such_rule
 from msgconform.harness.rules.base import Rule
+
+_WIDTH = 110
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,9 +35,7 @@ def _find(name: str) -> list[Rule]:
     wanted = name.strip().lower().rstrip(".*")
     if found := [rule for rule in RULES.values() if wanted in (rule.id, rule.area)]:
         return found
-    near = get_close_matches(wanted, RULES, n=3)
-    advice = f"did you mean {' or '.join(near)}?" if near else "`msgconform rules` lists them"
-    raise MsgconformError(f"there is no rule {name!r}; {advice}")
+    raise MsgconformError(no_such_rule(name))
 
 
 def _explain(rule: Rule, fixtures: list[Fixture]) -> Iterator[str]:
@@ -41,9 +43,24 @@ def _explain(rule: Rule, fixtures: list[Fixture]) -> Iterator[str]:
     yield f"  {rule.summary}"
     yield f"  breaks    {', '.join(rule.breaks) or 'no known client'}"
     yield f"  evidence  {rule.evidence}"
+    yield from (f"  source    {place}" for place in (*pages_of(rule), code_of(rule)))
+    yield from _cases(rule)
     if rule.needs:
         yield f"  needs     {rule.needs}"
     if rule.only_with:
         yield f"  only with {rule.only_with}"
     if tripping := [fixture for fixture in fixtures if rule.id in fixture.fails]:
         yield f"  example   {min(tripping, key=lambda one: len(one.fails)).path}"
+
+
+def _cases(rule: Rule) -> Iterator[str]:
+    patterns = ", ".join(cases_for(rule.id))
+    yield textwrap.fill(
+        "any" if patterns == "*" else patterns,
+        _WIDTH,
+        initial_indent="  cases     ",
+        subsequent_indent=" " * 12,
+        break_on_hyphens=False,
+    )
+    upstream = " --target-upstream PORT" if rule.id in GATEWAY_RULES else ""
+    yield f"  run       msgconform run URL{upstream} -k {rule.id}"
