@@ -1,15 +1,18 @@
-"""write_published.py RUN...: writes reports/published/ and, of the first run, docs/report.png.
+"""write_published.py [RUN...]: writes reports/published/ and, of the first result, docs/report.png.
 
-Each RUN is a report folder to which scripts/publish has added the files `label` and `command`.
+Each RUN is a report folder to which scripts/publish has added the file `command`. Without any, the pages are
+rendered again from the stored results.
 """
 
 import json
+import re
 import shutil
 import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+from PIL import Image
 from playwright.sync_api import sync_playwright
 
 from msgconform._common.text import shorten
@@ -24,6 +27,7 @@ ROOT = Path(__file__).parent.parent
 PUBLISHED = ROOT / "reports/published"
 LONGEST_BODY = 2000
 LONGEST_CURL = 8000
+PICTURE_COLOURS = 256
 INDEX = """\
 # Published results
 
@@ -49,6 +53,7 @@ of the others it keeps the timings.
 
 def compact(result: Result) -> Result:
     firsts = [finding for rule in result.rules for finding in examples(rule)[:1]]
+    firsts += [defect.finding for defect in result.defects]
     cited = {name for finding in firsts for name in (*finding.compared_with, finding.exchange)}
     exchanges = [_shortened(one) if one.id in cited else _timings(one) for one in result.exchanges]
     return replace(result, exchanges=exchanges)
@@ -91,29 +96,38 @@ def _an_entry_a_line(document: dict) -> str:
 def take_picture(result: Result, picture: Path) -> None:
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1200, "height": 1600})
+        page = browser.new_page(viewport={"width": 1200, "height": 1100})
         page.goto(write_renderings(result, Path(folder)).as_uri())
         page.screenshot(path=picture)
+    # A page has few colours, and a palette makes the file a third of the size.
+    Image.open(picture).quantize(PICTURE_COLOURS, Image.Quantize.FASTOCTREE).save(picture, optimize=True)
 
 
-def main(runs: list[Path]) -> None:
-    labels = [(run / "label").read_text().strip() for run in runs]
-    results = [compact(read_result(run)) for run in runs]
-    for folder, is_gateway in ((PUBLISHED, False), (PUBLISHED / "gateways", True)):
-        columns = [pair for pair in zip(labels, results, strict=True) if bool(pair[1].gateway) == is_gateway]
-        write_matrix(Matrix(*zip(*columns, strict=True)), folder)
+def store(runs: list[Path]) -> None:
     rows = []
-    for run, label, result in zip(runs, labels, results, strict=True):
-        name = f"{run.name}.json"
+    for run in runs:
+        name, result = f"{run.name}.json", compact(read_result(run))
         (PUBLISHED / name).write_text(_an_entry_a_line(result.to_json()))
         command = (run / "command").read_text().strip()
-        rows.append([prose(label), code(result.subject.model), code(command), f"[{name}]({name})"])
+        rows.append(
+            [prose(result.subject.title), code(result.subject.model), code(command), f"[{name}]({name})"]
+        )
     index = INDEX.format(runs=table(["Server", "Model", "Command", "Result"], rows), longest=LONGEST_BODY)
     (PUBLISHED / "README.md").write_text(index)
-    named = replace(results[0].subject, name=labels[0])
-    take_picture(replace(results[0], subject=named), ROOT / "docs/report.png")
-    print("Wrote reports/published/ and docs/report.png")
+
+
+def render() -> None:
+    """The results that the index lists, in its order."""
+    names = re.findall(r"\]\(([\w.-]+\.json)\)", (PUBLISHED / "README.md").read_text())
+    results = [read_result(PUBLISHED / name) for name in names]
+    for folder, is_gateway in ((PUBLISHED, False), (PUBLISHED / "gateways", True)):
+        columns = [result for result in results if bool(result.gateway) == is_gateway]
+        write_matrix(Matrix([result.subject.title for result in columns], columns), folder)
+    take_picture(results[0], ROOT / "docs/report.png")
 
 
 if __name__ == "__main__":
-    main([Path(run) for run in sys.argv[1:]])
+    if sys.argv[1:]:
+        store([Path(run) for run in sys.argv[1:]])
+    render()
+    print("Wrote reports/published/ and docs/report.png")

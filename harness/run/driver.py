@@ -76,7 +76,8 @@ class Run:
         except Exception as error:
             self.tally.add(crashed(PREFLIGHT.id, error, self.settings).outcome)
         else:
-            self.tally.subject, self.tally.claude_model = facts.subject, facts.claude_model
+            self.tally.subject = replace(facts.subject, label=self.settings.label)
+            self.tally.claude_model = facts.claude_model
             shared = SharedState(self.settings, self._client, facts, backend=self.backend)
             self.runner = CaseRunner(shared, outcome)
         return self.runner
@@ -174,7 +175,7 @@ class Run:
 def _tally_for(settings: Settings) -> Tally:
     enabled = settings.profile.enabled.union(GATEWAY_RULES if settings.upstream else ())
     return Tally(
-        Subject("target", str(settings.addresses[0]), settings.model),
+        Subject("target", str(settings.addresses[0]), settings.model, settings.label),
         strict=settings.strict,
         profile=replace(settings.profile, enabled=enabled),
         baseline=settings.baseline,

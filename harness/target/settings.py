@@ -33,6 +33,7 @@ class Settings:
     addresses: list[Address] = field(repr=False)
     model: str | None
     report: Path | None
+    label: str | None
     strict: bool
     headers: Mapping[str, str] = field(repr=False)
     key_variable: str
@@ -74,6 +75,7 @@ def read_settings(
     *,
     model: str | None = None,
     report: str | os.PathLike[str] | None = None,
+    label: str | None = None,
     strict: bool = False,
     header: Iterable[str] = (),
     key_env: str | None = None,
@@ -110,6 +112,7 @@ def read_settings(
         addresses=[replace(address, models_path=loaded.models_path) for address in addresses],
         model=(model or "").strip() or None,
         report=Path(report).expanduser().absolute() if report else None,
+        label=(label or "").strip() or None,
         # Once the known failures are waived, any other is news. But readiness ignores waivers.
         strict=strict or bool(baseline and not client),
         headers=dict(map(_header, header)),

@@ -73,6 +73,7 @@ def run(
     client: str | None = None,
     upstream: int | str | None = None,
     real_clients: bool = False,
+    label: str | None = None,
 ) -> dict[str, Any]:
     """Runs the suite against `url` and returns what result.json would hold.
 
@@ -103,6 +104,7 @@ def run(
         client=client,
         upstream=upstream,
         real_clients=real_clients,
+        label=label,
     )
     markers = [markers] if isinstance(markers, str) else markers
     cases = select(suite_for(settings), markers)

@@ -6,6 +6,7 @@ from typing import Any
 OPTIONS: tuple[tuple[str, str | None, str], ...] = (
     ("model", "NAME", "the model to ask for (default: the only one that the server lists)"),
     ("report", "DIR", "write result.json and the reports there"),
+    ("label", "NAME", "call the server by this name in the reports (default: its URL)"),
     ("profile", "NAME|FILE", "what the product documents: a bundled profile, or a file of your own"),
     ("baseline", "FILE", "waive the failures that this file knows, and fail on any change"),
     ("update-baseline", None, "write the baseline from this run, keeping its reasons and flaky entries"),

@@ -33,7 +33,10 @@ def contents(folder):
 
 def test_report_gives_the_files_that_the_run_wrote(command, tmp_path):
     with running_mock(MockSettings(faults=("block-stop-missing",))) as url:
-        msgconform.run(url, model="claude-haiku-4-5", markers=["stream"], report=tmp_path / "run")
+        msgconform.run(
+            url, model="claude-haiku-4-5", markers=["stream"], report=tmp_path / "run", label="Mine"
+        )
+    assert "<h1>Mine</h1>" in (tmp_path / "run/report.html").read_text()
     assert command("report run --out again")[0] == 0
     assert set(contents(tmp_path / "run")) == FILES
     assert contents(tmp_path / "again") == contents(tmp_path / "run")

@@ -76,6 +76,7 @@ def execute(options: argparse.Namespace) -> int:
     key = os.environ[_MOCK_KEY_VARIABLE] = secrets.token_hex(16)
     options.msgconform_key_env = _MOCK_KEY_VARIABLE
     options.msgconform_model = options.msgconform_model or _MOCK_MODEL
+    options.msgconform_label = options.msgconform_label or "msgconform mock"
     with running_mock(MockSettings(api_key=key)) as mock_url:
         return _run_pytest(mock_url, options)
 
