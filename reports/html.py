@@ -16,7 +16,7 @@ from msgconform.reports import tones, wording
 from msgconform.reports.defects import Defect
 from msgconform.reports.features import Support, feature_rows
 from msgconform.reports.markdown import bug_report
-from msgconform.reports.matrix import Matrix, harm_in_brief
+from msgconform.reports.matrix import Matrix
 from msgconform.reports.result import Level, Result, Status
 from msgconform.reports.side_by_side import around_finding
 from msgconform.reports.timeline import timeline
@@ -58,7 +58,7 @@ def _environment() -> Environment:
     )
     environment.globals.update(style=Markup(style), script=Markup(script), policy=Markup(policy))
     environment.globals.update(wording=wording, tones=tones, timeline=timeline, around_finding=around_finding)
-    environment.globals.update(bug_report=bug_report, harm_in_brief=harm_in_brief)
+    environment.globals.update(bug_report=bug_report)
     environment.globals.update(Level=Level, Status=Status, Support=Support)
     return environment
 

@@ -29,6 +29,17 @@ class DefectRow:
     # Without the defect, the rule that would have shown it: it may not have been judged.
     cells: list[Defect | RuleResult | None]
 
+    def in_brief(self, defect: Defect) -> str:
+        if defect.title != self.title:
+            # Its harm is that of the wider defect, which has a row of its own.
+            return "has it"
+        harms = {
+            "breaks a client": defect.breaks,
+            "loses data": defect.loses,
+            "limits a client": defect.limits,
+        }
+        return next((words for words, applies in harms.items() if applies), "has it")
+
 
 class Matrix:
     def __init__(self, labels: Sequence[str], results: Sequence[Result]) -> None:
@@ -55,14 +66,6 @@ class Matrix:
 
 def is_broken(row: Row[RuleResult]) -> bool:
     return any(cell and cell.is_broken for cell in row.cells)
-
-
-def harm_in_brief(defect: Defect) -> str:
-    if defect.breaks:
-        return "breaks a client"
-    if defect.loses:
-        return "loses data"
-    return "limits a client" if defect.limits else "has it"
 
 
 def _defect_rows(results: Sequence[Result]) -> list[DefectRow]:

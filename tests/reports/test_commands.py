@@ -111,9 +111,10 @@ def test_a_defect_row_follows_its_rule_where_another_server_groups_it_or_did_not
     alone = result(rule("prompt.pdf-arrives", "fail"))
     grouped = result(rule("prompt.document-arrives", "fail"), rule("prompt.pdf-arrives", "fail"))
     unjudged = result(rule("prompt.pdf-arrives", "skipped"))
-    cells = Matrix("abcd", [alone, grouped, unjudged, result()]).defects[0].cells
+    row = Matrix("abcd", [alone, grouped, unjudged, result()]).defects[0]
     assert len(grouped.defects) == 1
-    assert cells == [alone.defects[0], grouped.defects[0], unjudged.rules[0], None]
+    assert row.cells == [alone.defects[0], grouped.defects[0], unjudged.rules[0], None]
+    assert [row.in_brief(cell) for cell in row.cells[:2]] == ["breaks a client", "has it"]
 
 
 @pytest.mark.parametrize(
