@@ -43,6 +43,13 @@ def newest_python(folder):
         shutil.rmtree(folder)
 
 
+def files_left_out(installed):
+    [package] = {path.resolve() for path in installed.glob("lib/python*/site-packages/msgconform")}
+    folders = ["harness", "mock_server", "reports", "schemas", "fixtures", ":!reports/published"]
+    tracked = subprocess.check_output(["git", "ls-files", *folders], cwd=ROOT, text=True).splitlines()
+    return [name for name in tracked if not (package / name).is_file()]
+
+
 def run(installed, folder, program, *arguments):
     command = [installed / "bin" / program, *arguments]
     done = subprocess.run(command, cwd=folder, env={"PATH": "/usr/bin:/bin"}, capture_output=True, text=True)
@@ -55,6 +62,7 @@ def test_the_suite_and_the_fixture_work(prepare, tmp_path, messages_mock):
     installed, folder = tmp_path / "python", tmp_path / "project"
     prepare(installed)
     folder.mkdir()
+    assert files_left_out(installed) == []
 
     run(installed, folder, "msgconform", "run", "-m", "all", "--target-strict", "--target-report", "report")
     assert_sound(json.loads((folder / "report/result.json").read_bytes()))
