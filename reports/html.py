@@ -3,9 +3,11 @@
 import base64
 import hashlib
 import json
+import re
 from collections import defaultdict
 from functools import cache
-from operator import attrgetter
+from itertools import takewhile
+from operator import attrgetter, eq
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
@@ -50,6 +52,7 @@ def _environment() -> Environment:
         finalize=_visible,
     )
     environment.filters.update(body=_body, counted=counted, shorten=shorten, tone=tones.tone_of)
+    environment.filters.update(contrasted=_contrasted)
     environment.tests.update(grave=attrgetter("is_grave"), defect=lambda value: isinstance(value, Defect))
     style, script = ((_PAGES / name).read_text(encoding="utf-8") for name in ("page.css", "page.js"))
     policy = (
@@ -83,6 +86,20 @@ def _body(body: str | None) -> str:
     except (ValueError, RecursionError):
         pass
     return shorten(text, LONGEST_BODY_SHOWN)
+
+
+def _contrasted(text: str, other: str) -> tuple[str, str, str]:
+    """What comes before its difference from a text that is mostly the same, the difference, and the rest."""
+    ours, theirs = (re.findall(r"\w+|\W", one) for one in (text, other))
+    start = _shared_length(ours, theirs)
+    end = len(ours) - _shared_length(ours[start:][::-1], theirs[start:][::-1])
+    before, difference, after = ("".join(words) for words in (ours[:start], ours[start:end], ours[end:]))
+    is_mostly_same = 2 * len(before + after) > max(len(text), len(other))
+    return (before, difference, after) if is_mostly_same else (text, "", "")
+
+
+def _shared_length(one: list[str], other: list[str]) -> int:
+    return sum(takewhile(bool, map(eq, one, other)))
 
 
 def _visible(value: object) -> object:

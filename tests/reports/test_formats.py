@@ -82,6 +82,18 @@ def test_the_page_states_the_run():
         assert fact in page
 
 
+@pytest.mark.parametrize(
+    ("actual", "shown"),
+    [
+        ("a step", "<code>a step</code>"),
+        ("a stop <b>", "<code>a stop<mark> &lt;b&gt;</mark></code>"),
+        ("a stop", "<code>a stop</code>"),
+    ],
+)
+def test_the_page_marks_the_difference_between_values_that_are_mostly_the_same(actual, shown):
+    assert f'<dd class="bad">{shown}' in render_html(result(rule("a.a", "fail", text=actual)))
+
+
 def test_a_timeline_keeps_its_ends_and_the_offending_event():
     steps = timeline(mixed().exchanges[0].events, 20)
     assert [step.number for step in steps] == [1, 2, 3, *range(15, 26), 38, 39, 40]
