@@ -1,6 +1,9 @@
 import os
+from functools import partial
 
 import pytest
+
+from tests.harness.in_process import run_suite
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -10,3 +13,11 @@ def _no_credentials_or_proxies():
             if name.upper().startswith(("ANTHROPIC_", "MSGCONFORM_")) or name.upper().endswith("_PROXY"):
                 patch.delenv(name)
         yield
+
+
+@pytest.fixture
+def suite(tmp_path, capsys, monkeypatch):
+    """Runs `pytest --target` in this process, from an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
+    return partial(run_suite, tmp_path, capsys)

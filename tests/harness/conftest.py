@@ -1,10 +1,7 @@
-from functools import partial
-
 import pytest
 
 from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
-from tests.harness.in_process import run_suite
 from tests.harness.servers import KEY
 
 
@@ -30,10 +27,3 @@ def key(monkeypatch):
 @pytest.fixture
 def short_pauses(monkeypatch):
     monkeypatch.setattr("msgconform.harness.target.retries.FIRST_PAUSE", 0.001)
-
-
-@pytest.fixture
-def suite(tmp_path, capsys, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
-    return partial(run_suite, tmp_path, capsys)

@@ -70,7 +70,7 @@ CAUGHT_BY = {
 }
 
 
-def run_against(slugs, *cases):
+def faulty_mock(slugs):
     settings = MockSettings(
         faults=tuple(slugs.split()),
         api_key=KEY,
@@ -78,5 +78,9 @@ def run_against(slugs, *cases):
         context_window=20_000,
         batch_seconds=0.1,
     )
-    with running_mock(settings) as url:
+    return running_mock(settings)
+
+
+def run_against(slugs, *cases):
+    with faulty_mock(slugs) as url:
         return run(url, *cases, model=FULL_MODEL)

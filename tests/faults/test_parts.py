@@ -1,0 +1,20 @@
+"""`make faults`: parts of the suite against each fault."""
+
+import pytest
+
+from msgconform.harness.rule_cases import can_judge
+from msgconform.harness.waivers import case_of
+from tests.harness.known_faults import CAUGHT_BY, FULL_MODEL, faulty_mock
+from tests.harness.parts_of_a_run import assert_parts_agree
+from tests.harness.servers import KEY
+
+
+@pytest.mark.parametrize("slug", CAUGHT_BY)
+def test_parts_agree_with_the_whole_and_k_finds_each_failure(slug, suite, monkeypatch):
+    monkeypatch.setenv("MSGCONFORM_API_KEY", KEY)
+    parts = ("-m quick", "-m thinking", "-m citations", "-m tools")
+    with faulty_mock(slug) as url:
+        result = assert_parts_agree(suite, url, parts, f"--target-model={FULL_MODEL}")
+    for rule in result["rules"]:
+        failing = [case_of(finding["exchange"]) for finding in rule["findings"]]
+        assert not failing or any(can_judge(case_id, rule["id"]) for case_id in failing), rule["id"]
