@@ -81,6 +81,9 @@ class Tally:
     def count_other_traffic(self) -> None:
         self._totals.other_traffic += 1
 
+    def count_other_file(self) -> None:
+        self._totals.other_files += 1
+
     def result(self, *, selection: str | None = None) -> Result:
         diagnosis = self.diagnosis
         if not (diagnosis or self._held or any(self._findings.values()) or self._waiver_reasons):

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from msgconform.harness.captures.entry import Entry, Part, Sent, Unreadable
+from msgconform.harness.captures.entry import Body, Entry, Part, Sent, Unreadable
 
 # A body need not end with a newline, so the next response can start anywhere. A status line inside a JSON
 # string does not match, because a quote or a backslash follows it.
@@ -95,7 +95,9 @@ def _whole_part(message: bytes, position: int) -> Part:
 def _part(headers: list[tuple[str, str]], body: bytes) -> Part:
     is_chunked = "chunked" in dict(headers).get("transfer-encoding", "").lower()
     # curl joins the chunks unless it is given --raw, and prints the header either way.
-    return Part(headers, lambda: _joined_chunks(body) if is_chunked and _CHUNK.match(body) else body)
+    return Part(
+        headers, lambda: Body(_joined_chunks(body) if is_chunked and _CHUNK.match(body) else body or None)
+    )
 
 
 def _joined_chunks(body: bytes) -> bytes:

@@ -21,6 +21,8 @@ class ListReader:
         self._source = source
         self._text, self._at = "", 0
         self._is_seeking = True
+        # What stands beside the list, such as a HAR's creator.
+        self.passed: dict[str, Any] = {}
         # Of the text's start, and of the position up to which lines have been counted.
         self._column, self.line, self._counted = 1, 1, 0
 
@@ -47,8 +49,8 @@ class ListReader:
             has_more = self._goes_on("]")
         for _ in path:
             while self._goes_on("}"):
-                self._key()
-                self._value()
+                key = self._key()
+                self.passed[key] = self._value()
         self._line_now()
         self._source.put_back(self._text[self._at :])
 
@@ -57,7 +59,7 @@ class ListReader:
             return path
         if not any(len(one) > len(path) and one[: len(path)] == path for one in paths) or self._peek() != "{":
             if path:
-                self._value()
+                self.passed[path[-1]] = self._value()
             return None
         self._at += 1
         has_more = not self._takes("}")

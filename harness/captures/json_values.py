@@ -43,7 +43,7 @@ def values_by_line(lines: Iterable[str], first: int) -> Iterator[Located]:
     for number, line in enumerate(lines, start=first):
         if len(line) > MAX_LINE_CHARS:
             raise Unreadable(f"the line is over {MAX_LINE_CHARS:,} characters", number)
-        if is_cut_short(line):
+        if number > first and is_cut_short(line):
             logging.getLogger("msgconform").warning(
                 "Line %d, the last, is cut short and was left out", number
             )

@@ -8,15 +8,17 @@ from pathlib import Path
 
 from msgconform._common.errors import MsgconformError
 from msgconform._common.private_values import in_request
-from msgconform._common.recording import Request, Response, recording_from
+from msgconform._common.recording import Request, Response
 from msgconform._common.text_files import name_of, open_text
 from msgconform.harness.captures.compression import Inflater
-from msgconform.harness.captures.entry import WHOLE_FILE, Entry, Part, Sent, Unreadable
-from msgconform.harness.captures.formats import Record, read_entries
+from msgconform.harness.captures.entry import WHOLE_FILE, Body, Entry, Form, Part, Sent, Unreadable
+from msgconform.harness.captures.formats import read_entries
+from msgconform.harness.captures.signs import Side, holds_body
 from msgconform.harness.captures.sorting import endpoint_of_exchange, endpoint_of_reply, may_be_ours
-from msgconform.harness.exchange import Endpoint, Exchange
+from msgconform.harness.captures.stored_values import as_str
+from msgconform.harness.exchange import Endpoint, Exchange, endpoint_of
 from msgconform.harness.masked_traffic import masked_exchange
-from msgconform.harness.wire.values import as_text, body_object
+from msgconform.harness.wire.values import body_object
 
 _NO_REQUEST = Request("", "", {}, None)
 _METHOD = re.compile(r"[A-Z-]+")
@@ -28,6 +30,9 @@ class Capture:
     exchange: Exchange
     has_request: bool = True
     has_status: bool = True
+    form: Form = Form.BYTES
+    # Why a body that the capture may hold was not read.
+    unread: str | None = None
 
 
 def read_captures(path: Path, label: str) -> Iterator[Capture | None]:
@@ -39,10 +44,8 @@ def read_captures(path: Path, label: str) -> Iterator[Capture | None]:
             for number in count(1):
                 if (entry := next(entries, None)) is None:
                     return
-                if isinstance(entry, Record):
-                    yield _from_record(entry, name, label)
-                else:
-                    yield _from_entry(entry, f"{label}#{number}", inflater)
+                place = f"{label}:{entry.line}" if entry.line else f"{label}#{number}"
+                yield _capture(entry, entry.id or place, inflater)
         except Unreadable as error:
             raise MsgconformError(f"{name}{_place(error, number)}: {error}") from None
         except RecursionError:
@@ -55,39 +58,64 @@ def _place(error: Unreadable, number: int) -> str:
     return "" if error.line == WHOLE_FILE else f":{error.line}"
 
 
-def _from_record(record: Record, name: str, label: str) -> Capture | None:
-    recording = recording_from(record.fields, f"{name}:{record.line}", f"{label}:{record.line}")
-    host, path = _host_and_path(recording.request.path)
-    request = replace(recording.request, path=path)
-    endpoint = endpoint_of_exchange(request, recording.response, host + as_text(record.fields.get("host")))
-    url = recording.request.path
-    return Capture(_exchange(recording.id, endpoint, request, recording.response, url)) if endpoint else None
-
-
-def _from_entry(entry: Entry, exchange_id: str, inflater: Inflater) -> Capture | None:
-    if entry.sent:
-        return _with_request(entry, entry.sent, exchange_id, inflater)
-    body = _body(entry.received, inflater)
-    is_error = bool((body_object(body) or {}).get("error"))
-    status = entry.status or (400 if is_error else 200)
-    response = Response(status, _headers(entry.received), body)
-    if not (endpoint := endpoint_of_reply(response)):
+def _capture(entry: Entry, exchange_id: str, inflater: Inflater) -> Capture | None:
+    sent = entry.sent
+    if sent and sent.url and not may_be_ours(_method(sent), _host_and_path(sent.url)[1]):
         return None
-    exchange = _exchange(exchange_id, endpoint, _NO_REQUEST, response)
-    return Capture(exchange, has_request=False, has_status=entry.status is not None)
+    asked, answer = _body(sent.part, inflater) if sent else Body(), _body(entry.received, inflater)
+    is_error = entry.status is None and bool((body_object(answer.data) or {}).get("error"))
+    status = (400 if is_error else 200) if entry.status is None else entry.status
+    request, response = _request(sent, asked), Response(status, _headers(entry.received), answer.data)
+    if answer.unread_stream and status < 300 and _expects_stream(request, response):
+        answer = Body(answer.data, Form.SUMMARY, answer.unread_stream)
+    if 200 <= status < 300 and _is_damaged(asked):
+        asked = replace(asked, unread="the request's body is not JSON; the recorder may have cut it short")
+    unread = answer.unread or (asked.unread if request.method == "POST" else None)
+    if not (endpoint := _endpoint(sent, request, response, is_unread=bool(unread))):
+        return None
+    # An upload is a form, which recorders replace with all sorts of things and no rule reads.
+    unread = answer.unread if endpoint is Endpoint.FILE else unread
+    # With a guessed status, a busy server would seem to refuse a valid request.
+    has_request = sent is not None and not is_error
+    exchange = _exchange(exchange_id, endpoint, request, response, sent.url if sent else "")
+    if not has_request:
+        exchange = replace(exchange, request=_NO_REQUEST)
+    return Capture(exchange, has_request, entry.status is not None, answer.form, unread)
 
 
-def _with_request(entry: Entry, sent: Sent, exchange_id: str, inflater: Inflater) -> Capture | None:
-    method, (host, path) = sent.method.strip().upper(), _host_and_path(sent.url)
-    if not _METHOD.fullmatch(method):
+def _is_damaged(body: Body) -> bool:
+    """A recorder's placeholder is no request at all."""
+    return body_object(body.data) is None and holds_body(as_str(body.data), Side.REQUEST)
+
+
+def _method(sent: Sent) -> str:
+    if not _METHOD.fullmatch(method := sent.method.strip().upper()):
         raise Unreadable("the request has no HTTP method, such as POST")
-    if not may_be_ours(method, path):
-        return None
-    request = Request(method, path, _headers(sent.part), _body(sent.part, inflater))
-    received = entry.received
-    response = Response(entry.status or 0, _headers(received), _body(received, inflater))
-    endpoint = endpoint_of_exchange(request, response, host)
-    return Capture(_exchange(exchange_id, endpoint, request, response, sent.url)) if endpoint else None
+    return method
+
+
+def _request(sent: Sent | None, body: Body) -> Request:
+    if sent is None:
+        return _NO_REQUEST
+    return Request(
+        _method(sent), _host_and_path(sent.url)[1] or "/v1/messages", _headers(sent.part), body.data
+    )
+
+
+def _expects_stream(request: Request, response: Response) -> bool:
+    if (asked := body_object(request.body)) is not None:
+        return asked.get("stream") is True
+    return "event-stream" in response.headers.get("content-type", "")
+
+
+def _endpoint(sent: Sent | None, request: Request, response: Response, *, is_unread: bool) -> Endpoint | None:
+    """None for other traffic. What was not read cannot show that it is."""
+    if not (sent and sent.url):
+        return endpoint_of_reply(response) or (Endpoint.MESSAGES if is_unread and not response.body else None)
+    if endpoint := endpoint_of_exchange(request, response, _host_and_path(sent.url)[0] + sent.host.lower()):
+        return endpoint
+    is_open = is_unread and not request.body and not response.body
+    return Endpoint.MESSAGES if is_open and endpoint_of(request) is Endpoint.MESSAGES else None
 
 
 def _host_and_path(url: str) -> tuple[str, str]:
@@ -103,16 +131,16 @@ def _headers(part: Part) -> dict[str, str]:
     return {name: ", ".join(distinct) for name, distinct in values.items()}
 
 
-def _body(part: Part, inflater: Inflater) -> bytes | None:
+def _body(part: Part, inflater: Inflater) -> Body:
     body, headers = part.read_body(), _headers(part)
-    if not body:
-        # Recorders leave the body empty when the client read it as a stream.
-        return b"" if headers.get("content-length") == "0" else None
-    return inflater.plain(body, headers.get("content-encoding", ""))
+    if body.data:
+        return replace(body, data=inflater.plain(body.data, headers.get("content-encoding", "")))
+    is_empty = headers.get("content-length") == "0" and not body.unread
+    return replace(body, data=b"") if is_empty else body
 
 
 def _exchange(
-    exchange_id: str, endpoint: Endpoint, request: Request, response: Response, url: str = ""
+    exchange_id: str, endpoint: Endpoint, request: Request, response: Response, url: str
 ) -> Exchange:
     """Masked. `url` is the whole of it, with any password."""
     privates = in_request(url or request.path, request.headers, request.body)

@@ -1,19 +1,57 @@
-"""The ways in which recorders store headers, a status and bytes in JSON or YAML."""
+"""The ways in which recorders spell a key, and store headers, a status and bytes, in JSON or YAML."""
 
 import base64
 import json
 import re
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
+from msgconform._common.text import shorten
 from msgconform.harness.captures.entry import Headers, Unreadable
-from msgconform.harness.wire.values import Json, as_list, as_object
+from msgconform.harness.wire.values import as_list, as_object
 
-_HEX = re.compile(r"[0-9a-fA-F]*")
 _STATUS = re.compile(r"\s*(-1|0|[1-5][0-9][0-9])\b")
+_KEY_CHARS_SHOWN = 40
 
 
-def first_of(holder: Json, *keys: str) -> Any:
-    return next((holder[key] for key in keys if holder.get(key) not in (None, "")), None)
+class Field(NamedTuple):
+    # The keys that lead to it, as the file spells them.
+    where: str
+    value: Any
+
+    @property
+    def is_filled(self) -> bool:
+        return self.value not in (None, "", b"", [], {})
+
+
+# By `plain_name`.
+Fields = dict[str, Field]
+
+
+@lru_cache(maxsize=1024)
+def plain_name(key: str) -> str:
+    """One name for `requestBody`, `request_body` and `Request-Body`."""
+    return "".join(filter(str.isalnum, key[:100].lower()))
+
+
+def fields_of(stored: Any, where: str = "") -> Fields:
+    fields: Fields = {}
+    for key, value in as_object(stored).items():
+        shown = shorten(key, _KEY_CHARS_SHOWN)
+        add_field(fields, plain_name(key), Field(f"{where}.{shown}" if where else shown, value))
+    return fields
+
+
+def add_field(fields: Fields, name: str, field: Field) -> None:
+    """The second value of one name is kept under a name that no reader knows, so that it is not lost."""
+    if name not in fields or (field.is_filled and not fields[name].is_filled):
+        fields[name] = field
+    elif field.is_filled:
+        fields[f"{name} {len(fields)}"] = field
+
+
+def first_of(fields: Fields, *names: str) -> Any:
+    return next((fields[name].value for name in names if name in fields and fields[name].is_filled), None)
 
 
 def as_str(value: Any) -> str:
@@ -26,8 +64,9 @@ def as_str(value: Any) -> str:
 
 def read_headers(stored: Any) -> Headers:
     """From a mapping, whose values may be lists, or from a list of pairs, of objects or of both in turn."""
-    items = as_list(stored)
-    if isinstance(stored, dict):
+    # Charles keeps the list beside the first line.
+    items = as_list(stored) or as_list(as_object(stored).get("headers"))
+    if isinstance(stored, dict) and not items:
         pairs = list(stored.items())
     elif all(isinstance(item, str) for item in items):
         pairs = list(zip(items[::2], items[1::2], strict=False))
@@ -45,19 +84,21 @@ def read_headers(stored: Any) -> Headers:
     return [(name, value) for name, value in headers if name and not name.startswith(":")]
 
 
-def read_status(response: Json) -> int:
-    """0 if the request failed, which some browsers write as -1."""
-    status = first_of(response, "status_code", "statusCode", "code", "status")
-    if isinstance(status, dict):
-        status = first_of(status, "code", "status_code")
-    if match := _STATUS.match(as_str(status)):
-        return max(0, int(match[1]))
-    raise Unreadable("the response has no HTTP status")
+def header(headers: Headers, wanted: str) -> str:
+    return next((value.lower() for name, value in headers if name.lower() == wanted), "")
 
 
-def as_bytes(value: Any) -> bytes | None:
+def read_status(stored: Any) -> int | None:
+    """0 if the request failed, which some browsers write as -1. None if this is no HTTP status."""
+    if isinstance(stored, dict):
+        stored = first_of(fields_of(stored), "code", "statuscode")
+    match = _STATUS.match(as_str(stored))
+    return max(0, int(match[1])) if match else None
+
+
+def as_bytes(value: Any) -> bytes:
     """Text and bytes as they are, and JSON that the recorder parsed as JSON again."""
-    if value is None or isinstance(value, bytes):
+    if isinstance(value, bytes):
         return value
     if isinstance(value, str):
         return value.encode(errors="surrogatepass")
@@ -72,9 +113,8 @@ def from_base64(text: Any) -> bytes:
         raise Unreadable("a value that is marked as base64 is not") from None
 
 
-def from_hex_chunks(chunks: Any) -> bytes | None:
-    """How Node's recorders keep a compressed body. None if this is something else."""
-    if as_list(chunks) and all(isinstance(one, str) and _HEX.fullmatch(one) for one in chunks):
-        digits = "".join(chunks)
-        return None if len(digits) % 2 else bytes.fromhex(digits)
-    return None
+def from_hex(text: Any) -> bytes:
+    try:
+        return bytes.fromhex(as_str(text))
+    except ValueError:
+        raise Unreadable("a value that is marked as hex is not") from None

@@ -27,7 +27,7 @@ class Trickle(io.StringIO):
 
 
 def bodies(file):
-    return [entry.received.read_body() for entry in read_entries(file)]
+    return [entry.received.read_body().data for entry in read_entries(file)]
 
 
 def test_findings_that_wait_on_disk_all_reach_the_result(tmp_path, monkeypatch, capsys):
@@ -64,7 +64,7 @@ def test_damage_in_a_list_is_placed_as_in_a_whole_document(indent):
 @pytest.mark.parametrize("text", [json.dumps(HAR)[:-30], WITH_REQUEST["vcrpy"].split("version:")[0] + "- '"])
 def test_an_exchange_comes_before_the_rest_of_its_document_is_read(text):
     entries = read_entries(io.StringIO(text))
-    assert next(entries).received.read_body() == RAW
+    assert next(entries).received.read_body().data == RAW
     with pytest.raises(Unreadable):
         list(entries)
 

@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="FILE",
-        help="JSONL, HAR, a VCR cassette, curl -i output, raw SSE or a JSON reply; - is standard input",
+        help="a log, HAR, cassette, curl -i output, stream or reply, or a folder of them; - is standard input",
     )
     parser.add_argument("--report", type=Path, metavar="DIR", help="write result.json and the reports there")
     parser.add_argument("--profile", metavar="NAME|FILE", help="waive what this profile documents")
@@ -27,7 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace) -> int:
     if options.report:
         prepare_folder(options.report)
-    result = check_files(options.files, load_profile(options.profile), strict=options.strict)
+    profile = load_profile(options.profile)
+    result = check_files(options.files, profile, strict=options.strict, report_folder=options.report)
     page = options.report and write_reports(result, options.report)
     print(render_terminal(result, colour=wants_colour(), verbose=options.verbose))
     if page:

@@ -1,0 +1,170 @@
+"""Turns the values of a JSON or YAML file into exchanges. One may be a part of an exchange, or hold many."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from msgconform.harness.captures.bodies import decode_body, stream_piece
+from msgconform.harness.captures.entry import Body, Entry, Unreadable, bare_reply
+from msgconform.harness.captures.json_values import Located
+from msgconform.harness.captures.layouts import Layout, layout_of
+from msgconform.harness.captures.signs import STREAM_START, Side, holds_body
+from msgconform.harness.captures.sorting import is_reply
+from msgconform.harness.captures.stored_values import Field, as_bytes, as_str, fields_of
+from msgconform.harness.wire.values import as_object, type_of
+
+FORMATS = "JSONL, HAR, a VCR cassette, an httprr trace, curl -i output, an event stream or a JSON reply"
+MAX_EVENTS = 1_000_000
+_DEEPEST_EXCHANGE = 5
+_FIRST_EVENT = re.compile(rb"\s*event: ?message_start")
+_LAST_EVENT = re.compile(rb'(?:^event: ?|"type": ?")(?:message_stop|error)\b', re.MULTILINE)
+_NO_RESPONSE = "the response is missing; the file may be cut short"
+
+
+def unknown_format(cause: str, line: int) -> Unreadable:
+    return Unreadable(f"{cause}; expected {FORMATS}", line)
+
+
+def read_whole_exchange(stored: Any, *, is_har: bool = False, by_mitmproxy: bool = False) -> Entry:
+    """A member of a HAR, or of a YAML cassette, in which nothing else shows that the file was cut short."""
+    layout = layout_of(stored)
+    if not layout.url:
+        raise Unreadable("the request has no URL")
+    if not (is_har or any(one.is_filled for one in layout.response.values())):
+        raise Unreadable(_NO_RESPONSE)
+    entry = layout.entry(by_mitmproxy=by_mitmproxy)
+    if entry.status is None:
+        raise Unreadable("the response has no HTTP status")
+    return entry
+
+
+def read_values(values: Iterable[Located], complaint: str = "not a recorded exchange") -> Iterator[Entry]:
+    reader = _ValueReader(complaint)
+    for located in values:
+        yield from reader.take(located)
+    yield from reader.finish()
+
+
+class _ValueReader:
+    """Joins events that stand one by one, and requests with the responses that follow them."""
+
+    def __init__(self, complaint: str) -> None:
+        self._complaint = complaint
+        self._events: list[Any] = []
+        self._is_mid_stream = False
+        self._requests: dict[str, tuple[Layout, int]] = {}
+        self._has_pairs = self._has_entries = False
+        self._first_other: Located | None = None
+
+    def take(self, located: Located) -> Iterator[Entry]:
+        for entry in self._entries(located, "", 0):
+            self._has_entries = True
+            yield entry
+
+    def finish(self) -> Iterator[Entry]:
+        has_entries = self._has_entries or bool(self._events)
+        yield from self._end_stream()
+        for layout, line in self._requests.values():
+            if not self._has_pairs:
+                raise Unreadable(_NO_RESPONSE, line)
+            yield layout.entry()
+        if self._first_other and not has_entries:
+            is_request = "messages" in as_object(self._first_other.value)
+            cause = "a request without its reply" if is_request else self._complaint
+            raise unknown_format(cause, self._first_other.line)
+
+    def _entries(self, located: Located, where: str, depth: int) -> Iterator[Entry]:
+        value = located.value
+        layout = layout_of(value, where)
+        if (layout.has_request or layout.has_response) and not layout.is_one_chunk:
+            yield from self._end_stream()
+            yield from self._exchange(layout, located.line)
+        elif not where and self._goes_into_stream(value):
+            yield from self._event(value)
+        elif not where and is_reply(as_object(value)):
+            yield from self._end_stream()
+            yield bare_reply(Body(located.text.encode() or as_bytes(value)))
+        else:
+            self._first_other = self._first_other or located
+            yield from self._within(located, where, depth)
+
+    def _goes_into_stream(self, value: Any) -> bool:
+        if isinstance(value, list) and not (len(value) == 2 and isinstance(value[0], str | int | float)):
+            return False
+        if self._is_mid_stream:
+            return type_of(value) == "error" or not is_reply(as_object(value))
+        return STREAM_START.match(stream_piece(value)) is not None
+
+    def _event(self, value: Any) -> Iterator[Entry]:
+        piece = stream_piece(value)
+        if not self._is_mid_stream and _FIRST_EVENT.match(piece):
+            yield from self._end_stream()
+        if len(self._events) == MAX_EVENTS:
+            raise Unreadable(f"a stream has over {MAX_EVENTS:,} events")
+        self._events.append(value)
+        # A chunk may end in the middle of the last event.
+        is_whole = piece.endswith((b"\n\n", b"\r\n\r\n", b"}"))
+        self._is_mid_stream = not (is_whole and _LAST_EVENT.search(piece))
+
+    def _end_stream(self) -> Iterator[Entry]:
+        events, self._events, self._is_mid_stream = self._events, [], False
+        if events:
+            yield bare_reply(decode_body(Field("", events), Side.RESPONSE))
+
+    def _exchange(self, layout: Layout, line: int) -> Iterator[Entry]:
+        if not layout.has_response:
+            if layout.pairing_id in self._requests:
+                raise Unreadable(_NO_RESPONSE, self._requests[layout.pairing_id][1])
+            self._requests[layout.pairing_id] = layout, line
+            return
+        earlier, _ = self._requests.get(layout.pairing_id, (None, 0))
+        if earlier and layout.answers(earlier):
+            del self._requests[layout.pairing_id]
+            layout = replace(layout, request=earlier.request, rest=earlier.rest | layout.rest)
+            self._has_pairs = True
+        yield layout.entry(line)
+
+    def _within(self, located: Located, where: str, depth: int) -> Iterator[Entry]:
+        """Exchanges may be listed under any key. Anything else is metadata, unless it may be a reply."""
+        value = located.value
+        is_open = depth < _DEEPEST_EXCHANGE and not (where and is_reply(as_object(value)))
+        if is_open and isinstance(value, list) and not where:
+            for member in value:
+                yield from self._entries(Located(member, "", located.line), "", depth + 1)
+            yield from self._end_stream()
+        elif is_open and (members := _members_with_exchanges(value, where)):
+            for member in members:
+                yield from self._entries(Located(member.value, "", located.line), member.where, depth + 1)
+        elif holds_body(value, Side.RESPONSE):
+            holders = (
+                one.where for one in fields_of(value, where).values() if holds_body(one.value, Side.RESPONSE)
+            )
+            key = next(holders, where)
+            yield bare_reply(
+                Body(unread=f"a reply may stand under {key}, a key that msgconform does not read")
+            )
+
+
+def _members_with_exchanges(value: Any, where: str) -> list[Field]:
+    """All its members, if there is an exchange among them or below."""
+    if not _has_exchange(value, _DEEPEST_EXCHANGE):
+        return []
+    if isinstance(value, list):
+        return [Field(f"{where}.{number}", member) for number, member in enumerate(value)]
+    return list(fields_of(value, where).values())
+
+
+def _has_exchange(value: Any, depth: int) -> bool:
+    if not (depth and isinstance(value, dict | list)):
+        return False
+    layout = layout_of(value)
+    if layout.has_response and (layout.has_request or layout.status):
+        return True
+    return any(
+        _has_exchange(one, depth - 1) for one in (value.values() if isinstance(value, dict) else value)
+    )
+
+
+def is_by_mitmproxy(creator: Any) -> bool:
+    return "mitmproxy" in as_str(as_object(creator).get("name")).lower()
