@@ -11,9 +11,9 @@ from msgconform._common.masking import mask_stray_keys
 from msgconform._common.recording import Recording
 from msgconform._common.text import counted, printable
 from msgconform._common.text_files import name_of
-from msgconform.harness.captures.entry import Form
 from msgconform.harness.captures.files import files_in, is_unrelated
 from msgconform.harness.captures.reading import Capture, read_captures
+from msgconform.harness.captures.stored_exchange import BodyForm
 from msgconform.harness.exchange import Exchange, endpoint_of
 from msgconform.harness.judge import Judgement, Outcome, add_evidence, verdicts_on
 from msgconform.harness.profile import Profile
@@ -28,9 +28,9 @@ _ABOUT_WHITE_SPACE = {"sse.frame-terminated", "sse.name-matches-type"}
 _EDITED = " (if an editor or $(...) changed the white space, capture it again with > FILE)"
 # What a recorder did not keep of a stream is written by us, and proves nothing about the server.
 _ABOUT_WHAT_WE_WROTE = {
-    Form.SUMMARY: ("http.stream-body",),
-    Form.NAMED_EVENTS: ("sse.frame-terminated",),
-    Form.EVENT_DATA: (
+    BodyForm.SUMMARY: ("http.stream-body",),
+    BodyForm.NAMED_EVENTS: ("sse.frame-terminated",),
+    BodyForm.EVENT_DATA: (
         "sse.frame-terminated",
         "sse.event-named",
         "sse.name-matches-type",
@@ -144,7 +144,7 @@ def _add_capture(capture: Capture, profile: Profile, tally: Tally) -> None:
 
 
 def _allow_for_gaps(judgement: Judgement, capture: Capture) -> Judgement:
-    if not capture.has_request and capture.form is Form.BYTES:
+    if not capture.has_request and capture.form is BodyForm.BYTES:
         for rule_id in judgement.broken.keys() & _ABOUT_WHITE_SPACE:
             finding = judgement.broken[rule_id]
             judgement.broken[rule_id] = replace(finding, actual=finding.actual + _EDITED)

@@ -9,7 +9,6 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from msgconform.harness.captures.entry import Body, Form
 from msgconform.harness.captures.signs import (
     EVENT_TYPE,
     STREAM_START,
@@ -21,6 +20,7 @@ from msgconform.harness.captures.signs import (
     starts_as_body,
     unmarked_bytes,
 )
+from msgconform.harness.captures.stored_exchange import BodyForm, StoredBody
 from msgconform.harness.captures.stored_values import (
     Field,
     Fields,
@@ -83,24 +83,24 @@ _SSE_FIELD = re.compile(rb"(?:event|data|id|retry)?:|\Z")
 _LINE_END = re.compile(rb"\r\n?|\n")
 
 
-def read_body(fields: Fields, beside: Fields, side: Side, content_type: str) -> Body:
+def read_body(fields: Fields, beside: Fields, side: Side, content_type: str) -> StoredBody:
     """Of a request or a response. `beside` holds the keys of the exchange that belong to neither."""
     body, where = _best_body(fields, side, is_wrapper=False)
     if body.unread or (body.data and STREAM_START.match(body.data)):
         return body
     if body.data and starts_as_body(body.data):
-        if side is Side.REQUEST or "json" in content_type or body.form is Form.BYTES:
+        if side is Side.REQUEST or "json" in content_type or body.form is BodyForm.BYTES:
             return body
         # Some logs keep the message that they assembled from a stream.
         assembled = f"{where} holds a whole message, which the recorder may have assembled from the stream"
         doubt = _unknown_key(fields | beside, side, where) or (
-            assembled if body.form is Form.PARSED else None
+            assembled if body.form is BodyForm.PARSED else None
         )
         return replace(body, unread_stream=doubt)
-    if body.data and body.form is Form.BYTES:
+    if body.data and body.form is BodyForm.BYTES:
         return body
     unread = _unknown_key(fields, side, where) or _unknown_key(beside, side, where)
-    return Body(unread=unread) if unread else body
+    return StoredBody(unread=unread) if unread else body
 
 
 def _unknown_key(fields: Fields, side: Side, read: str) -> str | None:
@@ -118,13 +118,15 @@ def _unknown_key(fields: Fields, side: Side, read: str) -> str | None:
 
 def _best_body(
     fields: Fields, side: Side, *, is_wrapper: bool, decode: _Decoder | None = None
-) -> tuple[Body, str]:
+) -> tuple[StoredBody, str]:
     """With its key. A log may keep a body twice, and then the stream is worth more than its summary."""
     for name in _TRUNCATION_FLAGS:
         if first_of(fields, name) is True:
-            return Body(unread=f"{fields[name].where} says that the recorder kept only part of a body"), ""
+            return StoredBody(
+                unread=f"{fields[name].where} says that the recorder kept only part of a body"
+            ), ""
     decode = _decoder(fields) or decode
-    found: list[tuple[Body, str]] = []
+    found: list[tuple[StoredBody, str]] = []
     for name in (*BODY_KEYS, *_VAGUE_KEYS):
         if (field := fields.get(name)) is None or isinstance(field.value, int | float):
             continue
@@ -133,26 +135,30 @@ def _best_body(
         body = decode_body(field, side, own if is_sure else None)
         if (body.data or body.unread) and _counts(name, field, body, side, is_sure=is_sure):
             found.append((body, field.where))
-    return min(found, key=lambda pair: _rank(pair[0]), default=(Body(), ""))
+    return min(found, key=lambda pair: _rank(pair[0]), default=(StoredBody(), ""))
 
 
-def _counts(name: str, field: Field, body: Body, side: Side, *, is_sure: bool) -> bool:
+def _counts(name: str, field: Field, body: StoredBody, side: Side, *, is_sure: bool) -> bool:
     """Whether what was decoded is the body, and not a list of the chunks' times or some other metadata."""
     if is_sure:
-        return name not in CHUNK_KEYS or body.form is not Form.PARSED or isinstance(field.value, dict)
+        return name not in CHUNK_KEYS or body.form is not BodyForm.PARSED or isinstance(field.value, dict)
     if not body.data:
         return False
-    if body.form is Form.BYTES:
+    if body.form is BodyForm.BYTES:
         return starts_as_body(body.data)
-    if body.form is Form.NAMED_EVENTS:
+    if body.form is BodyForm.NAMED_EVENTS:
         return EVENT_TYPE.search(as_str(body.data)) is not None or b"event: error" in body.data
     is_parsed = _is_parsed(body_object(body.data) or {}) and (name != "data" or holds_body(field.value, side))
     return is_parsed or holds_body(as_str(body.data), side)
 
 
-def _rank(body: Body) -> tuple[bool, bool, bool]:
+def _rank(body: StoredBody) -> tuple[bool, bool, bool]:
     data = body.data or b""
-    return not STREAM_START.match(data), not starts_as_body(data), body.form not in (Form.BYTES, Form.TEXT)
+    return (
+        not STREAM_START.match(data),
+        not starts_as_body(data),
+        body.form not in (BodyForm.BYTES, BodyForm.TEXT),
+    )
 
 
 def _decoder(fields: Fields) -> _Decoder | None:
@@ -163,39 +169,39 @@ def _decoder(fields: Fields) -> _Decoder | None:
     return from_hex if "hex" in labels or first_of(fields, "isbinary") is True else None
 
 
-def decode_body(field: Field, side: Side, decode: _Decoder | None = None) -> Body:
+def decode_body(field: Field, side: Side, decode: _Decoder | None = None) -> StoredBody:
     """`decode` is for text that the recorder has marked as encoded."""
     if not field.is_filled:
-        return Body()
+        return StoredBody()
     if isinstance(field.value, str):
         return _from_text(field, side, decode)
     if isinstance(field.value, dict):
         return _from_object(field, side, decode)
     if isinstance(field.value, list):
         return _from_list(field, side, decode)
-    return Body(as_bytes(field.value))
+    return StoredBody(as_bytes(field.value))
 
 
-def _from_text(field: Field, side: Side, decode: _Decoder | None) -> Body:
+def _from_text(field: Field, side: Side, decode: _Decoder | None) -> StoredBody:
     text: str = field.value
     if text.startswith('["'):
         # Polly keeps a compressed body as a JSON array of its chunks.
         with suppress(ValueError):
             chunks = json.loads(text)
             if decoded := list(map(decode, chunks)) if decode else _unmarked(chunks):
-                return Body(b"".join(decoded))
+                return StoredBody(b"".join(decoded))
     if decode:
-        return Body(decode(text))
+        return StoredBody(decode(text))
     if prefix := _BASE64_PREFIX.match(text):
-        return Body(from_base64(text[prefix.end() :]))
+        return StoredBody(from_base64(text[prefix.end() :]))
     if decoded := unmarked_bytes([text]):
-        return Body(decoded[0])
+        return StoredBody(decoded[0])
     if _PYTHON_BYTES.fullmatch(text):
         with suppress(SyntaxError, ValueError), warnings.catch_warnings(action="ignore"):
-            return Body(ast.literal_eval(text))
+            return StoredBody(ast.literal_eval(text))
     if is_opaque(text):
-        return Body(unread=f"{field.where} is in an encoding that msgconform does not read")
-    return Body() if _PLACEHOLDER.fullmatch(text) else Body(as_bytes(text), Form.TEXT)
+        return StoredBody(unread=f"{field.where} is in an encoding that msgconform does not read")
+    return StoredBody() if _PLACEHOLDER.fullmatch(text) else StoredBody(as_bytes(text), BodyForm.TEXT)
 
 
 def _unmarked(chunks: list[Any]) -> list[bytes] | None:
@@ -205,20 +211,20 @@ def _unmarked(chunks: list[Any]) -> list[bytes] | None:
     return unmarked_bytes(chunks)
 
 
-def _from_object(field: Field, side: Side, decode: _Decoder | None) -> Body:
+def _from_object(field: Field, side: Side, decode: _Decoder | None) -> StoredBody:
     if _is_parsed(field.value):
-        return Body(as_bytes(field.value), Form.PARSED)
+        return StoredBody(as_bytes(field.value), BodyForm.PARSED)
     fields = fields_of(field.value, field.where)
     # R's vcr may name another file, which a cassette must not make us open.
     if first_of(fields, "file", "ondisk", "ref") not in (None, False, "no"):
-        return Body(unread=f"{field.where} names another file, which msgconform does not open")
+        return StoredBody(unread=f"{field.where} names another file, which msgconform does not open")
     is_wrapper = not _WRAPPER_MARKS.isdisjoint(fields) or fields.keys() <= _WRAPPER_KEYS
     body, where = _best_body(fields, side, is_wrapper=is_wrapper, decode=decode)
     if body.unread or (body.data and (is_wrapper or starts_as_body(body.data))):
         return body
     if unread := _unknown_key(fields, side, where if is_wrapper else ""):
-        return Body(unread=unread)
-    return body if is_wrapper else Body(as_bytes(field.value), Form.PARSED)
+        return StoredBody(unread=unread)
+    return body if is_wrapper else StoredBody(as_bytes(field.value), BodyForm.PARSED)
 
 
 def _is_parsed(stored: Json) -> bool:
@@ -231,18 +237,18 @@ def _is_parsed(stored: Json) -> bool:
     )
 
 
-def _from_list(field: Field, side: Side, decode: _Decoder | None) -> Body:
+def _from_list(field: Field, side: Side, decode: _Decoder | None) -> StoredBody:
     members: list[Any] = field.value
     if all(type(member) is int and 0 <= member < 256 for member in members):
         # Or else these are sizes or times.
         is_bytes = field.where.endswith(".data") or starts_as_body(bytes(members))
-        return Body(bytes(members) if is_bytes else None)
+        return StoredBody(bytes(members) if is_bytes else None)
     if not decode and (decoded := _unmarked(members)):
-        return _joined([(None, Body(chunk)) for chunk in decoded])
+        return _joined([(None, StoredBody(chunk)) for chunk in decoded])
     has_events = any(map(is_event, members))
     pieces = [
         # Beside events, an object is an event of a type that we do not know.
-        (None, Body(as_bytes(member), Form.PARSED))
+        (None, StoredBody(as_bytes(member), BodyForm.PARSED))
         if has_events and isinstance(member, dict)
         else _piece(Field(f"{field.where}.{number}", member), side, decode)
         for number, member in enumerate(members)
@@ -251,13 +257,13 @@ def _from_list(field: Field, side: Side, decode: _Decoder | None) -> Body:
         return unread
     if has_events or any(name for name, _ in pieces) or _are_event_data(pieces):
         return _framed(pieces)
-    if any(body.form is Form.PARSED for _, body in pieces):
-        return Body(as_bytes(members), Form.PARSED)
+    if any(body.form is BodyForm.PARSED for _, body in pieces):
+        return StoredBody(as_bytes(members), BodyForm.PARSED)
     return _joined(pieces)
 
 
 # A member of a list, with its name if it is an event that has one.
-_Piece = tuple[str | None, Body]
+_Piece = tuple[str | None, StoredBody]
 
 
 def _event_name(stored: Any) -> str | None:
@@ -285,15 +291,15 @@ def _piece(field: Field, side: Side, decode: _Decoder | None) -> _Piece:
     if isinstance(stored, str) and not decode:
         # A part of a body says nothing of its encoding.
         is_marked = _BASE64_PREFIX.match(stored) or _PYTHON_BYTES.fullmatch(stored)
-        return name, decode_body(Field(field.where, stored), side) if is_marked else Body(
-            as_bytes(stored), Form.TEXT
+        return name, decode_body(Field(field.where, stored), side) if is_marked else StoredBody(
+            as_bytes(stored), BodyForm.TEXT
         )
     if isinstance(stored, dict) and (name or type_of(stored)):
-        return name, Body(as_bytes(stored), Form.PARSED)
+        return name, StoredBody(as_bytes(stored), BodyForm.PARSED)
     return name, decode_body(Field(field.where, stored), side, decode)
 
 
-def _chunk(fields: Fields, side: Side, decode: _Decoder | None) -> Body | None:
+def _chunk(fields: Fields, side: Side, decode: _Decoder | None) -> StoredBody | None:
     """One that is wrapped with its time or its number."""
     for name in (*BODY_KEYS, *_VAGUE_KEYS):
         if name in fields and isinstance(fields[name].value, str | bytes | list | dict):
@@ -307,14 +313,14 @@ def _are_event_data(pieces: list[_Piece]) -> bool:
     if STREAM_START.match(first.data or b""):
         return False
     # One chunk that is an error, or OpenAI's, is an unstreamed reply.
-    is_listed = len(pieces) > 1 or first.form is Form.PARSED
+    is_listed = len(pieces) > 1 or first.form is BodyForm.PARSED
     parsed = (body_object(body.data) or {} for _, body in pieces if (body.data or b"").endswith(b"}"))
     return any(
         is_event(one) or (is_listed and (type_of(one) == "error" or "object" in one)) for one in parsed
     )
 
 
-def _framed(pieces: list[_Piece]) -> Body:
+def _framed(pieces: list[_Piece]) -> StoredBody:
     # EventSource calls an event without a name "message".
     has_names = any(name and name != "message" for name, _ in pieces)
     frames = []
@@ -323,31 +329,33 @@ def _framed(pieces: list[_Piece]) -> Body:
         name = name if has_names else type_of(body_object(data))
         lines = [b"event: " + as_bytes(" ".join(name.split()))] if name else []
         frames += [*lines, *(b"data: " + line for line in _LINE_END.split(data)), b""]
-    return Body(b"\n".join([*frames, b""]), Form.NAMED_EVENTS if has_names else Form.EVENT_DATA)
+    return StoredBody(b"\n".join([*frames, b""]), BodyForm.NAMED_EVENTS if has_names else BodyForm.EVENT_DATA)
 
 
-def _joined(pieces: list[_Piece]) -> Body:
+def _joined(pieces: list[_Piece]) -> StoredBody:
     chunks = [body.data or b"" for _, body in pieces]
-    is_text = all(body.form is Form.TEXT for _, body in pieces if body.data)
+    is_text = all(body.form is BodyForm.TEXT for _, body in pieces if body.data)
     if is_text and (decoded := unmarked_bytes(as_str(chunk) for chunk in chunks if chunk)):
-        return _joined([(None, Body(chunk)) for chunk in decoded])
+        return _joined([(None, StoredBody(chunk)) for chunk in decoded])
     if not is_text and _are_event_data(pieces):
         return _framed(pieces)
     if is_text and is_opaque(as_str(b"".join(chunks))):
-        return Body(unread="its chunks are in an encoding that msgconform does not read")
+        return StoredBody(unread="its chunks are in an encoding that msgconform does not read")
     is_split = all(_SSE_FIELD.match(chunk) and not chunk.endswith((b"\n", b"\r")) for chunk in chunks)
     if not (is_text and is_split and len(chunks) > 1):
-        return Body(b"".join(chunks), Form.TEXT if is_text else Form.BYTES)
+        return StoredBody(b"".join(chunks), BodyForm.TEXT if is_text else BodyForm.BYTES)
     # The recorder split the stream into lines or frames, and dropped what it split at.
     ends = (b"\n\n" if b"data:" in chunk and b"" not in chunks else b"\n" for chunk in chunks)
     text = b"".join(chunk + end for chunk, end in zip(chunks, ends, strict=True))
-    return Body(text.rstrip(b"\n") + b"\n\n", Form.NAMED_EVENTS)
+    return StoredBody(text.rstrip(b"\n") + b"\n\n", BodyForm.NAMED_EVENTS)
 
 
 def stream_piece(stored: Any) -> bytes:
     """The event or the chunk in a value that stands by itself in a file, as the text of a stream."""
     name, body = _piece(Field("", stored), Side.RESPONSE, None)
-    if not name and body.form is Form.TEXT and (decoded := unmarked_bytes([as_str(body.data)])):
-        body = Body(decoded[0])
-    is_data = name or is_event(stored) or (body.form is not Form.TEXT and is_event(body_object(body.data)))
+    if not name and body.form is BodyForm.TEXT and (decoded := unmarked_bytes([as_str(body.data)])):
+        body = StoredBody(decoded[0])
+    is_data = (
+        name or is_event(stored) or (body.form is not BodyForm.TEXT and is_event(body_object(body.data)))
+    )
     return (_framed([(name, body)]) if is_data else body).data or b""

@@ -3,7 +3,7 @@
 import re
 
 from msgconform._common.compression import ENCODINGS, GZIP_MAGIC, ZSTD_MAGIC, Decoder, TooLarge, Undecodable
-from msgconform.harness.captures.entry import MAX_FILE_BYTES, Unreadable
+from msgconform.harness.captures.stored_exchange import MAX_FILE_BYTES, Unreadable
 
 MAX_BODY_BYTES = 32 * 1024 * 1024
 
@@ -11,7 +11,7 @@ _PLAIN_START = re.compile(rb"[ -~\t\r\n]{24}")
 _MAGIC = {GZIP_MAGIC: "gzip", ZSTD_MAGIC: "zstd", b"\x78\x9c": "deflate"}
 
 
-class Inflater:
+class Decompressor:
     """Keeps the bodies of one file within the limits."""
 
     def __init__(self) -> None:

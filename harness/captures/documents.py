@@ -6,11 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 from msgconform.harness.captures.bodies import decode_body, stream_piece
-from msgconform.harness.captures.entry import Body, Entry, Unreadable, bare_reply
-from msgconform.harness.captures.json_values import Located
+from msgconform.harness.captures.json_values import LocatedValue
 from msgconform.harness.captures.layouts import Layout, layout_of
+from msgconform.harness.captures.other_traffic import is_reply
 from msgconform.harness.captures.signs import STREAM_START, Side, holds_body
-from msgconform.harness.captures.sorting import is_reply
+from msgconform.harness.captures.stored_exchange import StoredBody, StoredExchange, Unreadable, bare_reply
 from msgconform.harness.captures.stored_values import Field, as_bytes, as_str, fields_of
 from msgconform.harness.wire.values import as_object, type_of
 
@@ -26,20 +26,22 @@ def unknown_format(cause: str, line: int) -> Unreadable:
     return Unreadable(f"{cause}; expected {FORMATS}", line)
 
 
-def read_whole_exchange(stored: Any, *, is_har: bool = False, by_mitmproxy: bool = False) -> Entry:
+def read_whole_exchange(stored: Any, *, is_har: bool = False, by_mitmproxy: bool = False) -> StoredExchange:
     """A member of a HAR, or of a YAML cassette, in which nothing else shows that the file was cut short."""
     layout = layout_of(stored)
     if not layout.url:
         raise Unreadable("the request has no URL")
     if not (is_har or any(one.is_filled for one in layout.response.values())):
         raise Unreadable(_NO_RESPONSE)
-    entry = layout.entry(by_mitmproxy=by_mitmproxy)
-    if entry.status is None:
+    exchange = layout.exchange(by_mitmproxy=by_mitmproxy)
+    if exchange.status is None:
         raise Unreadable("the response has no HTTP status")
-    return entry
+    return exchange
 
 
-def read_values(values: Iterable[Located], complaint: str = "not a recorded exchange") -> Iterator[Entry]:
+def read_values(
+    values: Iterable[LocatedValue], complaint: str = "not a recorded exchange"
+) -> Iterator[StoredExchange]:
     reader = _ValueReader(complaint)
     for located in values:
         yield from reader.take(located)
@@ -54,27 +56,27 @@ class _ValueReader:
         self._events: list[Any] = []
         self._is_mid_stream = False
         self._requests: dict[str, tuple[Layout, int]] = {}
-        self._has_pairs = self._has_entries = False
-        self._first_other: Located | None = None
+        self._has_pairs = self._has_exchanges = False
+        self._first_other: LocatedValue | None = None
 
-    def take(self, located: Located) -> Iterator[Entry]:
-        for entry in self._entries(located, "", 0):
-            self._has_entries = True
-            yield entry
+    def take(self, located: LocatedValue) -> Iterator[StoredExchange]:
+        for exchange in self._exchanges_in(located, "", 0):
+            self._has_exchanges = True
+            yield exchange
 
-    def finish(self) -> Iterator[Entry]:
-        has_entries = self._has_entries or bool(self._events)
+    def finish(self) -> Iterator[StoredExchange]:
+        has_exchanges = self._has_exchanges or bool(self._events)
         yield from self._end_stream()
         for layout, line in self._requests.values():
             if not self._has_pairs:
                 raise Unreadable(_NO_RESPONSE, line)
-            yield layout.entry()
-        if self._first_other and not has_entries:
+            yield layout.exchange()
+        if self._first_other and not has_exchanges:
             is_request = "messages" in as_object(self._first_other.value)
             cause = "a request without its reply" if is_request else self._complaint
             raise unknown_format(cause, self._first_other.line)
 
-    def _entries(self, located: Located, where: str, depth: int) -> Iterator[Entry]:
+    def _exchanges_in(self, located: LocatedValue, where: str, depth: int) -> Iterator[StoredExchange]:
         value = located.value
         layout = layout_of(value, where)
         if (layout.has_request or layout.has_response) and not layout.is_one_chunk:
@@ -84,7 +86,7 @@ class _ValueReader:
             yield from self._event(value)
         elif not where and is_reply(as_object(value)):
             yield from self._end_stream()
-            yield bare_reply(Body(located.text.encode() or as_bytes(value)))
+            yield bare_reply(StoredBody(located.text.encode() or as_bytes(value)))
         else:
             self._first_other = self._first_other or located
             yield from self._within(located, where, depth)
@@ -96,7 +98,7 @@ class _ValueReader:
             return type_of(value) == "error" or not is_reply(as_object(value))
         return STREAM_START.match(stream_piece(value)) is not None
 
-    def _event(self, value: Any) -> Iterator[Entry]:
+    def _event(self, value: Any) -> Iterator[StoredExchange]:
         piece = stream_piece(value)
         if not self._is_mid_stream and _FIRST_EVENT.match(piece):
             yield from self._end_stream()
@@ -107,12 +109,12 @@ class _ValueReader:
         is_whole = piece.endswith((b"\n\n", b"\r\n\r\n", b"}"))
         self._is_mid_stream = not (is_whole and _LAST_EVENT.search(piece))
 
-    def _end_stream(self) -> Iterator[Entry]:
+    def _end_stream(self) -> Iterator[StoredExchange]:
         events, self._events, self._is_mid_stream = self._events, [], False
         if events:
             yield bare_reply(decode_body(Field("", events), Side.RESPONSE))
 
-    def _exchange(self, layout: Layout, line: int) -> Iterator[Entry]:
+    def _exchange(self, layout: Layout, line: int) -> Iterator[StoredExchange]:
         if not layout.has_response:
             if layout.pairing_id in self._requests:
                 raise Unreadable(_NO_RESPONSE, self._requests[layout.pairing_id][1])
@@ -123,26 +125,28 @@ class _ValueReader:
             del self._requests[layout.pairing_id]
             layout = replace(layout, request=earlier.request, rest=earlier.rest | layout.rest)
             self._has_pairs = True
-        yield layout.entry(line)
+        yield layout.exchange(line)
 
-    def _within(self, located: Located, where: str, depth: int) -> Iterator[Entry]:
+    def _within(self, located: LocatedValue, where: str, depth: int) -> Iterator[StoredExchange]:
         """Exchanges may be listed under any key. Anything else is metadata, unless it may be a reply."""
         value = located.value
         is_open = depth < _DEEPEST_EXCHANGE and not (where and is_reply(as_object(value)))
         if is_open and isinstance(value, list) and not where:
             for member in value:
-                yield from self._entries(Located(member, "", located.line), "", depth + 1)
+                yield from self._exchanges_in(LocatedValue(member, "", located.line), "", depth + 1)
             yield from self._end_stream()
         elif is_open and (members := _members_with_exchanges(value, where)):
             for member in members:
-                yield from self._entries(Located(member.value, "", located.line), member.where, depth + 1)
+                yield from self._exchanges_in(
+                    LocatedValue(member.value, "", located.line), member.where, depth + 1
+                )
         elif holds_body(value, Side.RESPONSE):
             holders = (
                 one.where for one in fields_of(value, where).values() if holds_body(one.value, Side.RESPONSE)
             )
             key = next(holders, where)
             yield bare_reply(
-                Body(unread=f"a reply may stand under {key}, a key that msgconform does not read")
+                StoredBody(unread=f"a reply may stand under {key}, a key that msgconform does not read")
             )
 
 

@@ -12,25 +12,25 @@ from msgconform.harness.captures.documents import (
     read_whole_exchange,
     unknown_format,
 )
-from msgconform.harness.captures.entry import (
-    MAX_FILE_BYTES,
-    WHOLE_FILE,
-    Body,
-    Entry,
-    Unreadable,
-    bare_reply,
-)
 from msgconform.harness.captures.http_text import HTTPRR_MARK, STATUS_LINE, read_curl_output, read_httprr
 from msgconform.harness.captures.json_lists import ListReader
 from msgconform.harness.captures.json_values import (
     MAX_BLANK_LINES,
-    Located,
+    LocatedValue,
     is_whole_line,
     values_by_line,
     values_in,
 )
+from msgconform.harness.captures.rewindable_text import RewindableText
 from msgconform.harness.captures.signs import STREAM_START, Side, holds_body
-from msgconform.harness.captures.source import Source
+from msgconform.harness.captures.stored_exchange import (
+    MAX_FILE_BYTES,
+    WHOLE_FILE,
+    StoredBody,
+    StoredExchange,
+    Unreadable,
+    bare_reply,
+)
 from msgconform.harness.captures.yaml_values import yaml_values
 from msgconform.harness.wire.values import as_list, as_object
 
@@ -45,8 +45,8 @@ _YAML_OPENING = re.compile(rb"(?:(?:#|---|version:)[^\r\n]*+\s*+)*+(?:(?:http_)?
 _CASSETTE_KEY = re.compile(rb"(?:interactions|request|response|when)[\"']? *:")
 
 
-def read_entries(file: TextIO) -> Iterator[Entry]:
-    source = Source(file, MAX_FILE_BYTES)
+def read_exchanges(file: TextIO) -> Iterator[StoredExchange]:
+    source = RewindableText(file, MAX_FILE_BYTES)
     opening = _opening(source)
     if opening.lstrip().startswith(("{", "[")):
         yield from _from_json_text(source)
@@ -54,7 +54,7 @@ def read_entries(file: TextIO) -> Iterator[Entry]:
         yield from _from_text(source, _encoded(opening).lstrip())
 
 
-def _opening(source: Source) -> str:
+def _opening(source: RewindableText) -> str:
     """Enough of the start to tell the format. It stays in the source."""
     text = source.chunk(_OPENING_CHARS)
     while text.isspace() and len(text) < _READ_CHARS and (more := source.chunk(len(text))):
@@ -65,7 +65,7 @@ def _opening(source: Source) -> str:
     return text
 
 
-def _from_json_text(source: Source) -> Iterator[Entry]:
+def _from_json_text(source: RewindableText) -> Iterator[StoredExchange]:
     reader = ListReader(source)
     path = reader.seek(_LIST_PATHS)
     if path == _HAR_PATH:
@@ -75,11 +75,11 @@ def _from_json_text(source: Source) -> Iterator[Entry]:
     elif path is not None:
         yield from read_values(reader.members(path))
         if holds_body(reader.passed, Side.RESPONSE):
-            yield from read_values([Located(reader.passed, "", 1)])
+            yield from read_values([LocatedValue(reader.passed, "", 1)])
     yield from read_values(_json_values(source, 1 if path is None else reader.line))
 
 
-def _json_values(source: Source, line: int) -> Iterator[Located]:
+def _json_values(source: RewindableText, line: int) -> Iterator[LocatedValue]:
     lines = iter(lambda: source.line(MAX_LINE_CHARS + 1), "")
     first, skipped = "", -1
     for skipped, first in enumerate(lines):
@@ -94,7 +94,7 @@ def _encoded(text: str) -> bytes:
     return text.encode(errors="surrogateescape")
 
 
-def _from_text(source: Source, opening: bytes) -> Iterator[Entry]:
+def _from_text(source: RewindableText, opening: bytes) -> Iterator[StoredExchange]:
     chunks = map(_encoded, iter(source.chunk, ""))
     if _YAML_OPENING.match(opening):
         yield from _from_yaml(chunks)
@@ -106,7 +106,7 @@ def _from_text(source: Source, opening: bytes) -> Iterator[Entry]:
     elif HTTPRR_MARK.match(start):
         yield from read_httprr(data)
     elif STREAM_START.match(start):
-        yield bare_reply(Body(data))
+        yield bare_reply(StoredBody(data))
     elif start.startswith((b"```", b"//", b"/*")):
         raise Unreadable("it starts with a Markdown fence or a comment; keep only the capture", WHOLE_FILE)
     elif _CASSETTE_KEY.search(start):
@@ -116,7 +116,7 @@ def _from_text(source: Source, opening: bytes) -> Iterator[Entry]:
         raise unknown_format("unknown format" if is_text else "not UTF-8 text", WHOLE_FILE)
 
 
-def _from_yaml(chunks: Iterator[bytes]) -> Iterator[Entry]:
+def _from_yaml(chunks: Iterator[bytes]) -> Iterator[StoredExchange]:
     values = yaml_values(chunks, _CASSETTE_PATHS)
     try:
         for path, value in values:
@@ -127,7 +127,7 @@ def _from_yaml(chunks: Iterator[bytes]) -> Iterator[Entry]:
         raise
 
 
-def _from_yaml_document(document: Any) -> Iterator[Entry]:
+def _from_yaml_document(document: Any) -> Iterator[StoredExchange]:
     """What is left of it, once the members of its list have been read."""
     fields = as_object(document)
     lists = [fields[key] for key in _LIST_KEYS if key in fields]
@@ -136,4 +136,4 @@ def _from_yaml_document(document: Any) -> Iterator[Entry]:
     elif lists or document == []:
         yield from (read_whole_exchange(member) for members in lists for member in as_list(members))
     else:
-        yield from read_values([Located(document, "", WHOLE_FILE)], "the YAML is not a cassette")
+        yield from read_values([LocatedValue(document, "", WHOLE_FILE)], "the YAML is not a cassette")

@@ -3,7 +3,13 @@
 import re
 from collections.abc import Iterator
 
-from msgconform.harness.captures.entry import Body, Entry, Part, Sent, Unreadable
+from msgconform.harness.captures.stored_exchange import (
+    StoredBody,
+    StoredExchange,
+    StoredMessage,
+    StoredRequest,
+    Unreadable,
+)
 
 # A body need not end with a newline, so the next response can start anywhere. A status line inside a JSON
 # string does not match, because a quote or a backslash follows it.
@@ -21,7 +27,7 @@ _REQUEST_LINE = re.compile(rb"([A-Z]+) (\S+) [^\r\n]*%s" % _LINE_END)
 _CHUNK = re.compile(rb"(?:\r?\n)?([0-9a-fA-F]{1,8})(?:;[^\r\n]{0,200})?\r?\n")
 
 
-def read_curl_output(data: bytes) -> Iterator[Entry]:
+def read_curl_output(data: bytes) -> Iterator[StoredExchange]:
     start = STATUS_LINE.search(data)
     while start:
         headers, body_start = _headers(data, start.end())
@@ -30,11 +36,11 @@ def read_curl_output(data: bytes) -> Iterator[Entry]:
         status = int(start[1])
         is_tunnel = status == 200 and following and not body.strip() and "content-type" not in dict(headers)
         if not (status < 200 or status == 407 or is_tunnel):
-            yield Entry(None, status, _part(headers, body))
+            yield StoredExchange(None, status, _message(headers, body))
         start = following
 
 
-def read_httprr(data: bytes) -> Iterator[Entry]:
+def read_httprr(data: bytes) -> Iterator[StoredExchange]:
     position = _after(HTTPRR_MARK, data, data.index(b"httprr"))
     while position < len(data):
         if not (record := _RECORD.match(data, position)):
@@ -45,8 +51,8 @@ def read_httprr(data: bytes) -> Iterator[Entry]:
         if not (request_line and status_line):
             raise Unreadable("the record is damaged or cut short", _line_at(data, record.start()))
         method, url = (word.decode(errors="replace") for word in request_line.groups())
-        sent = Sent(method, url, _whole_part(request, request_line.end()))
-        yield Entry(sent, int(status_line[1]), _whole_part(response, status_line.end()))
+        sent = StoredRequest(method, url, _whole_message(request, request_line.end()))
+        yield StoredExchange(sent, int(status_line[1]), _whole_message(response, status_line.end()))
 
 
 def _halves(data: bytes, record: re.Match[bytes]) -> tuple[bytes, bytes]:
@@ -84,19 +90,20 @@ def _next_response(data: bytes, start: int, headers: list[tuple[str, str]]) -> r
     return STATUS_LINE.search(data, end if is_exact and not STATUS_LINE.match(data, start) else start)
 
 
-def _whole_part(message: bytes, position: int) -> Part:
+def _whole_message(message: bytes, position: int) -> StoredMessage:
     try:
         headers, body_start = _headers(message, position)
     except Unreadable as error:
         raise Unreadable(str(error)) from None
-    return _part(headers, message[body_start:])
+    return _message(headers, message[body_start:])
 
 
-def _part(headers: list[tuple[str, str]], body: bytes) -> Part:
+def _message(headers: list[tuple[str, str]], body: bytes) -> StoredMessage:
     is_chunked = "chunked" in dict(headers).get("transfer-encoding", "").lower()
     # curl joins the chunks unless it is given --raw, and prints the header either way.
-    return Part(
-        headers, lambda: Body(_joined_chunks(body) if is_chunked and _CHUNK.match(body) else body or None)
+    return StoredMessage(
+        headers,
+        lambda: StoredBody(_joined_chunks(body) if is_chunked and _CHUNK.match(body) else body or None),
     )
 
 

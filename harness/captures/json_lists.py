@@ -5,9 +5,9 @@ import re
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from msgconform.harness.captures.entry import ListPath, Unreadable
-from msgconform.harness.captures.json_values import Located, decode_at, not_json, refuse_undecoded
-from msgconform.harness.captures.source import CHUNK_CHARS, Source
+from msgconform.harness.captures.json_values import LocatedValue, decode_at, not_json, refuse_undecoded
+from msgconform.harness.captures.rewindable_text import CHUNK_CHARS, RewindableText
+from msgconform.harness.captures.stored_exchange import ListPath, Unreadable
 
 # A list that starts later than this is read with its whole document.
 _LONGEST_OPENING = 4 * 1024 * 1024
@@ -17,7 +17,7 @@ _SPACE = re.compile(r"[ \t\r\n]*")
 
 
 class ListReader:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: RewindableText) -> None:
         self._source = source
         self._text, self._at = "", 0
         self._is_seeking = True
@@ -39,13 +39,13 @@ class ListReader:
         self._is_seeking = False
         return path
 
-    def members(self, path: ListPath) -> Iterator[Located]:
+    def members(self, path: ListPath) -> Iterator[LocatedValue]:
         """Then reads to the document's end, and leaves what follows in the source."""
         has_more = not self._takes("]")
         while has_more:
             self._peek()
             line = self._line_now()
-            yield Located(self._value(), "", line)
+            yield LocatedValue(self._value(), "", line)
             has_more = self._goes_on("]")
         for _ in path:
             while self._goes_on("}"):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from msgconform._common.recording import MAX_LINE_CHARS, is_cut_short
-from msgconform.harness.captures.entry import Unreadable
+from msgconform.harness.captures.stored_exchange import Unreadable
 
 MAX_BLANK_LINES = 10_000
 
@@ -19,7 +19,7 @@ _decode = json.JSONDecoder().raw_decode
 
 
 @dataclass(frozen=True)
-class Located:
+class LocatedValue:
     value: Any
     text: str
     line: int
@@ -38,7 +38,7 @@ def is_whole_line(line: str) -> bool:
     return True
 
 
-def values_by_line(lines: Iterable[str], first: int) -> Iterator[Located]:
+def values_by_line(lines: Iterable[str], first: int) -> Iterator[LocatedValue]:
     last_filled = first
     for number, line in enumerate(lines, start=first):
         if len(line) > MAX_LINE_CHARS:
@@ -54,7 +54,7 @@ def values_by_line(lines: Iterable[str], first: int) -> Iterator[Located]:
             raise Unreadable(f"over {MAX_BLANK_LINES:,} blank lines follow", last_filled)
 
 
-def values_in(text: str, line: int = 1) -> Iterator[Located]:
+def values_in(text: str, line: int = 1) -> Iterator[LocatedValue]:
     refuse_undecoded(text, line)
     first, counted, end = line, 0, 0
     while (gap := _GAP.match(text, end)) and (start := gap.end()) < len(text):
@@ -63,7 +63,7 @@ def values_in(text: str, line: int = 1) -> Iterator[Located]:
             value, end = decode_at(text, start, line)
         except json.JSONDecodeError as error:
             raise not_json(error.msg, first + error.lineno - 1, error.colno) from None
-        yield Located(value, text[start:end], line)
+        yield LocatedValue(value, text[start:end], line)
 
 
 def decode_at(text: str, start: int, line: int) -> tuple[Any, int]:

@@ -18,8 +18,16 @@ from msgconform.harness.captures.bodies import (
     KEYS_ABOUT_A_BODY,
     read_body,
 )
-from msgconform.harness.captures.entry import Body, Entry, Form, Headers, Part, Sent, Unreadable
 from msgconform.harness.captures.signs import Side, holds_body, is_opaque, key_of_body, unmarked_bytes
+from msgconform.harness.captures.stored_exchange import (
+    BodyForm,
+    Headers,
+    StoredBody,
+    StoredExchange,
+    StoredMessage,
+    StoredRequest,
+    Unreadable,
+)
 from msgconform.harness.captures.stored_values import (
     Field,
     Fields,
@@ -93,7 +101,7 @@ class Layout:
         """What a log that gives each side a line of its own joins them by."""
         return as_str(first_of(self.rest, "requestid", "reqid", "correlationid", "flowid", "id"))
 
-    def entry(self, line: int | None = None, *, by_mitmproxy: bool = False) -> Entry:
+    def exchange(self, line: int | None = None, *, by_mitmproxy: bool = False) -> StoredExchange:
         status = self.status
         if status is None:
             may_have_body = _has_body(self.response) or self._may_hide_a_response()
@@ -102,8 +110,10 @@ class Layout:
                 raise Unreadable("the response has no HTTP status")
             status = None if may_have_body else 0
         sent = self._sent(by_mitmproxy) if self.url or self.has_request else None
-        entry = Entry(sent, status, self._part(Side.RESPONSE, by_mitmproxy))
-        return replace(entry, id=as_str(first_of(self.rest, "id")), line=line) if self._is_ours else entry
+        exchange = StoredExchange(sent, status, self._message(Side.RESPONSE, by_mitmproxy))
+        return (
+            replace(exchange, id=as_str(first_of(self.rest, "id")), line=line) if self._is_ours else exchange
+        )
 
     @property
     def _is_ours(self) -> bool:
@@ -114,34 +124,34 @@ class Layout:
     def _may_hide_a_response(self) -> bool:
         return key_of_body(_without_harmless(self.response | self.rest), Side.RESPONSE) is not None
 
-    def _sent(self, by_mitmproxy: bool) -> Sent:
+    def _sent(self, by_mitmproxy: bool) -> StoredRequest:
         stored = [
             side[name] for side in (self.request, self.response) for name in _METHOD_KEYS if name in side
         ]
         is_post = not self.url or _has_body(self.request) or _MESSAGES_PATH.search(self.url)
         method = _text(stored[0].value).lstrip(":") if stored else "POST" if is_post else "GET"
         host = _text(first_of(self.request, *_HOST_KEYS))
-        return Sent(method, self.url, self._part(Side.REQUEST, by_mitmproxy), host)
+        return StoredRequest(method, self.url, self._message(Side.REQUEST, by_mitmproxy), host)
 
-    def _part(self, side: Side, by_mitmproxy: bool) -> Part:
+    def _message(self, side: Side, by_mitmproxy: bool) -> StoredMessage:
         fields = self.request if side is Side.REQUEST else self.response
         headers = read_headers(first_of(fields, *_HEADER_KEYS))
         if not header(headers, "content-type") and (named := _text(first_of(fields, "contenttype"))):
             headers = [*headers, ("content-type", named)]
-        return Part(headers, partial(self._body, fields, side, headers, by_mitmproxy))
+        return StoredMessage(headers, partial(self._body, fields, side, headers, by_mitmproxy))
 
-    def _body(self, fields: Fields, side: Side, headers: Headers, by_mitmproxy: bool) -> Body:
+    def _body(self, fields: Fields, side: Side, headers: Headers, by_mitmproxy: bool) -> StoredBody:
         if side is Side.RESPONSE and (text := self._encoded_by_server()):
-            return Body(text.encode(), Form.TEXT)
+            return StoredBody(text.encode(), BodyForm.TEXT)
         content_type = header(headers, "content-type")
         body = read_body(_without_harmless(fields), _without_harmless(self.rest), side, content_type)
-        if body.data and body.form is Form.TEXT and not re.search("utf|json", content_type):
+        if body.data and body.form is BodyForm.TEXT and not re.search("utf|json", content_type):
             return replace(body, data=_as_sent(body.data, fields, headers, by_mitmproxy))
         if body.data or body.unread:
             return body
         # Other recorders leave the body empty when the client read it as a stream.
         is_empty = self._is_ours and "body" in fields and fields["body"].value == ""
-        return Body(b"" if is_empty else None)
+        return StoredBody(b"" if is_empty else None)
 
     def _encoded_by_server(self) -> str | None:
         """Our format and HAR mark their base64, so beside a plain request any other is the server's doing."""

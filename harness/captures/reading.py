@@ -10,11 +10,19 @@ from msgconform._common.errors import MsgconformError
 from msgconform._common.private_values import in_request
 from msgconform._common.recording import Request, Response
 from msgconform._common.text_files import name_of, open_text
-from msgconform.harness.captures.compression import Inflater
-from msgconform.harness.captures.entry import WHOLE_FILE, Body, Entry, Form, Part, Sent, Unreadable
-from msgconform.harness.captures.formats import read_entries
+from msgconform.harness.captures.compression import Decompressor
+from msgconform.harness.captures.formats import read_exchanges
+from msgconform.harness.captures.other_traffic import endpoint_of_exchange, endpoint_of_reply, may_be_ours
 from msgconform.harness.captures.signs import Side, holds_body
-from msgconform.harness.captures.sorting import endpoint_of_exchange, endpoint_of_reply, may_be_ours
+from msgconform.harness.captures.stored_exchange import (
+    WHOLE_FILE,
+    BodyForm,
+    StoredBody,
+    StoredExchange,
+    StoredMessage,
+    StoredRequest,
+    Unreadable,
+)
 from msgconform.harness.captures.stored_values import as_str
 from msgconform.harness.exchange import Endpoint, Exchange, endpoint_of
 from msgconform.harness.masked_traffic import masked_exchange
@@ -30,22 +38,22 @@ class Capture:
     exchange: Exchange
     has_request: bool = True
     has_status: bool = True
-    form: Form = Form.BYTES
+    form: BodyForm = BodyForm.BYTES
     # Why a body that the capture may hold was not read.
     unread: str | None = None
 
 
 def read_captures(path: Path, label: str) -> Iterator[Capture | None]:
     """None stands for an exchange of other traffic. `label` starts the ids."""
-    name, inflater, number = name_of(path), Inflater(), 0
+    name, decompressor, number = name_of(path), Decompressor(), 0
     with open_text(path, errors="surrogateescape") as file:
-        entries = read_entries(file)
+        entries = read_exchanges(file)
         try:
             for number in count(1):
-                if (entry := next(entries, None)) is None:
+                if (stored := next(entries, None)) is None:
                     return
-                place = f"{label}:{entry.line}" if entry.line else f"{label}#{number}"
-                yield _capture(entry, entry.id or place, inflater)
+                place = f"{label}:{stored.line}" if stored.line else f"{label}#{number}"
+                yield _capture(stored, stored.id or place, decompressor)
         except Unreadable as error:
             raise MsgconformError(f"{name}{_place(error, number)}: {error}") from None
         except RecursionError:
@@ -58,16 +66,19 @@ def _place(error: Unreadable, number: int) -> str:
     return "" if error.line == WHOLE_FILE else f":{error.line}"
 
 
-def _capture(entry: Entry, exchange_id: str, inflater: Inflater) -> Capture | None:
-    sent = entry.sent
+def _capture(stored: StoredExchange, exchange_id: str, decompressor: Decompressor) -> Capture | None:
+    sent = stored.request
     if sent and sent.url and not may_be_ours(_method(sent), _host_and_path(sent.url)[1]):
         return None
-    asked, answer = _body(sent.part, inflater) if sent else Body(), _body(entry.received, inflater)
-    is_error = entry.status is None and bool((body_object(answer.data) or {}).get("error"))
-    status = (400 if is_error else 200) if entry.status is None else entry.status
-    request, response = _request(sent, asked), Response(status, _headers(entry.received), answer.data)
+    asked, answer = (
+        _body(sent.message, decompressor) if sent else StoredBody(),
+        _body(stored.response, decompressor),
+    )
+    is_error = stored.status is None and bool((body_object(answer.data) or {}).get("error"))
+    status = (400 if is_error else 200) if stored.status is None else stored.status
+    request, response = _request(sent, asked), Response(status, _headers(stored.response), answer.data)
     if answer.unread_stream and status < 300 and _expects_stream(request, response):
-        answer = Body(answer.data, Form.SUMMARY, answer.unread_stream)
+        answer = StoredBody(answer.data, BodyForm.SUMMARY, answer.unread_stream)
     if 200 <= status < 300 and _is_damaged(asked):
         asked = replace(asked, unread="the request's body is not JSON; the recorder may have cut it short")
     unread = answer.unread or (asked.unread if request.method == "POST" else None)
@@ -80,25 +91,25 @@ def _capture(entry: Entry, exchange_id: str, inflater: Inflater) -> Capture | No
     exchange = _exchange(exchange_id, endpoint, request, response, sent.url if sent else "")
     if not has_request:
         exchange = replace(exchange, request=_NO_REQUEST)
-    return Capture(exchange, has_request, entry.status is not None, answer.form, unread)
+    return Capture(exchange, has_request, stored.status is not None, answer.form, unread)
 
 
-def _is_damaged(body: Body) -> bool:
+def _is_damaged(body: StoredBody) -> bool:
     """A recorder's placeholder is no request at all."""
     return body_object(body.data) is None and holds_body(as_str(body.data), Side.REQUEST)
 
 
-def _method(sent: Sent) -> str:
+def _method(sent: StoredRequest) -> str:
     if not _METHOD.fullmatch(method := sent.method.strip().upper()):
         raise Unreadable("the request has no HTTP method, such as POST")
     return method
 
 
-def _request(sent: Sent | None, body: Body) -> Request:
+def _request(sent: StoredRequest | None, body: StoredBody) -> Request:
     if sent is None:
         return _NO_REQUEST
     return Request(
-        _method(sent), _host_and_path(sent.url)[1] or "/v1/messages", _headers(sent.part), body.data
+        _method(sent), _host_and_path(sent.url)[1] or "/v1/messages", _headers(sent.message), body.data
     )
 
 
@@ -108,7 +119,9 @@ def _expects_stream(request: Request, response: Response) -> bool:
     return "event-stream" in response.headers.get("content-type", "")
 
 
-def _endpoint(sent: Sent | None, request: Request, response: Response, *, is_unread: bool) -> Endpoint | None:
+def _endpoint(
+    sent: StoredRequest | None, request: Request, response: Response, *, is_unread: bool
+) -> Endpoint | None:
     """None for other traffic. What was not read cannot show that it is."""
     if not (sent and sent.url):
         return endpoint_of_reply(response) or (Endpoint.MESSAGES if is_unread and not response.body else None)
@@ -124,17 +137,17 @@ def _host_and_path(url: str) -> tuple[str, str]:
     return ((match[1] or "").lower(), match[2]) if match else ("", url)
 
 
-def _headers(part: Part) -> dict[str, str]:
+def _headers(message: StoredMessage) -> dict[str, str]:
     values: dict[str, dict[str, None]] = {}
-    for name, value in part.headers:
+    for name, value in message.headers:
         values.setdefault(name.lower(), {})[value] = None
     return {name: ", ".join(distinct) for name, distinct in values.items()}
 
 
-def _body(part: Part, inflater: Inflater) -> Body:
-    body, headers = part.read_body(), _headers(part)
+def _body(message: StoredMessage, decompressor: Decompressor) -> StoredBody:
+    body, headers = message.read_body(), _headers(message)
     if body.data:
-        return replace(body, data=inflater.plain(body.data, headers.get("content-encoding", "")))
+        return replace(body, data=decompressor.plain(body.data, headers.get("content-encoding", "")))
     is_empty = headers.get("content-length") == "0" and not body.unread
     return replace(body, data=b"") if is_empty else body
 

@@ -9,7 +9,7 @@ from contextlib import suppress
 from enum import Enum
 from typing import Any
 
-from msgconform.harness.captures.entry import Unreadable
+from msgconform.harness.captures.stored_exchange import Unreadable
 from msgconform.harness.captures.stored_values import Field, Fields, as_str, from_base64, from_hex
 from msgconform.harness.wire.values import Json, as_list, as_object, type_of
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from msgconform._common.text import shorten
-from msgconform.harness.captures.entry import Headers, Unreadable
+from msgconform.harness.captures.stored_exchange import Headers, Unreadable
 from msgconform.harness.wire.values import as_list, as_object
 
 _STATUS = re.compile(r"\s*(-1|0|[1-5][0-9][0-9])\b")
@@ -30,7 +30,7 @@ Fields = dict[str, Field]
 
 @lru_cache(maxsize=1024)
 def plain_name(key: str) -> str:
-    """One name for `requestBody`, `request_body` and `Request-Body`."""
+    """One name for `requestBody`, `request_body` and `Request-StoredBody`."""
     return "".join(filter(str.isalnum, key[:100].lower()))
 
 

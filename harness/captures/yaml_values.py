@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from msgconform._common.yaml_types import typed_scalar
-from msgconform.harness.captures.entry import MAX_FILE_BYTES, ListPath, Unreadable
+from msgconform.harness.captures.stored_exchange import MAX_FILE_BYTES, ListPath, Unreadable
 from msgconform.harness.captures.stored_values import as_str, from_base64
 from msgconform.harness.wire.values import MAX_DEPTH
 

@@ -10,8 +10,8 @@ from msgconform._cli.main import main
 from msgconform._common.schema_check import misfits
 from msgconform._common.text import brief, printable, shorten
 from msgconform.harness import finding_log, user_schemas
-from msgconform.harness.captures.entry import Unreadable
-from msgconform.harness.captures.formats import read_entries
+from msgconform.harness.captures.formats import read_exchanges
+from msgconform.harness.captures.stored_exchange import Unreadable
 from msgconform.harness.offline import check_files
 from msgconform.harness.profile import Profile
 from msgconform.harness.user_schemas import Unevaluable, errors_against
@@ -27,7 +27,7 @@ class Trickle(io.StringIO):
 
 
 def bodies(file):
-    return [entry.received.read_body().data for entry in read_entries(file)]
+    return [exchange.response.read_body().data for exchange in read_exchanges(file)]
 
 
 def test_findings_that_wait_on_disk_all_reach_the_result(tmp_path, monkeypatch, capsys):
@@ -63,8 +63,8 @@ def test_damage_in_a_list_is_placed_as_in_a_whole_document(indent):
 
 @pytest.mark.parametrize("text", [json.dumps(HAR)[:-30], WITH_REQUEST["vcrpy"].split("version:")[0] + "- '"])
 def test_an_exchange_comes_before_the_rest_of_its_document_is_read(text):
-    entries = read_entries(io.StringIO(text))
-    assert next(entries).received.read_body().data == RAW
+    entries = read_exchanges(io.StringIO(text))
+    assert next(entries).response.read_body().data == RAW
     with pytest.raises(Unreadable):
         list(entries)
 

@@ -21,7 +21,7 @@ class Unreadable(Exception):
         self.line = line
 
 
-class Form(Enum):
+class BodyForm(Enum):
     """How a body was stored, and so how much of it is the server's own."""
 
     BYTES = auto()
@@ -38,10 +38,10 @@ class Form(Enum):
 
 
 @dataclass(frozen=True)
-class Body:
+class StoredBody:
     # None if it was not recorded, or not read.
     data: bytes | None = None
-    form: Form = Form.BYTES
+    form: BodyForm = BodyForm.BYTES
     # Why a body that the capture may hold was not read. It names the key.
     unread: str | None = None
     # The same, but it counts only if the request asked for a stream.
@@ -49,35 +49,35 @@ class Body:
 
 
 @dataclass(frozen=True)
-class Part:
+class StoredMessage:
     """A request or a response."""
 
     headers: Headers
     # Put off, so that a damaged body in other traffic is never opened.
-    read_body: Callable[[], Body]
+    read_body: Callable[[], StoredBody]
 
 
 @dataclass(frozen=True)
-class Sent:
+class StoredRequest:
     method: str
     # Empty in a log that keeps only the bodies.
     url: str
-    part: Part
+    message: StoredMessage
     # If it stands apart from the URL.
     host: str = ""
 
 
 @dataclass(frozen=True)
-class Entry:
+class StoredExchange:
     # None if the capture holds only the response.
-    sent: Sent | None
+    request: StoredRequest | None
     # 0 if no response came; None if the capture holds only the body.
     status: int | None
-    received: Part
+    response: StoredMessage
     # Only an exchange in our own JSONL is named by these.
     id: str = ""
     line: int | None = None
 
 
-def bare_reply(body: Body) -> Entry:
-    return Entry(None, None, Part((), lambda: body))
+def bare_reply(body: StoredBody) -> StoredExchange:
+    return StoredExchange(None, None, StoredMessage((), lambda: body))

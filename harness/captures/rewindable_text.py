@@ -3,12 +3,12 @@
 import io
 from typing import TextIO
 
-from msgconform.harness.captures.entry import WHOLE_FILE, Unreadable
+from msgconform.harness.captures.stored_exchange import WHOLE_FILE, Unreadable
 
 CHUNK_CHARS = 64 * 1024
 
 
-class Source:
+class RewindableText:
     def __init__(self, file: TextIO, most_bytes: int) -> None:
         """`most_bytes` limits what is read in chunks. Lines have no limit in all."""
         self._file, self._most_bytes = file, most_bytes
