@@ -2,10 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from itertools import chain
 from typing import Any, TextIO
 
-from msgconform._common.recording import MAX_LINE_CHARS
 from msgconform.harness.captures.documents import (
     is_by_mitmproxy,
     read_values,
@@ -13,13 +11,10 @@ from msgconform.harness.captures.documents import (
     unknown_format,
 )
 from msgconform.harness.captures.http_text import HTTPRR_MARK, STATUS_LINE, read_curl_output, read_httprr
-from msgconform.harness.captures.json_lists import ListReader
 from msgconform.harness.captures.json_values import (
-    MAX_BLANK_LINES,
+    ListReader,
     LocatedValue,
-    is_whole_line,
-    values_by_line,
-    values_in,
+    read_json_values,
 )
 from msgconform.harness.captures.rewindable_text import RewindableText
 from msgconform.harness.captures.signs import STREAM_START, Side, holds_body
@@ -76,18 +71,7 @@ def _from_json_text(source: RewindableText) -> Iterator[StoredExchange]:
         yield from read_values(reader.members(path))
         if holds_body(reader.passed, Side.RESPONSE):
             yield from read_values([LocatedValue(reader.passed, "", 1)])
-    yield from read_values(_json_values(source, 1 if path is None else reader.line))
-
-
-def _json_values(source: RewindableText, line: int) -> Iterator[LocatedValue]:
-    lines = iter(lambda: source.line(MAX_LINE_CHARS + 1), "")
-    first, skipped = "", -1
-    for skipped, first in enumerate(lines):
-        if first.strip() or len(first) > _READ_CHARS or skipped >= MAX_BLANK_LINES:
-            break
-    if is_whole_line(first):
-        return values_by_line(chain([first], lines), line + skipped)
-    return values_in(first + "".join(iter(source.chunk, "")), line + skipped)
+    yield from read_values(read_json_values(source, 1 if path is None else reader.line))
 
 
 def _encoded(text: str) -> bytes:
