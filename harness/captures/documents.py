@@ -84,7 +84,7 @@ class _ValueReader:
             yield from self._exchange(layout, located.line)
         elif not where and self._goes_into_stream(value):
             yield from self._event(value)
-        elif not where and is_reply(as_object(value)):
+        elif not where and _is_bare_reply(value):
             yield from self._end_stream()
             yield bare_reply(StoredBody(located.text.encode() or as_bytes(value)))
         else:
@@ -148,6 +148,14 @@ class _ValueReader:
             yield bare_reply(
                 StoredBody(unread=f"a reply may stand under {key}, a key that msgconform does not read")
             )
+
+
+def _is_bare_reply(value: Any) -> bool:
+    """A log's entry may have an `error` or a `stop_reason` too, beside the reply itself."""
+    fields = as_object(value)
+    others = (member for key, member in fields.items() if key not in ("content", "error", "data", "choices"))
+    is_typed = type_of(fields) in ("message", "error", "message_batch")
+    return is_reply(fields) and (is_typed or not any(holds_body(one, Side.RESPONSE) for one in others))
 
 
 def _members_with_exchanges(value: Any, where: str) -> list[Field]:

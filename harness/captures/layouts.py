@@ -109,7 +109,8 @@ class Layout:
             if has_bad_status or (not may_have_body and any(one.is_filled for one in self.response.values())):
                 raise Unreadable("the response has no HTTP status")
             status = None if may_have_body else 0
-        sent = self._sent(by_mitmproxy) if self.url or self.has_request else None
+        is_sent = self.url or self.has_request or key_of_body(_without_harmless(self.rest), Side.REQUEST)
+        sent = self._sent(by_mitmproxy) if is_sent else None
         exchange = StoredExchange(sent, status, self._message(Side.RESPONSE, by_mitmproxy))
         return (
             replace(exchange, id=as_str(first_of(self.rest, "id")), line=line) if self._is_ours else exchange

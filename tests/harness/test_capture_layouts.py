@@ -321,6 +321,8 @@ UNREAD = {
     "response.theirs": pair({"theirs": {"choices": []}}),
     "later": {"entries": [pair({"body": STREAM})], "later": {"text": STREAM}},
     "the request's body is not JSON": pair({"body": STREAM}, {"body": REQUEST[:-20]}),
+    "asked": {"asked": ASKED, "response": STREAM},
+    "got": {"error": None, "stop_reason": "end_turn", "got": STREAM},
     "out": {"in": ASKED, "out": STREAM},
     "message": {"type": "assistant", "message": MESSAGE},
 }
