@@ -148,6 +148,7 @@ class Totals:
     input_tokens: int = 0
     output_tokens: int = 0
     other_traffic: int = 0
+    other_files: int = 0
 
 
 @dataclass(frozen=True)

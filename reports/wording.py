@@ -101,6 +101,7 @@ def spending(result: Result) -> str:
         return f"{requests} in {result.seconds:.1f} s; {tokens} spent, by the target's count"
     unjudged = f" ({totals.unjudged:,} to which no rule applies)" if totals.unjudged else ""
     other = f"; {totals.other_traffic:,} skipped as other traffic" if totals.other_traffic else ""
+    other += f"; {counted(totals.other_files, 'unrelated file')} skipped" if totals.other_files else ""
     exchanges = counted(totals.exchanges, "exchange")
     return f"{exchanges}{unjudged} in {result.seconds:.1f} s, holding {tokens}{other}"
 

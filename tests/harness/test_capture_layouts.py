@@ -377,8 +377,8 @@ def test_an_event_that_is_not_strict_json_is_still_an_event(judged):
 
 
 def test_an_error_in_one_chunk_is_no_stream(judged):
-    error = json.dumps({"type": "error", "error": {"type": "overloaded_error", "message": "Overloaded"}})
-    result = judged(pair({"status": 529, "headers": {}, "chunks": [b64(error.encode())]}))
+    error = json.dumps({"type": "error", "error": {"type": "not_found_error", "message": "model: m"}})
+    result = judged(pair({"status": 404, "headers": {}, "chunks": [b64(error.encode())]}))
     assert (result.exit_code, status_of(result, "error.envelope")) == (0, "pass")
 
 
