@@ -223,13 +223,13 @@ def test_errors_of_the_api_are_kept(path, headers, body, read):
 def test_other_traffic_is_counted_and_never_opened(saved, capsys):
     telemetry = har_entry({"text": "?", "encoding": "base64"}, "https://api.anthropic.com/api/events", 500)
     assert main(["check", str(saved(har(telemetry, har_entry({"text": STREAM}))))]) == 0
-    assert re.search(r"^1 exchange .*; 1 skipped as other traffic$", capsys.readouterr().out, re.MULTILINE)
+    assert re.search(r"\b1 exchange .*; 1 skipped as other traffic$", capsys.readouterr().out, re.MULTILINE)
 
 
 def test_standard_input_is_read(saved, monkeypatch, capsys):
     with saved(CURL.removesuffix(FRAMES[-1] + "\n\n")).open() as piped:
         monkeypatch.setattr("sys.stdin", piped)
-        assert main(["check", "-"]) == 1
+        assert main(["check", "-v", "-"]) == 1
     printed = capsys.readouterr().out
     assert "where     stdin#1" in printed
     assert "curl " not in printed

@@ -34,7 +34,7 @@ def test_findings_that_wait_on_disk_all_reach_the_result(tmp_path, monkeypatch, 
     monkeypatch.setattr(finding_log, "PAGE_FINDINGS", 3)
     names, path = [f"é{number}" for number in range(11)], tmp_path / "many"
     path.write_text("".join(json.dumps(record(body=STREAM.strip()) | {"id": name}) + "\n" for name in names))
-    assert main(["check", str(path), "--report", str(tmp_path)]) == 1
+    assert main(["check", "-v", str(path), "--report", str(tmp_path)]) == 1
     assert "sse.frame-terminated (11 of 11 exchanges)" in capsys.readouterr().out
     written, held = read_result(tmp_path), check_files([path], Profile())
     assert [finding.exchange for finding in written.failures[0].findings] == names
