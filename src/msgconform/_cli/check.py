@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="FILE",
-        help="a log, HAR, cassette, curl -i output, stream or reply, or a folder of them; - is standard input",
+        help="a log, HAR, cassette, curl -i output, stream, reply or folder; - is standard input",
     )
     parser.add_argument("--report", type=Path, metavar="DIR", help="write result.json and the reports there")
     parser.add_argument("--profile", metavar="NAME|FILE", help="waive what this profile documents")
