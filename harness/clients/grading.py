@@ -51,9 +51,11 @@ def grade(step: Step, conversation: Conversation, exchanges: Sequence[Seen], win
     if failure := failure_of(replace(conversation, calls=ran), made, replies[-1].text):
         return Grade(Fitness.BREAKS, failure)
     if step.wants_calls and not any(sum(map(_is_whole, one.calls)) >= len(step.inputs) for one in replies):
-        return Grade(Fitness.UNKNOWN, "the model did not make the two calls at once that it was asked for")
+        return Grade(
+            Fitness.UNKNOWN, "the model was asked for two calls at once, and no reply had both in full"
+        )
     if not step.wants_calls and not any(reply.text.strip() for reply in replies):
-        return Grade(Fitness.UNKNOWN, "the model wrote no text")
+        return Grade(Fitness.UNKNOWN, "no reply had any text")
     return Grade(Fitness.WORKS)
 
 

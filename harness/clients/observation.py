@@ -25,6 +25,8 @@ def override(predicted: Readiness, observation: Observation | None) -> Readiness
     # What was expected to break it, and did not, may still harm it in another situation.
     limits = [*predicted.broken_by, *predicted.limited_by]
     observed = replace(observed, broken_by=[], limited_by=limits)
+    if observation.fitness is Fitness.UNKNOWN and predicted.broken_by:
+        return replace(observed, reason=f"{observation.words}; {predicted.broken_by[0]} may well break it.")
     if observation.fitness is Fitness.WORKS and limits:
         more = f" and {len(limits) - 1} more" * (len(limits) > 1)
         reason = f"{observation.words}, but is limited by {limits[0]}{more}."

@@ -158,6 +158,8 @@ def test_a_completed_session_turns_a_predicted_break_into_a_limit():
     predicted = Readiness("python-sdk", "Python SDK", Fitness.BREAKS, ["a.b"], ["c.d"], [])
     client = override(predicted, Observation("python-sdk", Fitness.WORKS, "It completed"))
     assert (client.fitness, client.broken_by, client.limited_by) == (Fitness.LIMITED, [], ["a.b", "c.d"])
+    client = override(predicted, Observation("python-sdk", Fitness.UNKNOWN, "No calls"))
+    assert (client.fitness, client.reason) == (Fitness.UNKNOWN, "No calls; a.b may well break it.")
 
 
 def test_clients_are_found_in_the_folders_above_and_need_all_their_packages(tmp_path, monkeypatch):
