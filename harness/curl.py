@@ -122,7 +122,8 @@ class _Writer:
 
     def _url(self, exchange: Exchange) -> list[str]:
         path = exchange.request.path
-        parts, done = [], 0
+        parts: list[str] = []
+        done = 0
         for masked in _MASKED_IN_PATH.finditer(path):
             name = masked[1]
             about = f"the URL's parameter {_quoted(name)}" if name else "the masked part of the URL"

@@ -98,11 +98,11 @@ def test_a_line_brings_the_state_and_the_body_that_its_request_needs(judged):
             "batches::whole-life",
             "stream::concurrent",
             "overflow::*",
-            "*::*large*",
+            "requests::body-forms",
             model=FULL_MODEL,
         )
     lines = "\n".join(one.curl for one in result.exchanges)
-    assert all(sign in lines for sign in ("STORED_ID=", "sleep 1", "; wait)", "gunzip"))
+    assert all(sign in lines for sign in ("STORED_ID=", "sleep 1", "; wait)", "gunzip", "| gunzip; printf"))
     assert "***" not in lines
     with new_mock() as url:
         for evidence in result.exchanges:

@@ -147,6 +147,21 @@ def test_a_body_changes_only_where_it_is_private(ending):
     assert shown == body.replace(b'p\\"w', b"***").replace(b"Canary-", b"***")
 
 
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"fallbacks": [{"model": "llama-3", "api_base": "Canary"}]},
+        {"tools": [{"name": "look", "input_schema": {"api_key": "shown"}, "headers": {"x-gate": "Canary"}}]},
+        {"mcp_servers": [{"name": "desk", "headers": {"name": "Canary"}}]},
+        {"requests": [{"custom_id": "first", "params": {"model": "llama-3", "vault": "Canary"}}]},
+    ],
+    ids=lambda fields: next(iter(fields)),
+)
+def test_an_unknown_member_of_a_known_field_is_masked(fields):
+    body = json.dumps(fields).encode()
+    assert Masker(in_request("", {}, body)).request_body(body) == body.replace(b"Canary", b"***")
+
+
 @pytest.fixture(scope="module")
 def echoed(mock_url):
     """A run with a value in every place, against a server that repeats them all; and the calls it got."""

@@ -142,7 +142,8 @@ def _merged(spans: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
 
 
 def _replaced(text: AnyStr, spans: Iterable[tuple[int, int]], mask: AnyStr) -> AnyStr:
-    kept, done = [], 0
+    kept: list[AnyStr] = []
+    done = 0
     for start, end in _merged(spans):
         kept.append(text[done:start])
         done = end

@@ -23,12 +23,11 @@ _OPEN_HEADER = re.compile(
     r"|access-control-.*|x-accel-buffering"
 )
 _OPEN_PARAMETERS = frozenset({"beta", "limit", "after_id", "before_id", "page", "api-version", "alt"})
-# Beside the fields in the schemas: those of the clouds, and of Chat Completions behind a gateway.
-_OTHER_OPEN_FIELDS = (
-    "anthropic_version anthropic_beta betas stop response_format reasoning_effort reasoning stream_options"
-    " user web_search_options"
+# Shown whatever they hold: the prompt, schemas, and fields of the clouds and of Chat Completions.
+_FREE_FIELDS = frozenset(
+    {"messages", "system", "output_config", "output_format", "anthropic_version", "anthropic_beta", "betas"}
+    | {"stop", "response_format", "tool_choice", "reasoning", "reasoning_effort", "stream_options", "user"}
 )
-_OPEN_MEMBERS = {"metadata": ("user_id",), "mcp_servers": ("type", "name", "tool_configuration")}
 _PLACEHOLDERS = (
     "true false null none yes no on off default dummy test fake mock empty unused ignored anything whatever"
     " placeholder example password secret token key local ollama vllm openai anthropic claude"
@@ -83,8 +82,13 @@ def is_common(value: str) -> bool:
 
 @cache
 def _common_words() -> frozenset[str]:
-    text = "".join(path.read_text("utf-8") for path in SCHEMAS_DIR.glob("*.json"))
-    return frozenset([*re.findall(r'"([a-z][a-z_\d]*)"', text), *_PLACEHOLDERS.split()])
+    return _words_in("*.json").union(_PLACEHOLDERS.split())
+
+
+def _words_in(schemas: str) -> frozenset[str]:
+    """The names and constants in them."""
+    text = "".join(path.read_text("utf-8") for path in SCHEMAS_DIR.glob(schemas))
+    return frozenset(re.findall(r'"([a-z][a-z_\d]*)"', text))
 
 
 def _is_private(name: str, value: str) -> bool:
@@ -158,32 +162,50 @@ def _in_string(path: list[str], token: re.Match[bytes]) -> Iterator[Span]:
 
 
 def _is_open_field(path: list[str]) -> bool:
+    field, *members = path
     if path[-1] == "authorization_token":
         return False
-    if path[0] in _OPEN_MEMBERS and len(path) > 1:
-        return path[1] in _OPEN_MEMBERS[path[0]]
-    return path[0] in _open_fields()
+    if field in _FREE_FIELDS:
+        return True
+    if field == "metadata":
+        return members[:1] in ([], ["user_id"])
+    # What a tool's own members hold, such as its schema, is the user's to name.
+    members = members[:1] if field == "tools" else members
+    return field in _open_fields() and _member_names().issuperset(members)
 
 
 @cache
 def _open_fields() -> frozenset[str]:
     schemas = (orjson.loads(path.read_bytes()) for path in SCHEMAS_DIR.glob("request-2*.json"))
-    names = {name for schema in schemas for name in schema["properties"] if not is_secret_name(name)}
-    return frozenset([*names, *_OTHER_OPEN_FIELDS.split()])
+    return frozenset(name for schema in schemas for name in schema["properties"] if not is_secret_name(name))
+
+
+@cache
+def _member_names() -> frozenset[str]:
+    """With the member in which Chat Completions describes a tool."""
+    return _words_in("request-*.json") | {"function"}
 
 
 def _is_plainly_open(body: bytes) -> bool:
     """Spares most requests the slow walk."""
-    try:
-        fields: dict[str, Any] = orjson.loads(body)
-    except orjson.JSONDecodeError:
+    if b'"authorization_token"' in body or b'"url"' in body:
         return False
-    metadata = fields.get("metadata")
-    return (
-        fields.keys() <= _open_fields()
-        and not (isinstance(metadata, dict) and metadata.keys() - {"user_id"})
-        and not any(key in body for key in (b'"mcp_servers"', b'"authorization_token"', b'"url"'))
-    )
+    try:
+        return all(_is_wholly_open([name], value) for name, value in orjson.loads(body).items())
+    except (orjson.JSONDecodeError, RecursionError):
+        return False
+
+
+def _is_wholly_open(path: list[str], value: Any) -> bool:
+    if not _is_open_field(path):
+        return False
+    if path[0] in _FREE_FIELDS:
+        return True
+    if path == ["tools"] and isinstance(value, list):
+        return all(isinstance(tool, dict) and _member_names().issuperset(tool) for tool in value)
+    if isinstance(value, dict):
+        return all(_is_wholly_open([*path, name], member) for name, member in value.items())
+    return not isinstance(value, list) or all(_is_wholly_open(path, member) for member in value)
 
 
 def in_request(path: str, headers: Mapping[str, str], body: bytes | None = None) -> list[Private]:
