@@ -147,4 +147,5 @@ def _replaced(text: AnyStr, spans: Iterable[tuple[int, int]], mask: AnyStr) -> A
     for start, end in _merged(spans):
         kept.append(text[done:start])
         done = end
-    return mask.join([*kept, text[done:]]) if kept else text
+    kept.append(text[done:])
+    return mask.join(kept)
