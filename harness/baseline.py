@@ -135,7 +135,8 @@ class Comparison:
         """Naming a new rule that this part did not reach would turn its warning into a failure."""
         old = self._baseline
         is_new = not (old.entries_for(rule.id) or rule.id in old.passing | old.others)
-        return is_new and old.cases is not None and bool(self._unrun) and rule.status is Status.SKIPPED
+        is_unreached = bool(self._unrun) and rule.status in (Status.SKIPPED, Status.INCONCLUSIVE)
+        return is_new and is_unreached and old.cases is not None
 
     def _entries(self, rule: RuleResult) -> Iterator[Waiver]:
         own = self._baseline.entries_for(rule.id)

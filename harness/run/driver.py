@@ -14,6 +14,7 @@ from msgconform.harness.gateway.place import OpenBackend
 from msgconform.harness.gateway.switchboard import Backend
 from msgconform.harness.judge import Obstacle, Outcome
 from msgconform.harness.readiness.clients import CLIENTS
+from msgconform.harness.rule_cases import is_bundled
 from msgconform.harness.rules import GATEWAY_RULES, RULES
 from msgconform.harness.run.case_runner import CaseResult, CaseRunner, crashed
 from msgconform.harness.run.preflight import PREFLIGHT, PREFLIGHT_TOKENS, run_preflight
@@ -92,7 +93,9 @@ class Run:
             self._over_budget.add(case_id)
         elif not result.has_crashed:
             self._finished.add(case_id)
-            self.tally.count_case(case_id)
+            # A user's own test is a case only if it talks to the target.
+            if is_bundled(case_id):
+                self.tally.count_case(case_id)
 
     def stop(self, diagnosis: str) -> None:
         """The first cause is the one that is reported."""

@@ -179,6 +179,13 @@ def test_an_entry_for_everywhere_is_narrowed_only_by_all_the_cases(gateway):
     assert gateway.record(unfinished_at_stop_sequences)["known"][0]["cases"] == ["stop::sequence"]
 
 
+def test_an_update_from_a_part_leaves_a_new_rule_new_if_it_did_not_reach_it(gateway):
+    gateway.record()
+    gateway.edit(lambda data: data["passing"].remove("stop.sequence-reported"))
+    assert "stop.sequence-reported" not in json.dumps(gateway.record(cases=BOTH[:1]))
+    assert "stop.sequence-reported" in gateway.record()["passing"]
+
+
 def one_id(call, answer):
     return replace(answer, headers=answer.headers | {"request-id": "req_1"})
 

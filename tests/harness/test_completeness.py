@@ -92,7 +92,8 @@ def test_a_user_s_own_test_may_skip_but_its_failure_stands(suite, mock_url, tmp_
     (tmp_path / "test_skips.py").write_text("import pytest\ndef test_own(): pytest.skip('later')")
     (tmp_path / "test_fails.py").write_text("def test_bearer(): raise ValueError('their own')")
     options = ("--target-suite", "-k", "bearer or test_own", "--import-mode=importlib")
-    assert suite(mock_url, "test_skips.py", *options).code == 0
+    done = suite(mock_url, "test_skips.py", *options)
+    assert (done.code, list(done.result["cases"])) == (0, ["auth::bearer"])
     done = suite(mock_url, "test_fails.py", *options)
     assert (done.code, done.result["diagnosis"], "their own" in done.output) == (1, None, True)
 

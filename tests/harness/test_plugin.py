@@ -16,7 +16,9 @@ FAILING_TEST = "def test_own():\n    assert False\n"
 
 
 @pytest.fixture
-def python(tmp_path):
+def python(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / ".cache"))
+
     def python(*arguments, **files):
         for name, text in files.items():
             (tmp_path / ".".join(name.rsplit("_", 1))).write_text(text)
