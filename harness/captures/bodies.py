@@ -212,6 +212,9 @@ def _unmarked(chunks: list[Any]) -> list[bytes] | None:
 
 
 def _from_object(field: Field, side: Side, decode: _Decoder | None) -> StoredBody:
+    if list(field.value)[:2] == ["0", "1"]:
+        # JSON.stringify writes a Uint8Array so.
+        return _from_list(Field(field.where + ".data", list(field.value.values())), side, decode)
     if _is_parsed(field.value):
         return StoredBody(as_bytes(field.value), BodyForm.PARSED)
     fields = fields_of(field.value, field.where)
@@ -245,7 +248,7 @@ def _from_list(field: Field, side: Side, decode: _Decoder | None) -> StoredBody:
         return StoredBody(bytes(members) if is_bytes else None)
     if not decode and (decoded := _unmarked(members)):
         return _joined([(None, StoredBody(chunk)) for chunk in decoded])
-    has_events = any(map(is_event, members))
+    has_events = any(is_event(member) and not _event_name(member) for member in members)
     pieces = [
         # Beside events, an object is an event of a type that we do not know.
         (None, StoredBody(as_bytes(member), BodyForm.PARSED))
@@ -270,6 +273,7 @@ def _event_name(stored: Any) -> str | None:
     """Of an event that is kept as its name and its data."""
     fields = fields_of(stored)
     name = first_of(fields, "event", "eventname", "eventtype", "name")
+    name = name or (type_of(stored) if is_event(stored) or type_of(stored) in ("ping", "error") else None)
     return name if isinstance(name, str) and "data" in fields else None
 
 
@@ -279,10 +283,10 @@ def _piece(field: Field, side: Side, decode: _Decoder | None) -> _Piece:
         # The chunk's time, or the event's name, comes first.
         name = stored[0] if re.fullmatch("[a-z_]+", as_str(stored[0])) else None
         stored = stored[1]
-    elif isinstance(stored, dict) and not is_event(stored):
+    elif isinstance(stored, dict) and (name or not is_event(stored)):
         fields = fields_of(stored, field.where)
         inner = [first_of(fields, key) for key in ("data", "event", "payload", "chunk")]
-        if name or (type_of(stored) and type_of(stored) == type_of(inner[0])):
+        if name:
             stored = inner[0]
         elif event := next((one for one in inner if type_of(one)), None):
             stored = event

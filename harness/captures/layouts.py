@@ -180,10 +180,12 @@ def layout_of(stored: Any, where: str = "") -> Layout:
     has_status = any(read_status(first_of(top, name)) for name in _STATUS_KEYS)
     for name, one in top.items():
         if name in _REQUEST_KEYS:
-            _open(one, layout.request, is_body=_is_request_body(one.value))
+            _open(one, layout.request, "request", is_body=_is_request_body(one.value))
         elif name in _RESPONSE_KEYS:
             layout.names_response = True
-            _open(one, layout.response, is_body=is_nock or _is_response_body(one.value, has_status))
+            _open(
+                one, layout.response, "response", is_body=is_nock or _is_response_body(one.value, has_status)
+            )
     # Where a side has its own, the same key further out is about something else.
     taken = (*(_URL_KEYS if layout.url else ()), *(() if layout.status is None else _STATUS_KEYS))
     for name, one in top.items():
@@ -202,10 +204,10 @@ def layout_of(stored: Any, where: str = "") -> Layout:
     return layout
 
 
-def _open(stored: Field, side: Fields, *, is_body: bool) -> None:
+def _open(stored: Field, side: Fields, prefix: str, *, is_body: bool) -> None:
     fields = {"body": stored} if is_body else fields_of(stored.value, stored.where)
     for name, one in fields.items():
-        add_field(side, name, one)
+        add_field(side, name.removeprefix(prefix) if name.removeprefix(prefix) in _KNOWN_KEYS else name, one)
 
 
 def _is_request_body(stored: Any) -> bool:

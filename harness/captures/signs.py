@@ -24,14 +24,26 @@ _REPLY_WORDS = rf"(?:event: ?|type{_QUOTE}: ?{_QUOTE})(?:{_EVENT})|stop_reason{_
 _OTHER_START = re.compile(rb'(?:\xef\xbb\xbf)?\s*+\{\s*+"|\x1f\x8b\x08|\x28\xb5\x2f\xfd|\x78[\x01\x9c\xda]')
 _ENCODED = re.compile(r"[A-Za-z0-9+/_=\r\n-]++")
 _FEWEST_ENCODED_CHARS = 16
+_KEYS_OF_A_CHUNK = 8
 # Longer than a digest or an API key.
 _OPAQUE = re.compile(r"(?!https?:)[A-Za-z0-9+/_=%\r\n-]{130,}+")
 _BODY_NAME = re.compile("body|payload|chunk|blob|^file")
 _FACT_NAME = re.compile(r"(?:size|len|length|count|hash|digest|sha\d*|md5|type|encoding|format|times|ms)s?$")
 _FILE_SIGNS = re.compile(
-    rf"""{_REPLY_WORDS}|ZXZlbnQ6IG1lc3NhZ2Vf|\A\s*\{{\s*"log"\s*:\s*\{{\s*"(?:version|creator|entries|_rec)"""
-    r"""|^[ {]{0,8}"?(?:http_)?interactions"? ?:|"request" ?: ?\{\s*"(?:method|ur[il]|path|body|headers)"|"""
-    r"""^(?:< )?HTTP/[0-9.]+ [1-5][0-9][0-9]|\Ahttprr trace|"scope" ?: ?"http""",
+    "|".join(
+        (
+            _REPLY_WORDS,
+            # A reply in YAML, and a stream's start in base64.
+            rf"type: (?:{_EVENT})|^ *id: msg_|ZXZlbnQ6IG1lc3NhZ2Vf",
+            # How a HAR, a cassette, a log, nock's file, curl's output and an httprr trace begin.
+            r'\A\s*\{\s*"log"\s*:\s*\{\s*"(?:version|creator|entries|_rec)',
+            r'^[ {]{0,8}"?(?:http_)?interactions"? ?:',
+            r'"request" ?: ?\{\s*"(?:method|ur[il]|path|body|headers)"',
+            r'"scope" ?: ?"http',
+            r"^(?:< )?HTTP/[0-9.]+ [1-5][0-9][0-9]",
+            r"\Ahttprr trace",
+        )
+    ),
     re.MULTILINE,
 )
 
@@ -95,13 +107,16 @@ def holds_body(value: Any, side: Side) -> bool:
         return bool(side.value.search(value)) or _is_encoded_body([value.removeprefix("base64:")], side)
     if isinstance(value, dict):
         return _is_parsed_body(value, side) or any(holds_body(member, side) for member in value.values())
-    members = as_list(value)
-    if members and all(type(member) is int and 0 <= member < 256 for member in members):
+    if not (members := as_list(value)):
+        return False
+    if all(type(member) is int and 0 <= member < 256 for member in members):
         return starts_as_body(bytes(members))
-    if members and all(isinstance(member, str) for member in members):
-        # A chunk may be too short to show anything.
-        is_whole = side.value.search("".join(members)) or unmarked_bytes(members)
-        return bool(is_whole) or any(holds_body(member, side) for member in members)
+    # A chunk may be too short to show anything.
+    keys = list(as_object(members[0]))[:_KEYS_OF_A_CHUNK]
+    wholes = [members, *([as_object(one).get(key) for one in members] for key in keys)]
+    for chunks in (whole for whole in wholes if all(isinstance(one, str) for one in whole)):
+        if side.value.search("".join(chunks)) or _is_encoded_body(chunks, side):
+            return True
     return any(holds_body(member, side) for member in members)
 
 

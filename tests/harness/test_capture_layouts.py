@@ -110,6 +110,8 @@ LAYOUTS = {
     "labelled base64": lambda events: pair({"body": {"encoding": "base64", "data": b64(raw(events))}}),
     "data URL": lambda events: pair({"body": "data:text/event-stream;base64," + b64(raw(events))}),
     "Node buffer": lambda events: pair({"body": {"type": "Buffer", "data": list(raw(events))}}),
+    "Uint8Array": lambda events: pair({"chunks": [dict(enumerate(raw(events)))]}),
+    "named again inside": lambda events: pair({"responseBody": sse(events)}, {"request_body": REQUEST}),
     "Python bytes": lambda events: pair({"body": repr(raw(events))}),
     "typed wrappers": lambda events: pair(
         {"body": {"type": "text", "text": sse(events)}}, {"body": {"json": ASKED}}
@@ -213,6 +215,7 @@ STREAMS_ALONE = {
         events[0], {"type": "ping"}, {"type": "new", "text": "x"}, *events[1:]
     ),
     "named, one a line": lambda events: lines(*by_name(events)),
+    "named by type": lambda events: lines(*({"type": event["type"], "data": event} for event in events)),
     "named, in an array": by_name,
     "wrapped": lambda events: lines(*({"type": "stream_event", "event": event} for event in events)),
     "Bedrock's chunks": lambda events: [
@@ -323,6 +326,7 @@ UNREAD = {
     "the request's body is not JSON": pair({"body": STREAM}, {"body": REQUEST[:-20]}),
     "asked": {"asked": ASKED, "response": STREAM},
     "got": {"error": None, "stop_reason": "end_turn", "got": STREAM},
+    "response.chunks": pair({"chunks": [{"at": 1, "z": one} for one in split(STREAM, 5)]}),
     "out": {"in": ASKED, "out": STREAM},
     "message": {"type": "assistant", "message": MESSAGE},
 }
@@ -457,6 +461,7 @@ DAMAGED = {
     "a fence": f"```\n{STREAM}```",
     "a bad second line": WITH_REQUEST["jsonl"] + "\n{oops\n",
     "no response": json.dumps({"request": record()["request"]}),
+    "events in YAML": "- type: message_start\n",
     "empty.har": "",
     "text.sse": "Bad gateway",
 }
