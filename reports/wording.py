@@ -40,7 +40,11 @@ def _outcome(result: Result) -> str:
         kind = "must or should rule" if result.strict else "must rule"
         ids = {rule.id for rule in decisive}
         defects = sum(not ids.isdisjoint(defect.rules) for defect in result.defects)
-        causes = f" by {counted(defects, 'defect')}" if 0 < defects < len(ids) else ""
+        causes = (
+            f" by {counted(defects, 'defect')}"
+            if 0 < defects < len(ids) and not settings_in_the_way(result)
+            else ""
+        )
         incomplete = ", run incomplete" if result.diagnosis else ""
         return f"FAILED: {counted(len(ids), kind)} broken{causes}{incomplete}"
     if result.diagnosis:
@@ -66,17 +70,6 @@ def coverage(result: Result) -> str:
 
 def basis(client: Readiness) -> str:
     return "observed" if client.observed else "predicted"
-
-
-def reason_for(client: Readiness, rules: Sequence[RuleResult]) -> str:
-    """For a result that was stored without one."""
-    titles = {rule.id: title_of(rule) for rule in rules if rule.is_broken}
-    if ids := client.broken_by or (client.fitness is Fitness.LIMITED and client.limited_by):
-        first = next((titles[rule_id] for rule_id in ids if rule_id in titles), "The server lacks a feature")
-        return first + (f", and {counted(len(ids) - 1, 'more rule')} failed." if len(ids) > 1 else ".")
-    if client.fitness is Fitness.UNKNOWN:
-        return f"The run did not judge {counted(len(client.not_judged), 'rule')} that it needs."
-    return "Nothing that was tried fails."
 
 
 def settings_in_the_way(result: Result) -> list[str]:
