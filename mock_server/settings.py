@@ -69,13 +69,8 @@ class MockSettings:
     clock: Clock = field(default_factory=Clock, compare=False, repr=False)
     """Keep a reference to it, and `advance` it to let cache entries expire."""
 
-    @property
-    def is_plain(self) -> bool:
-        """No layer stands between a request for a message and the reply, until a cue is added."""
-        layers = (self.faults, self.dialect, self.mount, self.replay, self.record, self.script)
-        return not (any(layers) or self.tokens_per_second or self.first_token_seconds)
-
     def __post_init__(self) -> None:
+        self._check_combination()
         if isinstance(self.faults, str):
             raise MsgconformError(f"faults must be a tuple of slugs, such as ({self.faults!a},)")
         if self.api_key is not None and not (isinstance(self.api_key, str) and self.api_key.strip()):
@@ -88,3 +83,13 @@ class MockSettings:
             if value is not None and not (isinstance(value, int | float) and lowest <= value <= highest):
                 option = name.replace("_", "-")
                 raise MsgconformError(f"{name} (--{option}) must be between {lowest} and {highest:,}")
+
+    def _check_combination(self) -> None:
+        if self.dialect_set and self.dialect is None:
+            raise MsgconformError("a dialect setting needs a dialect")
+        if (self.record is None) != (self.upstream is None):
+            raise MsgconformError("recording needs both a file (--record) and an upstream (--upstream)")
+        if (self.replay, self.record) != (None, None) and (self.dialect or self.faults or self.script):
+            raise MsgconformError(
+                "recorded traffic is served unchanged, so it takes no dialect, fault or script"
+            )

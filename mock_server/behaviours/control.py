@@ -1,63 +1,78 @@
-"""/_mock, the mock's own routes: scripts, the journal, the clock and health."""
+"""/_mock, the mock's own routes: scripts, the journal, the clock and health, and who may use them."""
 
-from aiohttp import web
+from collections.abc import Callable
+from hmac import compare_digest
+from ipaddress import ip_address
 
 from msgconform._common.errors import MsgconformError
-from msgconform.mock_server.api.body import read_bytes, read_json_object
-from msgconform.mock_server.api.routes.responses import json_response
-from msgconform.mock_server.behaviours.guard import check_access
-from msgconform.mock_server.behaviours.scripts.director import DIRECTOR
+from msgconform.mock_server.api.body import read_bytes, read_json
+from msgconform.mock_server.api.exchange import Exchange, Response, Route, json_response
+from msgconform.mock_server.behaviours.scripts.director import Director
 from msgconform.mock_server.behaviours.scripts.script import MAX_SCRIPT_BYTES
 from msgconform.mock_server.core.errors import ApiError
-from msgconform.mock_server.state.mock_state import ENTRY, STATE
+from msgconform.mock_server.core.work import NextTurn, Work, load_of_bytes
+from msgconform.mock_server.settings import TOKEN_VARIABLE
 
-PATH = "/_mock"
+TOKEN_HEADER = "x-mock-token"
 MAX_CLOCK_BODY_BYTES = 2**20
 
 
-async def health(http: web.Request) -> web.Response:
+class Control:
+    def __init__(self, scripts: Director) -> None:
+        self._scripts = scripts
+        self.on_reset: list[Callable[[str | None], None]] = [scripts.reset]
+        """Each is given the session, or None for everyone."""
+        self.routes = [
+            Route("GET", "/_mock/health", _health, "control"),
+            Route("POST", "/_mock/script", self._add_script, "control"),
+            Route("GET", "/_mock/unused", self._list_unused, "control"),
+            Route("GET", "/_mock/journal", _read_journal, "control"),
+            Route("POST", "/_mock/reset", self._reset, "control"),
+            Route("POST", "/_mock/clock", _advance_clock, "control"),
+        ]
+
+    def _add_script(self, exchange: Exchange) -> Work[Response]:
+        # Loading YAML here keeps it out of the mock's start.
+        from msgconform.mock_server.behaviours.scripts.script_text import read_script
+
+        _check_access(exchange)
+        try:
+            script = read_script((yield from read_bytes(exchange, MAX_SCRIPT_BYTES)), "script")
+            self._scripts.add(script, exchange.entry.session)
+        except MsgconformError as error:
+            raise ApiError(str(error)) from None
+        return json_response({"added": len(script.cues)})
+
+    def _list_unused(self, exchange: Exchange) -> Response:
+        _check_access(exchange)
+        return json_response({"unused": self._scripts.unused(exchange.entry.session)})
+
+    def _reset(self, exchange: Exchange) -> Response:
+        _check_access(exchange)
+        for reset in (*self.on_reset, exchange.state.journal.clear):
+            reset(exchange.entry.session)
+        return json_response({"status": "ok"})
+
+
+def _health(_: Exchange) -> Response:
     return json_response({"status": "ok"})
 
 
-async def add_script(http: web.Request) -> web.Response:
-    # Loading YAML here keeps it out of the mock's start.
-    from msgconform.mock_server.behaviours.scripts.script_text import read_script
-
-    check_access(http)
-    director, session = http.app[DIRECTOR], http[ENTRY].session
-    try:
-        script = read_script(await read_bytes(http, MAX_SCRIPT_BYTES), "script")
-        director.add(script, session)
-    except MsgconformError as error:
-        raise ApiError(str(error)) from None
-    return json_response({"added": len(script.cues)})
+def _read_journal(exchange: Exchange) -> Work[Response]:
+    _check_access(exchange)
+    journal = exchange.state.journal
+    entries = journal.entries(exchange.entry.session)
+    yield load_of_bytes(sum(entry.size for entry in entries))
+    return json_response({"requests": [entry.snapshot() for entry in entries], "dropped": journal.dropped})
 
 
-async def list_unused(http: web.Request) -> web.Response:
-    check_access(http)
-    return json_response({"unused": http.app[DIRECTOR].unused(http[ENTRY].session)})
-
-
-async def read_journal(http: web.Request) -> web.Response:
-    check_access(http)
-    state = http.app[STATE]
-    entries = await state.workers.run(state.journal.entries, http[ENTRY].session)
-    return json_response({"requests": entries, "dropped": state.journal.dropped})
-
-
-async def reset(http: web.Request) -> web.Response:
-    check_access(http)
-    http.app[DIRECTOR].reset(session := http[ENTRY].session)
-    http.app[STATE].journal.clear(session)
-    return json_response({"status": "ok"})
-
-
-async def advance_clock(http: web.Request) -> web.Response:
-    check_access(http)
-    clock = http.app[STATE].clock
-    seconds = (await read_json_object(http, MAX_CLOCK_BODY_BYTES)).get("advance_seconds")
+def _advance_clock(exchange: Exchange) -> Work[Response]:
+    _check_access(exchange)
+    clock = exchange.state.clock
+    seconds = (yield from read_json(exchange, MAX_CLOCK_BODY_BYTES)).get("advance_seconds")
     if isinstance(seconds, bool) or not isinstance(seconds, int | float):
         raise ApiError("advance_seconds: Input should be a valid number")
+    yield NextTurn()  # Only the event loop moves the clock.
     try:
         clock.advance(seconds)
     except ValueError as error:
@@ -65,12 +80,28 @@ async def advance_clock(http: web.Request) -> web.Response:
     return json_response({"now": clock.now().isoformat()})
 
 
-ROUTES = [
-    web.get(f"{PATH}/health", health),
-    web.post(f"{PATH}/script", add_script),
-    web.get(f"{PATH}/unused", list_unused),
-    web.get(f"{PATH}/journal", read_journal),
-    web.post(f"{PATH}/reset", reset),
-    web.post(f"{PATH}/clock", advance_clock),
-]
-HANDLERS = frozenset(route.handler for route in ROUTES)
+def _check_access(exchange: Exchange) -> None:
+    state = exchange.state
+    # The mock serves no page, so any page that calls it is from another origin.
+    if "origin" in exchange.headers or exchange.headers.get("sec-fetch-site", "none") != "none":
+        raise ApiError("A web page cannot use the mock's control routes.", 403)
+    if (token := state.settings.control_token) is not None:
+        if not compare_digest(ascii(exchange.headers.get(TOKEN_HEADER, "").strip()), ascii(token)):
+            raise ApiError(f"The control routes need the mock's token in the {TOKEN_HEADER} header.", 401)
+    elif state.is_exposed:
+        raise ApiError(f"Beyond loopback, the control routes need a token: set {TOKEN_VARIABLE}.", 403)
+    elif not is_loopback(_host(exchange)):
+        # A page can pass for our origin by pointing its own name at this machine.
+        raise ApiError(f"Call the control routes at localhost or 127.0.0.1, or set {TOKEN_VARIABLE}.", 403)
+
+
+def _host(exchange: Exchange) -> str:
+    named = exchange.headers.get("host", "localhost").lower()
+    return named[1:].partition("]")[0] if named.startswith("[") else named.partition(":")[0]
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

@@ -5,8 +5,6 @@ from typing import Any
 
 import orjson
 
-from msgconform.mock_server.core.memo import fitted
-
 FREE_FORM = frozenset({"input", "input_schema", "input_examples"})
 """Fields that hold the client's own JSON, in which no key has a meaning to the API."""
 DIGEST_BYTES = 16
@@ -22,6 +20,11 @@ def as_blocks(content: str | list[dict[str, Any]] | None) -> list[dict[str, Any]
 def canonical_text(value: Any, *, key_order_counts: bool = False) -> bytes:
     """JSON without cache markers and null fields, and with the API's own keys in one order."""
     return fitted(orjson.dumps(_canonical(value), option=0 if key_order_counts else orjson.OPT_SORT_KEYS))
+
+
+def fitted(dumped: bytes) -> bytes:
+    """A copy to keep. What orjson returns sits in a buffer that may be many times its length."""
+    return b"%b" % dumped
 
 
 def digest(value: Any) -> bytes:

@@ -6,9 +6,9 @@ from typing import Any
 
 import orjson
 
-from msgconform.mock_server.core.canonical import as_blocks, canonical_text
+from msgconform.mock_server.core.canonical import as_blocks, canonical_text, hashed
+from msgconform.mock_server.core.fragments import Fragment, FragmentCache, cached
 from msgconform.mock_server.core.lazy import lazy
-from msgconform.mock_server.core.memo import MEMO, Notes, notes_on
 
 Json = dict[str, Any]
 
@@ -18,24 +18,22 @@ SERVER_BLOCK = "a call or a result of a server tool"
 BUILT_IN_TOOL = "a tool that the API defines"
 SYSTEM_MESSAGE = "a system message"
 EMPTY_MESSAGE = "an empty message"
+MEDIA = "an image or a document whose bytes have to be read"
 LATE_RESULT = "a tool result after another kind of block"
 SPOKEN = frozenset({"role", "content"})
 SHORT_CHARS = 1000
+TURN_TEXTS = {"user": b'["user",[%b]]', "assistant": b'["assistant",[%b]]'}
+NOTHING: Fragment[list[Json]] = Fragment([])
 _SUBJECTS, _ROLE = attrgetter("subjects"), attrgetter("role")
 
 
 class Said:
-    """What follows from one message alone. Requests with an equal message share it."""
+    """What follows from one message alone."""
 
     calls: tuple[str, ...] = ()
     """The ids of its calls of client tools."""
     results: tuple[str, ...] = ()
     """The ids that its opening run of tool results answers."""
-    # Later stages fill these in.
-    is_checked = False
-    text_tokens: int | None = None
-    measured: Any = None
-    digests: list[bytes] | None = None
 
     def __init__(self, message: Json) -> None:
         self.role: str = message["role"]
@@ -59,32 +57,55 @@ class Said:
         self.subjects = frozenset(subjects)
 
     @lazy
-    def identity(self) -> int:
-        return hash((self.role, *self.texts))
+    def turn_text(self) -> bytes:
+        """Its share of a request's fingerprint, if it is a turn of its own."""
+        return TURN_TEXTS[self.role] % b",".join(self.texts)
+
+    @lazy
+    def digests(self) -> list[bytes]:
+        return [hashed(b'["%b",%b]' % (self.role.encode(), text)) for text in self.texts]
+
+
+_said = cached(Said)
+
+
+class Fragments:
+    """The parts of a body that requests repeat, as they are now. The body need not be valid."""
+
+    def __init__(self, body: Json, cache: FragmentCache) -> None:
+        self.cache = cache
+        self._body = body
+        self.tools: Fragment[list[Json]] = cache.find(body["tools"]) if body.get("tools") else NOTHING
+        self.system: Fragment[list[Json]] = (
+            cache.find(as_blocks(body["system"])) if body.get("system") else NOTHING
+        )
+
+    @lazy
+    def messages(self) -> list[Fragment[Json]]:
+        *history, last = self._body["messages"]
+        # A short question is nearly always new, and sooner read than looked up.
+        is_brief = type(content := last.get("content")) is str and len(content) < SHORT_CHARS
+        return [*map(self.cache.find, history), Fragment(last) if is_brief else self.cache.find(last)]
 
 
 class Outline:
-    __slots__ = ("alternates", "said", "subjects", "tool_notes")
+    __slots__ = ("alternates", "fragments", "said", "subjects")
 
-    def __init__(self, body: Json, tool_notes: Notes | None = None) -> None:
-        messages, tools, system = body["messages"], body.get("tools"), body.get("system")
-        content = messages[0].get("content") if len(messages) == 1 else None
-        is_brief = isinstance(content, str) and len(content) < SHORT_CHARS
-        # A short question is sooner read than looked up.
-        self.said = [Said(messages[0])] if is_brief else MEMO.recall(messages, Said)
-        self.tool_notes = tool_notes or (notes_on(tools) if tools else Notes())
+    def __init__(self, body: Json, fragments: Fragments) -> None:
+        self.fragments = fragments
+        self.said = list(map(_said, fragments.messages))
         self.subjects = frozenset(body).union(
             *set(map(_SUBJECTS, self.said)),
-            self.tool_notes.get_or_make(_tool_subjects, tools) if tools else (),
-            _block_subjects(system) if isinstance(system, list) else (),
+            _tool_subjects(fragments.tools),
+            _system_subjects(fragments.system) if type(body.get("system")) is list else (),
         )
         """Code about anything else need not search the body.
 
         These are the names of its own fields and of those of its messages, blocks and tools, the types of its
         blocks and tools, and the phrases at the top of this module.
         """
-        self.alternates = self.subjects.isdisjoint((SYSTEM_MESSAGE, EMPTY_MESSAGE)) and (
-            is_brief or not any(map(eq, map(_ROLE, self.said), map(_ROLE, self.said[1:])))
+        self.alternates = self.subjects.isdisjoint((SYSTEM_MESSAGE, EMPTY_MESSAGE)) and not any(
+            map(eq, map(_ROLE, self.said), map(_ROLE, self.said[1:]))
         )
         """Each message is a turn of its own."""
 
@@ -98,6 +119,7 @@ def inner_blocks(holder: Json) -> list[Json]:
     return as_blocks((holder["source"] if holder["type"] == "document" else holder).get("content"))
 
 
+@cached
 def _tool_subjects(tools: list[Json]) -> set[str]:
     types = {tool["type"] for tool in tools if not is_custom(tool)}
     return types.union(*tools, [BUILT_IN_TOOL] if types else ())
@@ -114,6 +136,11 @@ def _block_subjects(blocks: list[Json]) -> set[str]:
         subjects.add(kind := block["type"])
         if kind in HOLD_BLOCKS:
             subjects.update(_block_subjects(inner_blocks(block)))
+        if kind in ("image", "document") and block["source"]["type"] in ("base64", "file"):
+            subjects.add(MEDIA)
         if kind in SERVER_CALLS or kind.endswith("_tool_result"):
             subjects.add(SERVER_BLOCK)
     return subjects
+
+
+_system_subjects = cached(_block_subjects)

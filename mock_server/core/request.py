@@ -1,7 +1,7 @@
 """A request that fits its schema, with the views that validation and the core share."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import InitVar, dataclass, replace
+from dataclasses import InitVar, dataclass, field, replace
 from hashlib import blake2b
 from itertools import chain, compress, count, groupby
 from operator import attrgetter
@@ -10,9 +10,16 @@ from typing import Any
 from msgconform.mock_server.core.canonical import DIGEST_BYTES, canonical_text
 from msgconform.mock_server.core.canonical import as_blocks as as_blocks
 from msgconform.mock_server.core.catalog import Model
+from msgconform.mock_server.core.fragments import FragmentCache, cached
 from msgconform.mock_server.core.lazy import lazy
-from msgconform.mock_server.core.memo import Notes, notes_on
-from msgconform.mock_server.core.outline import HOLD_BLOCKS, SYSTEM_MESSAGE, Outline, Said, inner_blocks
+from msgconform.mock_server.core.outline import (
+    HOLD_BLOCKS,
+    SYSTEM_MESSAGE,
+    TURN_TEXTS,
+    Fragments,
+    Outline,
+    inner_blocks,
+)
 from msgconform.mock_server.core.outline import SERVER_CALLS as SERVER_CALLS
 from msgconform.mock_server.core.outline import is_custom as is_custom
 
@@ -21,8 +28,6 @@ Json = dict[str, Any]
 CALLS = ("tool_use", *SERVER_CALLS)
 SERVER_WORK = frozenset({*SERVER_CALLS, "compaction"})
 THINKING_BLOCKS = ("thinking", "redacted_thinking")
-MAX_REMEMBERED_HISTORIES = 256
-TURN_TEXTS = {"user": b'["user",[%b]]', "assistant": b'["assistant",[%b]]'}
 AUTO: Json = {"type": "auto"}
 
 
@@ -83,19 +88,23 @@ class Request:
     model: Model
     version: str
     betas: frozenset[str]
+    cache: FragmentCache = field(default_factory=FragmentCache, repr=False, compare=False)
     outline: InitVar[Outline | None] = None
     """That of the body, if the caller has it at hand."""
 
     def __post_init__(self, outline: Outline | None) -> None:
         body = self.body
-        outline = outline or Outline(body)
+        outline = outline or Outline(body, Fragments(body, self.cache))
         self.subjects, self.said, self.alternates = outline.subjects, outline.said, outline.alternates
-        self.tool_notes = outline.tool_notes
+        self.fragments = outline.fragments
         self.system_blocks = as_blocks(body["system"]) if "system" in body else []
         """The system prompt, then the content of every system message."""
+        self.whole_system = self.fragments.system
+        """The same, as a fragment."""
         if SYSTEM_MESSAGE in self.subjects:
             said = (message.get("content") for message in body["messages"] if message["role"] == "system")
             self.system_blocks = [*self.system_blocks, *chain.from_iterable(map(as_blocks, said))]
+            self.whole_system = self.cache.find(self.system_blocks)
         self.tools: list[Json] = body.get("tools") or []
         self.tool_choice: Json = body.get("tool_choice") or AUTO
         self.forces_tool = self.tool_choice["type"] in ("any", "tool")
@@ -114,11 +123,6 @@ class Request:
 
     def with_messages(self, messages: list[Json]) -> "Request":
         return replace(self, body={**self.body, "messages": messages})
-
-    @lazy
-    def system_notes(self) -> Notes:
-        """On `system_blocks`."""
-        return notes_on(self.system_blocks)
 
     @property
     def output_schema(self) -> Json | None:
@@ -146,12 +150,8 @@ class Request:
     @lazy
     def fingerprint(self) -> bytes:
         """Identifies what was said. Limits and transport are left out, so they only cut a reply."""
-        system = self.system_blocks
-        digest = self.system_notes.get_or_make(_begun_digest, system) if system else NO_SYSTEM
         if self.alternates:
-            *history, last = self.said
-            digest = _digest_through(digest, history) if history else digest
-            turns = [_turn_text(last)]
+            turns = [said.turn_text for said in self.said]
         else:
             spoken = groupby(
                 (one for one in self.said if one.texts and one.role != "system"), attrgetter("role")
@@ -160,35 +160,14 @@ class Request:
                 TURN_TEXTS[role] % b",".join(text for one in run for text in one.texts)
                 for role, run in spoken
             ]
-        digest = digest.copy()
+        digest = _begun_digest(self.whole_system).copy()
         digest.update(b"%b]]" % b",".join(turns))
         return digest.digest()
 
 
-def _turn_text(said: Said) -> bytes:
-    return TURN_TEXTS[said.role] % b",".join(said.texts)
-
-
-_HISTORIES: dict[int, blake2b] = {}
-
-
-def _digest_through(begun: blake2b, history: list[Said]) -> blake2b:
-    """Shared between requests with the same history: to go on, make a copy."""
-    key = hash((begun.digest(), *map(attrgetter("identity"), history)))
-    if (digest := _HISTORIES.get(key)) is None:
-        digest = begun.copy()
-        digest.update(b"%b," % b",".join(map(_turn_text, history)))
-        if len(_HISTORIES) >= MAX_REMEMBERED_HISTORIES:
-            _HISTORIES.clear()
-        _HISTORIES[key] = digest
-    return digest
-
-
+@cached
 def _begun_digest(system: list[Json]) -> blake2b:
     return blake2b(b"[%b,[" % canonical_text(system), digest_size=DIGEST_BYTES)
-
-
-NO_SYSTEM = _begun_digest([])
 
 
 def _single_turns(messages: list[Json]) -> list[Turn]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
+from msgconform.mock_server.core.fragments import cached
 from msgconform.mock_server.core.request import Json, Request, is_custom, nested_blocks
 from msgconform.mock_server.model.built_in_tools import BUILT_IN
 from msgconform.mock_server.model.tools import Tool
@@ -18,7 +19,7 @@ QUERY = {"type": "object", "properties": {"query": {"type": "string"}}, "require
 
 def callable_tools(request: Request) -> Sequence[Tool]:
     if request.tool_choice["type"] != "tool" and request.subjects.isdisjoint(BRING_OR_TAKE_TOOLS):
-        return request.tool_notes.get_or_make(_declared_tools, request.tools) if request.tools else ()
+        return _listed_tools(request.fragments.tools) if request.tools else ()
     declarations = _declarations(request)
     if request.tool_choice["type"] == "tool":
         declarations.sort(key=lambda tool: tool.get("name") != request.tool_choice["name"])
@@ -29,6 +30,9 @@ def _declared_tools(declarations: list[Json]) -> list[Tool]:
     runs_code = any((tool.get("type") or "").startswith("code_execution") for tool in declarations)
     declared = (tool for declaration in declarations for tool in _tools_of(declaration, runs_code))
     return list(islice(declared, MAX_TOOLS))
+
+
+_listed_tools = cached(_declared_tools)
 
 
 def referenced_names(blocks: Iterable[Json]) -> set[str]:

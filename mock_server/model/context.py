@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+from msgconform.mock_server.core.fragments import cached
 from msgconform.mock_server.core.lazy import lazy
 from msgconform.mock_server.core.outline import HOLD_BLOCKS, inner_blocks
 from msgconform.mock_server.core.request import CALLS, SERVER_CALLS, Json, Request, Turn, is_result
@@ -79,17 +80,18 @@ class Context:
 
 def read_context(request: Request, seed: int) -> Context:
     prompt, came_with_results = _latest_prompt(request.turns)
-    system = (
-        request.system_notes.get_or_make(_system_text, request.system_blocks) if request.system_blocks else ""
-    )
+    system = _system_text(request.whole_system) if request.system_blocks else ""
     dice = Dice(b"%d:%b" % (seed, request.fingerprint))
     return Context(
         request, request.turns, clip(prompt, MAX_PROMPT_CHARS), came_with_results, system, seed, dice
     )
 
 
-def _system_text(blocks: list[Json]) -> str:
+def system_text(blocks: list[Json]) -> str:
     return clip("\n".join(block["text"] for block in blocks if block["type"] == "text"), MAX_PROMPT_CHARS)
+
+
+_system_text = cached(system_text)
 
 
 def _latest_prompt(turns: Sequence[Turn]) -> tuple[str, bool]:

@@ -8,12 +8,15 @@ from msgconform.mock_server.core.ids import IdSource
 from msgconform.mock_server.core.lazy import lazy
 from msgconform.mock_server.core.request import Json, Request
 from msgconform.mock_server.core.thinking_seals import Binding
+from msgconform.mock_server.core.work import Load
 from msgconform.mock_server.model.blocks import Block, Finished, Text, ToolUse
 from msgconform.mock_server.model.context import Context
+from msgconform.mock_server.model.filling.work import load_of_filling, weight_of
 from msgconform.mock_server.model.server_tools.code import program_for
 from msgconform.mock_server.model.server_tools.runner import ServerTools
 from msgconform.mock_server.model.stopping import Stop
 from msgconform.mock_server.model.thoughts import Thinker
+from msgconform.mock_server.model.tokenizer import load_of_tokens
 from msgconform.mock_server.model.tool_planning import Call, plan_calls, wants_calls_at_once
 from msgconform.mock_server.model.triggers import Trigger
 from msgconform.mock_server.model.writing import announce, write_answer, write_json
@@ -24,7 +27,8 @@ ID_PREFIXES = {"tool_use": "toolu", "server_tool_use": "srvtoolu", "mcp_tool_use
 EAGER_BETA = "fine-grained-tool-streaming-2025-05-14"
 DIRECT: Json = {"type": "direct"}
 
-Draft = Iterator[Block | Stop]
+Draft = Iterator[Block | Stop | Load]
+"""A load stands before what is costly to write."""
 
 
 class Drafting(Protocol):
@@ -52,9 +56,11 @@ class Drafter:
         if Trigger.REFUSAL in self._context.prompt:
             yield Stop("refusal")
             return
+        if thinking_tokens := self._request.model.unasked_thinking_tokens:
+            yield load_of_tokens(thinking_tokens)
         for call in self._context.open_server_calls:
             yield self._result_of(call)
-        if not (calls := plan_calls(self._context)):
+        if not (calls := (yield from plan_calls(self._context))):
             yield from self._answer(budget)
             return
         on_server = [call for call in calls if call.tool.block_type != "tool_use"]
@@ -125,10 +131,10 @@ class Drafter:
         context = self._context.after(self._server_work)
         fits = True
         if self._request.output_schema is None:
-            texts = [
-                Text.of(span.text, span.citations) for span in write_answer(context, budget) if span.text
-            ]
+            spans = yield from write_answer(context, budget)
+            texts = [Text.of(span.text, span.citations) for span in spans if span.text]
         else:
+            yield load_of_filling(weight_of(self._request.output_schema))
             text, fits = write_json(self._request.output_schema, context)
             texts = [Text.of(text)]
         if interruption := _interruption(context):

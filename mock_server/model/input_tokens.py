@@ -1,6 +1,8 @@
 """What each tool and block of a prompt costs."""
 
 import math
+from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any
 
 import orjson
@@ -32,13 +34,15 @@ TOKENS_PER_ID = 4
 
 
 class Meter:
-    """Counts the parts of one request, and refuses it as soon as they hold too much text."""
+    """Counts tokens without looking at the rest of the request. What depends on that, it only lists."""
 
-    def __init__(self, request: Request) -> None:
-        self._request = request
-        self.text_bytes = 0
-        self.looks_around = 0
-        """How often a count has depended on the rest of the request, or on its model."""
+    def __init__(self, *, sees_sharply: bool = False) -> None:
+        self._max_image_tokens = MAX_HIGH_RESOLUTION_IMAGE_TOKENS if sees_sharply else MAX_IMAGE_TOKENS
+        self._text_bytes = 0
+        self.text_sizes: list[int] = []
+        """The bytes of each text that it has met."""
+        self.references: list[str] = []
+        """The names of the tools that were referred to."""
 
     def tool(self, tool: Json) -> int:
         return self.tokens(tool) + (0 if is_custom(tool) else BUILT_IN_TOOL_TOKENS)
@@ -55,7 +59,9 @@ class Meter:
             return max(hidden_tokens(value), self.tokens(value.get("thinking")), 1)
         if kind == "web_fetch_result":
             value = {**value, "content": fetched_document(value)}
-        total = self._loaded(value.get("tool_name") or value.get("name")) if kind == "tool_reference" else 0
+        if kind == "tool_reference" and isinstance(tool := value.get("tool_name") or value.get("name"), str):
+            self.references.append(tool)
+        total = 0
         for name, member in value.items():
             if name not in NOT_READ_BY_THE_MODEL:
                 total += self._field(kind, name, member)
@@ -75,29 +81,17 @@ class Meter:
         return self.tokens(member)
 
     def _text(self, text: str) -> int:
-        self.text_bytes += len(text) if text.isascii() else len(text.encode())
-        if self.text_bytes > MAX_TEXT_BYTES:
-            raise ApiError(f"too many total text bytes: {self.text_bytes} > {MAX_TEXT_BYTES}")
-        return count_tokens(text)
-
-    @lazy
-    def _deferred(self) -> dict[str | None, Json]:
-        return {tool.get("name"): tool for tool in self._request.tools if tool.get("defer_loading")}
-
-    def _loaded(self, name: Any) -> int:
-        """A deferred tool enters the prompt where it is first referred to."""
-        self.looks_around += 1
-        tool = self._deferred.pop(name, None) if isinstance(name, str) else None
-        return self.tool(tool) if tool else 0
+        self.text_sizes.append(size := len(text) if text.isascii() else len(text.encode()))
+        self._text_bytes += size
+        # Beyond the limit the request will be refused, so the count does not matter.
+        return count_tokens(text) if self._text_bytes <= MAX_TEXT_BYTES else 0
 
     def _image(self, source: Json) -> int:
         image = open_image(source)
         if image is None:
             return MAX_IMAGE_TOKENS
         across, down = (math.ceil(side / PIXELS_PER_PATCH_SIDE) for side in (image.width, image.height))
-        self.looks_around += 1
-        is_sharp = "high_resolution_images" in self._request.model.features
-        return min(across * down, MAX_HIGH_RESOLUTION_IMAGE_TOKENS if is_sharp else MAX_IMAGE_TOKENS)
+        return min(across * down, self._max_image_tokens)
 
     def _document(self, source: Json) -> int:
         if source["type"] == "content":
@@ -105,3 +99,35 @@ class Meter:
         document = open_document(source)
         pictures = len(document.texts) * PAGE_IMAGE_TOKENS if document.unit == "page" else 0
         return pictures + sum(map(self._text, document.texts))
+
+
+class RequestMeter:
+    """Adds what depends on the whole request, and refuses it as soon as it holds too much text."""
+
+    def __init__(self, request: Request) -> None:
+        self._request = request
+        self._text_bytes = 0
+        self.sees_sharply = "high_resolution_images" in request.model.features
+
+    def tokens(self, value: Any) -> int:
+        meter = Meter(sees_sharply=self.sees_sharply)
+        tokens = meter.tokens(value)
+        self.add_texts(meter.text_sizes)
+        return tokens + self.load_tools(meter.references)
+
+    def add_texts(self, sizes: Sequence[int]) -> None:
+        before, self._text_bytes = self._text_bytes, self._text_bytes + sum(sizes)
+        if self._text_bytes > MAX_TEXT_BYTES:
+            reached = next(total for total in accumulate(sizes, initial=before) if total > MAX_TEXT_BYTES)
+            raise ApiError(f"too many total text bytes: {reached} > {MAX_TEXT_BYTES}")
+
+    def load_tools(self, names: Sequence[str]) -> int:
+        """A deferred tool enters the prompt where it is first referred to."""
+        meter = Meter()
+        tokens = sum(meter.tool(self._deferred.pop(name)) for name in names if name in self._deferred)
+        self.add_texts(meter.text_sizes)
+        return tokens
+
+    @lazy
+    def _deferred(self) -> dict[str | None, Json]:
+        return {tool.get("name"): tool for tool in self._request.tools if tool.get("defer_loading")}

@@ -3,19 +3,19 @@
 Token counting, usage and the prompt cache all read this row, so they always agree.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate
 from operator import attrgetter
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import orjson
 
 from msgconform.mock_server.core.canonical import canonical_text
+from msgconform.mock_server.core.fragments import cached
 from msgconform.mock_server.core.lazy import lazy
-from msgconform.mock_server.core.memo import Notes
-from msgconform.mock_server.core.outline import BUILT_IN_TOOL, HOLD_BLOCKS, SYSTEM_MESSAGE, Said
+from msgconform.mock_server.core.outline import BUILT_IN_TOOL, HOLD_BLOCKS
 from msgconform.mock_server.core.request import (
     AUTO,
     THINKING_BLOCKS,
@@ -25,7 +25,7 @@ from msgconform.mock_server.core.request import (
     as_blocks,
     nested_blocks,
 )
-from msgconform.mock_server.model.input_tokens import MAX_TEXT_BYTES, Meter
+from msgconform.mock_server.model.input_tokens import Meter, RequestMeter
 
 CLOSING_TOKENS = 4
 """They open the reply, so they follow the last breakpoint and are never cached."""
@@ -39,10 +39,7 @@ SYSTEM_LEVEL_TOOLS = ("web_search_", "web_fetch_")
 Section = Literal["tools", "system", "messages"]
 
 
-@dataclass(slots=True)
-class Part:
-    """Shared between requests: to change one, make a new one."""
-
+class Part(NamedTuple):
     section: Section
     kind: str
     """The type of a block, "tool", or "settings" for parameters that shape the rest of the section."""
@@ -74,26 +71,35 @@ class Prompt:
         return keys[1:]
 
 
-Measured = tuple[list[Part], int]
-"""Parts whose cost depends on nothing else in a request, and the bytes of their text."""
+class Measured(NamedTuple):
+    """What a list of tools, a system prompt or a message costs on its own."""
+
+    parts: list[Part]
+    text_sizes: list[int]
+    references: Sequence[tuple[int, list[str]]] = ()
+    """The index of each part that refers to tools, and their names."""
 
 
 def build_prompt(request: Request) -> Prompt:
-    meter, body = Meter(request), request.body
-    parts = []
+    meter, body, fragments = RequestMeter(request), request.body, request.fragments
+    parts: list[Part] = []
+
+    def add(measured: Measured) -> None:
+        meter.add_texts(measured.text_sizes)
+        parts.extend(measured.parts)
+
     if body.get("mcp_servers"):
         servers = [[server["name"], server["url"]] for server in body["mcp_servers"]]
         parts.append(_settings("tools", servers, TOOL_INSTRUCTION_TOKENS + meter.tokens(servers)))
     elif request.tools:
         parts.append(PLAIN_TOOLS)
     if request.tools:
-        parts += _noted(_own_tools, request.tools, request.tool_notes, meter)
+        add(_own_tools(fragments.tools))
     parts.append(_system_settings(request, meter))
     if BUILT_IN_TOOL in request.subjects:
-        parts += _noted(_web_tools, request.tools, request.tool_notes, meter)
+        add(_web_tools(fragments.tools))
     if body.get("system"):
-        notes = Notes() if SYSTEM_MESSAGE in request.subjects else request.system_notes
-        parts += _noted(_system, as_blocks(body["system"]), notes, meter)
+        add(_system(fragments.system))
     parts.append(_message_settings(request))
     parts += _messages(request, meter)
     if marker := body.get("cache_control"):
@@ -101,40 +107,26 @@ def build_prompt(request: Request) -> Prompt:
     return Prompt(request.model.id, parts)
 
 
-def _messages(request: Request, meter: Meter) -> list[Part]:
+def _messages(request: Request, meter: RequestMeter) -> list[Part]:
     parts: list[Part] = []
     role = None
-    for message, said in zip(request.body["messages"], request.said, strict=True):
-        if said.measured and meter.text_bytes + said.measured[1] <= MAX_TEXT_BYTES:
-            own, text_bytes = said.measured
-            meter.text_bytes += text_bytes
-        else:
-            own, said.measured = _measure(partial(_message, said), message, meter)
+    measure = _message_seen_sharply if meter.sees_sharply else _message_seen_coarsely
+    for said, message in zip(request.said, request.fragments.messages, strict=True):
+        own, text_sizes, references = measure(message)
+        meter.add_texts(text_sizes)
+        start = len(parts)
         parts += own
-        if own and not request.alternates:
+        for index, names in references:
+            parts[start + index] = _with_more_tokens(own[index], meter.load_tools(names))
+        if own:
             if said.role == role:
-                parts[-len(own)] = replace(own[0], tokens=own[0].tokens - TURN_TOKENS)
+                parts[start] = _with_more_tokens(parts[start], -TURN_TOKENS)
             role = said.role
     return parts
 
 
-def _noted(
-    measure: Callable[[Any, Meter], list[Part]], subject: Any, notes: Notes, meter: Meter
-) -> list[Part]:
-    noted: Measured | None = notes.get(measure)
-    if noted and meter.text_bytes + noted[1] <= MAX_TEXT_BYTES:
-        meter.text_bytes += noted[1]
-        return noted[0]
-    parts, notes[measure] = _measure(measure, subject, meter)
-    return parts
-
-
-def _measure(
-    measure: Callable[[Any, Meter], list[Part]], subject: Any, meter: Meter
-) -> tuple[list[Part], Measured | None]:
-    text_bytes, looks_around = meter.text_bytes, meter.looks_around
-    parts = measure(subject, meter)
-    return parts, (parts, meter.text_bytes - text_bytes) if meter.looks_around == looks_around else None
+def _with_more_tokens(part: Part, tokens: int) -> Part:
+    return part._replace(tokens=part.tokens + tokens)
 
 
 def is_web_tool(tool: Json) -> bool:
@@ -142,38 +134,47 @@ def is_web_tool(tool: Json) -> bool:
     return bool((tool.get("type") or "").startswith(SYSTEM_LEVEL_TOOLS))
 
 
-def _own_tools(tools: list[Json], meter: Meter) -> list[Part]:
-    return _tools("tools", [tool for tool in tools if not is_web_tool(tool)], meter)
+@cached
+def _own_tools(tools: list[Json]) -> Measured:
+    return _tools("tools", [tool for tool in tools if not is_web_tool(tool)])
 
 
-def _web_tools(tools: list[Json], meter: Meter) -> list[Part]:
-    return _tools("system", list(filter(is_web_tool, tools)), meter)
+@cached
+def _web_tools(tools: list[Json]) -> Measured:
+    return _tools("system", list(filter(is_web_tool, tools)))
 
 
-def _tools(section: Section, tools: list[Json], meter: Meter) -> list[Part]:
-    return [
-        Part(section, "tool", _identity(section, tool), meter.tool(tool), _ttl(tool))
-        for tool in tools
-        if not tool.get("defer_loading")
-    ]
+def _tools(section: Section, tools: list[Json]) -> Measured:
+    meter, loaded = Meter(), (tool for tool in tools if not tool.get("defer_loading"))
+    parts = [Part(section, "tool", _identity(section, tool), meter.tool(tool), _ttl(tool)) for tool in loaded]
+    return Measured(parts, meter.text_sizes)
 
 
-def _system(blocks: list[Json], meter: Meter) -> list[Part]:
-    return [Part("system", "text", _identity("system", one), meter.tokens(one), _ttl(one)) for one in blocks]
+@cached
+def _system(blocks: list[Json]) -> Measured:
+    meter = Meter()
+    parts = [Part("system", "text", _identity("system", one), meter.tokens(one), _ttl(one)) for one in blocks]
+    return Measured(parts, meter.text_sizes)
 
 
-def _message(said: Said, message: Json, meter: Meter) -> list[Part]:
+def _message(message: Json, *, sees_sharply: bool) -> Measured:
     """As if it began a turn."""
-    parts, role, extra = [], message["role"], TURN_TOKENS
-    for block, text in zip(as_blocks(message.get("content")), said.texts, strict=True):
-        kind = block["type"]
-        # Only the client's own JSON has a key order that counts, and these hold none.
-        is_plain = kind == "text" or (kind == "tool_result" and isinstance(block.get("content"), str))
-        identity = hash((role, text)) if is_plain else _identity(role, block)
-        ttl = _inner_ttl(block) if kind in HOLD_BLOCKS and not is_plain else _ttl(block)
-        parts.append(Part("messages", kind, identity, meter.tokens(block) + extra, ttl))
+    meter, role, extra = Meter(sees_sharply=sees_sharply), message["role"], TURN_TOKENS
+    parts: list[Part] = []
+    references = []
+    for block in as_blocks(message.get("content")):
+        kind, tokens = block["type"], meter.tokens(block) + extra
+        if meter.references:
+            references.append((len(parts), meter.references))
+            meter.references = []
+        ttl = _inner_ttl(block) if kind in HOLD_BLOCKS else _ttl(block)
+        parts.append(Part("messages", kind, _identity(role, block), tokens, ttl))
         extra = 0
-    return parts
+    return Measured(parts, meter.text_sizes, references)
+
+
+_message_seen_sharply = cached(partial(_message, sees_sharply=True))
+_message_seen_coarsely = cached(partial(_message, sees_sharply=False))
 
 
 def _identity(owner: str, content: Any) -> int:
@@ -190,7 +191,7 @@ PLAIN_MESSAGES_SETTINGS = [AUTO, None, None, None, False]
 PLAIN_MESSAGES = _settings("messages", PLAIN_MESSAGES_SETTINGS, 0)
 
 
-def _system_settings(request: Request, meter: Meter) -> Part:
+def _system_settings(request: Request, meter: RequestMeter) -> Part:
     cites = "citations" in request.subjects and any(map(allows_citations, _blocks(request)))
     schema, speed = request.output_schema, request.body.get("speed")
     if not (cites or speed) and schema is None:
@@ -229,5 +230,5 @@ def _inner_ttl(block: Json) -> str | None:
 def _mark_last(parts: list[Part], marker: Json) -> None:
     for index in reversed(range(len(parts))):
         if (part := parts[index]).kind not in ("settings", *THINKING_BLOCKS):
-            parts[index] = replace(part, ttl=part.ttl or marker.get("ttl") or "5m")
+            parts[index] = part._replace(ttl=part.ttl or marker.get("ttl") or "5m")
             return

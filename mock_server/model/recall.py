@@ -5,8 +5,8 @@ from collections import Counter
 from itertools import compress, count, repeat
 from operator import contains
 
+from msgconform.mock_server.core.fragments import cached
 from msgconform.mock_server.core.lazy import lazy
-from msgconform.mock_server.core.memo import MEMO
 from msgconform.mock_server.model.context import Context
 from msgconform.mock_server.model.words import ANY_CASE, keywords
 
@@ -39,6 +39,9 @@ class _Told:
         return [(self.sentences[index], hits) for index, hits in Counter(sorted(found)).items()]
 
 
+_told = cached(_Told)
+
+
 def recall(context: Context) -> str | None:
     sentences = _sentences(context.prompt)
     questions = list(filter(_is_question, sentences))
@@ -46,7 +49,7 @@ def recall(context: Context) -> str | None:
         return None
     candidates = _Told(context.prompt).candidates(asked) if len(questions) < len(sentences) else []
     if background := context.background():
-        candidates += MEMO.recall([background], _Told)[0].candidates(asked)
+        candidates += _told(context.request.cache.find(background)).candidates(asked)
     best, best_score = None, 0
     for candidate, bound in candidates:
         if bound > best_score and len(candidate) <= MAX_SENTENCE_CHARS and not _is_question(candidate):

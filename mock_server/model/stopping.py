@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 
+from msgconform.mock_server.core.work import Computation, Load
 from msgconform.mock_server.model.blocks import Block, Text
 from msgconform.mock_server.model.tokenizer import count_tokens
 
@@ -23,11 +24,16 @@ class Output:
     stop_sequence: str | None = None
 
 
-def stop_draft(draft: Iterable[Block | Stop], budget: int, stop_sequences: Sequence[str]) -> Output:
+def stop_draft(
+    draft: Iterable[Block | Stop | Load], budget: int, stop_sequences: Sequence[str]
+) -> Computation[Output]:
     kept: list[Block] = []
     spent = 0
     reason = "max_tokens"
     for block in draft if budget else ():
+        if isinstance(block, Load):
+            yield block
+            continue
         if isinstance(block, Stop):
             reason = block.reason
             break

@@ -7,7 +7,7 @@ from msgconform.mock_server.core.request import THINKING_BLOCKS
 from msgconform.mock_server.model.context import Context
 from msgconform.mock_server.model.instructions import repeat_phrase
 from msgconform.mock_server.model.ngram import sentence
-from msgconform.mock_server.model.tokenizer import count_tokens, expect_tokens
+from msgconform.mock_server.model.tokenizer import count_tokens
 from msgconform.mock_server.model.words import Phrase, main_subject
 
 INTERLEAVED_THINKING = "interleaved-thinking-2025-05-14"
@@ -57,7 +57,6 @@ def write_thought(context: Context, next_tools: Sequence[str], *, after_results:
     missing = context.request.model.unasked_thinking_tokens - count_tokens(
         " ".join([opening, *musings, plan])
     )
-    expect_tokens(missing)
     while missing > 0:
         musings.append(sentence(dice))
         missing -= count_tokens(f" {musings[-1]}")

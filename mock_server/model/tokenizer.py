@@ -5,8 +5,8 @@ from functools import reduce
 from operator import iadd
 from string import ascii_letters, digits, punctuation
 
-from msgconform.mock_server.core.memo import WordMemo
-from msgconform.mock_server.server.workers import Load, expect
+from msgconform.mock_server.core.bounded import WordCache
+from msgconform.mock_server.core.work import Load
 
 MAX_TOKEN_CHARS = 8
 MAX_LIGHT_TOKENS = 4000
@@ -27,7 +27,7 @@ CONTINUATION_BYTES = bytes(range(0x80, 0xC0))
 SPACE_TOKEN = re.compile(rb"   {0,6}")
 
 
-_TOKENS_OF_WORD = WordMemo(lambda word: TOKEN.findall(" " + word))
+_TOKENS_OF_WORD = WordCache(lambda word: TOKEN.findall(" " + word))
 
 
 def tokenize(text: str) -> list[str]:
@@ -62,7 +62,6 @@ def count_tokens(text: str) -> int:
     return count
 
 
-def expect_tokens(count: int) -> None:
-    """Called before writing so many."""
-    if count > MAX_LIGHT_TOKENS:
-        expect(Load.HARD)
+def load_of_tokens(count: int) -> Load:
+    """Of writing so many."""
+    return Load.HARD if count > MAX_LIGHT_TOKENS else Load.LIGHT

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 
 from msgconform.mock_server.core.request import SERVER_CALLS, Json, Request
+from msgconform.mock_server.core.work import Computation
 from msgconform.mock_server.model.call_subjects import MAX_CALLS, subjects_of
 from msgconform.mock_server.model.callable_tools import callable_tools, referenced_names
 from msgconform.mock_server.model.context import Context
 from msgconform.mock_server.model.filling.filler import fill_schema
+from msgconform.mock_server.model.filling.work import load_of_filling
 from msgconform.mock_server.model.mentions import Mentions, find_mentions
 from msgconform.mock_server.model.tool_choosing import Choice, choose_tools
 from msgconform.mock_server.model.tools import Tool
@@ -41,7 +43,7 @@ class Call:
         return bool(block["name"] == self.tool.name and block["input"] == self.input)
 
 
-def plan_calls(context: Context) -> list[Call]:
+def plan_calls(context: Context) -> Computation[list[Call]]:
     request, choice = context.request, context.request.tool_choice
     tools = [] if choice["type"] == "none" else callable_tools(request)
     if not (tools or request.forces_tool):
@@ -57,12 +59,15 @@ def plan_calls(context: Context) -> list[Call]:
     loaded = referenced_names(blocks) if _may_defer(request) else set()
     if not (chosen := _choose(tools, loaded, context)):
         return []
+    # A deferred tool is first searched for, which is a call too.
+    finder = _finder(tools) if any(tool.deferred for _, tool in chosen) else None
+    yield load_of_filling(sum(tool.weight for _, tool in chosen) + (finder.weight if finder else 0))
     plan = list(islice(_calls(chosen, context), MAX_CALLS))
     calls = _still_to_do(plan, context) or (plan[:1] if is_forced else [])
     if choice.get("disable_parallel_tool_use") or ONE_AT_A_TIME.search(context.prompt):
         first_on_client = (at for at, call in enumerate(calls) if call.tool.block_type == "tool_use")
         calls = calls[: next(first_on_client, len(calls)) + 1]
-    return calls if choice["type"] == "tool" else list(_with_searches(calls, _finder(tools), loaded, context))
+    return calls if choice["type"] == "tool" else list(_with_searches(calls, finder, loaded, context))
 
 
 def wants_calls_at_once(context: Context) -> bool:

@@ -7,6 +7,7 @@ from itertools import islice
 
 from msgconform.mock_server.core.lazy import lazy
 from msgconform.mock_server.core.request import Json
+from msgconform.mock_server.model.filling.work import weight_of
 from msgconform.mock_server.model.mentions import Mentions
 from msgconform.mock_server.model.words import ANY_CASE, keywords
 
@@ -46,6 +47,10 @@ class Tool:
         parameters = " ".join(islice(properties, 32)) if isinstance(properties, dict) else ""
         described = f"{self.description[:MAX_DESCRIPTION_CHARS]} {parameters[:MAX_DESCRIPTION_CHARS]}"
         return keywords(described) | self.name_words
+
+    @lazy
+    def weight(self) -> float:
+        return 0 if self.write_input else weight_of(self.input_schema)
 
     @lazy
     def finds_tools(self) -> bool:

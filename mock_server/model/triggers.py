@@ -2,8 +2,6 @@
 
 from enum import StrEnum
 
-IN_EVERY_TRIGGER = "_TRIGGER_"
-
 
 class Trigger(StrEnum):
     # The starts of the real API's two test strings, which go on with a hash.

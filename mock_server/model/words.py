@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from itertools import chain
 
-from msgconform.mock_server.core.memo import WordMemo
+from msgconform.mock_server.core.bounded import WordCache
 
 WORD = re.compile(r"[A-Z]{2,40}(?![a-z])|[A-Z]?[a-z]{1,40}|[^\W\d_a-zA-Z]{1,40}")
 COMMON_WORDS = frozenset(
@@ -72,7 +72,7 @@ def main_subject(text: str) -> str:
     return max(meaningful_words(" ".join(dict.fromkeys(text.split()))), key=len, default="")
 
 
-_STEMS = WordMemo(lambda stretch: tuple(map(stem, meaningful_words(stretch))))
+_STEMS = WordCache(lambda stretch: tuple(map(stem, meaningful_words(stretch))))
 
 
 class Phrase:

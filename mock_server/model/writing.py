@@ -4,8 +4,10 @@ import json
 from collections.abc import Iterable, Sequence
 from itertools import groupby, islice
 
+from msgconform.mock_server.core.fragments import cached
 from msgconform.mock_server.core.request import Json, nested_blocks
-from msgconform.mock_server.model.context import Context
+from msgconform.mock_server.core.work import Computation
+from msgconform.mock_server.model.context import Context, system_text
 from msgconform.mock_server.model.filling.filler import fill_schema
 from msgconform.mock_server.model.instructions import SKILLS, repeat_phrase
 from msgconform.mock_server.model.media.attachments import open_image
@@ -14,7 +16,7 @@ from msgconform.mock_server.model.ngram import sentence
 from msgconform.mock_server.model.quoting import Span, opening_quotes, relevant_quotes
 from msgconform.mock_server.model.recall import recall
 from msgconform.mock_server.model.results import Result
-from msgconform.mock_server.model.tokenizer import MAX_TOKEN_CHARS, expect_tokens
+from msgconform.mock_server.model.tokenizer import MAX_TOKEN_CHARS, load_of_tokens
 from msgconform.mock_server.model.words import Phrase, clip, main_subject
 
 ANNOUNCEMENTS = ("I'll use {} for that.", "Let me check with {}.", "I'll call {} to find out.")
@@ -31,10 +33,10 @@ MAX_SUMMARY_CHARS = 400
 SENTENCES_READ_FOR_JSON = 8
 
 
-def write_answer(context: Context, budget: int) -> list[Span]:
+def write_answer(context: Context, budget: int) -> Computation[list[Span]]:
     """The whole answer or, if that is longer than `budget` tokens, a start that is too."""
     prefill = context.request.prefill[-MAX_PREFILL_CHARS:]
-    spans = _merged(_answer(context, budget + 1 + len(prefill)))
+    spans = _merged((yield from _answer(context, budget + 1 + len(prefill))))
     if not prefill:
         return spans
     if prefill.endswith("{"):
@@ -62,13 +64,13 @@ def summarize(context: Context) -> str:
     return f"The conversation began:\n{first}\nThe last request was:\n{last}"
 
 
-def _answer(context: Context, enough_tokens: int) -> list[Span]:
+def _answer(context: Context, enough_tokens: int) -> Computation[list[Span]]:
     if context.results and (spans := _use_results(context)):
         return spans
     dice, prompt = context.dice, context.prompt
-    order = context.system and context.request.system_notes.get_or_make(_standing_order, context.system)
+    order = context.system and _standing_order(context.request.whole_system)
     if order and (answer := repeat_phrase(order, dice)):
-        return [_enough_of(answer, enough_tokens)]
+        return [(yield from _enough_of(answer, enough_tokens))]
     quotes = relevant_quotes(context)
     uses_sources = bool(context.sources) and repeat_phrase(prompt, dice) is None
     if quotes and uses_sources:
@@ -80,15 +82,16 @@ def _answer(context: Context, enough_tokens: int) -> list[Span]:
         return quotes
     for skill in SKILLS:
         if (answer := skill(prompt, dice)) is not None:
-            return [_enough_of(answer, enough_tokens)]
+            return [(yield from _enough_of(answer, enough_tokens))]
     return opening_quotes(context) or [Span(" ".join(_describe_images(context)) or _small_talk(context))]
 
 
-def _standing_order(system: str) -> str:
-    return order[0] if (order := STANDING_ORDER.search(system)) else ""
+@cached
+def _standing_order(system: list[Json]) -> str:
+    return order[0] if (order := STANDING_ORDER.search(system_text(system))) else ""
 
 
-def _enough_of(pieces: Iterable[str], tokens: int) -> Span:
+def _enough_of(pieces: Iterable[str], tokens: int) -> Computation[Span]:
     """Takes pieces until, by their words or by their length, they surely hold so many tokens."""
     taken, words, chars, enough_chars = [], 0, 0, tokens * MAX_TOKEN_CHARS
     for piece in pieces:
@@ -97,8 +100,8 @@ def _enough_of(pieces: Iterable[str], tokens: int) -> Span:
         chars += len(piece)
         if words >= tokens or chars >= enough_chars:
             break
-        if chars > MAX_LIGHT_CHARS:
-            expect_tokens(tokens)
+        if chars > MAX_LIGHT_CHARS >= chars - len(piece):
+            yield load_of_tokens(tokens)
     return Span("".join(taken))
 
 

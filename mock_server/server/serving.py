@@ -1,4 +1,4 @@
-"""Puts the application on a socket, in the caller's event loop or in a thread."""
+"""Puts a mock on a socket, in the caller's event loop or in a thread."""
 
 import asyncio
 import threading
@@ -13,54 +13,33 @@ from contextlib import (
 )
 from importlib.util import find_spec, module_from_spec
 
-from aiohttp import web
-
 from msgconform._common.errors import MsgconformError
-from msgconform._common.listening import SILENT_LOGGER, why_not_listening
-from msgconform.mock_server.app import create_app
-from msgconform.mock_server.behaviours.guard import is_loopback
-from msgconform.mock_server.server import connections
+from msgconform._common.listening import why_not_listening
+from msgconform.mock_server.behaviours.control import is_loopback
+from msgconform.mock_server.server.connections import Connections
+from msgconform.mock_server.server.host import Host
 from msgconform.mock_server.settings import LOOPBACK, MockSettings
-from msgconform.mock_server.state.mock_state import STATE
 
-SHUTDOWN_GRACE_SECONDS = 1.0
 BACKLOG = 4096
 
 
 @asynccontextmanager
-async def serve(settings: MockSettings, host: str = LOOPBACK, port: int = 0) -> AsyncIterator[str]:
+async def serve(mock: Host, host: str = LOOPBACK, port: int = 0) -> AsyncIterator[str]:
     """Serves in the running event loop and gives the base URL. Port 0 picks a free port."""
-    async with serve_app(create_app(settings), host, port) as url:
-        yield url
-
-
-@asynccontextmanager
-async def serve_app(app: web.Application, host: str = LOOPBACK, port: int = 0) -> AsyncIterator[str]:
-    runner = web.AppRunner(
-        app,
-        access_log=None,
-        logger=SILENT_LOGGER,
-        shutdown_timeout=SHUTDOWN_GRACE_SECONDS,
-        keepalive_timeout=connections.MAX_IDLE_SECONDS,
-    )
-    await runner.setup()
-    assert runner.server is not None
-    clients = connections.Connections(app, runner.server)
+    clients, state = Connections(mock.handle), mock.pipeline.state
     try:
-        app[STATE].is_exposed = True
+        state.is_exposed = True
         with closing(await _listen(clients, host, port)) as server:
             addresses = [socket.getsockname() for socket in server.sockets]
-            app[STATE].is_exposed = not all(is_loopback(address[0]) for address in addresses)
+            state.is_exposed = not all(is_loopback(address[0]) for address in addresses)
             address, bound_port = addresses[0][:2]
             yield f"http://[{address}]:{bound_port}" if ":" in address else f"http://{address}:{bound_port}"
     finally:
-        clients.close_idle()
-        await runner.cleanup()
-        clients.abort()
-        await asyncio.sleep(0)  # Lets the sockets close.
+        await clients.close()
+        await mock.close()
 
 
-async def _listen(clients: connections.Connections, host: str, port: int) -> asyncio.Server:
+async def _listen(clients: Connections, host: str, port: int) -> asyncio.Server:
     if not 0 <= port <= 65535:
         raise MsgconformError(f"the port must be between 0 and 65535, not {port}")
     if not host:
@@ -75,7 +54,7 @@ async def _listen(clients: connections.Connections, host: str, port: int) -> asy
 
 def running_mock(settings: MockSettings | None = None) -> AbstractContextManager[str]:
     """Serves on a free loopback port in a background thread and gives the base URL."""
-    return in_thread(serve(settings or MockSettings()))
+    return in_thread(serve(Host(settings or MockSettings())))
 
 
 class _RealTimeLoop(asyncio.SelectorEventLoop):

@@ -2,7 +2,6 @@
 
 import re
 import secrets
-from collections.abc import Mapping
 from urllib.request import getproxies, proxy_bypass
 
 import aiohttp
@@ -16,20 +15,6 @@ from msgconform.mock_server.core.errors import ApiError
 
 CONNECT_SECONDS = 30
 SILENCE_SECONDS = 600
-# Bodies pass through decompressed, so their encoding and length end at this hop too.
-_OF_ONE_HOP = re.compile(
-    r"connection|keep-alive|proxy-.*|te|trailer|transfer-encoding|upgrade|host|expect|alt-svc|x-mock-.*"
-    r"|content-length|(content|accept)-encoding|set-cookie|cookie|access-control-.*|strict-transport-security"
-)
-
-
-def end_to_end(headers: Mapping[str, str]) -> dict[str, str]:
-    """With names in lower case, and the values of a repeated header joined."""
-    joined: dict[str, str] = {}
-    for spelt, value in headers.items():
-        if not _OF_ONE_HOP.fullmatch(name := spelt.lower()) and value.isprintable():
-            joined[name] = f"{joined[name]}, {value}" if name in joined else value
-    return joined
 
 
 class Upstream:

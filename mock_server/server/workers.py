@@ -1,114 +1,98 @@
-"""Keeps heavy work off the event loop, so that one request never stalls the others.
-
-Work starts on the loop, because nearly all of it takes less time than a change of thread. Code that finds
-more ahead calls `expect`, which abandons the work and starts it again on a thread. So work must change
-nothing that outlives it until its last `expect` is behind it, and what it shares with others needs a lock.
-"""
+"""Runs work where it stalls nobody: light work on the event loop, and the rest on a thread for each load."""
 
 import asyncio
-import contextvars
-import threading
-from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from enum import IntEnum
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
-MAX_LIGHT_BYTES = 128 * 1024
-MAX_MEDIUM_BYTES = 4 * 1024 * 1024
+from msgconform.mock_server.core.errors import ApiError
+from msgconform.mock_server.core.work import Background, Load, Need, NextTurn, Work
 
-Result = TypeVar("Result")
-
-
-class Load(IntEnum):
-    """Each has one thread, so work waits only behind its like, and one huge body is parsed at a time."""
-
-    LIGHT = 0
-    """A few milliseconds, on the loop."""
-    MEDIUM = 1
-    """In proportion to an input or output of moderate size."""
-    HARD = 2
-    """Out of proportion to the input, as for a PDF or an explosive schema."""
-    HUGE = 3
+T = TypeVar("T")
 
 
-class _Thread(threading.local):
-    bears = Load.HUGE
-    """Outside `Workers.run` there is nowhere else to go."""
+@dataclass(slots=True)
+class _Done:
+    result: Any
 
 
-_thread = _Thread()
+class Client:
+    """Whoever work is done for. This one has no connection, as for the requests of a batch."""
 
+    async def provide(self, need: Need) -> Any:
+        """Meets a need that concerns the connection. An `ApiError` is raised inside the work."""
+        raise NotImplementedError(need)
 
-class _Heavier(BaseException):
-    """Not an `Exception`, so that no handler on the way takes it for a failure."""
+    def queue(self) -> ApiError | None:
+        """Its work is about to wait for a thread, unless that is refused."""
+        return None
 
-    def __init__(self, load: Load) -> None:
-        self.load = load
-
-
-def expect(load: Load) -> None:
-    if load > _thread.bears:
-        raise _Heavier(load)
-
-
-def expect_bytes(size: int) -> None:
-    if size > MAX_LIGHT_BYTES:
-        expect(Load.MEDIUM if size <= MAX_MEDIUM_BYTES else Load.HUGE)
-
-
-def step_together(works: Iterable[Iterator[Result | None]]) -> list[Result | None]:
-    """Takes a step of each work in turn, on the loop, until each has yielded its result.
-
-    One that fails, or turns out to be more than light, is given up and has None.
-    """
-    running = dict(enumerate(works))
-    results: list[Result | None] = [None] * len(running)
-    _thread.bears = Load.LIGHT
-    try:
-        while running:
-            for index, work in list(running.items()):
-                try:
-                    if (result := next(work)) is None:
-                        continue
-                    results[index] = result
-                except (Exception, _Heavier):
-                    pass
-                del running[index]
-    finally:
-        _thread.bears = Load.HUGE
-    return results
+    def has_left(self) -> bool:
+        return False
 
 
 class Workers:
     def __init__(self) -> None:
         self._threads: dict[Load, ThreadPoolExecutor] = {}
+        self._background: set[asyncio.Task[None]] = set()
+        self._turn = asyncio.Lock()
 
-    async def run(self, work: Callable[..., Result], *arguments: Any) -> Result:
+    async def run(self, work: Work[T], client: Client) -> T:
         """Light work is done at once, without giving way to another task."""
-        load = Load.LIGHT
-        while True:
-            try:
-                if load is Load.LIGHT:
-                    return _bearing(load, work, arguments)
-                return await asyncio.get_running_loop().run_in_executor(
-                    self._thread_for(load), contextvars.copy_context().run, _bearing, load, work, arguments
-                )
-            except _Heavier as heavier:
-                load = heavier.load
+        need = _advance(work, None)
+        while not isinstance(need, _Done):
+            if isinstance(need, Load):
+                need = await self._on_thread(work, need, client)
+            elif isinstance(need, (NextTurn, Background)):
+                await self._schedule(need)
+                need = _advance(work, None)
+            else:
+                try:
+                    given = await client.provide(need)
+                except ApiError as refusal:
+                    given = refusal
+                need = _advance(work, given)
+        return need.result  # type: ignore[no-any-return]
 
-    def close(self) -> None:
+    async def close(self) -> None:
+        for task in self._background:
+            task.cancel()
+        await asyncio.gather(*self._background, return_exceptions=True)
         for thread in self._threads.values():
             thread.shutdown(wait=False, cancel_futures=True)
 
-    def _thread_for(self, load: Load) -> ThreadPoolExecutor:
+    async def _schedule(self, need: NextTurn | Background) -> None:
+        if isinstance(need, NextTurn):
+            # However much is running in the background, other clients wait for only one step of it.
+            async with self._turn:
+                await asyncio.sleep(0)
+            return
+        task = asyncio.create_task(self.run(need.work, Client()))
+        self._background.add(task)
+        task.add_done_callback(self._background.discard)
+        if need.seconds:
+            await asyncio.wait([task], timeout=need.seconds)
+
+    async def _on_thread(self, work: Work[T], load: Load, client: Client) -> Need | _Done:
+        def go_on() -> Need | _Done:
+            # Or else a flood from clients that have left would keep a thread from those that wait.
+            if client.has_left():
+                raise ConnectionResetError
+            return _advance(work, None, load)
+
+        if refusal := client.queue():
+            return _advance(work, refusal)
         if load not in self._threads:
             self._threads[load] = ThreadPoolExecutor(1, f"msgconform-{load.name.lower()}")
-        return self._threads[load]
+        return await asyncio.get_running_loop().run_in_executor(self._threads[load], go_on)
 
 
-def _bearing(load: Load, work: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
-    _thread.bears = load
+def _advance(work: Work[T], given: object, bears: Load = Load.LIGHT) -> Need | _Done:
+    """Up to the first need that this thread cannot meet."""
     try:
-        return work(*arguments)
-    finally:
-        _thread.bears = Load.HUGE
+        need = work.throw(given) if isinstance(given, ApiError) else work.send(given)
+        while type(need) is Load and need <= bears:
+            need = next(work)
+    except StopIteration as end:
+        return _Done(end.value)
+    return need

@@ -1,11 +1,15 @@
-"""One batch. Its state follows from the time, so moving the clock is all that it takes to move it on."""
+"""The batches of a mock. The state of one follows from the time, so moving the clock moves it on."""
 
 from collections import Counter
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
+from msgconform.mock_server.core.clock import Clock
+from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.lazy import lazy
+from msgconform.mock_server.state.ordered_store import Shelf
 
+MAX_BATCHES = 1000
 LIFETIME = timedelta(hours=24)
 RESULTS_KEPT = timedelta(days=29)
 CANCELING_TAKES = timedelta(seconds=1)
@@ -76,3 +80,33 @@ class Batch:
     @lazy
     def _final_counts(self) -> Counter[str]:
         return Counter(result.outcome for result in self.results())
+
+
+class BatchStore:
+    def __init__(self, clock: Clock, max_bytes: int) -> None:
+        self.shelf: Shelf[Batch] = Shelf()
+        self._clock = clock
+        self._max_bytes = max_bytes
+        self._stored_bytes = 0
+
+    def find(self, batch_id: str) -> Batch:
+        if (batch := self.shelf.get(batch_id)) is None:
+            raise ApiError(f"Message Batch {batch_id} not found.", 404)
+        return batch
+
+    def delete(self, batch: Batch) -> None:
+        self._stored_bytes -= batch.stored_bytes
+        self.shelf.delete(batch.id)
+
+    def reserve(self, batch: Batch, size: int, places: int = 0) -> bool:
+        """Makes room by forgetting the oldest batches that have ended."""
+        limit, now = self._max_bytes, self._clock.now()
+        if batch.stored_bytes + size > limit:
+            return False
+        while self._stored_bytes + size > limit or len(self.shelf) + places > MAX_BATCHES:
+            if (oldest := next((other for other in self.shelf if other.ended_at(now)), None)) is None:
+                return False
+            self.delete(oldest)
+        batch.stored_bytes += size
+        self._stored_bytes += size
+        return True

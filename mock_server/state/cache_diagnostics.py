@@ -1,9 +1,8 @@
 """Explains why a request could not reuse the prefix of the one named in `diagnostics`."""
 
-import threading
-from collections import OrderedDict
 from dataclasses import dataclass
 
+from msgconform.mock_server.core.bounded import BoundedMap
 from msgconform.mock_server.core.request import Json
 from msgconform.mock_server.model.prompt import Prompt
 
@@ -24,16 +23,11 @@ class CacheDiagnostics:
     """Like the real API, remembers only the requests that ask for diagnostics."""
 
     def __init__(self) -> None:
-        self._outlines: OrderedDict[str, _Outline] = OrderedDict()
-        self._lock = threading.Lock()
+        self._outlines: BoundedMap[str, _Outline] = BoundedMap(MAX_REMEMBERED)
 
     def diagnose(self, prompt: Prompt, previous_id: str | None, reply_id: str) -> Json | None:
-        outline = _outline(prompt)
-        with self._lock:
-            previous = self._outlines.get(previous_id or "")
-            self._outlines[reply_id] = outline
-            if len(self._outlines) > MAX_REMEMBERED:
-                self._outlines.popitem(last=False)
+        previous = self._outlines.get(previous_id or "")
+        self._outlines.put(reply_id, _outline(prompt))
         if previous is None:
             return {"cache_miss_reason": {"type": "previous_message_not_found"}} if previous_id else None
         for reason, (key, _) in _outline(prompt, previous.length).sections.items():

@@ -1,7 +1,6 @@
 """The latest requests and what became of them, with keys masked in whatever leaves it."""
 
-import threading
-from collections import deque
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,10 +9,12 @@ import orjson
 
 from msgconform._common.masking import Masker
 from msgconform._common.private_values import in_request
+from msgconform.mock_server.core.bounded import BoundedMap
+from msgconform.mock_server.core.canonical import fitted
 from msgconform.mock_server.core.clock import as_datetime
 from msgconform.mock_server.core.lazy import lazy
-from msgconform.mock_server.core.memo import fitted
-from msgconform.mock_server.server.workers import expect_bytes
+from msgconform.mock_server.model.blocks import ToolUse
+from msgconform.mock_server.model.reply import Reply
 from msgconform.mock_server.state.sessions import session_of
 
 MAX_ENTRIES = 1000
@@ -46,7 +47,7 @@ class JournalEntry:
 
 
 class Heading:
-    """A request up to its body, as it came. Requests that begin alike may share one."""
+    """A request up to its body, as it came."""
 
     def __init__(self, method: str, path: str, headers: Mapping[str, str]) -> None:
         self.method = method
@@ -81,15 +82,16 @@ class OpenEntry:
     problem: str | None = None
     gist = ""
     """A few words on a reply, for the log."""
-    content_length: int | None = None
-    """In place of that of a shared heading."""
     _body: bytes | None = None
     _reply: bytes | None = None
     _is_error = False
 
-    def __init__(self, request_id: str, microseconds: int, heading: Heading) -> None:
+    def __init__(
+        self, request_id: str, microseconds: int, method: str, path: str, headers: Mapping[str, str]
+    ) -> None:
         self.id = request_id
-        self.heading = heading
+        self.started = time.monotonic()
+        self.heading = heading = Heading(method, path, headers)
         self.session = heading.session
         self._microseconds = microseconds
 
@@ -107,13 +109,22 @@ class OpenEntry:
         self._reply = fitted(body) if len(body) <= MAX_BODY_BYTES else None
         self._is_error = is_error
 
+    def note_reply(self, reply: Reply, *, is_stream: bool) -> None:
+        charged = reply.usage.input
+        read = charged.uncached + charged.cache_read + charged.cache_write_5m + charged.cache_write_1h
+        ending = reply.stop_reason
+        calls = [block.heading for block in reply.blocks if isinstance(block, ToolUse)]
+        if calls and (names := [call["name"] for call in calls if call["type"] == "tool_use"]):
+            ending += f" ({', '.join(names)})"
+        self.gist = (
+            f"{reply.model}{' stream' * is_stream}, {read} in, {reply.usage.output_tokens} out, {ending}"
+        )
+
     def note_problem(self, problem: str) -> None:
         self.problem = self.problem or self.masked(problem)
 
     def snapshot(self) -> JournalEntry:
         masker, headers = self.heading.masker_with(self._body), self.heading.masked_headers()
-        if self.content_length is not None:
-            headers["content-length"] = str(self.content_length)
         return JournalEntry(
             id=self.id,
             time=as_datetime(self._microseconds).isoformat(timespec="milliseconds"),
@@ -144,45 +155,27 @@ def _parsed(body: bytes | None) -> Any:
 
 
 class Journal:
-    """A test's thread reads it while the server's writes, hence the lock."""
+    """A test's thread reads it while the server's writes."""
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._order: deque[OpenEntry] = deque()
-        self._sizes: dict[OpenEntry, int] = {}
-        self._bytes = 0
-        self.dropped = 0
+        self._entries: BoundedMap[OpenEntry, None] = BoundedMap(MAX_ENTRIES, MAX_JOURNAL_BYTES)
+
+    @property
+    def dropped(self) -> int:
+        return self._entries.dropped
 
     def add(self, entry: OpenEntry) -> None:
-        with self._lock:
-            self._order.append(entry)
-            self._sizes[entry] = size = entry.size
-            self._bytes += size
-            self._trim()
+        self._entries.put(entry, None, entry.size)
 
     def close(self, entry: OpenEntry) -> None:
         """Counts its size again, now that it is complete."""
-        with self._lock:
-            if entry in self._sizes:
-                self._bytes += entry.size - self._sizes[entry]
-                self._sizes[entry] = entry.size
-                self._trim()
+        self._entries.resize(entry, entry.size)
 
-    def entries(self, session: str | None = None) -> list[JournalEntry]:
+    def entries(self, session: str | None = None) -> list[OpenEntry]:
         """Oldest first. The session None is everyone."""
-        with self._lock:
-            chosen = [entry for entry in self._order if session in (None, entry.session)]
-        expect_bytes(sum(entry.size for entry in chosen))
-        return [entry.snapshot() for entry in chosen]
+        return [entry for entry in self._entries.oldest_first() if session in (None, entry.session)]
 
     def clear(self, session: str | None = None) -> None:
-        with self._lock:
-            self._order = deque(entry for entry in self._order if session not in (None, entry.session))
-            self._sizes = {entry: self._sizes[entry] for entry in self._order}
-            self._bytes = sum(self._sizes.values())
-            self.dropped = self.dropped if session else 0
-
-    def _trim(self) -> None:
-        while len(self._order) > MAX_ENTRIES or self._bytes > MAX_JOURNAL_BYTES:
-            self._bytes -= self._sizes.pop(self._order.popleft())
-            self.dropped += 1
+        self._entries.remove_where(lambda entry: session in (None, entry.session))
+        if session is None:
+            self._entries.dropped = 0

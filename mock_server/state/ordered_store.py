@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 import orjson
 
-from msgconform.mock_server.core.memo import fitted
+from msgconform.mock_server.core.canonical import fitted
 
 REMEMBERED_DELETIONS = 10_000
 

@@ -1,10 +1,9 @@
 """The prompt cache: which prefixes were written, and until when they can be read."""
 
-import threading
-from collections import OrderedDict
 from itertools import compress, count
 from operator import attrgetter
 
+from msgconform.mock_server.core.bounded import BoundedMap
 from msgconform.mock_server.core.clock import SECOND, Clock
 from msgconform.mock_server.model.prompt import Prompt
 from msgconform.mock_server.model.reply import InputUsage
@@ -20,10 +19,8 @@ GONE = (0, 0)
 class PromptCache:
     def __init__(self, clock: Clock, max_entries: int = MAX_ENTRIES) -> None:
         self._clock = clock
-        self._max_entries = max_entries
-        self._entries: OrderedDict[int, tuple[int, int]] = OrderedDict()
+        self._entries: BoundedMap[int, tuple[int, int]] = BoundedMap(max_entries)
         """When each expires, and its lifetime."""
-        self._lock = threading.Lock()
 
     def look_up(self, prompt: Prompt, min_tokens: int) -> tuple[InputUsage, list[tuple[int, str]]]:
         """The cost of reading the longest prefix in reach and writing at breakpoints, and what to keep."""
@@ -45,14 +42,10 @@ class PromptCache:
     def keep(self, prefixes: list[tuple[int, str]]) -> None:
         """An entry that is still alive is renewed for the lifetime that was paid for."""
         now = self._clock.microseconds()
-        with self._lock:
-            for key, ttl in prefixes:
-                expires_at, paid_for = self._entries.get(key, GONE)
-                lifetime = paid_for if now < expires_at else LIFETIMES[ttl]
-                self._entries[key] = now + lifetime, lifetime
-                self._entries.move_to_end(key)
-                if len(self._entries) > self._max_entries:
-                    self._entries.popitem(last=False)
+        for key, ttl in prefixes:
+            expires_at, paid_for = self._entries.get(key, GONE)
+            lifetime = paid_for if now < expires_at else LIFETIMES[ttl]
+            self._entries.put(key, (now + lifetime, lifetime))
 
     def _longest_in_reach(self, prompt: Prompt, breakpoints: list[int]) -> int | None:
         now, keys = self._clock.microseconds(), prompt.keys[: breakpoints[-1] + 1]

@@ -3,8 +3,8 @@
 import math
 import threading
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 
+from msgconform.mock_server.core.bounded import BoundedMap
 from msgconform.mock_server.core.clock import SECOND, Clock, as_datetime
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.model.reply import Usage
@@ -56,6 +56,9 @@ class RateLimiter:
         self._buckets = list(map(_Bucket, NOMINAL_LIMITS, limits))
         self._is_enforced = any(limits)
         self._lock = threading.Lock()
+        self._reports: BoundedMap[tuple[int, int, int], Mapping[str, str]] = BoundedMap(
+            MAX_REMEMBERED_REPORTS
+        )
 
     def admit(self) -> None:
         if not self._is_enforced:
@@ -80,9 +83,8 @@ class RateLimiter:
         sent = usage.input
         read = sent.uncached + sent.cache_write_5m + sent.cache_write_1h
         if not self._is_enforced:
-            return _nominal_headers(
-                (1, _like(read), _like(usage.output_tokens)), self._clock.microseconds() // SECOND
-            )
+            key = _like(read), _like(usage.output_tokens), self._clock.microseconds() // SECOND
+            return self._reports.get(key) or self._reports.put(key, _nominal_headers(*key))
         with self._lock:
             return _charged(self._buckets, (1, read, usage.output_tokens), self._refilled_at // SECOND)
 
@@ -100,9 +102,8 @@ def _like(amount: int) -> int:
     return amount - amount % 500 + 1 if amount % 500 and amount < 33_000 else amount
 
 
-@lru_cache(maxsize=MAX_REMEMBERED_REPORTS)
-def _nominal_headers(amounts: tuple[int, ...], second: int) -> Mapping[str, str]:
-    return _charged([_Bucket(name, None) for name in NOMINAL_LIMITS], amounts, second)
+def _nominal_headers(read: int, written: int, second: int) -> Mapping[str, str]:
+    return _charged([_Bucket(name, None) for name in NOMINAL_LIMITS], (1, read, written), second)
 
 
 def _charged(buckets: Sequence[_Bucket], amounts: Sequence[int], second: int) -> dict[str, str]:
@@ -123,6 +124,5 @@ def _headers(buckets: Sequence[_Bucket], second: int) -> dict[str, str]:
     return headers
 
 
-@lru_cache(maxsize=MAX_REMEMBERED_REPORTS)
 def _timestamp(second: int) -> str:
     return as_datetime(second * SECOND).isoformat(timespec="seconds")[:19] + "Z"

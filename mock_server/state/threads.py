@@ -1,17 +1,16 @@
 """Conversations that the server holds between turns. The SDK's tool runner uses them unasked."""
 
-import threading
-from collections import OrderedDict
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import orjson
 
+from msgconform.mock_server.core.bounded import BoundedMap
 from msgconform.mock_server.core.clock import Clock
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Json, Request, as_blocks, nested_blocks
+from msgconform.mock_server.core.work import Computation, load_of_bytes
 from msgconform.mock_server.model.reply import Reply
-from msgconform.mock_server.server.workers import expect_bytes
 from msgconform.mock_server.state.ordered_store import stored_json
 
 LIFETIME = timedelta(minutes=5)
@@ -39,11 +38,9 @@ class ThreadStore:
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
-        self._turns: OrderedDict[str, _Turn] = OrderedDict()
-        self._lock = threading.Lock()
-        self._stored_bytes = 0
+        self._turns: BoundedMap[str, _Turn] = BoundedMap(MAX_TURNS, MAX_STORED_BYTES)
 
-    def restore(self, body: Json, model: str) -> None:
+    def restore(self, body: Json, model: str) -> Computation[None]:
         """Completes a request that continues a thread with what the thread holds."""
         if (previous := previous_message_id(body)) is None:
             return
@@ -57,7 +54,7 @@ class ThreadStore:
             raise ApiError(f"'{previous}' has already been continued.", code="thread_already_continued")
         if turn.model != model:
             raise ApiError("model: differs from the thread's", code="thread_fingerprint_mismatch")
-        expect_bytes(len(conversation))
+        yield load_of_bytes(len(conversation))
         held = orjson.loads(conversation)
         # A breakpoint is for the turn that set it. Kept, they would soon be too many.
         for message in held["messages"]:
@@ -72,17 +69,10 @@ class ThreadStore:
         answer = {"role": "assistant", "content": [block.whole() for block in reply.blocks]}
         held = {name: body[name] for name in SET_AT_CREATION if name in body}
         conversation = stored_json({**held, "messages": [*body["messages"], answer]})
-        with self._lock:
-            now = self._clock.now()
-            if continued := self._turns.get(previous_message_id(body) or ""):
-                self._stored_bytes -= len(continued.conversation)
-                continued.conversation = b""
-            self._turns[reply.id] = _Turn(request.model.id, now + LIFETIME, conversation)
-            self._stored_bytes += len(conversation)
-            while self._must_forget_one(now):
-                self._stored_bytes -= len(self._turns.popitem(last=False)[1].conversation)
-
-    def _must_forget_one(self, now: datetime) -> bool:
-        if len(self._turns) > MAX_TURNS or self._stored_bytes > MAX_STORED_BYTES:
-            return True
-        return bool(self._turns) and next(iter(self._turns.values())).expires_at <= now
+        now = self._clock.now()
+        if continued := self._turns.get(previous := previous_message_id(body) or ""):
+            continued.conversation = b""
+            self._turns.resize(previous, 0)
+        self._turns.put(reply.id, _Turn(request.model.id, now + LIFETIME, conversation), len(conversation))
+        while (turn := self._turns.get(oldest := self._turns.oldest() or "")) and turn.expires_at <= now:
+            self._turns.remove(oldest)

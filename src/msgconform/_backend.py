@@ -6,11 +6,12 @@ from contextlib import asynccontextmanager, contextmanager
 from msgconform.harness.gateway.listener import listening
 from msgconform.harness.gateway.place import Place
 from msgconform.harness.gateway.switchboard import Backend, Switchboard
-from msgconform.mock_server.app import create_app
 from msgconform.mock_server.core.catalog import Catalog
-from msgconform.mock_server.server.serving import in_thread, serve_app
+from msgconform.mock_server.server import serving
+from msgconform.mock_server.server.host import Host
+from msgconform.mock_server.server.serving import in_thread
 from msgconform.mock_server.settings import MockSettings
-from msgconform.mock_server.state.mock_state import STATE, MockState
+from msgconform.mock_server.state.mock_state import MockState
 
 MAX_MODEL_NAMES = 32
 _FULL_MODEL = "msgconform-backend"
@@ -36,8 +37,11 @@ def running_backend(place: Place) -> Iterator[Backend]:
 
     @asynccontextmanager
     async def serve() -> AsyncIterator[str]:
-        app = create_app(MockSettings())
-        async with serve_app(app) as url, listening(board, _Mock(url, app[STATE]), place.host, place.port):
+        host = Host(MockSettings())
+        async with (
+            serving.serve(host) as url,
+            listening(board, _Mock(url, host.pipeline.state), place.host, place.port),
+        ):
             yield url
 
     with in_thread(serve()):

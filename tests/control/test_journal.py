@@ -4,6 +4,8 @@ import dataclasses
 import logging
 import re
 
+import pytest
+
 from msgconform import MessagesMock, hide_ids
 from msgconform.mock_server.state import journal
 from tests.mock.builders import KEY, THINKING, WEATHER, ask
@@ -71,10 +73,14 @@ def test_a_log_line_for_each_request(caplog):
     assert listed.startswith("GET /v1/models 200 ")
 
 
-def test_it_is_bounded(messages_mock, http, send, monkeypatch):
+@pytest.fixture
+def small_journal(monkeypatch):
     monkeypatch.setattr(journal, "MAX_ENTRIES", 3)
     monkeypatch.setattr(journal, "MAX_BODY_BYTES", 5000)
     monkeypatch.setattr(journal, "MAX_JOURNAL_BYTES", 8000)
+
+
+def test_it_is_bounded(small_journal, messages_mock, http, send):
     for size in (1, 2, 3, 6000):
         send(ask("x" * size))
     assert [entry.body and entry.body["messages"][0]["content"] for entry in messages_mock.requests] == [

@@ -5,7 +5,7 @@ import socket
 import orjson
 import pytest
 
-from msgconform.mock_server.api import body as receiving
+from msgconform.mock_server.server import http_io
 from tests.mock import hostile_schemas
 from tests.mock.abuse_rig import BATCHES, COUNT, FILES, MESSAGES, raw_request, refusal, victim
 from tests.mock.builders import ask, tool
@@ -72,7 +72,7 @@ def test_a_cue_is_taken_and_the_cache_written_once_by_work_that_moves_to_a_threa
 
 
 def test_large_bodies_share_a_budget_while_they_arrive(monkeypatch):
-    monkeypatch.setattr(receiving, "MAX_HELD_BYTES", 2**20)
+    monkeypatch.setattr(http_io, "MAX_HELD_BYTES", 2**20)
     large = orjson.dumps(ask()) + b" " * 900_000
     with own_mock() as own:
         with raw_request(own.http, MESSAGES, content_length=2**21) as slow:

@@ -6,8 +6,8 @@ from datetime import timedelta
 import anthropic
 import pytest
 
-from msgconform.mock_server.api.generation import batches as store
 from msgconform.mock_server.core.clock import Clock
+from msgconform.mock_server.state import batches as store
 from tests.mock.builders import ask
 from tests.mock.own_mock import START, own_mock
 

@@ -6,7 +6,7 @@ import re
 import pytest
 
 from msgconform import MsgconformError
-from msgconform.mock_server.app import create_app
+from msgconform.mock_server.server.host import Host
 from msgconform.mock_server.settings import MockSettings
 from tests.harness.judging import with_status
 from tests.mock import builders
@@ -283,4 +283,4 @@ def test_a_mistake_is_named_at_the_start(settings, words, tmp_path, monkeypatch)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "plain.json").write_text('{"format": 1}')
     with pytest.raises(MsgconformError, match=words):
-        create_app(MockSettings(**settings))
+        Host(MockSettings(**settings))

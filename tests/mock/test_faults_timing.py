@@ -2,7 +2,7 @@
 
 import time
 
-from msgconform.mock_server.api.rendering.pacing import with_pauses
+from msgconform.mock_server.api.rendering.stream import with_pauses
 from msgconform.mock_server.behaviours.faults import FAULTS
 from msgconform.mock_server.model.blocks import Thinking
 from tests.mock.builders import STRING, ask, tool

@@ -11,9 +11,9 @@ import pytest
 from msgconform import MsgconformError
 from msgconform._cli.main import main
 from msgconform._common.recording import read_recordings
-from msgconform.mock_server.app import create_app
 from msgconform.mock_server.behaviours.replay import library
 from msgconform.mock_server.server import recorder
+from msgconform.mock_server.server.host import Host
 from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from tests.harness.servers import Answer, error, serving
@@ -270,7 +270,7 @@ def test_a_line_cut_short_spoils_neither_replay_nor_check_nor_more_recording(url
 def test_a_file_that_cannot_be_added_to_is_left_alone(url, tmp_path, content):
     (path := tmp_path / "precious").write_bytes(content)
     with pytest.raises(MsgconformError, match="record to another"):
-        create_app(MockSettings(record=path, upstream=url))
+        Host(MockSettings(record=path, upstream=url))
     assert path.read_bytes() == content
 
 

@@ -69,9 +69,10 @@ def test_a_thread_expires_and_the_sdk_recovers():
         assert "Miso" in thread.send(user("Who is my cat?")).content[0].text
 
 
-def test_the_oldest_thread_is_lost_first(sdk, monkeypatch):
+def test_the_oldest_thread_is_lost_first(monkeypatch):
     monkeypatch.setattr(threads, "MAX_TURNS", 1)
-    older, newer = start(sdk), start(sdk)
-    with pytest.raises(anthropic.types.ThreadNotFoundError):
-        carry_on(sdk, older)
-    assert "Miso" in carry_on(sdk, newer).content[0].text
+    with own_mock() as mock:
+        older, newer = start(mock.sdk), start(mock.sdk)
+        with pytest.raises(anthropic.types.ThreadNotFoundError):
+            carry_on(mock.sdk, older)
+        assert "Miso" in carry_on(mock.sdk, newer).content[0].text

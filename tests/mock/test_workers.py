@@ -2,53 +2,91 @@
 
 import asyncio
 import threading
-from contextlib import closing, suppress
-from contextvars import ContextVar
 
+import orjson
 import pytest
+from multidict import CIMultiDict
+from yarl import URL
 
-from msgconform.mock_server.server.workers import MAX_LIGHT_BYTES, Load, Workers, expect, expect_bytes
+from msgconform.mock_server.core.work import MAX_LIGHT_BYTES, Load, NextTurn, ReadBody, load_of_bytes
+from msgconform.mock_server.pipeline import Pipeline
+from msgconform.mock_server.server.workers import Client, Workers
+from msgconform.mock_server.settings import MockSettings
+from tests.mock.builders import HEADERS, IMAGE, STRING, WEATHER, ask, tool
+from tests.mock.hostile_schemas import forced
+from tests.mock.media_samples import image_block, picture
 
 
-def run(work):
-    with closing(Workers()) as workers:
-        return asyncio.run(workers.run(work))
+def run(*works):
+    async def run_all():
+        workers = Workers()
+        try:
+            return await asyncio.gather(*(workers.run(work, Client()) for work in works))
+        finally:
+            await workers.close()
+
+    return asyncio.run(run_all())
 
 
-def test_work_starts_again_on_the_thread_for_each_heavier_load():
-    threads = []
-
+def test_work_goes_on_where_it_stood_on_the_thread_for_each_heavier_load():
     def work():
-        threads.append(threading.current_thread().name)
-        expect_bytes(MAX_LIGHT_BYTES)
-        expect_bytes(MAX_LIGHT_BYTES + 1)
-        with suppress(Exception):
-            expect(Load.HARD)
-        expect(Load.MEDIUM)
-        return "done"
+        threads = []
+        loads = map(load_of_bytes, (MAX_LIGHT_BYTES, MAX_LIGHT_BYTES + 1))
+        for need in (*loads, Load.HARD, Load.MEDIUM, NextTurn()):
+            yield need
+            threads.append(threading.current_thread().name.removeprefix("msgconform-"))
+        return threads
 
-    assert run(work) == "done"
-    assert threads == [threading.current_thread().name, "msgconform-medium_0", "msgconform-hard_0"]
+    here = threading.current_thread().name
+    assert run(work()) == [[here, "medium_0", "hard_0", "hard_0", here]]
 
 
-def test_context_and_errors_cross_threads():
-    variable = ContextVar("variable")
-    variable.set("seen")
-
+def test_errors_cross_threads():
     def work():
-        expect(Load.HUGE)
-        raise ValueError(variable.get())
+        yield Load.HUGE
+        raise ValueError("seen")
 
     with pytest.raises(ValueError, match="seen"):
-        run(work)
+        run(work())
 
 
 def test_work_does_not_wait_for_that_of_another_load():
     released = threading.Event()
 
-    async def both(workers):
-        hard = workers.run(lambda: expect(Load.HARD) or released.wait(30))
-        return await asyncio.gather(hard, workers.run(lambda: expect(Load.MEDIUM) or released.set()))
+    def work(load, action):
+        yield load
+        return action()
 
-    with closing(Workers()) as workers:
-        assert asyncio.run(both(workers)) == [True, None]
+    assert run(work(Load.HARD, lambda: released.wait(30)), work(Load.MEDIUM, released.set)) == [True, None]
+
+
+def heaviest_load(body):
+    """Hosts the pipeline by hand, with no socket, thread or event loop."""
+    pipeline, path = Pipeline(MockSettings()), "/v1/messages"
+    work = pipeline.respond(pipeline.begin("POST", path, URL(path), CIMultiDict(HEADERS)))
+    assert isinstance(next(work), ReadBody)
+    loads = [work.send(orjson.dumps(body))]
+    with pytest.raises(StopIteration) as end:
+        while True:
+            loads.append(next(work))
+    assert end.value.value.status == 200
+    return max(loads)
+
+
+LOADS = {
+    "a short reply with room for a long one": (ask(max_tokens=60_000), Load.LIGHT),
+    "an ordinary call": (ask("Weather in Oslo?", tools=[WEATHER]), Load.LIGHT),
+    "a hard tool that is not called": (ask(tools=[tool("tree", a={"$ref": "#"})]), Load.LIGHT),
+    "an image that is not opened": (ask([IMAGE]), Load.LIGHT),
+    "a large body": (ask("word " * 30_000), Load.MEDIUM),
+    "a long reply": (ask("Write forever", max_tokens=5000), Load.HARD),
+    "an image": (ask([image_block(picture(9, 9))]), Load.HARD),
+    "a pattern": (forced(tool("t", a={**STRING, "pattern": "a+"})["input_schema"]), Load.HARD),
+    "many values": (forced(tool("t", **{f"a{n}": STRING for n in range(99)})["input_schema"]), Load.HARD),
+}
+
+
+@pytest.mark.parametrize("name", LOADS)
+def test_the_pipeline_asks_for_a_thread_only_before_heavy_work(name):
+    body, load = LOADS[name]
+    assert heaviest_load(body) == load

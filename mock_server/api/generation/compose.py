@@ -11,10 +11,11 @@ from msgconform.mock_server.api.generation.compaction import (
 from msgconform.mock_server.api.generation.preparation import Prepared
 from msgconform.mock_server.core.ids import IdSource
 from msgconform.mock_server.core.request import SERVER_CALLS, THINKING_BLOCKS, Json, Request, is_result
+from msgconform.mock_server.core.work import Computation
 from msgconform.mock_server.model.blocks import Block
 from msgconform.mock_server.model.context import Context, read_context
 from msgconform.mock_server.model.draft import Author
-from msgconform.mock_server.model.input_tokens import Meter
+from msgconform.mock_server.model.input_tokens import RequestMeter
 from msgconform.mock_server.model.prompt import build_prompt
 from msgconform.mock_server.model.reply import InputUsage, Iteration, Reply, Usage
 from msgconform.mock_server.model.server_tools.code import container_after
@@ -28,7 +29,7 @@ REFUSAL = {"type": "refusal", "category": None, "explanation": "The prompt holds
 
 def compose_reply(
     prepared: Prepared, charged: InputUsage, seed: int, ids: IdSource, tier: str, author: Author
-) -> Reply:
+) -> Computation[Reply]:
     """`charged` is the prompt's cost, as the cache divides it."""
     request = prepared.request
     context = read_context(request, seed)
@@ -46,7 +47,7 @@ def compose_reply(
     if is_only_summary:
         output, charged = Output([], 0, "compaction"), InputUsage(0)
     else:
-        output = _write(prepared, context, input_tokens, ids, author)
+        output = yield from _write(prepared, context, input_tokens, ids, author)
     thinking_tokens, used_server = 0, False
     for block in output.blocks:
         if (kind := block.opening()["type"]) in THINKING_BLOCKS:
@@ -85,11 +86,13 @@ def compose_reply(
     )
 
 
-def _write(prepared: Prepared, context: Context, input_tokens: int, ids: IdSource, author: Author) -> Output:
+def _write(
+    prepared: Prepared, context: Context, input_tokens: int, ids: IdSource, author: Author
+) -> Computation[Output]:
     body = prepared.request.body
     budget = min(body["max_tokens"], prepared.request.model.max_input_tokens - input_tokens)
     draft = author(context, prepared.replay.binding, ids).draft(budget)
-    output = stop_draft(draft, budget, body.get("stop_sequences") or ())
+    output = yield from stop_draft(draft, budget, body.get("stop_sequences") or ())
     if output.stop_reason == "max_tokens" and budget < body["max_tokens"]:
         return replace(output, stop_reason="model_context_window_exceeded")
     return output
@@ -97,7 +100,7 @@ def _write(prepared: Prepared, context: Context, input_tokens: int, ids: IdSourc
 
 def _reread(blocks: Sequence[Block], charged: InputUsage, request: Request) -> int:
     """After each server result, the model reads the prompt again, and the reply so far."""
-    meter = Meter(request)
+    meter = RequestMeter(request)
     so_far, total = 0, 0
     for block in blocks:
         if is_result(block.opening()):

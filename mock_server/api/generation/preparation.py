@@ -7,6 +7,7 @@ from msgconform.mock_server.api.generation.attribution import without_attributio
 from msgconform.mock_server.api.generation.compaction import from_last_summary
 from msgconform.mock_server.api.generation.context_editing import edit_context
 from msgconform.mock_server.api.generation.sealed_history import Replay, check_replay
+from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Json, Request
 from msgconform.mock_server.model.prompt import Prompt, build_prompt
 
@@ -30,3 +31,20 @@ def prepare(request: Request, alter: Alteration | None = None) -> Prepared:
     edited, applied = edit_context(read) if "context_management" in read.body else (read, [])
     is_managed = request.body.get("context_management") is not None
     return Prepared(edited, build_prompt(edited), replay, applied if is_managed else None)
+
+
+def prepare_within_window(request: Request, alter: Alteration | None = None) -> Prepared:
+    prepared = prepare(request, alter)
+    tokens, window = prepared.prompt.tokens, request.model.max_input_tokens
+    if tokens > window:
+        raise ApiError(f"prompt is too long: {tokens} tokens > {window} maximum")
+    return prepared
+
+
+def token_count(request: Request, alter: Alteration) -> Json:
+    prepared = prepare(request, alter)
+    count: Json = {"input_tokens": prepared.prompt.tokens}
+    if prepared.applied_edits is not None:
+        cleared = sum(edit["cleared_input_tokens"] for edit in prepared.applied_edits)
+        count["context_management"] = {"original_input_tokens": prepared.prompt.tokens + cleared}
+    return count

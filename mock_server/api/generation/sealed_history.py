@@ -8,7 +8,7 @@ from msgconform.mock_server.api.generation.attribution import has_attribution
 from msgconform.mock_server.api.generation.compaction import check_summary
 from msgconform.mock_server.core.canonical import DIGEST_BYTES, canonical_text, hashed
 from msgconform.mock_server.core.errors import ApiError
-from msgconform.mock_server.core.outline import Said
+from msgconform.mock_server.core.fragments import cached
 from msgconform.mock_server.core.request import THINKING_BLOCKS, Json, Request, as_blocks
 from msgconform.mock_server.core.signatures import BrokenSealError
 from msgconform.mock_server.core.thinking_seals import SEALED_FIELD, Binding, read_seal
@@ -100,13 +100,13 @@ def _mismatch_behaviour(request: Request) -> str:
 
 def _follow_bindings(request: Request, behaviour: str) -> tuple[Binding, dict[Place, str]]:
     """Walks the conversation. Gives the binding at its end, and the blocks that do not belong."""
-    digest = request.tool_notes.get_or_make(_begun_digest, request.tools).copy()
+    digest = _begun_digest(request.fragments.tools).copy()
     system = as_blocks(request.body.get("system"))[has_attribution(request) :]
     digest.update(canonical_text(system) + b"]")
     prefix = digest.digest()
     binding, follows_thinking, unbound = Binding(prefix), False, {}
     for index, message in enumerate(request.body["messages"]):
-        digests = _block_digests(request.said[index])
+        digests = request.said[index].digests
         for position, block in enumerate(as_blocks(message.get("content"))):
             if block["type"] not in THINKING_BLOCKS:
                 prefix = hashed(prefix + digests[position])
@@ -121,15 +121,10 @@ def _follow_bindings(request: Request, behaviour: str) -> tuple[Binding, dict[Pl
     return binding, unbound
 
 
+@cached
 def _begun_digest(tools: list[Json]) -> blake2b:
     loaded = [tool for tool in tools if not tool.get("defer_loading")]
     return blake2b(b"[%b," % canonical_text(loaded), digest_size=DIGEST_BYTES)
-
-
-def _block_digests(said: Said) -> list[bytes]:
-    if said.digests is None:
-        said.digests = [hashed(b'["%b",%b]' % (said.role.encode(), text)) for text in said.texts]
-    return said.digests
 
 
 def _belongs(block: Json, expected: Binding, follows_thinking: bool) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from msgconform.mock_server.api.validation.walk import blocks_where
 from msgconform.mock_server.core.errors import ApiError
+from msgconform.mock_server.core.fragments import cached
 from msgconform.mock_server.core.request import Json, Request, as_blocks
 
 MAX_BREAKPOINTS = 4
@@ -31,7 +32,7 @@ def check_breakpoints(request: Request) -> None:
 def _explicit(request: Request) -> Iterator[tuple[str, str]]:
     """The path and lifetime of each, in the order of the prompt."""
     body = request.body
-    yield from request.tool_notes.get_or_make(_on_tools, request.tools)
+    yield from _on_tools(request.fragments.tools)
     for index, block in enumerate(as_blocks(body.get("system"))):
         if ttl := _ttl(block):
             yield f"system.{index}.cache_control", ttl
@@ -44,6 +45,7 @@ def _explicit(request: Request) -> Iterator[tuple[str, str]]:
         yield f"{placed.path}.cache_control", str(_ttl(placed.block))
 
 
+@cached
 def _on_tools(tools: list[Json]) -> list[tuple[str, str]]:
     marked = [(index, tool, ttl) for index, tool in enumerate(tools) if (ttl := _ttl(tool))]
     for _, tool, _ in marked:

@@ -11,10 +11,8 @@ DIRECTIVE_HINT = "; the directive-only form (content: [] with output_config) is 
 def check_content(request: Request) -> None:
     for block in as_blocks(request.body["system"]) if "system" in request.body else ():
         _check_text(block, "system")
-    for index, said in enumerate(request.said):
-        if not said.is_checked:
-            _check_message(request.body["messages"][index], index)
-            said.is_checked = True
+    for index, message in enumerate(request.body["messages"]):
+        _check_message(message, index)
 
 
 def _check_message(message: Json, index: int) -> None:

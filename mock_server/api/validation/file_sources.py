@@ -5,8 +5,8 @@ from base64 import b64encode
 from msgconform.mock_server.api.validation.walk import Placed, blocks_of
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Json
+from msgconform.mock_server.core.work import Computation, load_of_bytes
 from msgconform.mock_server.model.media.formats import IMAGE_TYPES, sniff_media_type
-from msgconform.mock_server.server.workers import expect_bytes
 from msgconform.mock_server.state.files import FileStore, StoredFile
 
 FITTING_TYPES = {
@@ -15,7 +15,7 @@ FITTING_TYPES = {
 }
 
 
-def inline_file_sources(body: Json, files: FileStore, max_bytes: int) -> None:
+def inline_file_sources(body: Json, files: FileStore, max_bytes: int) -> Computation[None]:
     """The new source is a `base64` or `text` one that keeps the `file_id`, for citations."""
     total = 0
     for placed in blocks_of(body, "image", "document", "container_upload"):
@@ -27,7 +27,7 @@ def inline_file_sources(body: Json, files: FileStore, max_bytes: int) -> None:
             file = files.find_unexpired(block["source"]["file_id"])
             if (total := total + file.size_bytes) > max_bytes:
                 raise ApiError(f"{placed.path}: the files of one request may hold at most {max_bytes} bytes")
-            expect_bytes(total)
+            yield load_of_bytes(total)
             block["source"] = {**_source(file, placed), "file_id": file.id}
 
 

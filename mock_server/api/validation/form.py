@@ -3,13 +3,11 @@
 aiohttp's own reader runs on the event loop, and takes a line at a time of whatever precedes the first part.
 """
 
-import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
+from urllib.parse import unquote
 
-from aiohttp import BadContentDispositionHeader, BadContentDispositionParam
-from aiohttp.multipart import content_disposition_filename, parse_content_disposition
-
+from msgconform.mock_server.api.exchange import header_parameters
 from msgconform.mock_server.core.errors import ApiError
 
 MAX_PARTS = 16
@@ -29,18 +27,23 @@ def read_form(data: bytes, boundary: str) -> dict[str, Part]:
     """By name. Of two parts with one name, the later counts."""
     if not 0 < len(boundary) <= MAX_BOUNDARY_CHARS:
         raise _malformed()
-    # These warnings would print a client's header as it is, control characters included.
-    for category in (BadContentDispositionHeader, BadContentDispositionParam):
-        warnings.simplefilter("ignore", category)
     parts = {}
     for headers, content in _split(data, b"--" + boundary.encode(errors="surrogateescape")):
-        try:
-            _, parameters = parse_content_disposition(headers.get("content-disposition"))
-            name, filename = (content_disposition_filename(parameters, key) for key in ("name", "filename"))
-        except (ValueError, LookupError):  # An extended parameter names its own charset.
-            raise _malformed() from None
-        parts[name or ""] = Part(filename or "", headers.get("content-type", ""), content)
+        parameters = header_parameters(headers.get("content-disposition", ""))
+        name, filename = (_parameter(parameters, key) for key in ("name", "filename"))
+        parts[name] = Part(filename, headers.get("content-type", ""), content)
     return parts
+
+
+def _parameter(parameters: dict[str, str], name: str) -> str:
+    """The extended form, such as `filename*=UTF-8''caf%C3%A9`, counts before the plain one."""
+    extended = parameters.get(f"{name}*", "").split("'", 2)
+    if len(extended) < 3:
+        return parameters.get(name, "")
+    try:
+        return unquote(extended[2], extended[0] or "utf-8", "strict")
+    except (ValueError, LookupError):
+        return parameters.get(name, "")
 
 
 def _split(data: bytes, delimiter: bytes) -> Iterator[tuple[dict[str, str], memoryview]]:

@@ -2,7 +2,7 @@
 
 import re
 
-from aiohttp import web
+from multidict import MultiMapping
 
 from msgconform.mock_server.core.errors import ApiError
 
@@ -18,5 +18,5 @@ def bounded_integer(name: str, text: str, minimum: int, maximum: int) -> int:
     return number
 
 
-def listed_values(http: web.Request, name: str) -> list[str]:
-    return [value for key, value in http.query.items() if key in (name, f"{name}[]")]
+def listed_values(query: MultiMapping[str], name: str) -> list[str]:
+    return [value for key, value in query.items() if key in (name, f"{name}[]")]

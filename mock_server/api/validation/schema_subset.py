@@ -8,10 +8,8 @@ from typing import Any
 from urllib.parse import unquote
 
 from msgconform.mock_server.core.request import Json
-from msgconform.mock_server.server.workers import Load, expect
 
 MAX_SUBSCHEMAS = 20_000
-MAX_LIGHT_SUBSCHEMAS = 500
 EMPTY: Json = {}
 TOO_COMPLEX = "Schema is too complex for compilation."
 FORMATS = ("date-time", "time", "date", "duration", "email", "hostname", "uri", "ipv4", "ipv6", "uuid")
@@ -121,8 +119,6 @@ def _check_no_cycle(uses: dict[int, list[int]], reference_names: dict[int, str])
 
 def _add_up(schema: Json, complexity: Complexity) -> None:
     complexity.subschemas += 1
-    if complexity.subschemas > MAX_LIGHT_SUBSCHEMAS:
-        expect(Load.MEDIUM)
     if complexity.subschemas > MAX_SUBSCHEMAS:
         raise OutsideSubset(TOO_COMPLEX)
     properties = schema.get("properties", {})

@@ -1,6 +1,7 @@
 """Checks a body against its published schema, and reports the fault that the real API would."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 from itertools import groupby, islice
 from typing import Any
 
@@ -10,31 +11,42 @@ from msgconform.mock_server.api.validation.schema_set import resolve, validator
 from msgconform.mock_server.api.validation.violation import locate
 from msgconform.mock_server.api.validation.wording import EXTRA_INPUT, describe
 from msgconform.mock_server.core.errors import ApiError
-from msgconform.mock_server.core.memo import SHARED, Notes, notes_on
+from msgconform.mock_server.core.fragments import Fragment, cached
+from msgconform.mock_server.core.outline import Fragments
 from msgconform.mock_server.core.request import Json
 
 SLICE_ITEMS = 100
 FEW_BLOCKS = 10
+MANY_MESSAGES = 2000
+"""More would not stay in the cache, and far more are beyond the schema's limit on the list."""
+VALID_MESSAGE = {"role": "user", "content": "Hello"}
 
 
-def check_shape(body: Json, schema_name: str, *, closed: bool) -> Notes | None:
-    """Unless `closed`, unknown keys are deleted, not refused, so that nothing unchecked is read later.
+def fits_shape(body: Json, fragments: Fragments, schema_name: str) -> bool:
+    """Whether it fits with no unknown key. The tools and each message are judged on their own."""
+    rest, messages = body, body.get("messages")
+    if body.get("tools"):
+        if not _fits(schema_name, "tools")(fragments.tools):
+            return False
+        rest = {**rest, "tools": []}
+    if type(messages) is list and 1 < len(messages) <= MANY_MESSAGES and type(messages[-1]) is dict:
+        if not all(map(_fits(schema_name, "messages"), fragments.messages)):
+            return False
+        rest = {**rest, "messages": [VALID_MESSAGE]}
+    return validator(schema_name, closed=True).is_valid(rest)
 
-    Gives the notes on the tools, if it has them. Tools or messages that have fitted this schema still do.
-    """
-    notes = notes_on(body["tools"]) if body.get("tools") else None
-    unproven = {**body, "tools": []} if notes and schema_name in notes else body
-    messages = body.get("messages")
-    # These come as one run at the start, so the last stands for all.
-    old = list(filter(None, map(SHARED.get, map(id, messages)))) if SHARED and type(messages) is list else []
-    if old and schema_name in old[-1].fits:
-        unproven = {**unproven, "messages": body["messages"][len(old) - 1 :]}
-    if validator(schema_name, closed=True).is_valid(unproven):
-        if notes is not None:
-            notes[schema_name] = True
-        if old:
-            old[-1].fits.add(schema_name)
-        return notes
+
+@cache
+def _fits(schema_name: str, field: str) -> Callable[[Fragment[Any]], bool]:
+    """For the list of tools, or for one of the messages."""
+    is_valid = validator(f"{schema_name}#/properties/{field}", closed=True).is_valid
+    return cached(is_valid if field == "tools" else lambda message: is_valid([message]))
+
+
+def check_shape(body: Json, schema_name: str, *, closed: bool) -> None:
+    """Unless `closed`, unknown keys are deleted, not refused, so that nothing unchecked is read later."""
+    if validator(schema_name, closed=True).is_valid(body):
+        return
     if closed or not validator(schema_name, closed=False).is_valid(body):
         raise ApiError(_first_fault(body, schema_name, closed))
     known = resolve(schema_name)["properties"]
@@ -45,7 +57,6 @@ def check_shape(body: Json, schema_name: str, *, closed: bool) -> Notes | None:
         # An error takes kilobytes, and finding them holds up every thread, so a slice is searched at a time.
         for _ in _narrowed(body, name):
             _drop_unknown_keys(body[name], f"{schema_name}#/properties/{name}")
-    return None
 
 
 def _drop_unknown_keys(value: Any, reference: str) -> None:

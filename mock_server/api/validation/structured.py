@@ -5,6 +5,7 @@ import re
 from msgconform.mock_server.api.validation.schema_subset import Complexity, OutsideSubset, check_subset
 from msgconform.mock_server.api.validation.walk import tool_definitions
 from msgconform.mock_server.core.errors import ApiError
+from msgconform.mock_server.core.fragments import cached
 from msgconform.mock_server.core.json_schema import is_json_schema, without_nulls
 from msgconform.mock_server.core.request import Json, Request, is_custom
 
@@ -19,7 +20,7 @@ def check_schemas(request: Request) -> None:
     if "tool_addition" in request.subjects:
         strict = _checked_tools(request.body)
     else:
-        strict = [*request.tool_notes.get_or_make(_checked_tools, {"tools": request.tools, "messages": []})]
+        strict = [*_checked_list(request.fragments.tools)]
     if len(strict) > MAX_STRICT_TOOLS:
         raise ApiError(
             f"Too many strict tools ({len(strict)}). The maximum number of strict tools supported is "
@@ -34,6 +35,11 @@ def check_schemas(request: Request) -> None:
         _check_compilable(
             strict, standard_keywords_only="nonstandard_schema_keywords" not in request.model.features
         )
+
+
+@cached
+def _checked_list(tools: list[Json]) -> list[tuple[str, Json]]:
+    return _checked_tools({"tools": tools, "messages": []})
 
 
 def _checked_tools(body: Json) -> list[tuple[str, Json]]:

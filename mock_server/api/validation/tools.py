@@ -2,13 +2,15 @@
 
 from msgconform.mock_server.api.validation.walk import tool_definitions
 from msgconform.mock_server.core.errors import ApiError
+from msgconform.mock_server.core.fragments import cached
 from msgconform.mock_server.core.request import Json, Request
 
 
 def check_tools(request: Request) -> None:
-    request.tool_notes.get_or_make(_check_list, request.tools)
+    _check_list(request.fragments.tools)
 
 
+@cached
 def _check_list(tools: list[Json]) -> None:
     names = [tool["name"] for tool in tools if isinstance(tool.get("name"), str)]
     if len(set(names)) < len(names):

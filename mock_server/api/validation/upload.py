@@ -4,15 +4,14 @@ import io
 import mimetypes
 import re
 from datetime import timedelta
-from functools import cache, partial
+from functools import cache
 
-from aiohttp import web
-from aiohttp.helpers import parse_mimetype
-
-from msgconform.mock_server.api.body import with_body
+from msgconform.mock_server.api.body import read_bytes
+from msgconform.mock_server.api.exchange import Exchange, header_parameters
 from msgconform.mock_server.api.validation.form import STRETCH_BYTES, Part, read_form
 from msgconform.mock_server.api.validation.query import bounded_integer
 from msgconform.mock_server.core.errors import ApiError
+from msgconform.mock_server.core.work import Work
 from msgconform.mock_server.model.media.formats import sniff_media_type
 from msgconform.mock_server.state.files import NewFile
 
@@ -24,11 +23,12 @@ UNKNOWN_TYPE = "application/octet-stream"
 MEDIA_TYPE = re.compile(r"[a-z0-9][a-z0-9!#$&^_.+-]{0,126}/[a-z0-9][a-z0-9!#$&^_.+-]{0,126}")
 
 
-async def read_upload(http: web.Request, max_bytes: int) -> NewFile:
-    if http.content_type != "multipart/form-data":
+def read_upload(exchange: Exchange, max_bytes: int) -> Work[NewFile]:
+    content_type = exchange.headers.get("content-type", "")
+    if content_type.partition(";")[0].strip().lower() != "multipart/form-data":
         raise ApiError("The request body must be multipart/form-data.")
-    boundary = parse_mimetype(http.headers["content-type"]).parameters.get("boundary", "")
-    return await with_body(http, max_bytes, partial(_uploaded, boundary))
+    boundary = header_parameters(content_type).get("boundary", "")
+    return _uploaded(boundary, (yield from read_bytes(exchange, max_bytes)))
 
 
 def _uploaded(boundary: str, form: bytes) -> NewFile:

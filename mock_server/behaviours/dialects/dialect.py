@@ -10,7 +10,7 @@ from msgconform._common.errors import MsgconformError
 from msgconform._common.profile_files import read_profile
 from msgconform._common.schema_check import misfits
 from msgconform._common.text import brief
-from msgconform.mock_server.api.mounting import MESSAGES_PATH, clean_path
+from msgconform.mock_server.api.mount import MESSAGES_PATH, clean_path
 from msgconform.mock_server.core.request import Json
 
 

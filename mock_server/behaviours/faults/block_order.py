@@ -2,7 +2,8 @@
 
 from itertools import pairwise
 
-from msgconform.mock_server.behaviours.faults.fault import Events, Fault
+from msgconform.mock_server.api.hooks import Events
+from msgconform.mock_server.behaviours.faults.fault import Fault
 from msgconform.mock_server.behaviours.faults.segments import (
     DELTA,
     START,

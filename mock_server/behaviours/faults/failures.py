@@ -8,6 +8,7 @@ from msgconform.mock_server.behaviours.faults.segments import Segment, on_segmen
 from msgconform.mock_server.behaviours.faults.stop_reasons import as_end_turn
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Request
+from msgconform.mock_server.core.work import run_here
 from msgconform.mock_server.model.reply import Reply
 from msgconform.mock_server.model.stopping import stop_draft
 
@@ -42,7 +43,7 @@ def _die_and_claim_success(reply: Reply, request: Request) -> Reply:
     usage = reply.usage
     if not request.body.get("stream") or usage.output_tokens <= TOKENS_BEFORE_FAILURE:
         return reply
-    sent = stop_draft(reply.blocks, TOKENS_BEFORE_FAILURE, ())
+    sent = run_here(stop_draft(reply.blocks, TOKENS_BEFORE_FAILURE, ()))
     usage = replace(usage, output_tokens=sent.tokens, thinking_tokens=min(usage.thinking_tokens, sent.tokens))
     return as_end_turn(replace(reply, blocks=sent.blocks, usage=usage), request)
 

@@ -1,15 +1,12 @@
 """Faults that refuse a valid request."""
 
-from aiohttp import web
-
-from msgconform.mock_server.api.mounting import standard_path
+from msgconform.mock_server.api.exchange import Exchange
 from msgconform.mock_server.api.validation.tool_pairing import check_tool_pairing
 from msgconform.mock_server.behaviours.faults.fault import Fault
 from msgconform.mock_server.behaviours.faults.foreign_errors import ForeignError
 from msgconform.mock_server.behaviours.faults.request_edits import with_blocks
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Json, Request, as_blocks
-from msgconform.mock_server.state.mock_state import STATE
 
 UNTRANSLATED_RESULT_PARTS = ("tool_reference", "search_result", "document")
 
@@ -42,8 +39,8 @@ def _refuse_marked_text(request: Request) -> None:
         raise ApiError("Unknown parameter in a text part: 'cache_control'")
 
 
-def _escape_query(http: web.Request) -> None:
-    if http.method == "POST" and standard_path(http) == "/v1/messages" and http.query_string:
+def _escape_query(exchange: Exchange) -> None:
+    if exchange.method == "POST" and exchange.api_path == "/v1/messages" and exchange.url.query_string:
         raise ApiError("Not found", 404)
 
 
@@ -53,11 +50,11 @@ def _refuse_system_prompt(request: Request) -> None:
         raise ApiError(f"The request body could not be parsed: {form} does not fit the field `system`")
 
 
-def _demand_bearer(http: web.Request) -> None:
-    if "x-api-key" not in http.headers or not standard_path(http).startswith("/v1/"):
+def _demand_bearer(exchange: Exchange) -> None:
+    if "x-api-key" not in exchange.headers or not exchange.api_path.startswith("/v1/"):
         return
-    scheme, _, token = http.headers.get("authorization", "").partition(" ")
-    if scheme.lower() != "bearer" or http.app[STATE].settings.api_key not in (None, token.strip()):
+    scheme, _, token = exchange.headers.get("authorization", "").partition(" ")
+    if scheme.lower() != "bearer" or exchange.state.settings.api_key not in (None, token.strip()):
         raise ApiError("Unauthorized", 401)
 
 

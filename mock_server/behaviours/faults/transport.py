@@ -3,11 +3,10 @@
 import re
 from itertools import count
 
-from aiohttp import web
-
-from msgconform.mock_server.api.mounting import standard_path
-from msgconform.mock_server.api.rendering.pacing import PAUSE
-from msgconform.mock_server.behaviours.faults.fault import Events, Fault, Frames
+from msgconform.mock_server.api.exchange import Exchange, Response
+from msgconform.mock_server.api.hooks import Events, Frames
+from msgconform.mock_server.api.rendering.stream import PAUSE
+from msgconform.mock_server.behaviours.faults.fault import Fault
 from msgconform.mock_server.behaviours.faults.segments import Segment, of_kind, on_segments
 
 SPLIT_FRAME_PERIOD = 16
@@ -57,10 +56,10 @@ def _hold_calls_back(segments: list[Segment]) -> None:
         call.events = _held_back([event for event in call.events if event["type"] != "ping"])
 
 
-def _claim_gzip(http: web.Request, response: web.StreamResponse) -> None:
+def _claim_gzip(exchange: Exchange, response: Response) -> None:
     """An upstream compresses its answers when the request, passed on as it came, allows that."""
-    allows_gzip = "gzip" in http.headers.get("accept-encoding", "").lower()
-    if allows_gzip and response.status == 200 and standard_path(http).startswith("/v1/"):
+    allows_gzip = "gzip" in exchange.headers.get("accept-encoding", "").lower()
+    if allows_gzip and response.status == 200 and exchange.api_path.startswith("/v1/"):
         response.headers["content-encoding"] = "gzip"
 
 

@@ -3,9 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from aiohttp import web
-
-from msgconform.mock_server.api.mounting import standard_path
+from msgconform.mock_server.api.exchange import Exchange
 from msgconform.mock_server.behaviours.faults.fault import Fault
 from msgconform.mock_server.behaviours.faults.request_edits import without_fields
 from msgconform.mock_server.behaviours.faults.segments import on_events
@@ -32,8 +30,8 @@ def _hide_hits(usage: InputUsage) -> InputUsage:
     return replace(usage, uncached=usage.uncached + usage.cache_read, cache_read=0)
 
 
-def _hide_count_route(http: web.Request) -> None:
-    if standard_path(http) == "/v1/messages/count_tokens":
+def _hide_count_route(exchange: Exchange) -> None:
+    if exchange.api_path == "/v1/messages/count_tokens":
         raise ApiError("Not found", 404)
 
 

@@ -9,12 +9,11 @@ from msgconform._common.recording import Recording, Request, read_recordings
 from msgconform._common.text import brief
 from msgconform.mock_server.behaviours.replay.differences import describe, nearest
 from msgconform.mock_server.behaviours.replay.identity import identity_of, key_of
+from msgconform.mock_server.core.bounded import BoundedMap
 from msgconform.mock_server.core.request import Json
-from msgconform.mock_server.server.workers import Load, expect
 
 MAX_RECORDINGS = 100_000
 MAX_BYTES = 512 * 1024 * 1024
-FEW_RECORDINGS = 1000
 MAX_SESSIONS = 1000
 
 
@@ -23,7 +22,7 @@ class Library:
         self._recordings: list[Recording] = []
         self._identities: list[Json] = []
         self._by_key: defaultdict[bytes, list[Recording]] = defaultdict(list)
-        self._served: dict[str | None, Counter[bytes]] = {}
+        self._served: BoundedMap[str | None, Counter[bytes]] = BoundedMap(MAX_SESSIONS)
         self._bytes = 0
         for path in paths:
             left_out = sum(not self._add(recording, path) for recording in read_recordings(path, warn))
@@ -53,21 +52,16 @@ class Library:
         """Recordings of one request reach each session in their order, and the last one from then on."""
         for key in _keys(*identity_of(request)):
             if found := self._by_key.get(key):
-                served = self._served[session] = self._served.pop(session, Counter())
-                if len(self._served) > MAX_SESSIONS:
-                    del self._served[next(iter(self._served))]
+                served = self._served.put(session, self._served.get(session, Counter()))
                 served[key] += 1
                 return found[min(served[key], len(found)) - 1]
         return None
 
     def rewind(self, session: str | None) -> None:
         """The session None is everyone."""
-        if session is None:
-            self._served.clear()
-        self._served.pop(session, None)
+        self._served.remove_where(lambda name: session in (None, name))
 
     def explain_miss(self, request: Request) -> str:
-        expect(Load.MEDIUM if len(self) <= FEW_RECORDINGS else Load.HARD)
         index, differences = nearest(self._identities, identity_of(request)[0])
         return (
             f"No recording matches this request. The nearest, {brief(self._recordings[index].id)}, "

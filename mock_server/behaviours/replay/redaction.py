@@ -16,6 +16,11 @@ RESPONSE_HEADERS = (
     *("content-type", "content-disposition", "cache-control", "request-id"),
     *("retry-after", "retry-after-ms", "x-should-retry", "anthropic-ratelimit-*"),
 )
+# Bodies pass through decompressed, so their encoding and length end at this hop too.
+_OF_ONE_HOP = re.compile(
+    r"connection|keep-alive|proxy-.*|te|trailer|transfer-encoding|upgrade|host|expect|alt-svc|x-mock-.*"
+    r"|content-length|(content|accept)-encoding|set-cookie|cookie|access-control-.*|strict-transport-security"
+)
 
 
 def masker_for(request: Request, of_upstream: Iterable[Private] = ()) -> Masker:
@@ -46,3 +51,12 @@ def only(headers: Mapping[str, str], patterns: tuple[str, ...]) -> dict[str, str
         and value.isprintable()
         and any(fnmatchcase(name.lower(), pattern) for pattern in patterns)
     }
+
+
+def end_to_end(headers: Mapping[str, str]) -> dict[str, str]:
+    """With names in lower case, and the values of a repeated header joined."""
+    joined: dict[str, str] = {}
+    for spelt, value in headers.items():
+        if not _OF_ONE_HOP.fullmatch(name := spelt.lower()) and value.isprintable():
+            joined[name] = f"{joined[name]}, {value}" if name in joined else value
+    return joined

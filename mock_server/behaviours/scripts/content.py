@@ -12,13 +12,13 @@ from msgconform.mock_server.core.thinking_seals import Binding
 from msgconform.mock_server.model.blocks import Block, Compaction, Finished, Text, Thinking, ToolUse
 from msgconform.mock_server.model.context import Context
 from msgconform.mock_server.model.draft import DIRECT, EAGER_BETA, ID_PREFIXES, Draft
-from msgconform.mock_server.model.input_tokens import Meter
+from msgconform.mock_server.model.input_tokens import RequestMeter
 from msgconform.mock_server.model.ngram import sentence
 from msgconform.mock_server.model.reply import InputUsage, Reply, Usage
 from msgconform.mock_server.model.stopping import Stop
 from msgconform.mock_server.model.thinking import Thought
 from msgconform.mock_server.model.thoughts import Thinker
-from msgconform.mock_server.model.tokenizer import count_tokens, expect_tokens, tokenize
+from msgconform.mock_server.model.tokenizer import count_tokens, tokenize
 
 CUT_SHORT = ("max_tokens", "model_context_window_exceeded", "stop_sequence")
 MESSAGE_FIELDS = ("id", "model", "stop_sequence", "stop_details", "container")
@@ -42,6 +42,7 @@ class ScriptedDrafter:
 
     def draft(self, budget: int) -> Draft:
         step = self._step
+        yield step.load
         blocks = (
             [self._block(one) for one in step.message["content"]] if step.message else self._parts(budget)
         )
@@ -69,7 +70,6 @@ class ScriptedDrafter:
             yield self._thinker.signed(Thought(text, text, text))
 
     def _filled(self, tokens: list[str], length: int) -> list[str]:
-        expect_tokens(length)
         dice = self._context.dice.fork("filler")
         while len(tokens) < length:
             tokens += tokenize(" " * bool(tokens) + sentence(dice))
@@ -91,7 +91,7 @@ class ScriptedDrafter:
             return Compaction(source["content"])
         try:
             # Usage counts it later, with code that trusts the shape of a block.
-            Meter(self._request).tokens(source)
+            RequestMeter(self._request).tokens(source)
         except (AttributeError, KeyError, TypeError, ValueError):
             raise ApiError(f"The script's block of type {brief(kind)} is malformed.") from None
         return Finished(source)
@@ -129,6 +129,8 @@ def _obeys(choice: Json, called: list[str]) -> bool:
 
 def with_scripted_fields(reply: Reply, step: Step) -> Reply:
     """What the step says about the ending holds only if the request did not end the reply sooner."""
+    if not (step.message or step.stop_reason) and step.refusal is None:
+        return reply
     message = step.message or {}
     fields = {name: message[name] for name in MESSAGE_FIELDS if message.get(name)}
     if step.refusal is not None:

@@ -1,109 +1,112 @@
-"""Finds the step for an HTTP request, and sends the response as the step says."""
+"""Wraps a request in the step that a script or the fault header has for it."""
 
-from collections.abc import Hashable, Iterable
 from dataclasses import fields, replace
+from functools import partial
 
-import orjson
-from aiohttp import web
-
-from msgconform.mock_server.api.rendering import pacing
-from msgconform.mock_server.api.routes.responses import json_response
+from msgconform.mock_server.api.exchange import Exchange, Handler, Response
+from msgconform.mock_server.api.headers import check_headers
+from msgconform.mock_server.api.hooks import Hooks, Stages
+from msgconform.mock_server.behaviours.faults.fault import pace_for
+from msgconform.mock_server.behaviours.faults.registry import find_faults
 from msgconform.mock_server.behaviours.scripts import delivery
-from msgconform.mock_server.behaviours.scripts.director import DIRECTOR, rate_limiter_for
-from msgconform.mock_server.behaviours.scripts.failures import cued_error, retry_headers
+from msgconform.mock_server.behaviours.scripts.content import ScriptedDrafter, with_scripted_fields
+from msgconform.mock_server.behaviours.scripts.director import Director
 from msgconform.mock_server.behaviours.scripts.fault_header import FAULT_HEADER, SETTINGS, read_fault_header
 from msgconform.mock_server.behaviours.scripts.matching import Asked
-from msgconform.mock_server.behaviours.scripts.step import BREAKS, Step
-from msgconform.mock_server.core.errors import ApiError
-from msgconform.mock_server.core.request import Json, Request
-from msgconform.mock_server.state.mock_state import CUED_HEADERS, ENTRY, ERROR_EDIT, RESPONSE_HEADERS
+from msgconform.mock_server.behaviours.scripts.step import Step
+from msgconform.mock_server.core.request import Request
+from msgconform.mock_server.core.work import Work
+from msgconform.mock_server.model.reply import Reply
 
 PLAIN = Step()
 HEADER_DEFAULTS = {one.name: one.default for one in fields(Step) if one.name in SETTINGS}
 
 
-def step_in_header(http: web.Request) -> Step | None:
-    value = ",".join(http.headers.getall(FAULT_HEADER, ()))
-    return read_fault_header(value) if value else None
+def with_scripts(store: Director, proceed: Handler, exchange: Exchange) -> Work[Response]:
+    is_cued = not store.is_idle or FAULT_HEADER in exchange.headers
+    if not is_cued or exchange.route.endpoint in ("", "control"):
+        return proceed(exchange)
+    return _CuedExchange(store, exchange).respond(proceed)
 
 
-def step_for(http: web.Request, endpoint: str, request: Request | None = None) -> Step:
-    """The header's fault is laid over the cue's reply. If it replaces the response, the cue waits."""
-    director, entry = http.app[DIRECTOR], http[ENTRY]
-    asked_for = step_in_header(http)
-    if asked_for and not director.strikes(asked_for, _attempt(http, asked_for, request), entry.session):
-        asked_for = None
-    if asked_for:
-        entry.cue = FAULT_HEADER
-    if asked_for and asked_for.replaces_response:
-        return asked_for
-    if request:
-        # A request that is over the limit must not use up a reply.
-        rate_limiter_for(http).admit()
-    entry.cue, step = director.take(Asked(endpoint, http.headers, request), entry.session) or (
-        entry.cue,
-        PLAIN,
-    )
-    if asked_for is None or step.replaces_response:
-        return step
-    changes = {
-        name: value for name in SETTINGS if (value := getattr(asked_for, name)) is not HEADER_DEFAULTS[name]
-    }
-    return replace(step, **changes, faults=[*step.faults, *asked_for.faults])
+class _CuedExchange:
+    def __init__(self, store: Director, exchange: Exchange) -> None:
+        self._store = store
+        self._exchange = exchange
+        self._step = PLAIN
 
+    def respond(self, proceed: Handler) -> Work[Response]:
+        """A request that would be refused must not use up a step, so each endpoint takes its own late."""
+        exchange = self._exchange
+        exchange.rate_limiter = self._store.rate_limiter(exchange.entry.session) or exchange.rate_limiter
+        if exchange.route.endpoint == "messages":
+            stages = Stages(accepted=self._take_step, generated=self._with_fields)
+            exchange.hooks = Hooks((stages, *exchange.hooks))
+            response = yield from proceed(exchange)
+            return (
+                response if self._step.replaces_response else delivery.deliver(exchange, self._step, response)
+            )
+        if exchange.route.endpoint == "count_tokens":
+            response = yield from proceed(exchange)
+            return self._take_step(None) or response
+        check_headers(exchange)
+        return self._take_step(None) or (yield from proceed(exchange))
 
-def _attempt(http: web.Request, step: Step, request: Request | None) -> Hashable:
-    return hash((step.summary, http.path, request and request.fingerprint))
+    def _take_step(self, request: Request | None) -> Response | None:
+        """Gives the response, if the step is one that needs no work of the endpoint."""
+        exchange = self._exchange
+        step = self._step = self._find_step(request)
+        if step.replaces_response:
+            return delivery.replacement(exchange, step)
+        if request is None:
+            return None
+        if step.has_content:
+            exchange.author = partial(ScriptedDrafter, step, exchange.state.warn_once)
+        if step.first_token_seconds is not None:
+            exchange.first_token_seconds = step.first_token_seconds
+        exchange.tokens_per_second = step.tokens_per_second or exchange.tokens_per_second
+        if step.faults:
+            self._add_faults(request)
+        return None
 
+    def _find_step(self, request: Request | None) -> Step:
+        """The header's fault is laid over the cue's reply. If it replaces the response, the cue waits."""
+        exchange, entry = self._exchange, self._exchange.entry
+        if asked_for := self._step_in_header(request):
+            entry.cue = FAULT_HEADER
+            if asked_for.replaces_response:
+                return asked_for
+        if request:
+            exchange.rate_limiter.admit()
+        asked = Asked(exchange.route.endpoint, exchange.headers, request)
+        entry.cue, step = self._store.take(asked, entry.session) or (entry.cue, PLAIN)
+        if asked_for is None or step.replaces_response:
+            return step
+        changes = {
+            name: value
+            for name in SETTINGS
+            if (value := getattr(asked_for, name)) is not HEADER_DEFAULTS[name]
+        }
+        return replace(step, **changes, faults=[*step.faults, *asked_for.faults])
 
-async def begin(http: web.Request, step: Step, first_token_seconds: float = 0) -> None:
-    http[CUED_HEADERS] = step.headers
-    if breaks := [f"{name}={getattr(step, name)}" for name in BREAKS if getattr(step, name) is not None]:
-        http[ENTRY].note_problem(f"on cue: {', '.join(breaks)}")
-    if seconds := first_token_seconds if step.first_token_seconds is None else step.first_token_seconds:
-        await pacing.wait(http, seconds)
+    def _step_in_header(self, request: Request | None) -> Step | None:
+        exchange = self._exchange
+        if not (value := ",".join(exchange.headers.getall(FAULT_HEADER, ()))):
+            return None
+        step = read_fault_header(value)
+        attempt = hash((step.summary, exchange.url.path, request and request.fingerprint))
+        return step if self._store.strikes(step, attempt, exchange.entry.session) else None
 
+    def _add_faults(self, request: Request) -> None:
+        """A step is known only once the request is valid, so the early stages of its faults run late."""
+        exchange = self._exchange
+        added = [fault for fault in find_faults(self._step.faults) if fault not in exchange.hooks]
+        early = Hooks(added)
+        early.visit("gate", exchange)
+        early.visit("body", request.body)
+        early.visit("check", request)
+        exchange.hooks = Hooks((*exchange.hooks, *added))
+        exchange.tokens_per_second = pace_for(added, exchange.tokens_per_second)
 
-async def replace_response(http: web.Request, step: Step) -> web.StreamResponse:
-    await begin(http, step)
-    if step.disconnect:
-        http[ENTRY].note_problem("on cue: disconnect")
-        pacing.hang_up(http)
-    if step.body is not None:
-        headers = {"content-type": "application/json", **retry_headers(step)}
-        response = web.StreamResponse(status=step.status or 200, headers=headers)
-        http[ENTRY].keep_reply(step.body.encode())
-        return await pacing.paced_response(http, delivery.split([step.body.encode()], step), response)
-    raise error_with_headers(http, step)
-
-
-async def send_stream(http: web.Request, frames: Iterable[pacing.Piece], step: Step) -> web.StreamResponse:
-    envelope = http.get(ERROR_EDIT, dict)(cued_error(step).envelope(http[ENTRY].id))
-    error = b"event: error\ndata: %b\n\n" % orjson.dumps(envelope)
-    return await pacing.paced_response(
-        http, delivery.split(delivery.broken_stream(frames, step, error), step)
-    )
-
-
-async def send_message(http: web.Request, message: Json, step: Step) -> web.StreamResponse:
-    """With no events to count, a stall delays it, an error replaces it, and a cut halves it."""
-    if step.stall_after is not None:
-        await pacing.wait(http, step.stall_seconds)
-    if step.error_after is not None:
-        raise error_with_headers(http, step)
-    if step.cut_after is None and not step.split_bytes:
-        return json_response(message)
-    body = orjson.dumps(message)
-    http[ENTRY].keep_reply(body)
-    response = web.StreamResponse(headers={"content-type": "application/json"})
-    return await pacing.paced_response(http, delivery.split(delivery.broken_body(body, step), step), response)
-
-
-def error_with_headers(http: web.Request, step: Step) -> ApiError:
-    error = cued_error(step)
-    if error.status == 429:
-        error.headers |= rate_limiter_for(http).headers_when_spent(int(error.headers["retry-after"]))
-    if error.status == 401:
-        for name in ("anthropic-organization-id", "anthropic-workspace-id"):
-            http[RESPONSE_HEADERS].pop(name, None)
-    return error
+    def _with_fields(self, reply: Reply, _: Request) -> Reply:
+        return with_scripted_fields(reply, self._step)

@@ -3,9 +3,6 @@
 import math
 import threading
 from collections.abc import Hashable
-from typing import TypeVar
-
-from aiohttp import web
 
 from msgconform._common.errors import MsgconformError
 from msgconform._common.text import printable
@@ -13,9 +10,9 @@ from msgconform.mock_server.behaviours.scripts.matching import Asked
 from msgconform.mock_server.behaviours.scripts.playlist import Playlist
 from msgconform.mock_server.behaviours.scripts.script import Script
 from msgconform.mock_server.behaviours.scripts.step import Step
+from msgconform.mock_server.core.bounded import BoundedMap
 from msgconform.mock_server.core.clock import Clock
 from msgconform.mock_server.core.errors import ApiError
-from msgconform.mock_server.state.mock_state import ENTRY, STATE
 from msgconform.mock_server.state.rate_limits import RateLimiter
 
 MAX_SESSIONS = 1000
@@ -23,9 +20,6 @@ MAX_ATTEMPT_COUNTS = 10_000
 MAX_WAITING_CUES = 10_000
 MAX_WAITING_BYTES = 128 * 1024 * 1024
 MAX_EXPLAINED_CUES = 5
-
-K = TypeVar("K")
-V = TypeVar("V")
 
 
 class Director:
@@ -40,8 +34,8 @@ class Director:
         self._clock = clock
         self._lock = threading.Lock()
         self._added: dict[str | None, Playlist] = {}
-        self._copies: dict[str | None, Playlist] = {}
-        self._attempts: dict[tuple[str | None, Hashable], int] = {}
+        self._copies: BoundedMap[str | None, Playlist] = BoundedMap(MAX_SESSIONS)
+        self._attempts: BoundedMap[tuple[str | None, Hashable], int] = BoundedMap(MAX_ATTEMPT_COUNTS)
 
     @property
     def is_idle(self) -> bool:
@@ -80,9 +74,11 @@ class Director:
         if step.times == math.inf:
             return True
         with self._lock:
-            made = self._attempts.pop((session, attempt), 0)
+            made = self._attempts.get((session, attempt), 0)
             if made < step.times:
-                _keep(self._attempts, (session, attempt), made + 1, MAX_ATTEMPT_COUNTS)
+                self._attempts.put((session, attempt), made + 1)
+            else:
+                self._attempts.remove((session, attempt))
             return made < step.times
 
     def rate_limiter(self, session: str | None) -> RateLimiter | None:
@@ -99,36 +95,18 @@ class Director:
 
     def reset(self, session: str | None = None) -> None:
         with self._lock:
-            if session is None:
-                self._added, self._copies, self._attempts = {}, {}, {}
-                return
-            self._added.pop(session, None)
-            self._copies.pop(session, None)
-            self._attempts = {key: made for key, made in self._attempts.items() if key[0] != session}
+            self._added = {name: one for name, one in self._added.items() if session not in (None, name)}
+            self._copies.remove_where(lambda name: session in (None, name))
+            self._attempts.remove_where(lambda key: session in (None, key[0]))
 
     def _playlists(self, session: str | None) -> list[Playlist]:
         playlists = [self._added[name] for name in dict.fromkeys((session, None)) if name in self._added]
         if self._file is None:
             return playlists
-        if (copy := self._copies.pop(session, None)) is None:
+        if (copy := self._copies.get(session)) is None:
             copy = Playlist(self._clock)
             copy.add(self._file)
-        _keep(self._copies, session, copy, MAX_SESSIONS)
-        return [*playlists, copy]
-
-
-DIRECTOR = web.AppKey("director", Director)
-
-
-def rate_limiter_for(http: web.Request) -> RateLimiter:
-    """The limits of a script stand in for the mock's own."""
-    return http.app[DIRECTOR].rate_limiter(http[ENTRY].session) or http.app[STATE].rate_limiter
-
-
-def _keep(recent: dict[K, V], key: K, value: V, limit: int) -> None:
-    recent[key] = value
-    if len(recent) > limit:
-        del recent[next(iter(recent))]
+        return [*playlists, self._copies.put(session, copy)]
 
 
 def _no_cue(playlists: list[Playlist], asked: Asked) -> ApiError:

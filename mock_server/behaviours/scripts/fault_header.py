@@ -2,7 +2,6 @@
 
 import re
 from contextlib import suppress
-from functools import lru_cache
 
 import orjson
 
@@ -14,7 +13,6 @@ from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Json
 
 FAULT_HEADER = "x-mock-fault"
-MAX_REMEMBERED_HEADERS = 256
 SWITCHES = ("disconnect", "split_bytes")
 SETTINGS = (
     "status",
@@ -29,7 +27,6 @@ SETTINGS = (
 )
 
 
-@lru_cache(maxsize=MAX_REMEMBERED_HEADERS)
 def read_fault_header(value: str) -> Step:
     reply: Json = {}
     for item in filter(None, map(str.strip, re.split("[,;]", value.lower()))):

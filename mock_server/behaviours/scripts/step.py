@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import orjson
@@ -13,6 +14,8 @@ from msgconform._common.text import brief
 from msgconform.mock_server.behaviours.faults.registry import find_faults
 from msgconform.mock_server.behaviours.scripts.mistakes import Path, ScriptMistake
 from msgconform.mock_server.core.request import Json
+from msgconform.mock_server.core.work import Load, load_of_bytes
+from msgconform.mock_server.model.tokenizer import load_of_tokens
 
 CONTENT = ("text", "json", "thinking", "tool_calls", "refusal", "output_tokens", "stop_reason", "message")
 BREAKS = ("error_after", "cut_after", "stall_after")
@@ -60,12 +63,19 @@ class Step:
     summary: str = ""
     """Enough of the source for a user to recognise it."""
 
-    @property
+    @cached_property
+    def load(self) -> Load:
+        """Of making its blocks. One that is given whole may hold an image or a PDF, which has to be read."""
+        content = orjson.dumps([self.text, self.thinking, self.tool_calls, self.message])
+        media = Load.HARD if b'"base64"' in content else Load.LIGHT
+        return max(media, load_of_bytes(len(content)), load_of_tokens(self.output_tokens or 0))
+
+    @cached_property
     def has_content(self) -> bool:
         parts = (self.text, self.thinking, self.refusal, self.output_tokens, self.message)
         return bool(self.tool_calls) or any(part is not None for part in parts)
 
-    @property
+    @cached_property
     def replaces_response(self) -> bool:
         """The endpoint does no work for it."""
         is_error = self.status is not None and self.error_after is None

@@ -5,12 +5,10 @@ from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 from msgconform.mock_server.model.mentions import Mention, Mentions
-from msgconform.mock_server.server.workers import Load, expect
 
 MAX_CHOICES = 1000
 MAX_REMEMBERED_CHOICES = 64
 MAX_PHRASE_CHARS = 200
-MAX_LIGHT_SEARCH_CHARS = 500_000
 LABEL_DISTANCE = 24
 
 
@@ -49,8 +47,6 @@ class Material:
 
     def named_choices(self, choices: Sequence[Any]) -> list[Any]:
         """The choices that the prompt names, in its order."""
-        if len(choices) * len(self.text) > MAX_LIGHT_SEARCH_CHARS:
-            expect(Load.HARD)
         places = (
             (self._label(str(choice)), index)
             for index, choice in enumerate(choices[:MAX_CHOICES])

@@ -1,10 +1,41 @@
 """Bounds the work on a client's schemas, which may be recursive or explosive."""
 
-from msgconform.mock_server.server.workers import Load, expect
+import math
+from typing import Any
+
+from msgconform.mock_server.core.work import Load
 
 MAX_STEPS = 100_000
-MAX_LIGHT_STEPS = 2000
+MAX_LIGHT_WEIGHT = 64
+MAX_LIGHT_DEPTH = 4
+WEIGHT_OF_A_LIST = 4
+TAME_KEYWORDS = frozenset(
+    {"type", "properties", "required", "additionalProperties", "items", "anyOf", "enum", "const", "format"}
+    | {"minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum", "maxLength", "maxItems"}
+    | {"title", "description", "default", "examples", "$schema"}
+)
+"""With only these, the work on a schema is in proportion to its size."""
 BYTES_PER_STEP = 16
+
+
+def weight_of(schema: Any, depth: int = 0) -> float:
+    """About how many values filling it will try. Infinite if nobody can tell without trying."""
+    if not isinstance(schema, dict):
+        return 1
+    if depth > MAX_LIGHT_DEPTH or not TAME_KEYWORDS.issuperset(schema):
+        return math.inf
+    inner = [*(schema.get("properties") or {}).values(), *schema.get("anyOf", ())]
+    inner += [schema["additionalProperties"]] if isinstance(schema.get("additionalProperties"), dict) else []
+    inner += [schema["items"]] * WEIGHT_OF_A_LIST if "items" in schema else []
+    weight = 1 + (len(schema.get("enum", ())) + len(schema.get("required") or ())) / 4
+    for member in inner:
+        if (weight := weight + weight_of(member, depth + 1)) > MAX_LIGHT_WEIGHT:
+            return math.inf
+    return weight * (len(types) if isinstance(types := schema.get("type"), list) else 1)
+
+
+def load_of_filling(weight: float) -> Load:
+    return Load.LIGHT if weight <= MAX_LIGHT_WEIGHT else Load.HARD
 
 
 class OutOfStepsError(Exception):
@@ -20,10 +51,8 @@ class Work:
 
     def spend(self, steps: int = 1) -> None:
         self._steps += steps
-        if self._steps > MAX_LIGHT_STEPS:
-            expect(Load.HARD)
-            if self._steps > MAX_STEPS:
-                raise OutOfStepsError
+        if self._steps > MAX_STEPS:
+            raise OutOfStepsError
 
     def spend_on(self, data: bytes | str) -> None:
         self.spend(1 + len(data) // BYTES_PER_STEP)

@@ -1,14 +1,12 @@
 """Reads an image or a PDF, and remembers the outcome, since a conversation resends its media every turn."""
 
 import binascii
-import threading
-from collections import OrderedDict
 from dataclasses import dataclass, field
 from hashlib import blake2b
 
+from msgconform.mock_server.core.bounded import BoundedMap
 from msgconform.mock_server.model.media.formats import IMAGE_TYPES, sniff_media_type
 from msgconform.mock_server.model.media.process import DecoderProcess, Outcome
-from msgconform.mock_server.server.workers import Load, expect
 
 MAX_IMAGE_SECONDS = 1
 MAX_PDF_SECONDS = 4
@@ -76,24 +74,12 @@ class _Readings:
 
     def __init__(self) -> None:
         self._process = DecoderProcess()
-        self._lock = threading.Lock()
-        self._outcomes: OrderedDict[tuple[str, bytes], Outcome] = OrderedDict()
-        self._chars = 0
+        self._outcomes: BoundedMap[tuple[str, bytes], Outcome] = BoundedMap(MAX_READINGS, MAX_READING_CHARS)
 
     def of(self, job: str, data: bytes, max_seconds: float) -> Outcome:
         key = job, blake2b(data, digest_size=16).digest()
-        with self._lock:
-            if key in self._outcomes:
-                self._outcomes.move_to_end(key)
-                return self._outcomes[key]
-        expect(Load.HARD)
-        outcome = self._process.run(job, data, max_seconds)
-        with self._lock:
-            if self._outcomes.setdefault(key, outcome) is outcome:
-                self._chars += _chars_of(outcome)
-            while len(self._outcomes) > MAX_READINGS or self._chars > MAX_READING_CHARS:
-                self._chars -= _chars_of(self._outcomes.popitem(last=False)[1])
-        return outcome
+        outcome = self._outcomes.get(key) or self._process.run(job, data, max_seconds)
+        return self._outcomes.put(key, outcome, _chars_of(outcome))
 
 
 def _chars_of(outcome: Outcome) -> int:

@@ -7,16 +7,12 @@ import sys
 from contextlib import suppress
 from urllib.parse import urlsplit
 
-from aiohttp import web
-
 from msgconform._cli.mock_log import logging_to_stderr
-from msgconform.mock_server.api.mounting import MOUNT
-from msgconform.mock_server.app import create_app
-from msgconform.mock_server.behaviours.guard import is_loopback
+from msgconform.mock_server.behaviours.control import is_loopback
+from msgconform.mock_server.server import serving
 from msgconform.mock_server.server.connections import FILES_FOR_OTHER_USES, MAX_CONNECTIONS
-from msgconform.mock_server.server.serving import serve_app
+from msgconform.mock_server.server.host import Host
 from msgconform.mock_server.settings import TOKEN_VARIABLE, MockSettings
-from msgconform.mock_server.state.mock_state import STATE
 from msgconform.mock_server.state.request_log import log_line
 
 OBJECTS_BETWEEN_COLLECTIONS = 5000
@@ -25,11 +21,11 @@ OBJECTS_BETWEEN_COLLECTIONS = 5000
 def serve(settings: MockSettings, host: str, port: int, *, quiet: bool) -> None:
     _allow_many_connections()
     with logging_to_stderr() as add_line, asyncio.Runner(loop_factory=_fastest_loop) as runner:
-        app = create_app(settings)
+        mock = Host(settings)
         if not quiet:
-            app[STATE].log_request = lambda entry, seconds: add_line(log_line(entry, seconds))
+            mock.pipeline.state.log_request = lambda entry, seconds: add_line(log_line(entry, seconds))
         _calm_the_collector()
-        runner.run(_serve_until_signalled(app, host, port))
+        runner.run(_serve_until_signalled(mock, host, port))
 
 
 def _fastest_loop() -> asyncio.AbstractEventLoop:
@@ -58,7 +54,7 @@ def _calm_the_collector() -> None:
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
 
 
-async def _serve_until_signalled(app: web.Application, host: str, port: int) -> None:
+async def _serve_until_signalled(mock: Host, host: str, port: int) -> None:
     loop = asyncio.get_running_loop()
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -66,11 +62,13 @@ async def _serve_until_signalled(app: web.Application, host: str, port: int) -> 
             loop.add_signal_handler(number, stop.set)
         except NotImplementedError:  # Windows
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
-    async with serve_app(app, host, port) as url:
+    async with serving.serve(mock, host, port) as url:
         print(url, flush=True)
-        if path := app[MOUNT].base_path:
+        if path := mock.pipeline.mount.base_path:
             print(f"msgconform: the base URL for clients is {url}{path}", file=sys.stderr)
-        if app[STATE].settings.control_token is None and not is_loopback(urlsplit(url).hostname or ""):
+        if mock.pipeline.state.settings.control_token is None and not is_loopback(
+            urlsplit(url).hostname or ""
+        ):
             print(
                 f"msgconform: beyond loopback, /_mock is closed unless {TOKEN_VARIABLE} is set",
                 file=sys.stderr,

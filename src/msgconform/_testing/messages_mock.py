@@ -13,15 +13,12 @@ from msgconform._common.text import printable
 from msgconform._testing.environment import changed_environment, changes_for
 from msgconform._testing.options import Options, settings_from
 from msgconform._testing.warnings import MockWarning, UnusedReplyWarning
-from msgconform.mock_server.api.mounting import MOUNT
-from msgconform.mock_server.app import create_app
-from msgconform.mock_server.behaviours.scripts.director import DIRECTOR
 from msgconform.mock_server.behaviours.scripts.mistakes import ScriptMistake
 from msgconform.mock_server.behaviours.scripts.script import build_script
 from msgconform.mock_server.behaviours.scripts.script_text import read_script_file
-from msgconform.mock_server.server.serving import in_thread, serve_app
+from msgconform.mock_server.server.host import Host
+from msgconform.mock_server.server.serving import in_thread, serve
 from msgconform.mock_server.state.journal import JournalEntry
-from msgconform.mock_server.state.mock_state import STATE
 
 if TYPE_CHECKING:
     import anthropic
@@ -44,7 +41,8 @@ class MessagesMock:
         self.api_key = settings.api_key or DUMMY_KEY
         self._port = port
         self._sets_environment = environment
-        self._app = create_app(settings)
+        self._host = Host(settings)
+        self._pipeline = self._host.pipeline
         self._url: str | None = None
         self._stack = ExitStack()
         self._async_clients: list[anthropic.AsyncAnthropic] = []
@@ -52,8 +50,8 @@ class MessagesMock:
     def __enter__(self) -> Self:
         if self._url is not None:
             raise MsgconformError("a MessagesMock starts only once; make a new one")
-        origin = self._stack.enter_context(in_thread(serve_app(self._app, port=self._port)))
-        self._url = origin + self._app[MOUNT].base_path
+        origin = self._stack.enter_context(in_thread(serve(self._host, port=self._port)))
+        self._url = origin + self._pipeline.mount.base_path
         if self._sets_environment:
             self._stack.enter_context(changed_environment(changes_for(self._url, self.api_key)))
         return self
@@ -76,7 +74,7 @@ class MessagesMock:
         self._stack.close()
         if warn and (unused := self.unused):
             warnings.warn(UnusedReplyWarning("never used: " + "; ".join(unused)), stacklevel=3)
-        for warning in self._app[STATE].warnings if warn else ():
+        for warning in self._pipeline.state.warnings if warn else ():
             warnings.warn(MockWarning(warning), stacklevel=3)
 
     @property
@@ -156,40 +154,40 @@ class MessagesMock:
         except ScriptMistake as mistake:
             skipped = 2 if mistake.path[2:3] == ("when",) else 4
             raise MsgconformError(printable(mistake.describe(skipped))) from None
-        self._app[DIRECTOR].add(script)
+        self._pipeline.scripts.add(script)
 
     def script(self, script: str | os.PathLike[str] | Mapping[str, Any]) -> None:
         """Adds the cues of a script, given as a file or as what the file would hold."""
         if not isinstance(script, Mapping):
-            self._app[DIRECTOR].add(read_script_file(Path(script)))
+            self._pipeline.scripts.add(read_script_file(Path(script)))
             return
         place = _caller(depth=2)
         try:
-            self._app[DIRECTOR].add(build_script(script, lambda path: f"{place} cues.{path[-1]}"))
+            self._pipeline.scripts.add(build_script(script, lambda path: f"{place} cues.{path[-1]}"))
         except ScriptMistake as mistake:
             raise MsgconformError(printable(mistake.describe())) from None
 
     @property
     def requests(self) -> list[JournalEntry]:
         """The latest requests, oldest first, with keys masked."""
-        return self._app[STATE].journal.entries()
+        return [entry.snapshot() for entry in self._pipeline.state.journal.entries()]
 
     @property
     def unused(self) -> list[str]:
         """The queued replies that no request has taken, each with where it was queued."""
-        return self._app[DIRECTOR].unused()
+        return self._pipeline.scripts.unused()
 
     def advance(self, seconds: float) -> None:
         """Moves the mock's clock, which ends batches, refills rate limits and expires the prompt cache."""
         try:
-            self._app[STATE].clock.advance(seconds)
+            self._pipeline.state.clock.advance(seconds)
         except ValueError as error:
             raise MsgconformError(str(error)) from None
 
     def reset(self) -> None:
         """Forgets what was queued, and the requests."""
-        self._app[DIRECTOR].reset()
-        self._app[STATE].journal.clear()
+        self._pipeline.scripts.reset()
+        self._pipeline.state.journal.clear()
 
 
 def _caller(depth: int) -> str:

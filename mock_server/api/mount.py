@@ -1,15 +1,12 @@
 """Where the API's routes stand: under a prefix, or at the paths of a dialect."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
-from aiohttp import web
-
 from msgconform._common.errors import MsgconformError
 from msgconform._common.text import brief
-from msgconform.mock_server.core.errors import ApiError
 
 MESSAGES_PATH = "/v1/messages"
 RESERVED_PREFIX = "/_mock/"
@@ -65,24 +62,3 @@ class Mount:
             # For clients that take a whole endpoint URL, and those whose base URL holds the /v1.
             paths += [self.prefix, *([f"{self.prefix}/messages"] if self.prefix.endswith("/v1") else [])]
         return list(dict.fromkeys(paths))
-
-    def place(self, routes: Sequence[web.RouteDef]) -> list[web.RouteDef]:
-        placed = [
-            web.RouteDef(route.method, path, route.handler, route.kwargs)
-            for route in routes
-            for path in self.paths_for(route.path)
-        ]
-        if all(route.path != MESSAGES_PATH for route in placed):
-            placed.append(web.post(MESSAGES_PATH, self._point_the_way))
-        return placed
-
-    async def _point_the_way(self, http: web.Request) -> web.Response:
-        raise ApiError(f"Not found. This mock takes messages at {self.paths_for(MESSAGES_PATH)[0]}", 404)
-
-
-MOUNT = web.AppKey("mount", Mount)
-
-
-def standard_path(http: web.Request) -> str:
-    """Empty for a path outside the mount."""
-    return http.app[MOUNT].standard_path(http.path) or ""

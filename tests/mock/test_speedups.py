@@ -1,34 +1,23 @@
-"""Every short way that the mock takes for speed gives what the long way does."""
+"""Caches and quick ways to count change how long a reply takes, and nothing else."""
 
-import json
 import random
 import re
-from contextlib import contextmanager
 
 import pytest
 
-from msgconform.mock_server import express
 from msgconform.mock_server.api.headers import KNOWN_BETAS
-from msgconform.mock_server.api.rendering import sse
-from msgconform.mock_server.api.rendering.events import delta_events
-from msgconform.mock_server.api.routes import messages
-from msgconform.mock_server.api.validation import checks as pipeline
-from msgconform.mock_server.api.validation.json_text import parse_json_object
-from msgconform.mock_server.api.validation.repeats import Repeats
-from msgconform.mock_server.app import create_app
-from msgconform.mock_server.core import memo
+from msgconform.mock_server.core import bounded, fragments
 from msgconform.mock_server.core.clock import Clock
-from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.model import ngram
 from msgconform.mock_server.model.dice import Dice
 from msgconform.mock_server.model.tokenizer import TOKEN, count_tokens, tokenize
-from msgconform.mock_server.model.triggers import IN_EVERY_TRIGGER, Trigger
+from msgconform.mock_server.model.triggers import Trigger
 from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from msgconform.mock_server.state import rate_limits
 from tests.mock.builders import CLOCK, ELABORATE, WEATHER, ask
 from tests.mock.own_mock import START
-from tests.mock.raw_clients import exchange, request_bytes
+from tests.mock.raw_clients import exchange
 
 CHAT = [
     {"role": "user", "content": "My cat is Tom."},
@@ -67,78 +56,23 @@ def transcript():
     return [(status, headers | {"date": None}, content) for status, headers, content in responses]
 
 
-@contextmanager
-def long_ways():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(express.Express, "recognise", lambda *_: None)
-        patch.setattr(messages, "write_plain", lambda *_: None)
-        patch.setattr(memo.MEMO, "recall", lambda parts, make: list(map(make, parts)))
-        patch.setattr(pipeline, "_plan", lambda operation, _: operation.checks)
-        patch.setattr(sse, "_deltas", delta_events)
-        yield
+def test_responses_are_the_same_without_the_cache(monkeypatch):
+    with_cache = transcript()
+    monkeypatch.setattr(fragments, "MAX_FRAGMENT_BYTES", 0)
+    assert transcript() == with_cache
 
 
-def test_responses_are_the_same_by_the_long_ways(monkeypatch):
-    answered, answer = [], express.Express.answer
-    monkeypatch.setattr(
-        express.Express, "answer", lambda *given: answered.append(answer(*given)) or answered[-1]
-    )
-    short = transcript()
-    assert sum(map(any, answered)) > len(BODIES)
-    with long_ways():
-        assert transcript() == short
-
-
-def test_requests_that_arrive_together_are_answered_as_if_in_turn():
-    def answers(group_size):
-        server = express.Express(create_app(MockSettings(clock=Clock(START), requests_per_minute=20)))
-        requests = []
-        for data in map(request_bytes, BODIES * 2):
-            head, start, _ = server.recognise(data)
-            requests.append((head, data[start:]))
-        groups = (requests[at : at + group_size] for at in range(0, len(requests), group_size))
-        return [
-            response and re.sub(b"Date: .*", b"", response)
-            for group in groups
-            for response in server.answer(group)
-        ]
-
-    alone = answers(1)
-    assert sum(map(bool, alone)) == 20
-    assert answers(len(alone)) == alone
+def test_a_change_to_a_request_does_not_reach_the_cache():
+    cache, first = fragments.FragmentCache(), fragments.cached(lambda tools: tools[0])
+    tools = [{"name": "a"}]
+    remembered = first(cache.find(tools))
+    tools[0]["name"] = "b"
+    assert first(cache.find(tools)) == {"name": "b"}
+    assert first(cache.find([{"name": "a"}])) is remembered
+    assert remembered == {"name": "a"}
 
 
 HISTORY = [{"role": role, "content": f"\u00e9 {LONG[:600]}"} for role in ("user", "assistant")]
-REPEATING = json.dumps(
-    ask(messages=HISTORY + CHAT, system=LONG[:600], tools=[WEATHER] * 5), ensure_ascii=False
-)
-
-
-@pytest.mark.parametrize(
-    "later",
-    [
-        REPEATING,
-        REPEATING.replace("Tom", "Tim"),
-        REPEATING.replace('"assistant"', '"user"', 1),
-        f'{{"inside": {REPEATING}}}',
-        f'{{"inside": [{REPEATING}], "messages": [], "tools": 1}}',
-        REPEATING[:-1] + ', "tools": [], "messages": 1}',
-        REPEATING[:-1],
-        REPEATING.replace('"tools"', '"x": "\\"tools"'),
-    ],
-    ids=["same", "new end", "new middle", "nested", "shadowed", "overridden", "cut short", "in a string"],
-)
-def test_a_body_with_repeated_parts_parses_as_it_would_alone(later):
-    def outcome(parse):
-        try:
-            return json.dumps(parse(later.encode()))
-        except ApiError as error:
-            return error.message
-
-    parser = Repeats()
-    _, second, third = (parser.parse(REPEATING.encode()) for _ in range(3))
-    assert second["tools"] is third["tools"] and second["messages"][0] is third["messages"][0]
-    assert outcome(parser.parse) == outcome(parser.parse) == outcome(parse_json_object)
 
 
 def test_a_new_message_after_a_repeated_history_is_still_validated(url):
@@ -196,21 +130,29 @@ def test_a_sentence_is_as_if_picked_word_by_word(monkeypatch, longest):
         assert ngram.sentence(quick_dice) == " ".join(words[2:]).rstrip(",.") + "."
 
 
-def test_every_trigger_has_the_common_part():
-    assert all(IN_EVERY_TRIGGER in trigger for trigger in Trigger)
-
-
 def test_like_amounts_report_the_same():
-    report = rate_limits._nominal_headers.__wrapped__
     for amount in (step + off for step in range(0, 34_500, 500) for off in (0, 1, 334, 499)):
         like = rate_limits._like(amount)
-        assert report((1, like, like), 0) == report((1, amount, amount), 0)
+        assert rate_limits._nominal_headers(like, like, 0) == rate_limits._nominal_headers(amount, amount, 0)
 
 
-def test_the_memos_keep_within_their_bounds():
-    parts, words = memo.Memo(), memo.WordMemo(str.upper)
-    for number in range(2 * memo.MAX_WORDS):
-        assert parts.recall([f"{number:1000}"], len) == [1000]
+def test_a_bounded_map_forgets_what_was_put_longest_ago():
+    held = bounded.BoundedMap(max_items=3, max_size=10)
+    for key in "abcad":
+        held.put(key, None, 2)
+    assert (list(held), held.size, held.dropped) == (["c", "a", "d"], 6, 1)
+    held.resize("a", 7)
+    held.resize("b", 7)
+    assert (list(held), held.size) == (["a", "d"], 9)
+    held.remove_where("a".__eq__)
+    assert (list(held), held.size) == (["d"], 2)
+
+
+def test_the_caches_keep_within_their_bounds():
+    parts, words = fragments.FragmentCache(), bounded.WordCache(str.upper)
+    for number in range(2 * bounded.MAX_WORDS):
+        parts.find(f"{number:1000}")
         assert words[f"w{number}"] == f"W{number}"
-    assert sum(map(len, parts._known[len])) <= memo.MAX_MEMO_BYTES
-    assert len(words) <= memo.MAX_WORDS
+    assert words["long" * 20] not in map(str.upper, words)
+    assert sum(map(len, parts._known)) <= fragments.MAX_CACHE_BYTES
+    assert len(words) == bounded.MAX_WORDS

@@ -1,0 +1,144 @@
+"""The one way from a request to its response. It does no I/O: it yields what it needs to its host.
+
+A request passes inwards through these, and its response outwards:
+
+    dialect -> browser rules and the gates of faults -> replay -> scripts -> the handler of its route
+
+A behaviour wraps all that follows it, and may add hooks, which the handler calls on its way. Dialects and
+replay are imported only when they are asked for, since they would double the time to start.
+"""
+
+import time
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+from multidict import MultiMapping
+from yarl import URL
+
+from msgconform.mock_server.api import cors
+from msgconform.mock_server.api.exchange import SERVER_NAME, Exchange, Handler, Response
+from msgconform.mock_server.api.hooks import Hooks
+from msgconform.mock_server.api.mount import Mount
+from msgconform.mock_server.api.router import Router
+from msgconform.mock_server.api.routes import batches, files, messages, models
+from msgconform.mock_server.behaviours.control import Control
+from msgconform.mock_server.behaviours.faults.fault import pace_for
+from msgconform.mock_server.behaviours.faults.registry import find_faults
+from msgconform.mock_server.behaviours.scripts.cueing import with_scripts
+from msgconform.mock_server.behaviours.scripts.director import Director
+from msgconform.mock_server.core.errors import ApiError
+from msgconform.mock_server.core.ids import IdSource
+from msgconform.mock_server.core.work import Work
+from msgconform.mock_server.settings import MockSettings
+from msgconform.mock_server.state.journal import OpenEntry
+from msgconform.mock_server.state.mock_state import MockState, logger
+
+API_ROUTES = (*batches.ROUTES, *files.ROUTES, *messages.ROUTES, *models.ROUTES)
+
+
+class Pipeline:
+    """A host calls `begin`, runs `respond`, calls `sending` once the response is due, and always `end`."""
+
+    def __init__(self, settings: MockSettings, upstream_secrets: Sequence[str] = ()) -> None:
+        self.state = MockState(settings)
+        self.scripts = _script_store(settings)
+        self.mount = Mount.at(settings.mount)
+        faults = find_faults(settings.faults)
+        self._hooks = Hooks(faults)
+        self._pace = pace_for(faults, settings.tokens_per_second)
+        control = Control(self.scripts)
+        handler: Handler = partial(with_scripts, self.scripts, _call_route)
+        if settings.replay is not None or settings.record is not None:
+            from msgconform.mock_server.behaviours.replay.layer import Replay
+
+            replay = Replay(settings, upstream_secrets)
+            control.on_reset.append(replay.rewind)
+            handler = partial(replay.wrap, handler)
+        handler = partial(_admit, handler)
+        if settings.dialect is not None:
+            from msgconform.mock_server.behaviours.dialects.layer import DialectLayer
+
+            dialect = DialectLayer(settings)
+            self.mount, self.state.catalog = dialect.mount, dialect.catalog
+            handler = partial(dialect.wrap, handler)
+        self._handler = handler
+        self._router = Router(self.mount, API_ROUTES, control.routes)
+
+    def begin(self, method: str, target: str, url: URL, headers: MultiMapping[str]) -> Exchange:
+        """`target` is the URL as the client spelt it."""
+        state = self.state
+        route, named = self._router.find(method, url.path_safe)
+        is_control = route.endpoint == "control"
+        # A health check must not change the ids of later replies.
+        ids = IdSource(b"control") if is_control else state.next_ids()
+        entry = OpenEntry(ids.next("req"), state.clock.microseconds(), method, target, headers)
+        if not is_control:
+            state.journal.add(entry)
+        return Exchange(
+            state,
+            self.mount,
+            method,
+            url,
+            headers,
+            route,
+            named,
+            ids,
+            entry,
+            {"server": SERVER_NAME, "request-id": entry.id},
+            self._hooks,
+            self._pace,
+            state.settings.first_token_seconds,
+            state.rate_limiter,
+        )
+
+    def respond(self, exchange: Exchange) -> Work[Response]:
+        try:
+            response = yield from self._handler(exchange)
+        except ApiError as error:
+            response = exchange.refusal(error)
+        except Exception:
+            report_bug(exchange)
+            response = exchange.refusal(ApiError("Internal server error", 500))
+        response.headers.update(exchange.response_headers)
+        cors.add_headers(exchange, response)
+        exchange.hooks.visit("headers", exchange, response)
+        return response
+
+    def sending(self, exchange: Exchange, response: Response) -> None:
+        exchange.entry.status = response.status
+        if isinstance(response.body, bytes):
+            exchange.entry.keep_reply(response.body, is_error=response.status >= 400)
+
+    def end(self, exchange: Exchange) -> None:
+        entry = exchange.entry
+        if entry.status is None:
+            entry.note_problem("the connection closed before the response")
+        self.state.journal.close(entry)
+        if entry.problem or exchange.route.endpoint != "control":
+            self.state.log_request(entry, time.monotonic() - entry.started)
+
+
+def report_bug(exchange: Exchange) -> None:
+    logger.exception("The mock failed on %s. This is a bug in msgconform.", exchange.entry.id)
+
+
+def _script_store(settings: MockSettings) -> Director:
+    script = None
+    if settings.script is not None:
+        from msgconform.mock_server.behaviours.scripts.script_text import read_script_file
+
+        script = read_script_file(Path(settings.script))
+    return Director(script, settings.clock, serves_recordings=bool(settings.replay or settings.record))
+
+
+def _admit(proceed: Handler, exchange: Exchange) -> Work[Response]:
+    if preflight := cors.check(exchange):
+        return preflight
+    exchange.hooks.visit("gate", exchange)
+    return (yield from proceed(exchange))
+
+
+def _call_route(exchange: Exchange) -> Work[Response]:
+    outcome = exchange.route.handler(exchange)
+    return outcome if isinstance(outcome, Response) else (yield from outcome)
