@@ -1,14 +1,13 @@
 """Loads the bundled schemas and fixtures."""
 
 import json
+import sys
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-import msgconform
-
 # Holds harness/, schemas/ and the other top-level folders. In a checkout without links, that is its root.
-PACKAGE_DIR = Path(msgconform.__path__[-1])
+PACKAGE_DIR = Path(sys.modules["msgconform"].__path__[-1])
 SCHEMAS_DIR = PACKAGE_DIR / "schemas"
 FIXTURES_DIR = PACKAGE_DIR / "fixtures"
 
