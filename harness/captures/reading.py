@@ -13,7 +13,7 @@ from msgconform._common.text_files import name_of, open_text
 from msgconform.harness.captures.compression import Decompressor
 from msgconform.harness.captures.formats import read_exchanges
 from msgconform.harness.captures.other_traffic import endpoint_of_exchange, endpoint_of_reply, may_be_ours
-from msgconform.harness.captures.signs import Side, holds_body
+from msgconform.harness.captures.signs import Side, holds_body, starts_as_body
 from msgconform.harness.captures.stored_exchange import (
     WHOLE_FILE,
     BodyForm,
@@ -96,7 +96,9 @@ def _capture(stored: StoredExchange, exchange_id: str, decompressor: Decompresso
 
 def _is_damaged(body: StoredBody) -> bool:
     """A recorder's placeholder is no request at all."""
-    return body_object(body.data) is None and holds_body(as_str(body.data), Side.REQUEST)
+    if body_object(body.data) is not None:
+        return False
+    return starts_as_body(body.data or b"") or holds_body(as_str(body.data), Side.REQUEST)
 
 
 def _method(sent: StoredRequest) -> str:

@@ -323,7 +323,7 @@ UNREAD = {
     "response.page": pair({"page": "<!DOCTYPE html><p>Sign in"}),
     "response.theirs": pair({"theirs": {"choices": []}}),
     "later": {"entries": [pair({"body": STREAM})], "later": {"text": STREAM}},
-    "the request's body is not JSON": pair({"body": STREAM}, {"body": REQUEST[:-20]}),
+    "the request's body is not JSON": pair({"body": STREAM}, {"body": REQUEST[:20]}),
     "asked": {"asked": ASKED, "response": STREAM},
     "got": {"error": None, "stop_reason": "end_turn", "got": STREAM},
     "response.chunks": pair({"chunks": [{"at": 1, "z": one} for one in split(STREAM, 5)]}),
