@@ -7,7 +7,7 @@ import re
 from collections import defaultdict
 from functools import cache
 from itertools import takewhile
-from operator import attrgetter, eq
+from operator import eq
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
@@ -53,7 +53,7 @@ def _environment() -> Environment:
     )
     environment.filters.update(body=_body, counted=counted, shorten=shorten, tone=tones.tone_of)
     environment.filters.update(contrasted=_contrasted)
-    environment.tests.update(grave=attrgetter("is_grave"), defect=lambda value: isinstance(value, Defect))
+    environment.tests.update(grave=lambda one: one.is_grave, defect=lambda one: isinstance(one, Defect))
     style, script = ((_PAGES / name).read_text(encoding="utf-8") for name in ("page.css", "page.js"))
     policy = (
         f"default-src 'none'; style-src {_digest(style)}; script-src {_digest(script)}; "
