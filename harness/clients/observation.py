@@ -31,4 +31,8 @@ def override(predicted: Readiness, observation: Observation | None) -> Readiness
         more = f" and {len(limits) - 1} more" * (len(limits) > 1)
         reason = f"{observation.words}, but is limited by {limits[0]}{more}."
         return replace(observed, fitness=Fitness.LIMITED, reason=reason)
+    if observation.fitness is Fitness.WORKS and predicted.fitness is Fitness.UNKNOWN:
+        return replace(
+            observed, reason=f"{observation.words}, though this run did not look for all its limits."
+        )
     return observed

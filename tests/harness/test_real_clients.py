@@ -65,7 +65,7 @@ def test_the_relay_adds_the_key_and_the_traffic_is_judged(keyed_mock_url, key):
     result = behind(keyed_mock_url, lambda call: received.append(call) or relay(call, keyed_mock_url))
     client = result.target_readiness
     assert (client.fitness, client.observed, result.exit_code) == ("works", True, 0)
-    assert client.reason.endswith("completed the ordinary session.")
+    assert client.reason.endswith("the ordinary session, though this run did not look for all its limits.")
     assert [call.headers["authorization"] for call in received] == [f"Bearer {key}"] * 6
     assert sum(one.id.startswith("real_clients::python-sdk#") for one in result.exchanges) == 6
     assert next(rule for rule in result.rules if rule.id == "stream.block-stopped").held
