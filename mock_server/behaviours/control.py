@@ -1,9 +1,10 @@
-"""/_mock, the mock's own routes: scripts, the journal, the clock and health, and who may use them."""
+"""The mock's own routes (scripts, the journal, the clock, health, OpenAPI), and who may use them."""
 
 from collections.abc import Callable
 from hmac import compare_digest
 from ipaddress import ip_address
 
+from msgconform._common.data import openapi_document
 from msgconform._common.errors import MsgconformError
 from msgconform.mock_server.api.body import read_bytes, read_json
 from msgconform.mock_server.api.exchange import Exchange, Response, Route, json_response
@@ -23,6 +24,7 @@ class Control:
         self.on_reset: list[Callable[[str | None], None]] = [scripts.reset]
         """Each is given the session, or None for everyone."""
         self.routes = [
+            Route("GET", "/openapi.json", _openapi_document, "control"),
             Route("GET", "/_mock/health", _health, "control"),
             Route("POST", "/_mock/script", self._add_script, "control"),
             Route("GET", "/_mock/unused", self._list_unused, "control"),
@@ -52,6 +54,10 @@ class Control:
         for reset in (*self.on_reset, exchange.state.journal.clear):
             reset(exchange.entry.session)
         return json_response({"status": "ok"})
+
+
+def _openapi_document(_: Exchange) -> Response:
+    return Response(200, {"content-type": "application/json"}, openapi_document())
 
 
 def _health(_: Exchange) -> Response:

@@ -22,6 +22,7 @@ from tests.mock.builders import (
     text,
     user,
 )
+from tests.mock.test_openapi import fits_openapi_type
 
 REGISTRY = Registry().with_resources(
     (name, Resource.from_contents(schema)) for name, schema in load_schemas().items()
@@ -78,6 +79,7 @@ def is_valid(name, value):
 )
 def test_requests(body, versions):
     assert {version for version in BOTH if is_valid(f"request-{version}.json", body)} == versions
+    assert fits_openapi_type("MessagesRequest", body) == (OLD in versions)
 
 
 @pytest.mark.parametrize("version", [OLD, NEW])

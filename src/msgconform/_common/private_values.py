@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from msgconform._common.data import SCHEMAS_DIR
+from msgconform._common.data import schema_files
 
 LONGEST_LABEL = 11
 DEEPEST_FIELD = 128
@@ -87,7 +87,7 @@ def _common_words() -> frozenset[str]:
 
 def _words_in(schemas: str) -> frozenset[str]:
     """The names and constants in them."""
-    text = "".join(path.read_text("utf-8") for path in SCHEMAS_DIR.glob(schemas))
+    text = "".join(path.read_text("utf-8") for path in schema_files(schemas))
     return frozenset(re.findall(r'"([a-z][a-z_\d]*)"', text))
 
 
@@ -176,7 +176,7 @@ def _is_open_field(path: list[str]) -> bool:
 
 @cache
 def _open_fields() -> frozenset[str]:
-    schemas = (orjson.loads(path.read_bytes()) for path in SCHEMAS_DIR.glob("request-2*.json"))
+    schemas = (orjson.loads(path.read_bytes()) for path in schema_files("request-2*.json"))
     return frozenset(name for schema in schemas for name in schema["properties"] if not is_secret_name(name))
 
 

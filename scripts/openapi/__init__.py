@@ -1,0 +1,1 @@
+"""Builds schemas/openapi.json from the JSON Schemas beside it."""
