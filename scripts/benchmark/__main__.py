@@ -8,12 +8,14 @@ from pathlib import Path
 
 import growth
 import mock_figures
+import path_figures
 import pytest_figures
 import suite_figures
 from tools import Failure
 
 SECTIONS = {
     "throughput": mock_figures.throughput,
+    "path": path_figures.path,
     "start": mock_figures.start,
     "replicas": mock_figures.replicas,
     "fixture": pytest_figures.fixture,

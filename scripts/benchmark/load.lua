@@ -1,27 +1,35 @@
--- For wrk. The arguments are a file to post, a first number, and the names and values of headers.
--- In the file and the headers, each "@@" becomes a word and a number that is new for each request.
+-- For wrk. The arguments are a file of HTTP requests and a first number. The file holds the head and then the
+-- body of each request, each after a line with its length. The requests are sent in turn, and each "@@" in
+-- them becomes a word and a number that is new for each.
 local subjects = { "rivers", "lanterns", "harbours", "glaciers", "orchards", "comets", "bridges" }
-local pieces, headers, sent = {}, {}, 0
+local requests, sent = {}, 0
+
+local function pieces_of(file, length)
+  local text, pieces, from = file:read(tonumber(length)), {}, 1
+  while true do
+    local at = text:find("@@", from, true)
+    pieces[#pieces + 1] = text:sub(from, at and at - 1)
+    if not at then return pieces end
+    from = at + 2
+  end
+end
 
 function init(args)
   local file = assert(io.open(args[1], "rb"))
-  for piece in (file:read("*a") .. "@@"):gmatch("(.-)@@") do
-    pieces[#pieces + 1] = piece
+  for length in file:lines() do
+    local head = pieces_of(file, length)
+    requests[#requests + 1] = { head = head, body = pieces_of(file, file:read()) }
   end
   file:close()
   sent = tonumber(args[2])
-  for at = 3, #args, 2 do
-    headers[args[at]] = args[at + 1]
-  end
 end
 
 function request()
   sent = sent + 1
   local words = string.format("%s no%d", subjects[sent % #subjects + 1], sent)
-  for name, value in pairs(headers) do
-    wrk.headers[name] = value:gsub("@@", words)
-  end
-  return wrk.format("POST", nil, nil, table.concat(pieces, words))
+  local next = requests[sent % #requests + 1]
+  local body = table.concat(next.body, words)
+  return table.concat(next.head, words) .. "content-length: " .. #body .. "\r\n\r\n" .. body
 end
 
 function done(summary)

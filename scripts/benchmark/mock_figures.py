@@ -2,24 +2,27 @@
 
 import json
 import tempfile
-from contextlib import ExitStack
-from itertools import cycle
+from contextlib import ExitStack, suppress
+from itertools import cycle, islice
 from pathlib import Path
 from statistics import median
 
 import workloads
-from servers import aimock, bare_aiohttp, load, mock, post, serving
-from tools import need, print_table
+from servers import FIRST_NUMBERS, aimock, load, mock, post, scripted_mock, serving
+from tools import RECORDINGS, Failure, need, print_table
 
+# The body of each workload, and whether the mock's reply to it is scripted.
 COMPARED = {
-    "Small reply": workloads.SMALL,
-    "Stream of 50 tokens": workloads.STREAM,
-    "Agent request": workloads.AGENT,
-    "Agent request, answered with a tool call": workloads.AGENT_CALL,
-    "Agent request, every part new": workloads.AGENT_ALL_NEW,
+    "Agent request": (workloads.AGENT, False),
+    "Agent request, scripted reply": (workloads.AGENT, True),
+    "Agent request, answered with a tool call": (workloads.AGENT_CALL, False),
+    "Agent request, every part new": (workloads.AGENT_ALL_NEW, False),
+    "Small reply, scripted": (workloads.SMALL, True),
+    "Small reply, generated": (workloads.SMALL, False),
+    "Stream of 50 tokens, generated": (workloads.STREAM, False),
 }
 WARMING_SECONDS = 2
-ROUNDS = 11
+ROUNDS = 7
 STARTS = 7
 SOAK_REQUESTS = 1_000_000
 SOAK_READINGS = 5
@@ -40,28 +43,47 @@ http {
 
 
 def throughput():
-    rows = []
-    with mock() as ours, aimock() as theirs, bare_aiohttp() as bare:
-        for name, body in COMPARED.items():
-            own, other, limit = loads = _in_turns([ours, theirs, bare], body)
-            rates = [f"{median(one.rate for one in rounds):,.0f}" for rounds in loads]
-            failed = sum(one.failed for rounds in loads for one in rounds)
-            rows.append([name, *rates, _ratio(own, other), _ratio(limit, other), failed])
+    with mock() as generating, scripted_mock() as scripted, aimock() as theirs:
+        rows = [
+            _compared(name, scripted if is_scripted else generating, theirs, [(body, {})])
+            for name, (body, is_scripted) in COMPARED.items()
+        ]
+        if RECORDINGS.exists():
+            requests = [one for one in workloads.recorded(RECORDINGS) if _accept([generating, theirs], *one)]
+            rows.append(_compared(f"{len(requests):,} recorded real requests", generating, theirs, requests))
     print_table(
-        ["Requests a second", "Mock", "aimock", "Bare", "Mock ÷ aimock", "Bare ÷ aimock", "Failed"], rows
+        ["Requests a second", "Mock", "aimock", "Mock ÷ aimock", "The same, by CPU time", "Failed"], rows
     )
+    if not RECORDINGS.exists():
+        raise Failure(f"the recorded requests, since there is no {RECORDINGS}")
 
 
-def _in_turns(servers, body):
-    """For each server, its load in each round."""
+def _accept(servers, body, headers):
+    """A refusal is quick, and would flatter whoever gives more of them."""
+    with suppress(Failure):
+        return all(post(server.port, body, headers) for server in servers)
+    return False
+
+
+def _compared(name, ours, theirs, requests):
+    own, other = loads = _in_turns([ours, theirs], requests)
+    rates = [f"{median(one.rate for one in rounds):,.0f}" for rounds in loads]
+    failed = sum(one.failed for rounds in loads for one in rounds)
+    return [name, *rates, _ratio(own, other), _ratio(own, other, "rate_per_cpu_second"), failed]
+
+
+def _in_turns(servers, requests):
+    """For each server, its load in each round. Within a round, all start at the same request."""
     for server in servers:
-        load(server, body, WARMING_SECONDS)
-    rounds = [[load(server, body, seconds=1) for server in servers] for _ in range(ROUNDS)]
+        load(server, requests, WARMING_SECONDS)
+    rounds = [
+        [load(server, requests, 1, first) for server in servers] for first in islice(FIRST_NUMBERS, ROUNDS)
+    ]
     return list(zip(*rounds, strict=True))
 
 
-def _ratio(loads, others):
-    ratios = [one.rate / other.rate for one, other in zip(loads, others, strict=True)]
+def _ratio(loads, others, rate="rate"):
+    ratios = [getattr(one, rate) / getattr(other, rate) for one, other in zip(loads, others, strict=True)]
     return f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
 
 
@@ -74,7 +96,7 @@ def start():
                 idle[kind] = server.megabytes()
     for kind in seconds:
         with kind() as server:
-            load(server, workloads.AGENT, seconds=3)
+            load(server, [(workloads.AGENT, {})], seconds=3)
             loaded[kind] = server.megabytes("VmHWM")
     figures = {
         "From launch to the first reply, ms": {kind: median(times) * 1000 for kind, times in seconds.items()},
@@ -93,7 +115,7 @@ def replicas():
         backends = [stack.enter_context(mock("--instance", name)) for name in "ab"]
         fronts = [stack.enter_context(_nginx(stack, backends[:count])) for count in (1, 2)]
         rows = []
-        loads = _in_turns(fronts, workloads.AGENT)
+        loads = _in_turns(fronts, [(workloads.AGENT, {})])
         for count, (front, rounds) in enumerate(zip(fronts, loads, strict=True), start=1):
             replies = [json.loads(post(front.port, workloads.encoded(workloads.SMALL))) for _ in range(100)]
             ids, texts = ({json.dumps(reply[field]) for reply in replies} for field in ("id", "content"))
@@ -128,7 +150,7 @@ def soak():
         for reading in range(1, SOAK_READINGS + 1):
             while sent < SOAK_REQUESTS * reading / SOAK_READINGS:
                 body, headers, seconds = next(kinds)
-                done = load(server, body, seconds, headers)
+                done = load(server, [(body, headers)], seconds)
                 sent, failed = sent + done.requests, failed + done.failed
             rows.append(
                 [f"{sent:,}", failed, f"{server.megabytes():.0f}", f"{server.megabytes('VmHWM'):.0f}"]

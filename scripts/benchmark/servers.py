@@ -10,7 +10,7 @@ import time
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from http.client import HTTPConnection
-from itertools import chain, count
+from itertools import count
 from pathlib import Path
 
 from tools import PEERS, Failure, need
@@ -20,7 +20,7 @@ AIMOCK_VERSION = "1.44.0"
 FIFTY_WORDS = " ".join(random.Random(0).choices(VOCABULARY, k=50))
 CONNECTIONS = 32
 START_SECONDS = 30
-_first_numbers = count(10**8, 10**7)
+FIRST_NUMBERS = count(10**8, 10**7 + 19)
 
 
 @dataclass
@@ -32,6 +32,10 @@ class Server:
     @property
     def url(self):
         return f"http://127.0.0.1:{self.port}"
+
+    def cpu_seconds(self):
+        tasks = Path(f"/proc/{self.pid}/task").glob("*/schedstat")
+        return sum(int(task.read_text().split()[0]) for task in tasks) / 1e9
 
     def megabytes(self, field="VmRSS"):
         """Resident now or, with VmHWM, at the most."""
@@ -45,6 +49,12 @@ class Load:
     seconds: float
     failed: int
     """Statuses from 400 on, socket errors and timeouts."""
+    cpu_seconds: float
+    """Of the server's process."""
+
+    @property
+    def rate_per_cpu_second(self):
+        return self.requests / self.cpu_seconds
 
     @property
     def rate(self):
@@ -55,8 +65,14 @@ def mock(*options):
     return serving(lambda port: [sys.executable, "-m", "msgconform", "mock", "--port", port, *options])
 
 
-def bare_aiohttp():
-    return serving(lambda port: [sys.executable, Path(__file__).with_name("bare.py"), port, FIFTY_WORDS])
+@contextmanager
+def scripted_mock():
+    """It gives the fixed reply that aimock gives."""
+    with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
+        json.dump({"format": 1, "cues": [{"reply": FIFTY_WORDS}]}, file)
+        file.flush()
+        with mock("--script", file.name) as server:
+            yield server
 
 
 def aimock():
@@ -95,11 +111,11 @@ def _answers(port):
     return False
 
 
-def post(port, body):
+def post(port, body, headers=()):
     """The body of the response, which must be a 200."""
     connection = HTTPConnection("127.0.0.1", port, timeout=60)
     try:
-        connection.request("POST", "/v1/messages", body, HEADERS)
+        connection.request("POST", "/v1/messages", body, {**HEADERS, **dict(headers)})
         response = connection.getresponse()
         content = response.read()
     finally:
@@ -109,14 +125,19 @@ def post(port, body):
     return content
 
 
-def load(server, body, seconds, headers=()):
-    """No prompt is sent twice, in this load or another."""
-    with tempfile.NamedTemporaryFile("w") as file:
-        file.write(encoded(body))
+def load(server, requests, seconds, first_number=None):
+    """`requests` are pairs of a body and further headers. No varied prompt is sent twice to one server."""
+    with tempfile.NamedTemporaryFile() as file:
+        for body, headers in requests:
+            lines = "".join(f"{name}: {value}\r\n" for name, value in {**HEADERS, **headers}.items())
+            head = f"POST /v1/messages HTTP/1.1\r\nhost: 127.0.0.1\r\n{lines}".encode()
+            content = body if isinstance(body, bytes) else encoded(body).encode()
+            file.write(b"%d\n%b%d\n%b" % (len(head), head, len(content), content))
         file.flush()
         options = ["-t1", f"-c{CONNECTIONS}", f"-d{seconds}s", "-s", Path(__file__).with_name("load.lua")]
-        arguments = [file.name, str(next(_first_numbers)), *chain(*{**HEADERS, **dict(headers)}.items())]
-        command = [need("wrk"), *options, f"{server.url}/v1/messages", "--", *arguments]
+        arguments = [file.name, str(first_number or next(FIRST_NUMBERS))]
+        command = [need("wrk"), "--timeout", "30s", *options, server.url, "--", *arguments]
+        before = server.cpu_seconds()
         output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-    requests, microseconds, failed = map(int, output.splitlines()[-1].split())
-    return Load(requests, microseconds / 1e6, failed)
+    sent, microseconds, failed = map(int, output.splitlines()[-1].split())
+    return Load(sent, microseconds / 1e6, failed, server.cpu_seconds() - before)

@@ -3,6 +3,8 @@
 import json
 import random
 
+from msgconform._common.recording import read_recordings
+
 VARIED = "@@"
 HEADERS = {
     "content-type": "application/json",
@@ -77,6 +79,22 @@ def _tool(dice, number, mark):
 
 def encoded(body):
     return json.dumps(body, separators=(",", ":"))
+
+
+def recorded(path):
+    """The requests for a message that the real API answered, in a fixed random order, with their betas."""
+    requests = [
+        (
+            one.request.body,
+            {name: value for name, value in one.request.headers.items() if "anthropic" in name},
+        )
+        for one in read_recordings(path, print)
+        if one.response.status == 200
+        and one.request.path.partition("?")[0] == "/v1/messages"
+        and VARIED.encode() not in (one.request.body or VARIED.encode())
+    ]
+    random.Random(0).shuffle(requests)
+    return requests
 
 
 SMALL = question()
