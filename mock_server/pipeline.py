@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from multidict import MultiMapping
+from multidict import CIMultiDictProxy
 from yarl import URL
 
 from msgconform.mock_server.api import cors
@@ -65,14 +65,15 @@ class Pipeline:
         self._handler = handler
         self._router = Router(self.mount, API_ROUTES, control.routes)
 
-    def begin(self, method: str, target: str, url: URL, headers: MultiMapping[str]) -> Exchange:
+    def begin(self, method: str, target: str, url: URL, headers: CIMultiDictProxy[str]) -> Exchange:
         """`target` is the URL as the client spelt it."""
         state = self.state
         route, named = self._router.find(method, url.path_safe)
         is_control = route.endpoint == "control"
         # A health check must not change the ids of later replies.
         ids = IdSource(b"control") if is_control else state.next_ids()
-        entry = OpenEntry(ids.next("req"), state.clock.microseconds(), method, target, headers)
+        sender = state.journal.sender(target, headers)
+        entry = OpenEntry(ids.next("req"), state.clock.microseconds(), method, headers, sender)
         if not is_control:
             state.journal.add(entry)
         return Exchange(

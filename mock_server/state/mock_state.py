@@ -11,10 +11,9 @@ from msgconform.mock_server.settings import MockSettings
 from msgconform.mock_server.state.batches import BatchStore
 from msgconform.mock_server.state.cache_diagnostics import CacheDiagnostics
 from msgconform.mock_server.state.files import FileStore
-from msgconform.mock_server.state.journal import Journal, OpenEntry
+from msgconform.mock_server.state.journal import Journal, OpenEntry, log_request
 from msgconform.mock_server.state.prompt_cache import PromptCache
 from msgconform.mock_server.state.rate_limits import RateLimiter
-from msgconform.mock_server.state.request_log import log_request
 from msgconform.mock_server.state.threads import ThreadStore
 
 MAX_WARNINGS = 1000

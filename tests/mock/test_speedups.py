@@ -6,6 +6,7 @@ import re
 import pytest
 
 from msgconform.mock_server.api.headers import KNOWN_BETAS
+from msgconform.mock_server.api.validation.checks import CREATE_MESSAGE
 from msgconform.mock_server.core import bounded, fragments
 from msgconform.mock_server.core.clock import Clock
 from msgconform.mock_server.model import ngram
@@ -56,9 +57,11 @@ def transcript():
     return [(status, headers | {"date": None}, content) for status, headers, content in responses]
 
 
-def test_responses_are_the_same_without_the_cache(monkeypatch):
+def test_responses_are_the_same_without_the_cache_and_with_every_check(monkeypatch):
     with_cache = transcript()
     monkeypatch.setattr(fragments, "MAX_FRAGMENT_BYTES", 0)
+    every_check = [(check, None) for check in CREATE_MESSAGE.checks]
+    monkeypatch.setitem(vars(CREATE_MESSAGE), "checks_with_subjects", every_check)
     assert transcript() == with_cache
 
 

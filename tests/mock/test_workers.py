@@ -5,7 +5,7 @@ import threading
 
 import orjson
 import pytest
-from multidict import CIMultiDict
+from multidict import CIMultiDict, CIMultiDictProxy
 from yarl import URL
 
 from msgconform.mock_server.core.work import MAX_LIGHT_BYTES, Load, NextTurn, ReadBody, load_of_bytes
@@ -63,7 +63,7 @@ def test_work_does_not_wait_for_that_of_another_load():
 def heaviest_load(body):
     """Hosts the pipeline by hand, with no socket, thread or event loop."""
     pipeline, path = Pipeline(MockSettings()), "/v1/messages"
-    work = pipeline.respond(pipeline.begin("POST", path, URL(path), CIMultiDict(HEADERS)))
+    work = pipeline.respond(pipeline.begin("POST", path, URL(path), CIMultiDictProxy(CIMultiDict(HEADERS))))
     assert isinstance(next(work), ReadBody)
     loads = [work.send(orjson.dumps(body))]
     with pytest.raises(StopIteration) as end:

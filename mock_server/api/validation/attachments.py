@@ -1,6 +1,6 @@
 """Rules about the images and PDFs of a request. A URL is never fetched, so only its scheme is checked."""
 
-from msgconform.mock_server.api.validation.walk import Placed, blocks_of
+from msgconform.mock_server.api.validation.walk import Placed, about, blocks_of
 from msgconform.mock_server.core.catalog import Model
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Request
@@ -20,6 +20,7 @@ MAX_DECODED_PIXELS_PER_REQUEST = 50_000_000
 PATCH_SIDE = 28
 
 
+@about("image", "document")
 def check_attachments(request: Request) -> None:
     attached = blocks_of(request.body, "image", "document")
     for placed in attached:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from msgconform.mock_server.api.validation.walk import blocks_where
+from msgconform.mock_server.api.validation.walk import about, blocks_where
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.fragments import cached
 from msgconform.mock_server.core.request import Json, Request, as_blocks
@@ -12,6 +12,7 @@ MARKER = frozenset({"cache_control"})
 UNMARKABLE = ("thinking", "redacted_thinking", "fallback", "mcp_tool_listing")
 
 
+@about("cache_control")
 def check_breakpoints(request: Request) -> None:
     breakpoints = [*_explicit(request), *_automatic(request.body)]
     if len(breakpoints) > MAX_BREAKPOINTS:

@@ -1,6 +1,6 @@
 """Which checks each operation gets, and in what order. The first fault is the one reported."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from msgconform.mock_server.api.headers import Protocol
@@ -21,8 +21,10 @@ from msgconform.mock_server.api.validation import (
 from msgconform.mock_server.api.validation.betas import check_beta_gates, with_retired_beta
 from msgconform.mock_server.api.validation.file_sources import inline_file_sources
 from msgconform.mock_server.api.validation.shape import check_shape, fits_shape
+from msgconform.mock_server.api.validation.walk import Check
 from msgconform.mock_server.core.catalog import Model
 from msgconform.mock_server.core.errors import ApiError
+from msgconform.mock_server.core.lazy import lazy
 from msgconform.mock_server.core.outline import (
     BUILT_IN_TOOL,
     MEDIA,
@@ -33,8 +35,6 @@ from msgconform.mock_server.core.request import Json, Request
 from msgconform.mock_server.core.work import Computation, Load
 from msgconform.mock_server.state.mock_state import MockState
 from msgconform.mock_server.state.threads import previous_message_id
-
-Check = Callable[[Request], None]
 
 PROMPT_CHECKS = (
     conversation.check_content,
@@ -74,6 +74,10 @@ class Operation:
     """The schema's file name, up to the API version."""
     checks: Sequence[Check]
 
+    @lazy
+    def checks_with_subjects(self) -> list[tuple[Check, set[str] | None]]:
+        return [(check, getattr(check, "subjects", None)) for check in self.checks]
+
 
 COUNT_TOKENS = Operation("count-tokens-request", PROMPT_CHECKS)
 CREATE_MESSAGE = Operation("request", (*PROMPT_CHECKS, model_support.check_output_limit, *GENERATION_CHECKS))
@@ -105,8 +109,9 @@ def validate(body: Json, operation: Operation, protocol: Protocol, state: MockSt
     request = Request(body, model, protocol.version, protocol.betas, state.fragments, outline)
     if MEDIA in request.subjects:
         yield Load.HARD
-    for check in operation.checks:
-        check(request)
+    for check, about in operation.checks_with_subjects:
+        if about is None or not about.isdisjoint(request.subjects):
+            check(request)
     return request
 
 

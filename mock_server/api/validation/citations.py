@@ -1,10 +1,11 @@
 """Rules about turning citations on."""
 
-from msgconform.mock_server.api.validation.walk import blocks_of
+from msgconform.mock_server.api.validation.walk import about, blocks_of
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Request, allows_citations
 
 
+@about("document", "search_result")
 def check_citations(request: Request) -> None:
     sources = blocks_of(request.body, "document", "search_result")
     first_setting: dict[str, bool] = {}

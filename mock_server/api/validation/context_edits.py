@@ -1,12 +1,13 @@
 """Rules about context management and compaction."""
 
-from msgconform.mock_server.api.validation.walk import blocks_of
+from msgconform.mock_server.api.validation.walk import about, blocks_of
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Request
 
 COMPACTION_ON_REQUEST = "compact-2026-09-04"
 
 
+@about("context_management")
 def check_context_edits(request: Request) -> None:
     kind = request.thinking_type
     thinks = request.model.thinks_by_default if kind is None else kind in ("enabled", "adaptive")
@@ -14,6 +15,7 @@ def check_context_edits(request: Request) -> None:
         raise ApiError("`clear_thinking_20251015` strategy requires `thinking` to be enabled or adaptive")
 
 
+@about("compaction")
 def check_compaction(request: Request) -> None:
     if request.body.get("compaction"):
         if request.body.get("context_management"):

@@ -2,7 +2,10 @@
 
 from itertools import groupby
 
+from msgconform.mock_server.api.validation.walk import about
 from msgconform.mock_server.core.errors import ApiError
+from msgconform.mock_server.core.fragments import cached
+from msgconform.mock_server.core.outline import SYSTEM_MESSAGE
 from msgconform.mock_server.core.request import Json, Request, as_blocks
 
 DIRECTIVE_HINT = "; the directive-only form (content: [] with output_config) is accepted at any position"
@@ -11,8 +14,18 @@ DIRECTIVE_HINT = "; the directive-only form (content: [] with output_config) is 
 def check_content(request: Request) -> None:
     for block in as_blocks(request.body["system"]) if "system" in request.body else ():
         _check_text(block, "system")
-    for index, message in enumerate(request.body["messages"]):
-        _check_message(message, index)
+    if not all(map(_is_sound, request.fragments.messages)):
+        for index, message in enumerate(request.body["messages"]):
+            _check_message(message, index)
+
+
+@cached
+def _is_sound(message: Json) -> bool:
+    try:
+        _check_message(message, 0)
+    except ApiError:
+        return False
+    return True
 
 
 def _check_message(message: Json, index: int) -> None:
@@ -45,6 +58,7 @@ def _check_text(block: Json, field: str) -> None:
         raise ApiError(f"{field}: text content blocks must contain non-whitespace text")
 
 
+@about(SYSTEM_MESSAGE)
 def check_system_messages(request: Request) -> None:
     placed = [pair for pair in enumerate(request.body["messages"]) if not _is_directive(pair[1])]
     runs = [(role, list(run)) for role, run in groupby(placed, key=lambda pair: pair[1]["role"])]

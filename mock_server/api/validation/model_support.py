@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-from msgconform.mock_server.api.validation.walk import blocks_of, tool_definitions
+from msgconform.mock_server.api.validation.walk import about, blocks_of, tool_definitions
 from msgconform.mock_server.core.errors import ApiError
+from msgconform.mock_server.core.outline import BUILT_IN_TOOL
 from msgconform.mock_server.core.request import Request, allows_citations
 
 FIXED_SAMPLING = {"temperature": 1, "top_p": 0.99, "top_k": None}
@@ -37,6 +38,7 @@ def _check_max_tokens(request: Request, limit: int) -> None:
         )
 
 
+@about("thinking")
 def check_thinking_type(request: Request) -> None:
     kind, model = request.thinking_type, request.model
     if kind is None or kind in model.thinking_types:
@@ -54,6 +56,7 @@ def check_thinking_type(request: Request) -> None:
     raise ApiError(message)
 
 
+@about("output_config")
 def check_effort(request: Request) -> None:
     effort, model = request.effort, request.model
     if effort is None:
@@ -70,6 +73,7 @@ def check_effort(request: Request) -> None:
         )
 
 
+@about(*FIXED_SAMPLING)
 def check_sampling(request: Request) -> None:
     temperature, top_p, top_k = (request.sampling(name) for name in FIXED_SAMPLING)
     if request.model.sampling == "fixed":
@@ -93,6 +97,8 @@ def check_sampling(request: Request) -> None:
             )
 
 
+@about("strict", BUILT_IN_TOOL, "tool_addition", "output_config", "output_format")
+@about("inference_geo", "context_management", "image", "document")
 def check_features(request: Request) -> None:
     for feature, name in _features_used(request).items():
         if feature not in request.model.features:

@@ -2,6 +2,7 @@
 
 import re
 
+from msgconform.mock_server.api.validation.walk import about
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Json, Request, is_custom
 
@@ -10,6 +11,7 @@ EMAIL_ADDRESS = re.compile(r"[\w.+-]@[\w-]+\.[A-Za-z]{2}")
 INTERLEAVED_THINKING = "interleaved-thinking-2025-05-14"
 
 
+@about("thinking")
 def check_thinking_budget(request: Request) -> None:
     # With interleaved thinking the budget spans a whole tool loop, not one reply.
     if request.thinking_type != "enabled" or (INTERLEAVED_THINKING in request.betas and request.tools):
@@ -40,6 +42,7 @@ def check_batchable(request: Request) -> None:
         raise ApiError("max_tokens: 0 is not supported in a Message Batch")
 
 
+@about("stop_sequences")
 def check_stop_sequences(request: Request) -> None:
     if sum(map(len, request.body.get("stop_sequences") or ())) > MAX_STOP_SEQUENCE_CHARS:
         raise ApiError(
@@ -47,6 +50,7 @@ def check_stop_sequences(request: Request) -> None:
         )
 
 
+@about("metadata")
 def check_metadata(request: Request) -> None:
     if EMAIL_ADDRESS.search(request.body.get("metadata", {}).get("user_id") or ""):
         raise ApiError(
@@ -55,6 +59,7 @@ def check_metadata(request: Request) -> None:
         )
 
 
+@about("container")
 def check_container(request: Request) -> None:
     if request.body.get("container") and not any(map(_runs_code, request.tools)):
         raise ApiError(
@@ -62,6 +67,7 @@ def check_container(request: Request) -> None:
         )
 
 
+@about("caller")
 def check_program_can_resume(request: Request) -> None:
     """A program that waits for the results in the last turn lives in its container."""
     calls = [call for turn in request.turns[-2:-1] for call in turn.of_type("tool_use")]

@@ -1,12 +1,15 @@
 """Every call of a server or MCP tool has its result in an assistant turn, and every result has its call."""
 
+from msgconform.mock_server.api.validation.walk import about
 from msgconform.mock_server.core.errors import ApiError
+from msgconform.mock_server.core.outline import SERVER_BLOCK
 from msgconform.mock_server.core.request import SERVER_CALLS, Json, Request, Turn, is_result
 
 OpenCalls = dict[str, tuple[int, Json]]
 """Calls without a result so far, by id, each with the index of its message."""
 
 
+@about(SERVER_BLOCK)
 def check_server_calls(request: Request) -> None:
     """A call may stay open at the end (a paused turn), and across turns of client tool results alone."""
     open_calls: OpenCalls = {}

@@ -3,7 +3,7 @@
 import re
 
 from msgconform.mock_server.api.validation.schema_subset import Complexity, OutsideSubset, check_subset
-from msgconform.mock_server.api.validation.walk import tool_definitions
+from msgconform.mock_server.api.validation.walk import about, tool_definitions
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.fragments import cached
 from msgconform.mock_server.core.json_schema import is_json_schema, without_nulls
@@ -16,6 +16,7 @@ MAX_UNION_PARAMETERS = 16
 PROPERTY_KEY = re.compile(r"[\w.-]{1,64}")
 
 
+@about("tools", "tool_addition", "output_config", "output_format")
 def check_schemas(request: Request) -> None:
     if "tool_addition" in request.subjects:
         strict = _checked_tools(request.body)

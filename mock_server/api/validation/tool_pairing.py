@@ -3,11 +3,13 @@
 from itertools import chain, takewhile
 from operator import attrgetter
 
+from msgconform.mock_server.api.validation.walk import about
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.outline import LATE_RESULT
 from msgconform.mock_server.core.request import Request, Turn
 
 
+@about("tool_use", "tool_result")
 def check_tool_pairing(request: Request) -> None:
     turns = request.turns
     if _is_plainly_paired(request):

@@ -2,13 +2,14 @@
 
 from collections import Counter
 
-from msgconform.mock_server.api.validation.walk import Placed, blocks_of, tool_definitions
+from msgconform.mock_server.api.validation.walk import Placed, about, blocks_of, tool_definitions
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Json, Request, is_custom
 
 MCP_WITHOUT_TOOLSETS = "mcp-client-2025-04-04"
 
 
+@about("mcp_servers", "mcp_toolset", "tool_addition")
 def check_mcp_servers(request: Request) -> None:
     servers = [server["name"] for server in request.body.get("mcp_servers", ())]
     if len(set(servers)) < len(servers):
@@ -27,6 +28,7 @@ def check_mcp_servers(request: Request) -> None:
             raise ApiError(f"MCP server '{name}' is defined but not referenced by any mcp_toolset in tools.")
 
 
+@about("tool_reference", "tool_addition", "tool_removal", "compaction")
 def check_tool_references(request: Request) -> None:
     tools = {tool["name"]: tool for tool in request.tools if "name" in tool}
     servers = {server["name"] for server in request.body.get("mcp_servers", ())}

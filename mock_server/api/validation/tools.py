@@ -1,11 +1,12 @@
 """Rules about the declared tools and the choice among them."""
 
-from msgconform.mock_server.api.validation.walk import tool_definitions
+from msgconform.mock_server.api.validation.walk import about, tool_definitions
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.fragments import cached
 from msgconform.mock_server.core.request import Json, Request
 
 
+@about("tools")
 def check_tools(request: Request) -> None:
     _check_list(request.fragments.tools)
 
@@ -19,6 +20,7 @@ def _check_list(tools: list[Json]) -> None:
         raise ApiError("At least one tool must have defer_loading=false. All tools cannot be deferred.")
 
 
+@about("tool_choice")
 def check_tool_choice(request: Request) -> None:
     choice, tools = request.tool_choice, [tool for _, tool in tool_definitions(request.body)]
     has_remote_tools = bool(request.body.get("mcp_servers"))

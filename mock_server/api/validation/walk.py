@@ -3,7 +3,19 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from msgconform.mock_server.core.request import Json, is_custom
+from msgconform.mock_server.core.request import Json, Request, is_custom
+
+Check = Callable[[Request], None]
+
+
+def about(*subjects: str) -> Callable[[Check], Check]:
+    """Spares a request the check if it has none of these among its `subjects`. No check has to say so."""
+
+    def mark(check: Check) -> Check:
+        vars(check).setdefault("subjects", set()).update(subjects)
+        return check
+
+    return mark
 
 
 class Placed(NamedTuple):

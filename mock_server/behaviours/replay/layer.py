@@ -62,7 +62,7 @@ def warn(warning: str) -> None:
 
 
 def _replayed(exchange: Exchange, recording: Recording) -> Response:
-    exchange.entry.gist = f"replayed {recording.id}"
+    exchange.entry.gist = exchange.entry.sender.masked(f"replayed {recording.id}")
     del exchange.response_headers["request-id"]  # It is the recorded one, or there is none.
     recorded = recording.response
     body = recorded.body or b""

@@ -13,7 +13,7 @@ from msgconform.mock_server.server import serving
 from msgconform.mock_server.server.connections import FILES_FOR_OTHER_USES, MAX_CONNECTIONS
 from msgconform.mock_server.server.host import Host
 from msgconform.mock_server.settings import TOKEN_VARIABLE, MockSettings
-from msgconform.mock_server.state.request_log import log_line
+from msgconform.mock_server.state.journal import log_line
 
 OBJECTS_BETWEEN_COLLECTIONS = 5000
 
