@@ -58,20 +58,25 @@ def document() -> Schema:
 
 def _messages(components: Components) -> dict[str, Schema]:
     use = components.use
+    # An event and a line of results are described as OpenAPI 3.2 settles it, since 3.1 leaves it open.
+    data = STRING | {"contentMediaType": "application/json", "contentSchema": use("stream-event.json")}
+    event = {"type": "object", "required": ["event", "data"], "properties": {"event": STRING, "data": data}}
+    prompt = {"model": "claude-haiku-4-5", "messages": [{"role": "user", "content": "Count from 1 to 3"}]}
+    whole = prompt | {"max_tokens": 50}
     return {
         "POST /v1/messages": _operation(
             "createMessage",
             "Create a message",
             "The message, or with `stream: true` server-sent events, each with a StreamEvent as its data.",
-            _json(use("message.json")) | {"text/event-stream": {"schema": use("stream-event.json")}},
-            body=_json(use(f"request-{VERSIONS[0]}.json")),
+            _json(use("message.json")) | {"text/event-stream": {"schema": event}},
+            body=_json(use(f"request-{VERSIONS[0]}.json"), whole=whole, streamed=whole | {"stream": True}),
         ),
         "POST /v1/messages/count_tokens": _operation(
             "countTokens",
             "Count the tokens of a prompt",
             "The count.",
             _json(use("count-tokens-response.json")),
-            body=_json(use(f"count-tokens-request-{VERSIONS[0]}.json")),
+            body=_json(use(f"count-tokens-request-{VERSIONS[0]}.json"), prompt=prompt),
         ),
     }
 
@@ -109,7 +114,7 @@ def _batches(components: Components) -> dict[str, Schema]:
             "getBatchResults",
             "Get the results of a batch that has ended",
             "One BatchResultLine on each line, in any order.",
-            {"application/x-jsonl": {"schema": result}},
+            {"application/x-jsonl": {"schema": {"type": "array", "items": result}}},
         ),
     }
 
@@ -186,8 +191,9 @@ def _path_parameters(path: str) -> list[Schema]:
     return [*named, _shared("Version"), _shared("Beta")]
 
 
-def _json(schema: Schema) -> Schema:
-    return {"application/json": {"schema": schema}}
+def _json(schema: Schema, **examples: Any) -> Schema:
+    shown = {"examples": {name: {"value": value} for name, value in examples.items()}} if examples else {}
+    return {"application/json": {"schema": schema, **shown}}
 
 
 def _query(name: str, description: str, schema: Schema) -> Schema:
