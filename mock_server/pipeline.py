@@ -16,9 +16,9 @@ from pathlib import Path
 from multidict import CIMultiDictProxy
 from yarl import URL
 
+from msgconform._common.private_values import Private
 from msgconform.mock_server.api import cors
-from msgconform.mock_server.api.exchange import SERVER_NAME, Exchange, Handler, Response
-from msgconform.mock_server.api.hooks import Hooks
+from msgconform.mock_server.api.exchange import SERVER_NAME, Exchange, Handler, Hooks, Response
 from msgconform.mock_server.api.mount import Mount
 from msgconform.mock_server.api.router import Router
 from msgconform.mock_server.api.routes import batches, files, messages, models
@@ -26,7 +26,7 @@ from msgconform.mock_server.behaviours.control import Control
 from msgconform.mock_server.behaviours.faults.fault import pace_for
 from msgconform.mock_server.behaviours.faults.registry import find_faults
 from msgconform.mock_server.behaviours.scripts.cueing import with_scripts
-from msgconform.mock_server.behaviours.scripts.director import Director
+from msgconform.mock_server.behaviours.scripts.store import ScriptStore
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.ids import IdSource
 from msgconform.mock_server.core.work import Work
@@ -40,7 +40,7 @@ API_ROUTES = (*batches.ROUTES, *files.ROUTES, *messages.ROUTES, *models.ROUTES)
 class Pipeline:
     """A host calls `begin`, runs `respond`, calls `sending` once the response is due, and always `end`."""
 
-    def __init__(self, settings: MockSettings, upstream_secrets: Sequence[str] = ()) -> None:
+    def __init__(self, settings: MockSettings, upstream_secrets: Sequence[Private] = ()) -> None:
         self.state = MockState(settings)
         self.scripts = _script_store(settings)
         self.mount = Mount.at(settings.mount)
@@ -124,13 +124,13 @@ def report_bug(exchange: Exchange) -> None:
     logger.exception("The mock failed on %s. This is a bug in msgconform.", exchange.entry.id)
 
 
-def _script_store(settings: MockSettings) -> Director:
+def _script_store(settings: MockSettings) -> ScriptStore:
     script = None
     if settings.script is not None:
         from msgconform.mock_server.behaviours.scripts.script_text import read_script_file
 
         script = read_script_file(Path(settings.script))
-    return Director(script, settings.clock, serves_recordings=bool(settings.replay or settings.record))
+    return ScriptStore(script, settings.clock, serves_recordings=bool(settings.replay or settings.record))
 
 
 def _admit(proceed: Handler, exchange: Exchange) -> Work[Response]:

@@ -8,8 +8,8 @@ from msgconform._common.data import openapi_document
 from msgconform._common.errors import MsgconformError
 from msgconform.mock_server.api.body import read_bytes, read_json
 from msgconform.mock_server.api.exchange import Exchange, Response, Route, json_response
-from msgconform.mock_server.behaviours.scripts.director import Director
 from msgconform.mock_server.behaviours.scripts.script import MAX_SCRIPT_BYTES
+from msgconform.mock_server.behaviours.scripts.store import ScriptStore
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.work import NextTurn, Work, load_of_bytes
 from msgconform.mock_server.settings import TOKEN_VARIABLE
@@ -19,7 +19,7 @@ MAX_CLOCK_BODY_BYTES = 2**20
 
 
 class Control:
-    def __init__(self, scripts: Director) -> None:
+    def __init__(self, scripts: ScriptStore) -> None:
         self._scripts = scripts
         self.on_reset: list[Callable[[str | None], None]] = [scripts.reset]
         """Each is given the session, or None for everyone."""

@@ -12,22 +12,23 @@ from msgconform.mock_server.core.canonical import as_blocks as as_blocks
 from msgconform.mock_server.core.catalog import Model
 from msgconform.mock_server.core.fragments import FragmentCache, cached
 from msgconform.mock_server.core.lazy import lazy
-from msgconform.mock_server.core.outline import (
+from msgconform.mock_server.core.request_index import (
     HOLD_BLOCKS,
     SYSTEM_MESSAGE,
     TURN_TEXTS,
     Fragments,
-    Outline,
+    RequestIndex,
     inner_blocks,
 )
-from msgconform.mock_server.core.outline import SERVER_CALLS as SERVER_CALLS
-from msgconform.mock_server.core.outline import is_custom as is_custom
+from msgconform.mock_server.core.request_index import SERVER_CALLS as SERVER_CALLS
+from msgconform.mock_server.core.request_index import is_custom as is_custom
 
 Json = dict[str, Any]
 
 CALLS = ("tool_use", *SERVER_CALLS)
 SERVER_WORK = frozenset({*SERVER_CALLS, "compaction"})
 THINKING_BLOCKS = ("thinking", "redacted_thinking")
+ATTRIBUTION_PREFIX = "x-anthropic-billing-header:"
 AUTO: Json = {"type": "auto"}
 
 
@@ -89,21 +90,25 @@ class Request:
     version: str
     betas: frozenset[str]
     cache: FragmentCache = field(default_factory=FragmentCache, repr=False, compare=False)
-    outline: InitVar[Outline | None] = None
+    request_index: InitVar[RequestIndex | None] = None
     """That of the body, if the caller has it at hand."""
 
-    def __post_init__(self, outline: Outline | None) -> None:
+    def __post_init__(self, request_index: RequestIndex | None) -> None:
         body = self.body
-        outline = outline or Outline(body, Fragments(body, self.cache))
-        self.subjects, self.said, self.alternates = outline.subjects, outline.said, outline.alternates
-        self.fragments = outline.fragments
+        request_index = request_index or RequestIndex(body, Fragments(body, self.cache))
+        self.subjects, self.message_infos, self.alternates = (
+            request_index.subjects,
+            request_index.message_infos,
+            request_index.alternates,
+        )
+        self.fragments = request_index.fragments
         self.system_blocks = as_blocks(body["system"]) if "system" in body else []
         """The system prompt, then the content of every system message."""
         self.whole_system = self.fragments.system
         """The same, as a fragment."""
         if SYSTEM_MESSAGE in self.subjects:
-            said = (message.get("content") for message in body["messages"] if message["role"] == "system")
-            self.system_blocks = [*self.system_blocks, *chain.from_iterable(map(as_blocks, said))]
+            contents = (message.get("content") for message in body["messages"] if message["role"] == "system")
+            self.system_blocks = [*self.system_blocks, *chain.from_iterable(map(as_blocks, contents))]
             self.whole_system = self.cache.find(self.system_blocks)
         self.tools: list[Json] = body.get("tools") or []
         self.tool_choice: Json = body.get("tool_choice") or AUTO
@@ -119,7 +124,9 @@ class Request:
         """The indexes of those that have any of the subjects."""
         if subjects.isdisjoint(self.subjects):
             return []
-        return list(compress(count(), map(subjects.intersection, map(attrgetter("subjects"), self.said))))
+        return list(
+            compress(count(), map(subjects.intersection, map(attrgetter("subjects"), self.message_infos)))
+        )
 
     def with_messages(self, messages: list[Json]) -> "Request":
         return replace(self, body={**self.body, "messages": messages})
@@ -131,6 +138,12 @@ class Request:
             "output_format"
         )
         return output_format["schema"] if output_format else None
+
+    @property
+    def has_attribution(self) -> bool:
+        """Claude Code opens its system prompt with a block of metadata, which changes with each request."""
+        system = self.body.get("system")
+        return isinstance(system, list) and bool(system) and system[0]["text"].startswith(ATTRIBUTION_PREFIX)
 
     @property
     def is_resumable(self) -> bool:
@@ -151,10 +164,10 @@ class Request:
     def fingerprint(self) -> bytes:
         """Identifies what was said. Limits and transport are left out, so they only cut a reply."""
         if self.alternates:
-            turns = [said.turn_text for said in self.said]
+            turns = [info.turn_text for info in self.message_infos]
         else:
             spoken = groupby(
-                (one for one in self.said if one.texts and one.role != "system"), attrgetter("role")
+                (one for one in self.message_infos if one.texts and one.role != "system"), attrgetter("role")
             )
             turns = [
                 TURN_TEXTS[role] % b",".join(text for one in run for text in one.texts)

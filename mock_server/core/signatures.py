@@ -5,7 +5,13 @@ The key is public: a seal shows up accidents, and keeps out no forger.
 """
 
 import hmac
+import struct
 from base64 import b64decode, b64encode
+from contextlib import suppress
+from dataclasses import dataclass
+
+from msgconform.mock_server.core.canonical import DIGEST_BYTES, digest
+from msgconform.mock_server.core.request import Json
 
 # Whole base64 groups, so that each marker reads the same in every seal.
 HEAD, TAIL = b"\x12\x8amsgconform", b"mock-seal"
@@ -40,3 +46,41 @@ def unseal(purpose: str, value: str) -> bytes | None:
 
 def _mac(purpose: str, body: bytes) -> bytes:
     return hmac.digest(f"msgconform {purpose}".encode(), body, "sha256")
+
+
+SEALED_FIELD = {"thinking": "signature", "redacted_thinking": "data"}
+PAYLOAD = struct.Struct(f">{DIGEST_BYTES}s{DIGEST_BYTES}sI")
+
+
+@dataclass(slots=True)
+class Binding:
+    """Where a thinking block belongs. Its signature records that, and how long the thought was."""
+
+    prefix: bytes
+    """Identifies the tools, the system prompt and the content before the block's turn."""
+    previous: bytes = bytes(DIGEST_BYTES)
+    """Identifies the thinking block before it."""
+
+    def sign(self, kind: str, tokens: int) -> str:
+        return seal(kind, PAYLOAD.pack(self.prefix, self.previous, tokens))
+
+    def after(self, signature: str) -> "Binding":
+        return Binding(self.prefix, digest(signature))
+
+
+def read_seal(block: Json) -> tuple[Binding, int] | None:
+    """The binding and the length in tokens, or None if the block comes from elsewhere."""
+    payload = unseal(block["type"], block[SEALED_FIELD[block["type"]]])
+    if payload is None:
+        return None
+    if len(payload) != PAYLOAD.size:
+        raise BrokenSealError
+    prefix, previous, tokens = PAYLOAD.unpack(payload)
+    return Binding(prefix, previous), tokens
+
+
+def hidden_tokens(block: Json) -> int:
+    with suppress(BrokenSealError):
+        if sealed := read_seal(block):
+            return sealed[1]
+    return 0

@@ -27,12 +27,12 @@ def _requiring(name: str, **rule: str) -> Json:
     return {"type": "object", "properties": {name: {"type": "string", **rule}}, "required": [name]}
 
 
-def _told(mentions: Mentions, kind: str) -> list[str]:
+def _sentences_of(mentions: Mentions, kind: str) -> list[str]:
     return [mention.text for mention in mentions.values if mention.kind == kind]
 
 
 def _first(mentions: Mentions, kind: str, default: str) -> str:
-    return next(iter(_told(mentions, kind)), default)
+    return next(iter(_sentences_of(mentions, kind)), default)
 
 
 def _note(mentions: Mentions) -> str:
@@ -59,7 +59,7 @@ def _sandbox_command(mentions: Mentions) -> Json:
 
 
 def _file_command(mentions: Mentions) -> Json:
-    quoted = _told(mentions, "quoted")
+    quoted = _sentences_of(mentions, "quoted")
     path = _first(mentions, "path", "") or next(
         (text for text in quoted if IS_PATH.fullmatch(text)), DEFAULT_PATH
     )
@@ -78,7 +78,7 @@ def _memory_command(mentions: Mentions) -> Json:
 
 
 def _click(mentions: Mentions) -> Json:
-    numbers = [abs(int(float(text))) for text in _told(mentions, "number")]
+    numbers = [abs(int(float(text))) for text in _sentences_of(mentions, "number")]
     return {"coordinate": numbers[:2] if len(numbers) > 1 else [DEFAULT_COORDINATE] * 2}
 
 
@@ -104,18 +104,18 @@ URL = re.compile(r"\bhttps?://")
 SCREENSHOT = Tool(
     "screenshot",
     write_input=_no_input,
-    cue=_words("screenshot"),
+    prompt_pattern=_words("screenshot"),
     hint=_words("screen|desktop|computer|browser"),
 )
 COMPUTER = [
     SCREENSHOT,
-    Tool("left_click", write_input=_click, cue=_words("click")),
-    Tool("type", write_input=lambda told: {"text": _note(told)}, cue=_words("type(?= [\"'`])")),
+    Tool("left_click", write_input=_click, prompt_pattern=_words("click")),
+    Tool("type", write_input=lambda told: {"text": _note(told)}, prompt_pattern=_words("type(?= [\"'`])")),
 ]
 RUNS_CODE = Tool(
     "code_execution",
     write_input=lambda told: {"code": _python(told)},
-    cue=_words(
+    prompt_pattern=_words(
         "code execution|code_execution|python|sandbox|(?:run|execute|use|using)(?: \\w+){0,2} (?:code|script)"
     ),
     hint=re.compile(rf"\b(?:calculate|compute|run|execute|analy[sz]e|plot)\b|{SUM.regex.pattern}", ANY_CASE),
@@ -129,40 +129,58 @@ BUILT_IN: dict[str, list[Tool]] = {
         Tool(
             "bash",
             write_input=_command,
-            cue=_words("bash|shell|terminal"),
+            prompt_pattern=_words("bash|shell|terminal"),
             hint=_words("run|command|execute"),
         )
     ],
-    "text_editor": [Tool("", write_input=_file_command, cue=FILES, hint=ANY_PATH)],
+    "text_editor": [Tool("", write_input=_file_command, prompt_pattern=FILES, hint=ANY_PATH)],
     "memory": [
-        Tool("memory", write_input=_memory_command, cue=_words("memor(?:y|ies|i[sz]e)|remember|recall"))
+        Tool(
+            "memory",
+            write_input=_memory_command,
+            prompt_pattern=_words("memor(?:y|ies|i[sz]e)|remember|recall"),
+        )
     ],
     "computer": [_as_action(member) for member in COMPUTER],
     "computer_toolset": COMPUTER,
     "browser_toolset": [
         SCREENSHOT,
-        Tool("navigate", write_input=lambda told: {"url": _first(told, "uri", DEFAULT_URL)}, cue=URL),
-        Tool("get_page_text", write_input=_no_input, cue=_words("read|page text|text of")),
+        Tool(
+            "navigate", write_input=lambda told: {"url": _first(told, "uri", DEFAULT_URL)}, prompt_pattern=URL
+        ),
+        Tool("get_page_text", write_input=_no_input, prompt_pattern=_words("read|page text|text of")),
     ],
     "wait": [WAIT],
     "web_search": [
         Tool(
             "web_search",
             input_schema=_requiring("query"),
-            cue=_words("web.search|search(?:es)?|google|on the (?:web|internet)|online"),
+            prompt_pattern=_words("web.search|search(?:es)?|google|on the (?:web|internet)|online"),
             hint=_words("latest|current|today|news|recent|weather|price|look up|find|who|when|20[0-9]{2}"),
             block_type=ON_SERVER,
         )
     ],
     "web_fetch": [
-        Tool("web_fetch", input_schema=_requiring("url", format="uri"), cue=URL, block_type=ON_SERVER)
+        Tool(
+            "web_fetch",
+            input_schema=_requiring("url", format="uri"),
+            prompt_pattern=URL,
+            block_type=ON_SERVER,
+        )
     ],
     "code_execution_20250522": [RUNS_CODE],
     "code_execution": [
         replace(RUNS_CODE, name="bash_code_execution", write_input=_sandbox_command),
-        Tool("text_editor_code_execution", write_input=_file_command, cue=FILES, block_type=ON_SERVER),
+        Tool(
+            "text_editor_code_execution",
+            write_input=_file_command,
+            prompt_pattern=FILES,
+            block_type=ON_SERVER,
+        ),
     ],
-    "advisor": [Tool("advisor", write_input=_no_input, cue=_words("advisor|advice"), block_type=ON_SERVER)],
+    "advisor": [
+        Tool("advisor", write_input=_no_input, prompt_pattern=_words("advisor|advice"), block_type=ON_SERVER)
+    ],
     **{
         name: [
             Tool(name, input_schema=_requiring(parameter), hint=_words("tool.search"), block_type=ON_SERVER)

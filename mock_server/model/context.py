@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 
 from msgconform.mock_server.core.fragments import cached
 from msgconform.mock_server.core.lazy import lazy
-from msgconform.mock_server.core.outline import HOLD_BLOCKS, inner_blocks
 from msgconform.mock_server.core.request import CALLS, SERVER_CALLS, Json, Request, Turn, is_result
-from msgconform.mock_server.model.dice import Dice
-from msgconform.mock_server.model.filling.work import Work
+from msgconform.mock_server.core.request_index import HOLD_BLOCKS, inner_blocks
+from msgconform.mock_server.model.filling.step_budget import StepBudget
 from msgconform.mock_server.model.results import Result, read_result
+from msgconform.mock_server.model.seeded_random import SeededRandom
 from msgconform.mock_server.model.sources import Source, find_sources
 from msgconform.mock_server.model.words import clip
 
@@ -31,8 +31,8 @@ class Context:
     prompt_came_with_results: bool
     system: str
     seed: int
-    dice: Dice
-    work: Work = field(default_factory=Work)
+    rng: SeededRandom
+    step_budget: StepBudget = field(default_factory=StepBudget)
 
     def __post_init__(self) -> None:
         self.loop_start = _loop_start(self.turns)
@@ -81,9 +81,9 @@ class Context:
 def read_context(request: Request, seed: int) -> Context:
     prompt, came_with_results = _latest_prompt(request.turns)
     system = _system_text(request.whole_system) if request.system_blocks else ""
-    dice = Dice(b"%d:%b" % (seed, request.fingerprint))
+    rng = SeededRandom(b"%d:%b" % (seed, request.fingerprint))
     return Context(
-        request, request.turns, clip(prompt, MAX_PROMPT_CHARS), came_with_results, system, seed, dice
+        request, request.turns, clip(prompt, MAX_PROMPT_CHARS), came_with_results, system, seed, rng
     )
 
 

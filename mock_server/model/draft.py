@@ -7,11 +7,11 @@ from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.ids import IdSource
 from msgconform.mock_server.core.lazy import lazy
 from msgconform.mock_server.core.request import Json, Request
-from msgconform.mock_server.core.thinking_seals import Binding
+from msgconform.mock_server.core.signatures import Binding
 from msgconform.mock_server.core.work import Load
 from msgconform.mock_server.model.blocks import Block, Finished, Text, ToolUse
 from msgconform.mock_server.model.context import Context
-from msgconform.mock_server.model.filling.work import load_of_filling, weight_of
+from msgconform.mock_server.model.filling.step_budget import load_of_filling, weight_of
 from msgconform.mock_server.model.server_tools.code import program_for
 from msgconform.mock_server.model.server_tools.runner import ServerTools
 from msgconform.mock_server.model.stopping import Stop

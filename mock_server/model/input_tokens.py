@@ -11,7 +11,7 @@ from msgconform.mock_server.core.canonical import FREE_FORM
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.lazy import lazy
 from msgconform.mock_server.core.request import THINKING_BLOCKS, Json, Request, is_custom
-from msgconform.mock_server.core.thinking_seals import hidden_tokens
+from msgconform.mock_server.core.signatures import hidden_tokens
 from msgconform.mock_server.model.media.attachments import fetched_document, open_document, open_image
 from msgconform.mock_server.model.tokenizer import count_tokens
 
@@ -33,7 +33,7 @@ TOKENS_PER_ID = 4
 """Fixed, so that a count does not depend on which ids a run happened to get."""
 
 
-class Meter:
+class TokenCounter:
     """Counts tokens without looking at the rest of the request. What depends on that, it only lists."""
 
     def __init__(self, *, sees_sharply: bool = False) -> None:
@@ -101,7 +101,7 @@ class Meter:
         return pictures + sum(map(self._text, document.texts))
 
 
-class RequestMeter:
+class RequestTokenCounter:
     """Adds what depends on the whole request, and refuses it as soon as it holds too much text."""
 
     def __init__(self, request: Request) -> None:
@@ -110,10 +110,10 @@ class RequestMeter:
         self.sees_sharply = "high_resolution_images" in request.model.features
 
     def tokens(self, value: Any) -> int:
-        meter = Meter(sees_sharply=self.sees_sharply)
-        tokens = meter.tokens(value)
-        self.add_texts(meter.text_sizes)
-        return tokens + self.load_tools(meter.references)
+        counter = TokenCounter(sees_sharply=self.sees_sharply)
+        tokens = counter.tokens(value)
+        self.add_texts(counter.text_sizes)
+        return tokens + self.load_tools(counter.references)
 
     def add_texts(self, sizes: Sequence[int]) -> None:
         before, self._text_bytes = self._text_bytes, self._text_bytes + sum(sizes)
@@ -123,9 +123,9 @@ class RequestMeter:
 
     def load_tools(self, names: Sequence[str]) -> int:
         """A deferred tool enters the prompt where it is first referred to."""
-        meter = Meter()
-        tokens = sum(meter.tool(self._deferred.pop(name)) for name in names if name in self._deferred)
-        self.add_texts(meter.text_sizes)
+        counter = TokenCounter()
+        tokens = sum(counter.tool(self._deferred.pop(name)) for name in names if name in self._deferred)
+        self.add_texts(counter.text_sizes)
         return tokens
 
     @lazy

@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import count, islice, repeat
 from string import ascii_uppercase
 
-from msgconform.mock_server.model.dice import Dice
 from msgconform.mock_server.model.ngram import sentence
+from msgconform.mock_server.model.seeded_random import SeededRandom
 from msgconform.mock_server.model.words import ANY_CASE, NUMBER, QUOTED, Phrase, to_number
 
-Skill = Callable[[str, Dice], Iterable[str] | None]
+Skill = Callable[[str, SeededRandom], Iterable[str] | None]
 
 REPEAT = Phrase(
     r"(?<!not )(?<!n't )(?<!never )(?<!you )(?<!did i )"
@@ -72,7 +72,7 @@ SENTENCES_AT_LENGTH = 60
 DEFAULT_LIST_ITEMS = 5
 
 
-def count_numbers(text: str, _: Dice) -> Iterable[str] | None:
+def count_numbers(text: str, _: SeededRandom) -> Iterable[str] | None:
     numbers: Iterable[int]
     if match := RANGE.search(text):
         first, last = to_number(match[1] or "1"), to_number(match[2])
@@ -84,11 +84,11 @@ def count_numbers(text: str, _: Dice) -> Iterable[str] | None:
     return _joined(map(str, numbers), _separator(text))
 
 
-def recite_alphabet(text: str, _: Dice) -> Iterable[str] | None:
+def recite_alphabet(text: str, _: SeededRandom) -> Iterable[str] | None:
     return _joined(ascii_uppercase, _separator(text)) if ALPHABET.search(text) else None
 
 
-def repeat_phrase(text: str, _: Dice) -> Iterable[str] | None:
+def repeat_phrase(text: str, _: SeededRandom) -> Iterable[str] | None:
     match = REPEAT.search(text)
     if not match:
         return None
@@ -128,7 +128,7 @@ def times_asked(text: str) -> int:
     return 2 if match[2] else max(1, to_number(match[1]))
 
 
-def calculate(text: str, _: Dice) -> Iterable[str] | None:
+def calculate(text: str, _: SeededRandom) -> Iterable[str] | None:
     match = SUM.search(text)
     return [f"{match[0]} is {work_out(match)}."] if match else None
 
@@ -144,30 +144,30 @@ def work_out(calculation: re.Match[str]) -> int:
     return int(OPERATORS[sign](first, second))
 
 
-def list_items(text: str, dice: Dice) -> Iterable[str] | None:
+def list_items(text: str, rng: SeededRandom) -> Iterable[str] | None:
     match = LIST.search(text)
     if not match:
         return None
     asked = match[1] or match[2]
     items = max(1, to_number(asked)) if asked else DEFAULT_LIST_ITEMS
-    return _joined((f"{number}. {sentence(dice)}" for number in range(1, items + 1)), "\n")
+    return _joined((f"{number}. {sentence(rng)}" for number in range(1, items + 1)), "\n")
 
 
-def write_to_length(text: str, dice: Dice) -> Iterable[str] | None:
+def write_to_length(text: str, rng: SeededRandom) -> Iterable[str] | None:
     if match := LENGTH.search(text):
         amount, unit = min(max(1, to_number(match[1])), 10**9), match[2].lower()
         if unit == "word":
-            return _first_words(_prose(dice), amount)
-        return islice(_prose(dice), amount * SENTENCES_PER[unit])
+            return _first_words(_prose(rng), amount)
+        return islice(_prose(rng), amount * SENTENCES_PER[unit])
     if ENDLESS.search(text):
-        return _prose(dice)
-    return islice(_prose(dice), SENTENCES_AT_LENGTH) if AT_LENGTH.search(text) else None
+        return _prose(rng)
+    return islice(_prose(rng), SENTENCES_AT_LENGTH) if AT_LENGTH.search(text) else None
 
 
-def _prose(dice: Dice) -> Iterator[str]:
-    yield sentence(dice)
+def _prose(rng: SeededRandom) -> Iterator[str]:
+    yield sentence(rng)
     for number in count(1):
-        yield (" " if number % SENTENCES_PER["paragraph"] else "\n\n") + sentence(dice)
+        yield (" " if number % SENTENCES_PER["paragraph"] else "\n\n") + sentence(rng)
 
 
 def _first_words(prose: Iterator[str], amount: int) -> Iterator[str]:

@@ -4,14 +4,14 @@ from collections import defaultdict
 from functools import cache
 from pathlib import Path
 
-from msgconform.mock_server.model.dice import Dice, Fork, leap
+from msgconform.mock_server.model.seeded_random import Fork, SeededRandom, leap
 
 EDGE = ""
 MAX_SENTENCE_WORDS = 30
 
 
-def sentence(dice: Dice) -> str:
-    return " ".join(dice.walk(_start(), MAX_SENTENCE_WORDS)).rstrip(",.") + "."
+def sentence(rng: SeededRandom) -> str:
+    return " ".join(rng.walk(_start(), MAX_SENTENCE_WORDS)).rstrip(",.") + "."
 
 
 @cache

@@ -15,7 +15,6 @@ import orjson
 from msgconform.mock_server.core.canonical import canonical_text
 from msgconform.mock_server.core.fragments import cached
 from msgconform.mock_server.core.lazy import lazy
-from msgconform.mock_server.core.outline import BUILT_IN_TOOL, HOLD_BLOCKS
 from msgconform.mock_server.core.request import (
     AUTO,
     THINKING_BLOCKS,
@@ -25,7 +24,8 @@ from msgconform.mock_server.core.request import (
     as_blocks,
     nested_blocks,
 )
-from msgconform.mock_server.model.input_tokens import Meter, RequestMeter
+from msgconform.mock_server.core.request_index import BUILT_IN_TOOL, HOLD_BLOCKS
+from msgconform.mock_server.model.input_tokens import RequestTokenCounter, TokenCounter
 
 CLOSING_TOKENS = 4
 """They open the reply, so they follow the last breakpoint and are never cached."""
@@ -39,7 +39,7 @@ SYSTEM_LEVEL_TOOLS = ("web_search_", "web_fetch_")
 Section = Literal["tools", "system", "messages"]
 
 
-class Part(NamedTuple):
+class PromptPart(NamedTuple):
     section: Section
     kind: str
     """The type of a block, "tool", or "settings" for parameters that shape the rest of the section."""
@@ -56,7 +56,7 @@ _TOKENS, _IDENTITY = attrgetter("tokens"), attrgetter("identity")
 @dataclass
 class Prompt:
     model: str
-    parts: Sequence[Part]
+    parts: Sequence[PromptPart]
 
     def __post_init__(self) -> None:
         self.tokens_through: list[int] = list(accumulate(map(_TOKENS, self.parts)))
@@ -74,58 +74,58 @@ class Prompt:
 class Measured(NamedTuple):
     """What a list of tools, a system prompt or a message costs on its own."""
 
-    parts: list[Part]
+    parts: list[PromptPart]
     text_sizes: list[int]
     references: Sequence[tuple[int, list[str]]] = ()
     """The index of each part that refers to tools, and their names."""
 
 
 def build_prompt(request: Request) -> Prompt:
-    meter, body, fragments = RequestMeter(request), request.body, request.fragments
-    parts: list[Part] = []
+    counter, body, fragments = RequestTokenCounter(request), request.body, request.fragments
+    parts: list[PromptPart] = []
 
     def add(measured: Measured) -> None:
-        meter.add_texts(measured.text_sizes)
+        counter.add_texts(measured.text_sizes)
         parts.extend(measured.parts)
 
     if body.get("mcp_servers"):
         servers = [[server["name"], server["url"]] for server in body["mcp_servers"]]
-        parts.append(_settings("tools", servers, TOOL_INSTRUCTION_TOKENS + meter.tokens(servers)))
+        parts.append(_settings("tools", servers, TOOL_INSTRUCTION_TOKENS + counter.tokens(servers)))
     elif request.tools:
         parts.append(PLAIN_TOOLS)
     if request.tools:
         add(_own_tools(fragments.tools))
-    parts.append(_system_settings(request, meter))
+    parts.append(_system_settings(request, counter))
     if BUILT_IN_TOOL in request.subjects:
         add(_web_tools(fragments.tools))
     if body.get("system"):
         add(_system(fragments.system))
     parts.append(_message_settings(request))
-    parts += _messages(request, meter)
+    parts += _messages(request, counter)
     if marker := body.get("cache_control"):
         _mark_last(parts, marker)
     return Prompt(request.model.id, parts)
 
 
-def _messages(request: Request, meter: RequestMeter) -> list[Part]:
-    parts: list[Part] = []
+def _messages(request: Request, counter: RequestTokenCounter) -> list[PromptPart]:
+    parts: list[PromptPart] = []
     role = None
-    measure = _message_seen_sharply if meter.sees_sharply else _message_seen_coarsely
-    for said, message in zip(request.said, request.fragments.messages, strict=True):
+    measure = _message_seen_sharply if counter.sees_sharply else _message_seen_coarsely
+    for info, message in zip(request.message_infos, request.fragments.messages, strict=True):
         own, text_sizes, references = measure(message)
-        meter.add_texts(text_sizes)
+        counter.add_texts(text_sizes)
         start = len(parts)
         parts += own
         for index, names in references:
-            parts[start + index] = _with_more_tokens(own[index], meter.load_tools(names))
+            parts[start + index] = _with_more_tokens(own[index], counter.load_tools(names))
         if own:
-            if said.role == role:
+            if info.role == role:
                 parts[start] = _with_more_tokens(parts[start], -TURN_TOKENS)
-            role = said.role
+            role = info.role
     return parts
 
 
-def _with_more_tokens(part: Part, tokens: int) -> Part:
+def _with_more_tokens(part: PromptPart, tokens: int) -> PromptPart:
     return part._replace(tokens=part.tokens + tokens)
 
 
@@ -145,32 +145,38 @@ def _web_tools(tools: list[Json]) -> Measured:
 
 
 def _tools(section: Section, tools: list[Json]) -> Measured:
-    meter, loaded = Meter(), (tool for tool in tools if not tool.get("defer_loading"))
-    parts = [Part(section, "tool", _identity(section, tool), meter.tool(tool), _ttl(tool)) for tool in loaded]
-    return Measured(parts, meter.text_sizes)
+    counter, loaded = TokenCounter(), (tool for tool in tools if not tool.get("defer_loading"))
+    parts = [
+        PromptPart(section, "tool", _identity(section, tool), counter.tool(tool), _ttl(tool))
+        for tool in loaded
+    ]
+    return Measured(parts, counter.text_sizes)
 
 
 @cached
 def _system(blocks: list[Json]) -> Measured:
-    meter = Meter()
-    parts = [Part("system", "text", _identity("system", one), meter.tokens(one), _ttl(one)) for one in blocks]
-    return Measured(parts, meter.text_sizes)
+    counter = TokenCounter()
+    parts = [
+        PromptPart("system", "text", _identity("system", one), counter.tokens(one), _ttl(one))
+        for one in blocks
+    ]
+    return Measured(parts, counter.text_sizes)
 
 
 def _message(message: Json, *, sees_sharply: bool) -> Measured:
     """As if it began a turn."""
-    meter, role, extra = Meter(sees_sharply=sees_sharply), message["role"], TURN_TOKENS
-    parts: list[Part] = []
+    counter, role, extra = TokenCounter(sees_sharply=sees_sharply), message["role"], TURN_TOKENS
+    parts: list[PromptPart] = []
     references = []
     for block in as_blocks(message.get("content")):
-        kind, tokens = block["type"], meter.tokens(block) + extra
-        if meter.references:
-            references.append((len(parts), meter.references))
-            meter.references = []
+        kind, tokens = block["type"], counter.tokens(block) + extra
+        if counter.references:
+            references.append((len(parts), counter.references))
+            counter.references = []
         ttl = _inner_ttl(block) if kind in HOLD_BLOCKS else _ttl(block)
-        parts.append(Part("messages", kind, _identity(role, block), tokens, ttl))
+        parts.append(PromptPart("messages", kind, _identity(role, block), tokens, ttl))
         extra = 0
-    return Measured(parts, meter.text_sizes, references)
+    return Measured(parts, counter.text_sizes, references)
 
 
 _message_seen_sharply = cached(partial(_message, sees_sharply=True))
@@ -181,8 +187,8 @@ def _identity(owner: str, content: Any) -> int:
     return hash((owner, canonical_text(content, key_order_counts=True)))
 
 
-def _settings(section: Section, values: list[Any], tokens: int) -> Part:
-    return Part(section, "settings", _identity(section, values), tokens)
+def _settings(section: Section, values: list[Any], tokens: int) -> PromptPart:
+    return PromptPart(section, "settings", _identity(section, values), tokens)
 
 
 PLAIN_TOOLS = _settings("tools", [], TOOL_INSTRUCTION_TOKENS)
@@ -191,17 +197,17 @@ PLAIN_MESSAGES_SETTINGS = [AUTO, None, None, None, False]
 PLAIN_MESSAGES = _settings("messages", PLAIN_MESSAGES_SETTINGS, 0)
 
 
-def _system_settings(request: Request, meter: RequestMeter) -> Part:
+def _system_settings(request: Request, counter: RequestTokenCounter) -> PromptPart:
     cites = "citations" in request.subjects and any(map(allows_citations, _blocks(request)))
     schema, speed = request.output_schema, request.body.get("speed")
     if not (cites or speed) and schema is None:
         return PLAIN_SYSTEM
     text = "" if schema is None else orjson.dumps(schema).decode()
-    tokens = cites * CITATION_INSTRUCTION_TOKENS + meter.tokens(text)
+    tokens = cites * CITATION_INSTRUCTION_TOKENS + counter.tokens(text)
     return _settings("system", [cites, text, speed or "standard"], tokens)
 
 
-def _message_settings(request: Request) -> Part:
+def _message_settings(request: Request) -> PromptPart:
     thinking = request.thinking_type
     budget = thinking and request.body["thinking"].get("budget_tokens")
     has_images = "image" in request.subjects and any(block["type"] == "image" for block in _blocks(request))
@@ -227,7 +233,7 @@ def _inner_ttl(block: Json) -> str | None:
     return min(filter(None, map(_ttl, nested_blocks([block]))), default=None)
 
 
-def _mark_last(parts: list[Part], marker: Json) -> None:
+def _mark_last(parts: list[PromptPart], marker: Json) -> None:
     for index in reversed(range(len(parts))):
         if (part := parts[index]).kind not in ("settings", *THINKING_BLOCKS):
             parts[index] = part._replace(ttl=part.ttl or marker.get("ttl") or "5m")

@@ -18,7 +18,7 @@ MAX_CLUES = 32
 """With more, the bound would cost more than the score."""
 
 
-class _Told:
+class _Sentences:
     """A text, as sentences in which to search."""
 
     def __init__(self, text: str) -> None:
@@ -39,7 +39,7 @@ class _Told:
         return [(self.sentences[index], hits) for index, hits in Counter(sorted(found)).items()]
 
 
-_told = cached(_Told)
+_sentences_of = cached(_Sentences)
 
 
 def recall(context: Context) -> str | None:
@@ -47,9 +47,9 @@ def recall(context: Context) -> str | None:
     questions = list(filter(_is_question, sentences))
     if not (asked := questions and keywords(" ".join(questions))):
         return None
-    candidates = _Told(context.prompt).candidates(asked) if len(questions) < len(sentences) else []
+    candidates = _Sentences(context.prompt).candidates(asked) if len(questions) < len(sentences) else []
     if background := context.background():
-        candidates += _told(context.request.cache.find(background)).candidates(asked)
+        candidates += _sentences_of(context.request.cache.find(background)).candidates(asked)
     best, best_score = None, 0
     for candidate, bound in candidates:
         if bound > best_score and len(candidate) <= MAX_SENTENCE_CHARS and not _is_question(candidate):

@@ -38,7 +38,7 @@ def wants_to_think(context: Context, *, after_results: bool) -> bool:
     if request.thinking_type == "disabled" or not (request.thinking_type or request.model.thinks_by_default):
         return False
     # Adaptive thinking leaves out what is not worth the effort.
-    is_dictation = not request.thinking_type and repeat_phrase(context.prompt, context.dice) is not None
+    is_dictation = not request.thinking_type and repeat_phrase(context.prompt, context.rng) is not None
     return bool(ASKS_FOR_THOUGHT.search(context.prompt)) or not (request.effort == "low" or is_dictation)
 
 
@@ -49,16 +49,16 @@ def _interleaves(context: Context) -> bool:
 
 
 def write_thought(context: Context, next_tools: Sequence[str], *, after_results: bool) -> Thought:
-    dice = context.dice.fork(f"thought {after_results} {' '.join(next_tools)}")
+    rng = context.rng.fork(f"thought {after_results} {' '.join(next_tools)}")
     subject = main_subject(context.prompt) or "this"
     opening = "The results are in." if after_results else f"The user is asking about {subject}."
-    musings = [sentence(dice) for _ in range(MUSINGS_BY_EFFORT[context.request.effort or "high"])]
+    musings = [sentence(rng) for _ in range(MUSINGS_BY_EFFORT[context.request.effort or "high"])]
     plan = f"I should call {' and '.join(dict.fromkeys(next_tools))}." if next_tools else "I can answer now."
     missing = context.request.model.unasked_thinking_tokens - count_tokens(
         " ".join([opening, *musings, plan])
     )
     while missing > 0:
-        musings.append(sentence(dice))
+        musings.append(sentence(rng))
         missing -= count_tokens(f" {musings[-1]}")
     update = plan if after_results or next_tools else ""
     return Thought(" ".join([opening, *musings, plan]), update, f"Considering {subject}")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from msgconform.mock_server.core.thinking_seals import Binding
+from msgconform.mock_server.core.signatures import Binding
 from msgconform.mock_server.model.blocks import Block, Finished, Thinking
 from msgconform.mock_server.model.context import Context
 from msgconform.mock_server.model.thinking import Thought, wants_to_think, write_thought

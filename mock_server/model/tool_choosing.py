@@ -30,10 +30,10 @@ def choose_tools(tools: Sequence[Tool], prompt: str, *, must_call: bool) -> list
     ]
     described.sort(key=itemgetter(0), reverse=True)
     chosen, covered = _by_name(described, asked, plain)
-    for tool in filter(attrgetter("cue"), tools):
-        for cue in tool.cue.finditer(prompt) if tool.cue else ():
-            if covered.isdisjoint(keywords(cue[0])):
-                chosen.append((cue.start(), tool))
+    for tool in filter(attrgetter("prompt_pattern"), tools):
+        for match in tool.prompt_pattern.finditer(prompt) if tool.prompt_pattern else ():
+            if covered.isdisjoint(keywords(match[0])):
+                chosen.append((match.start(), tool))
                 break
     if not chosen and (calculator := _calculator(described, prompt)):
         return [(0, calculator)]

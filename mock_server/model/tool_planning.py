@@ -10,7 +10,7 @@ from msgconform.mock_server.model.call_subjects import MAX_CALLS, subjects_of
 from msgconform.mock_server.model.callable_tools import callable_tools, referenced_names
 from msgconform.mock_server.model.context import Context
 from msgconform.mock_server.model.filling.filler import fill_schema
-from msgconform.mock_server.model.filling.work import load_of_filling
+from msgconform.mock_server.model.filling.step_budget import load_of_filling
 from msgconform.mock_server.model.mentions import Mentions, find_mentions
 from msgconform.mock_server.model.tool_choosing import Choice, choose_tools
 from msgconform.mock_server.model.tools import Tool
@@ -129,7 +129,7 @@ def _calls(chosen: list[Choice], context: Context) -> Iterator[Call]:
 def _call(tool: Tool, subject: Mentions, context: Context) -> Call:
     if tool.write_input:
         return Call(tool, tool.write_input(subject))
-    filling = fill_schema(tool.input_schema, subject, context.work)
+    filling = fill_schema(tool.input_schema, subject, context.step_budget)
     return (
         Call(tool, filling.value, filling.fits) if isinstance(filling.value, dict) else Call(tool, {}, False)
     )

@@ -7,7 +7,7 @@ from itertools import islice
 
 from msgconform.mock_server.core.lazy import lazy
 from msgconform.mock_server.core.request import Json
-from msgconform.mock_server.model.filling.work import weight_of
+from msgconform.mock_server.model.filling.step_budget import weight_of
 from msgconform.mock_server.model.mentions import Mentions
 from msgconform.mock_server.model.words import ANY_CASE, keywords
 
@@ -22,7 +22,7 @@ class Tool:
     input_schema: Json = field(default_factory=dict)
     write_input: Callable[[Mentions], Json] | None = None
     """Takes the place of the schema, for a tool that the model knows by heart."""
-    cue: re.Pattern[str] | None = None
+    prompt_pattern: re.Pattern[str] | None = None
     """A prompt that matches calls for the tool. Without one, its name and description decide."""
     hint: re.Pattern[str] | None = None
     """A prompt that matches calls for the tool if it calls for no other."""

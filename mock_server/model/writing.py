@@ -49,12 +49,12 @@ def write_json(schema: Json, context: Context) -> tuple[str, bool]:
     passages = (passage for source in context.sources for passage in source.passages)
     read = [passage.sentence for passage in islice(passages, SENTENCES_READ_FOR_JSON)]
     material = "\n".join([context.prompt, *(result.text for result in context.results), *read])
-    filling = fill_schema(schema, find_mentions(material), context.work, thorough=True)
+    filling = fill_schema(schema, find_mentions(material), context.step_budget, thorough=True)
     return json.dumps(filling.value, ensure_ascii=False, separators=(",", ":")), filling.fits
 
 
 def announce(tool_names: Sequence[str], context: Context) -> str:
-    return context.dice.pick(ANNOUNCEMENTS).format(" and ".join(dict.fromkeys(tool_names)))
+    return context.rng.pick(ANNOUNCEMENTS).format(" and ".join(dict.fromkeys(tool_names)))
 
 
 def summarize(context: Context) -> str:
@@ -67,12 +67,12 @@ def summarize(context: Context) -> str:
 def _answer(context: Context, enough_tokens: int) -> Computation[list[Span]]:
     if context.results and (spans := _use_results(context)):
         return spans
-    dice, prompt = context.dice, context.prompt
+    rng, prompt = context.rng, context.prompt
     order = context.system and _standing_order(context.request.whole_system)
-    if order and (answer := repeat_phrase(order, dice)):
+    if order and (answer := repeat_phrase(order, rng)):
         return [(yield from _enough_of(answer, enough_tokens))]
     quotes = relevant_quotes(context)
-    uses_sources = bool(context.sources) and repeat_phrase(prompt, dice) is None
+    uses_sources = bool(context.sources) and repeat_phrase(prompt, rng) is None
     if quotes and uses_sources:
         return quotes
     if recalled := recall(context):
@@ -81,7 +81,7 @@ def _answer(context: Context, enough_tokens: int) -> Computation[list[Span]]:
     if must_cite and (quotes := opening_quotes(context)):
         return quotes
     for skill in SKILLS:
-        if (answer := skill(prompt, dice)) is not None:
+        if (answer := skill(prompt, rng)) is not None:
             return [(yield from _enough_of(answer, enough_tokens))]
     return opening_quotes(context) or [Span(" ".join(_describe_images(context)) or _small_talk(context))]
 
@@ -150,10 +150,10 @@ def _describe_images(context: Context, *, only_results: bool = False) -> Iterabl
 
 
 def _small_talk(context: Context) -> str:
-    dice = context.dice
+    rng = context.rng
     subject = main_subject(context.prompt)
-    opening = dice.pick(OPENINGS).format(subject) if subject else "Hello, I am glad to help."
-    return f"{opening} {sentence(dice)} {sentence(dice)}"
+    opening = rng.pick(OPENINGS).format(subject) if subject else "Hello, I am glad to help."
+    return f"{opening} {sentence(rng)} {sentence(rng)}"
 
 
 def _continue(prefill: str, answer: str) -> str:

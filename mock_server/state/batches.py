@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from msgconform.mock_server.core.clock import Clock
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.lazy import lazy
-from msgconform.mock_server.state.ordered_store import Shelf
+from msgconform.mock_server.state.ordered_store import OrderedStore
 
 MAX_BATCHES = 1000
 LIFETIME = timedelta(hours=24)
@@ -84,27 +84,27 @@ class Batch:
 
 class BatchStore:
     def __init__(self, clock: Clock, max_bytes: int) -> None:
-        self.shelf: Shelf[Batch] = Shelf()
+        self.stored: OrderedStore[Batch] = OrderedStore()
         self._clock = clock
         self._max_bytes = max_bytes
         self._stored_bytes = 0
 
     def find(self, batch_id: str) -> Batch:
-        if (batch := self.shelf.get(batch_id)) is None:
+        if (batch := self.stored.get(batch_id)) is None:
             raise ApiError(f"Message Batch {batch_id} not found.", 404)
         return batch
 
     def delete(self, batch: Batch) -> None:
         self._stored_bytes -= batch.stored_bytes
-        self.shelf.delete(batch.id)
+        self.stored.delete(batch.id)
 
     def reserve(self, batch: Batch, size: int, places: int = 0) -> bool:
         """Makes room by forgetting the oldest batches that have ended."""
         limit, now = self._max_bytes, self._clock.now()
         if batch.stored_bytes + size > limit:
             return False
-        while self._stored_bytes + size > limit or len(self.shelf) + places > MAX_BATCHES:
-            if (oldest := next((other for other in self.shelf if other.ended_at(now)), None)) is None:
+        while self._stored_bytes + size > limit or len(self.stored) + places > MAX_BATCHES:
+            if (oldest := next((other for other in self.stored if other.ended_at(now)), None)) is None:
                 return False
             self.delete(oldest)
         batch.stored_bytes += size

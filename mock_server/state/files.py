@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from msgconform.mock_server.core.clock import Clock
 from msgconform.mock_server.core.errors import ApiError
-from msgconform.mock_server.state.ordered_store import Shelf
+from msgconform.mock_server.state.ordered_store import OrderedStore
 
 MAX_FILES = 10_000
 
@@ -34,7 +34,7 @@ class NewFile:
 
 class FileStore:
     def __init__(self, clock: Clock, max_bytes: int) -> None:
-        self.shelf: Shelf[StoredFile] = Shelf()
+        self.stored: OrderedStore[StoredFile] = OrderedStore()
         self._clock = clock
         self._max_bytes = max_bytes
         self._stored_bytes = 0
@@ -43,7 +43,7 @@ class FileStore:
         now, size = self._clock.now(), len(new.content)
         if self._stored_bytes + size > self._max_bytes:
             self._empty_expired(now)
-        if len(self.shelf) >= MAX_FILES or self._stored_bytes + size > self._max_bytes:
+        if len(self.stored) >= MAX_FILES or self._stored_bytes + size > self._max_bytes:
             raise ApiError(
                 f"The file storage quota ({MAX_FILES} files, {self._max_bytes} bytes) is exhausted. "
                 "Delete files to free up space.",
@@ -51,23 +51,23 @@ class FileStore:
             )
         expires_at = now + new.lifetime if new.lifetime else None
         file = StoredFile(file_id, new.filename, new.mime_type, size, now, expires_at, new.content)
-        self.shelf.put(file_id, file)
+        self.stored.put(file_id, file)
         self._stored_bytes += size
         return file
 
     def delete(self, file: StoredFile) -> None:
         self._stored_bytes -= len(file.content)
-        self.shelf.delete(file.id)
+        self.stored.delete(file.id)
 
     def _empty_expired(self, now: datetime) -> None:
-        for file in self.shelf:
+        for file in self.stored:
             if file.has_expired(now):
                 self._stored_bytes -= len(file.content)
                 file.content = b""
 
     def find(self, file_id: str) -> StoredFile:
         """An expired file is still found; only its content is gone."""
-        if (file := self.shelf.get(file_id)) is None:
+        if (file := self.stored.get(file_id)) is None:
             raise ApiError(f"File `{file_id}` not found.", 404)
         return file
 

@@ -9,12 +9,11 @@ from msgconform.mock_server.core.fragments import FragmentCache
 from msgconform.mock_server.core.ids import IdSource
 from msgconform.mock_server.settings import MockSettings
 from msgconform.mock_server.state.batches import BatchStore
-from msgconform.mock_server.state.cache_diagnostics import CacheDiagnostics
+from msgconform.mock_server.state.conversations import ThreadStore
 from msgconform.mock_server.state.files import FileStore
 from msgconform.mock_server.state.journal import Journal, OpenEntry, log_request
-from msgconform.mock_server.state.prompt_cache import PromptCache
+from msgconform.mock_server.state.prompt_cache import CacheDiagnostics, PromptCache
 from msgconform.mock_server.state.rate_limits import RateLimiter
-from msgconform.mock_server.state.threads import ThreadStore
 
 MAX_WARNINGS = 1000
 logger = logging.getLogger("msgconform.mock")

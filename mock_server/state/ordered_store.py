@@ -17,7 +17,7 @@ def stored_json(value: object) -> bytes:
     return fitted(orjson.dumps(value))
 
 
-class Shelf(Generic[Item]):
+class OrderedStore(Generic[Item]):
     """A deleted id keeps its place for a while, so that a client can delete items while it pages."""
 
     def __init__(self) -> None:

@@ -1,10 +1,12 @@
-"""The prompt cache: which prefixes were written, and until when they can be read."""
+"""The prompt cache: which prefixes were written, until when they can be read, and why one was missed."""
 
+from dataclasses import dataclass
 from itertools import compress, count
 from operator import attrgetter
 
 from msgconform.mock_server.core.bounded import BoundedMap
 from msgconform.mock_server.core.clock import SECOND, Clock
+from msgconform.mock_server.core.request import Json
 from msgconform.mock_server.model.prompt import Prompt
 from msgconform.mock_server.model.reply import InputUsage
 
@@ -63,3 +65,53 @@ def _is_in_reach(prompt: Prompt, index: int, breakpoint: int) -> bool:
         breakpoint -= 1
         positions += not (kind in ONE_POSITION_A_RUN and prompt.parts[breakpoint].kind == kind)
     return positions < LOOKBACK_POSITIONS
+
+
+MAX_REMEMBERED = 10_000
+
+
+@dataclass(frozen=True)
+class _PromptSummary:
+    """Enough of a prompt to tell where a later one leaves it."""
+
+    length: int
+    """The number of parts in its messages."""
+    sections: dict[str, tuple[int, int]]
+    """For each reason of a miss, what would have to match, and the tokens from there on."""
+
+
+class CacheDiagnostics:
+    """Like the real API, remembers only the requests that ask for diagnostics."""
+
+    def __init__(self) -> None:
+        self._outlines: BoundedMap[str, _PromptSummary] = BoundedMap(MAX_REMEMBERED)
+
+    def diagnose(self, prompt: Prompt, previous_id: str | None, reply_id: str) -> Json | None:
+        previous = self._outlines.get(previous_id or "")
+        self._outlines.put(reply_id, _outline(prompt))
+        if previous is None:
+            return {"cache_miss_reason": {"type": "previous_message_not_found"}} if previous_id else None
+        for reason, (key, _) in _outline(prompt, previous.length).sections.items():
+            expected, tokens = previous.sections[reason]
+            if key != expected:
+                missed = {} if reason == "unavailable" else {"cache_missed_input_tokens": tokens}
+                return {"cache_miss_reason": {"type": reason, **missed}}
+        return None
+
+
+def _outline(prompt: Prompt, length: int | None = None) -> _PromptSummary:
+    tools = [part for part in prompt.parts if part.kind == "tool"]
+    system = [part for part in prompt.parts if (part.section, part.kind) == ("system", "text")]
+    settings = [part for part in prompt.parts if part.kind == "settings"]
+    messages = [part for part in prompt.parts if part.section == "messages"][1:][:length]
+    sections = {"model_changed": (hash(prompt.model), prompt.tokens)}
+    left = prompt.tokens
+    for reason, parts in (
+        ("tools_changed", tools),
+        ("system_changed", system),
+        ("unavailable", settings),
+        ("messages_changed", messages),
+    ):
+        sections[reason] = hash(tuple(part.identity for part in parts)), left
+        left -= sum(part.tokens for part in parts)
+    return _PromptSummary(len(messages), sections)

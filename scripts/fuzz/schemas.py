@@ -16,13 +16,13 @@ from msgconform.mock_server.api.validation.json_text import parse_json_object
 from msgconform.mock_server.api.validation.schema_subset import Complexity, OutsideSubset, check_subset
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.json_schema import is_json_schema
-from msgconform.mock_server.model.dice import Dice
 from msgconform.mock_server.model.filling.filler import fill_schema
 from msgconform.mock_server.model.filling.pattern_matching import is_match
 from msgconform.mock_server.model.filling.pattern_syntax import parse_pattern
 from msgconform.mock_server.model.filling.pattern_writing import matching_strings
-from msgconform.mock_server.model.filling.work import OutOfStepsError, Work
+from msgconform.mock_server.model.filling.step_budget import OutOfStepsError, StepBudget
 from msgconform.mock_server.model.mentions import find_mentions
+from msgconform.mock_server.model.seeded_random import SeededRandom
 from tests.mock.test_schema_filling import HARD_SCHEMAS, holding
 
 PATTERNS = [
@@ -64,11 +64,15 @@ def check(data: bytes) -> None:
 
 
 def _check_pattern(text: str, prompt: str) -> None:
-    work = _little_work()
-    if not (pattern := parse_pattern(text, work)):
+    step_budget = _little_work()
+    if not (pattern := parse_pattern(text, step_budget)):
         return
-    for sample in ["", *prompt.split()[:6], next(matching_strings(pattern, 0, Dice(b""), work))]:
-        verdict = is_match(pattern, sample := sample[:MAX_TEXT_CHARS], work)
+    for sample in [
+        "",
+        *prompt.split()[:6],
+        next(matching_strings(pattern, 0, SeededRandom(b""), step_budget)),
+    ]:
+        verdict = is_match(pattern, sample := sample[:MAX_TEXT_CHARS], step_budget)
         is_comparable = not BEYOND_RE.search(text) and (
             text.startswith("(a)") or not pattern.has_backreferences
         )
@@ -77,8 +81,8 @@ def _check_pattern(text: str, prompt: str) -> None:
                 assert verdict == bool(re.search(text, sample)), (text, sample)
 
 
-def _little_work() -> Work:
+def _little_work() -> StepBudget:
     """With all their steps, the few explosive schemas would take most of the time."""
-    work = Work()
-    work.spend(STEPS_SPARED)
-    return work
+    step_budget = StepBudget()
+    step_budget.spend(STEPS_SPARED)
+    return step_budget

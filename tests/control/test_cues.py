@@ -125,7 +125,7 @@ def test_a_mock_that_replays_takes_no_cues(tmp_path):
 
 
 def test_waiting_cues_are_bounded(messages_mock, http, monkeypatch):
-    monkeypatch.setattr("msgconform.mock_server.behaviours.scripts.director.MAX_WAITING_CUES", 1)
+    monkeypatch.setattr("msgconform.mock_server.behaviours.scripts.store.MAX_WAITING_CUES", 1)
     responses = [http.post("/_mock/script", json=script({"reply": "A"})) for _ in range(2)]
     assert [response.status_code for response in responses] == [200, 400]
     assert "at most 1 waiting cues" in responses[1].text

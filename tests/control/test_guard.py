@@ -4,7 +4,7 @@ import httpx
 import pytest
 
 from msgconform.mock_server.behaviours.control import Control, is_loopback
-from msgconform.mock_server.behaviours.scripts.director import Director
+from msgconform.mock_server.behaviours.scripts.store import ScriptStore
 from msgconform.mock_server.core.clock import Clock
 from msgconform.mock_server.server import serving
 from msgconform.mock_server.settings import MockSettings
@@ -12,7 +12,7 @@ from tests.mock.builders import HEADERS, ask
 
 GUARDED = [
     route
-    for route in Control(Director(None, Clock(), serves_recordings=False)).routes
+    for route in Control(ScriptStore(None, Clock(), serves_recordings=False)).routes
     if "health" not in route.path
 ]
 BODIES = {"/_mock/script": {"format": 1}, "/_mock/clock": {"advance_seconds": 1}}

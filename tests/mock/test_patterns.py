@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from msgconform.mock_server.model.filling.pattern_matching import is_match
 from msgconform.mock_server.model.filling.pattern_syntax import parse_pattern
-from msgconform.mock_server.model.filling.work import Work
+from msgconform.mock_server.model.filling.step_budget import StepBudget
 
 ATOMS = st.sampled_from(["a", "b", ".", "[^a]", "[a-b1]", r"\d", r"\W", "^", "$", r"\b", "(?<=a)", "(?<!b1)"])
 WRAPPINGS = st.sampled_from(
@@ -25,7 +25,7 @@ PATTERNS = st.recursive(
 
 
 def matches(pattern, text):
-    return is_match(parse_pattern(pattern, Work()), text, Work())
+    return is_match(parse_pattern(pattern, StepBudget()), text, StepBudget())
 
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=60)
@@ -56,4 +56,4 @@ def test_javascript_syntax_and_meaning(pattern, matching, other):
 
 @pytest.mark.parametrize("pattern", ["(", "a{2,1}", "[z-a]", "a{99999999999}", r"\u{110000}"])
 def test_a_malformed_pattern(pattern):
-    assert parse_pattern(pattern, Work()) is None
+    assert parse_pattern(pattern, StepBudget()) is None

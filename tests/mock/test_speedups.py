@@ -10,7 +10,7 @@ from msgconform.mock_server.api.validation.checks import CREATE_MESSAGE
 from msgconform.mock_server.core import bounded, fragments
 from msgconform.mock_server.core.clock import Clock
 from msgconform.mock_server.model import ngram
-from msgconform.mock_server.model.dice import Dice
+from msgconform.mock_server.model.seeded_random import SeededRandom
 from msgconform.mock_server.model.tokenizer import TOKEN, count_tokens, tokenize
 from msgconform.mock_server.model.triggers import Trigger
 from msgconform.mock_server.server.serving import running_mock
@@ -109,11 +109,11 @@ def test_unknown_keys_are_dropped_from_every_slice(http):
 
 
 def test_counting_and_splitting_agree_with_the_pattern():
-    dice = random.Random(0)
+    rng = random.Random(0)
     texts = [
         "".join(
-            char * dice.choice([1, 1, 2, dice.randint(3, 18)])
-            for char in dice.choices("aZ0.-  \n\t\u00e9\U0001f600", k=40)
+            char * rng.choice([1, 1, 2, rng.randint(3, 18)])
+            for char in rng.choices("aZ0.-  \n\t\u00e9\U0001f600", k=40)
         )
         for _ in range(500)
     ]
@@ -125,12 +125,12 @@ def test_counting_and_splitting_agree_with_the_pattern():
 @pytest.mark.parametrize("longest", [5, ngram.MAX_SENTENCE_WORDS])
 def test_a_sentence_is_as_if_picked_word_by_word(monkeypatch, longest):
     monkeypatch.setattr(ngram, "MAX_SENTENCE_WORDS", longest)
-    followers, quick_dice, dice = ngram._followers(), Dice(b"seed"), Dice(b"seed")
+    followers, quick_rng, rng = ngram._followers(), SeededRandom(b"seed"), SeededRandom(b"seed")
     for _ in range(200):
         words = ["", ""]
-        while len(words) - 2 < longest and (word := dice.pick(followers[words[-2], words[-1]])):
+        while len(words) - 2 < longest and (word := rng.pick(followers[words[-2], words[-1]])):
             words.append(word)
-        assert ngram.sentence(quick_dice) == " ".join(words[2:]).rstrip(",.") + "."
+        assert ngram.sentence(quick_rng) == " ".join(words[2:]).rstrip(",.") + "."
 
 
 def test_like_amounts_report_the_same():

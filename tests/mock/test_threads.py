@@ -3,7 +3,7 @@
 import anthropic
 import pytest
 
-from msgconform.mock_server.state import threads
+from msgconform.mock_server.state import conversations
 from tests.mock.builders import MODEL, ask, text, user
 from tests.mock.own_mock import own_mock
 
@@ -70,7 +70,7 @@ def test_a_thread_expires_and_the_sdk_recovers():
 
 
 def test_the_oldest_thread_is_lost_first(monkeypatch):
-    monkeypatch.setattr(threads, "MAX_TURNS", 1)
+    monkeypatch.setattr(conversations, "MAX_TURNS", 1)
     with own_mock() as mock:
         older, newer = start(mock.sdk), start(mock.sdk)
         with pytest.raises(anthropic.types.ThreadNotFoundError):

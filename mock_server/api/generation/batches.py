@@ -6,8 +6,8 @@ from itertools import chain
 
 import orjson
 
+from msgconform.mock_server.api.generation.compose import generate
 from msgconform.mock_server.api.generation.preparation import prepare_within_window
-from msgconform.mock_server.api.generation.replies import generate
 from msgconform.mock_server.api.headers import Protocol
 from msgconform.mock_server.api.rendering.message import message_json
 from msgconform.mock_server.api.validation import checks
@@ -41,7 +41,7 @@ def start_batch(
     size = sum(map(len, chain(requests, requests.values()))) + BYTES_PER_REQUEST * len(requests)
     if not state.batches.reserve(batch, size, places=1):
         raise ApiError("The mock has no room for this batch. Wait for others to end, or cancel them.", 429)
-    state.batches.shelf.put(batch.id, batch)
+    state.batches.stored.put(batch.id, batch)
     answering = _answer_all(batch, deque(requests.values()), protocol, ids, state)
     yield Background(answering, SMALL_BATCH_SECONDS if len(requests) <= SMALL_BATCH_REQUESTS else 0)
     return batch

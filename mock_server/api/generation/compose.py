@@ -1,4 +1,4 @@
-"""From a prepared request to its reply."""
+"""From a prepared request and the state of a mock to the reply."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,7 +15,7 @@ from msgconform.mock_server.core.work import Computation
 from msgconform.mock_server.model.blocks import Block
 from msgconform.mock_server.model.context import Context, read_context
 from msgconform.mock_server.model.draft import Author
-from msgconform.mock_server.model.input_tokens import RequestMeter
+from msgconform.mock_server.model.input_tokens import RequestTokenCounter
 from msgconform.mock_server.model.prompt import build_prompt
 from msgconform.mock_server.model.reply import InputUsage, Iteration, Reply, Usage
 from msgconform.mock_server.model.server_tools.code import container_after
@@ -23,11 +23,38 @@ from msgconform.mock_server.model.server_tools.web import billed_requests
 from msgconform.mock_server.model.stopping import Output, stop_draft
 from msgconform.mock_server.model.tokenizer import count_tokens
 from msgconform.mock_server.model.writing import summarize
+from msgconform.mock_server.state.mock_state import MockState
+
+
+def generate(
+    prepared: Prepared,
+    state: MockState,
+    ids: IdSource,
+    author: Author,
+    *,
+    service_tier: str = "standard",
+    cache_scope: str = "",
+) -> Computation[Reply]:
+    request, prompt = prepared.request, prepared.prompt
+    scoped = replace(prompt, model=prompt.model + cache_scope) if cache_scope else prompt
+    charged, kept = state.prompt_cache.look_up(scoped, request.model.min_cache_tokens)
+    # With the salt, a restarted mock does not reuse the ids in a history that it wrote earlier.
+    ids = ids.salted(request.fingerprint)
+    reply = yield from _compose(prepared, charged, state.settings.seed, ids, service_tier, author)
+    # Only now, since composing may still refuse the request.
+    if kept:
+        state.prompt_cache.keep(kept)
+    if (asked := request.body.get("diagnostics")) is not None:
+        reply.diagnostics = state.cache_diagnostics.diagnose(
+            prompt, asked.get("previous_message_id"), reply.id
+        )
+    return reply
+
 
 REFUSAL = {"type": "refusal", "category": None, "explanation": "The prompt holds a trigger for a refusal."}
 
 
-def compose_reply(
+def _compose(
     prepared: Prepared, charged: InputUsage, seed: int, ids: IdSource, tier: str, author: Author
 ) -> Computation[Reply]:
     """`charged` is the prompt's cost, as the cache divides it."""
@@ -82,7 +109,7 @@ def compose_reply(
         container=container,
         usage=usage,
         applied_edits=prepared.applied_edits,
-        input_transformations=prepared.replay.transformations,
+        input_transformations=prepared.history.transformations,
     )
 
 
@@ -91,7 +118,7 @@ def _write(
 ) -> Computation[Output]:
     body = prepared.request.body
     budget = min(body["max_tokens"], prepared.request.model.max_input_tokens - input_tokens)
-    draft = author(context, prepared.replay.binding, ids).draft(budget)
+    draft = author(context, prepared.history.binding, ids).draft(budget)
     output = yield from stop_draft(draft, budget, body.get("stop_sequences") or ())
     if output.stop_reason == "max_tokens" and budget < body["max_tokens"]:
         return replace(output, stop_reason="model_context_window_exceeded")
@@ -100,11 +127,11 @@ def _write(
 
 def _reread(blocks: Sequence[Block], charged: InputUsage, request: Request) -> int:
     """After each server result, the model reads the prompt again, and the reply so far."""
-    meter = RequestMeter(request)
+    counter = RequestTokenCounter(request)
     so_far, total = 0, 0
     for block in blocks:
         if is_result(block.opening()):
-            so_far += meter.tokens(block.whole())
+            so_far += counter.tokens(block.whole())
             total += charged.uncached + so_far
         so_far += block.token_count
     return total

@@ -1,12 +1,11 @@
 """From a valid request to the prompt that the model reads."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from msgconform.mock_server.api.generation.attribution import without_attribution
 from msgconform.mock_server.api.generation.compaction import from_last_summary
 from msgconform.mock_server.api.generation.context_editing import edit_context
-from msgconform.mock_server.api.generation.sealed_history import Replay, check_replay
+from msgconform.mock_server.api.generation.sealed_history import CheckedHistory, check_history
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Json, Request
 from msgconform.mock_server.model.prompt import Prompt, build_prompt
@@ -20,17 +19,19 @@ class Prepared:
     request: Request
     """Without what was dropped, summarised or cleared."""
     prompt: Prompt
-    replay: Replay
+    history: CheckedHistory
     applied_edits: Sequence[Json] | None
 
 
 def prepare(request: Request, alter: Alteration | None = None) -> Prepared:
-    replay = check_replay(request)
-    received = alter(replay.request) if alter else replay.request
-    read = from_last_summary(without_attribution(received))
+    history = check_history(request)
+    received = alter(history.request) if alter else history.request
+    if received.has_attribution:
+        received = replace(received, body={**received.body, "system": received.body["system"][1:]})
+    read = from_last_summary(received)
     edited, applied = edit_context(read) if "context_management" in read.body else (read, [])
     is_managed = request.body.get("context_management") is not None
-    return Prepared(edited, build_prompt(edited), replay, applied if is_managed else None)
+    return Prepared(edited, build_prompt(edited), history, applied if is_managed else None)
 
 
 def prepare_within_window(request: Request, alter: Alteration | None = None) -> Prepared:

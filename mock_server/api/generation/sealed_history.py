@@ -4,14 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from hashlib import blake2b
 
-from msgconform.mock_server.api.generation.attribution import has_attribution
 from msgconform.mock_server.api.generation.compaction import check_summary
 from msgconform.mock_server.core.canonical import DIGEST_BYTES, canonical_text, hashed
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.fragments import cached
 from msgconform.mock_server.core.request import THINKING_BLOCKS, Json, Request, as_blocks
-from msgconform.mock_server.core.signatures import BrokenSealError
-from msgconform.mock_server.core.thinking_seals import SEALED_FIELD, Binding, read_seal
+from msgconform.mock_server.core.signatures import SEALED_FIELD, Binding, BrokenSealError, read_seal
 from msgconform.mock_server.model.server_tools.web import check_search_results
 
 BINDING_CONTROLS = "thinking-binding-controls-2026-08-01"
@@ -30,7 +28,7 @@ Place = tuple[int, int]
 
 
 @dataclass(slots=True)
-class Replay:
+class CheckedHistory:
     request: Request
     """Without the thinking blocks that were dropped."""
     binding: Callable[[], Binding]
@@ -38,11 +36,11 @@ class Replay:
     transformations: Sequence[Json] | None
 
 
-def check_replay(request: Request) -> Replay:
+def check_history(request: Request) -> CheckedHistory:
     sealed = request.messages_about(SEALED_BLOCKS)
     if not sealed:
         no_report: list[Json] | None = [] if BINDING_CONTROLS in request.betas else None
-        return Replay(request, lambda: _follow_bindings(request, "ignore")[0], no_report)
+        return CheckedHistory(request, lambda: _follow_bindings(request, "ignore")[0], no_report)
     for index in sealed:
         for position, block in enumerate(request.body["messages"][index]["content"]):
             _check_seals(block, _path((index, position)))
@@ -58,7 +56,7 @@ def check_replay(request: Request) -> Replay:
     ]
     if unbound and behaviour == "drop_block":
         request = request.with_messages(list(_without(request, unbound)))
-    return Replay(request, lambda: binding, report if BINDING_CONTROLS in request.betas else None)
+    return CheckedHistory(request, lambda: binding, report if BINDING_CONTROLS in request.betas else None)
 
 
 def _path(place: Place) -> str:
@@ -101,12 +99,12 @@ def _mismatch_behaviour(request: Request) -> str:
 def _follow_bindings(request: Request, behaviour: str) -> tuple[Binding, dict[Place, str]]:
     """Walks the conversation. Gives the binding at its end, and the blocks that do not belong."""
     digest = _begun_digest(request.fragments.tools).copy()
-    system = as_blocks(request.body.get("system"))[has_attribution(request) :]
+    system = as_blocks(request.body.get("system"))[request.has_attribution :]
     digest.update(canonical_text(system) + b"]")
     prefix = digest.digest()
     binding, follows_thinking, unbound = Binding(prefix), False, {}
     for index, message in enumerate(request.body["messages"]):
-        digests = request.said[index].digests
+        digests = request.message_infos[index].digests
         for position, block in enumerate(as_blocks(message.get("content"))):
             if block["type"] not in THINKING_BLOCKS:
                 prefix = hashed(prefix + digests[position])

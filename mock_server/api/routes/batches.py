@@ -49,7 +49,7 @@ def _read_requests(body: Json, *, closed: bool) -> dict[str, bytes]:
 
 def list_batches(exchange: Exchange) -> Response:
     check_headers(exchange)
-    batches, now = exchange.state.batches.shelf.newest_first(), exchange.state.clock.now()
+    batches, now = exchange.state.batches.stored.newest_first(), exchange.state.clock.now()
     return json_response(
         page_by_id(batches, exchange.url.query, lambda batch: _batch_json(batch, exchange, now))
     )

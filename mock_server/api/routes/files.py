@@ -26,7 +26,7 @@ def upload_file(exchange: Exchange) -> Work[Response]:
 def list_files(exchange: Exchange) -> Response:
     state = exchange.state
     protocol = check_headers(exchange)
-    files = state.files.shelf.newest_first()
+    files = state.files.stored.newest_first()
     if wanted := set(listed_values(exchange.url.query, "ids")):
         if len(wanted) > MAX_IDS:
             raise ApiError(f"ids: List should have at most {MAX_IDS} items")

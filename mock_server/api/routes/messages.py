@@ -6,8 +6,8 @@ import orjson
 
 from msgconform.mock_server.api.body import read_json
 from msgconform.mock_server.api.exchange import Exchange, Response, Route, json_response
+from msgconform.mock_server.api.generation.compose import generate
 from msgconform.mock_server.api.generation.preparation import Prepared, prepare_within_window, token_count
-from msgconform.mock_server.api.generation.replies import generate
 from msgconform.mock_server.api.headers import check_headers
 from msgconform.mock_server.api.rendering.message import message_json
 from msgconform.mock_server.api.rendering.stream import sse_frames, stream_events, with_pauses

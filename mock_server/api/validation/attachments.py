@@ -1,6 +1,6 @@
 """Rules about the images and PDFs of a request. A URL is never fetched, so only its scheme is checked."""
 
-from msgconform.mock_server.api.validation.walk import Placed, about, blocks_of
+from msgconform.mock_server.api.validation.walk import PlacedBlock, about, blocks_of
 from msgconform.mock_server.core.catalog import Model
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Request
@@ -40,25 +40,25 @@ def check_attachments(request: Request) -> None:
             _check_fits_unscaled(placed, image, request.model)
 
 
-def _inline(attached: list[Placed]) -> list[Placed]:
+def _inline(attached: list[PlacedBlock]) -> list[PlacedBlock]:
     return [placed for placed in attached if placed.block["source"]["type"] == "base64"]
 
 
-def _decoded(placed: Placed, tag: str) -> bytes:
+def _decoded(placed: PlacedBlock, tag: str) -> bytes:
     try:
         return media.decode_base64(placed.block["source"]["data"])
     except media.UnreadableMedia:
         raise ApiError(f"{placed.path}.{tag}.source.base64: invalid base64 data") from None
 
 
-def _unprocessable(message: str, failed: list[Placed]) -> ApiError:
+def _unprocessable(message: str, failed: list[PlacedBlock]) -> ApiError:
     return ApiError(message, code="media_processing_failed", paths=[placed.position for placed in failed])
 
 
-def _count_pages(pdfs: list[Placed], limit: int) -> int:
+def _count_pages(pdfs: list[PlacedBlock], limit: int) -> int:
     pages = steps = 0
     seconds = 0.0
-    failed: list[tuple[Placed, str]] = []
+    failed: list[tuple[PlacedBlock, str]] = []
     for placed in pdfs:
         # The API tags a PDF document as `pdf` in these paths.
         path = f"{placed.path}.pdf.source.base64.data"
@@ -83,7 +83,7 @@ def _count_pages(pdfs: list[Placed], limit: int) -> int:
     return pages
 
 
-def _measure(images: list[Placed]) -> list[tuple[Placed, media.Image]]:
+def _measure(images: list[PlacedBlock]) -> list[tuple[PlacedBlock, media.Image]]:
     measured, failed = [], []
     pixels, seconds = 0, 0.0
     for placed in images:
@@ -115,7 +115,7 @@ def _measure(images: list[Placed]) -> list[tuple[Placed, media.Image]]:
     return measured
 
 
-def _check_sides(measured: list[tuple[Placed, media.Image]], *, many: bool) -> None:
+def _check_sides(measured: list[tuple[PlacedBlock, media.Image]], *, many: bool) -> None:
     limit, scope = (MAX_SIDE_OF_MANY, " for many-image requests") if many else (MAX_SIDE, "")
     if oversized := [placed for placed, image in measured if max(image.width, image.height) > limit]:
         raise ApiError(
@@ -127,7 +127,7 @@ def _check_sides(measured: list[tuple[Placed, media.Image]], *, many: bool) -> N
         )
 
 
-def _check_fits_unscaled(placed: Placed, image: media.Image, model: Model) -> None:
+def _check_fits_unscaled(placed: PlacedBlock, image: media.Image, model: Model) -> None:
     max_side, max_patches = (2576, 4784) if "high_resolution_images" in model.features else (1568, 1568)
     long_side = max(image.width, image.height)
     for side in range(min(long_side, max_side), 0, -1):

@@ -25,16 +25,16 @@ from msgconform.mock_server.api.validation.walk import Check
 from msgconform.mock_server.core.catalog import Model
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.lazy import lazy
-from msgconform.mock_server.core.outline import (
+from msgconform.mock_server.core.request import Json, Request
+from msgconform.mock_server.core.request_index import (
     BUILT_IN_TOOL,
     MEDIA,
     Fragments,
-    Outline,
+    RequestIndex,
 )
-from msgconform.mock_server.core.request import Json, Request
 from msgconform.mock_server.core.work import Computation, Load
+from msgconform.mock_server.state.conversations import previous_message_id
 from msgconform.mock_server.state.mock_state import MockState
-from msgconform.mock_server.state.threads import previous_message_id
 
 PROMPT_CHECKS = (
     conversation.check_content,
@@ -94,19 +94,19 @@ def validate(body: Json, operation: Operation, protocol: Protocol, state: MockSt
     if not fits_shape(body, fragments, schema_name):
         check_shape(body, schema_name, closed=not protocol.tolerates_unknown_keys)
         fragments = Fragments(body, state.fragments)
-    outline: Outline | None
-    subjects = (outline := Outline(body, fragments)).subjects
+    request_index: RequestIndex | None
+    subjects = (request_index := RequestIndex(body, fragments)).subjects
     if BUILT_IN_TOOL in subjects:
         protocol = with_retired_beta(body, protocol, state)
     check_beta_gates(body, subjects, protocol)
     model = _served_model(body["model"], state)
     if not subjects.isdisjoint(NAME_FILES):
         yield from inline_file_sources(body, state.files, state.settings.max_body_bytes)
-        outline = None
+        request_index = None
     if "thread" in body and operation is CREATE_MESSAGE:
         yield from state.threads.restore(body, model.id)
-        outline = None
-    request = Request(body, model, protocol.version, protocol.betas, state.fragments, outline)
+        request_index = None
+    request = Request(body, model, protocol.version, protocol.betas, state.fragments, request_index)
     if MEDIA in request.subjects:
         yield Load.HARD
     for check, about in operation.checks_with_subjects:

@@ -5,8 +5,8 @@ from itertools import groupby
 from msgconform.mock_server.api.validation.walk import about
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.fragments import cached
-from msgconform.mock_server.core.outline import SYSTEM_MESSAGE
 from msgconform.mock_server.core.request import Json, Request, as_blocks
+from msgconform.mock_server.core.request_index import SYSTEM_MESSAGE
 
 DIRECTIVE_HINT = "; the directive-only form (content: [] with output_config) is accepted at any position"
 

@@ -2,7 +2,7 @@
 
 from base64 import b64encode
 
-from msgconform.mock_server.api.validation.walk import Placed, blocks_of
+from msgconform.mock_server.api.validation.walk import PlacedBlock, blocks_of
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Json
 from msgconform.mock_server.core.work import Computation, load_of_bytes
@@ -31,7 +31,7 @@ def inline_file_sources(body: Json, files: FileStore, max_bytes: int) -> Computa
             block["source"] = {**_source(file, placed), "file_id": file.id}
 
 
-def _source(file: StoredFile, placed: Placed) -> Json:
+def _source(file: StoredFile, placed: PlacedBlock) -> Json:
     kind = placed.block["type"]
     path = f"{placed.path}.{kind}.source.file"
     if file.mime_type not in FITTING_TYPES[kind]:

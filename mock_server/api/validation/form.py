@@ -17,13 +17,13 @@ MAX_BOUNDARY_CHARS = 70
 STRETCH_BYTES = 1024 * 1024
 
 
-class Part(NamedTuple):
+class FormPart(NamedTuple):
     filename: str
     content_type: str
     content: memoryview
 
 
-def read_form(data: bytes, boundary: str) -> dict[str, Part]:
+def read_form(data: bytes, boundary: str) -> dict[str, FormPart]:
     """By name. Of two parts with one name, the later counts."""
     if not 0 < len(boundary) <= MAX_BOUNDARY_CHARS:
         raise _malformed()
@@ -31,7 +31,7 @@ def read_form(data: bytes, boundary: str) -> dict[str, Part]:
     for headers, content in _split(data, b"--" + boundary.encode(errors="surrogateescape")):
         parameters = header_parameters(headers.get("content-disposition", ""))
         name, filename = (_parameter(parameters, key) for key in ("name", "filename"))
-        parts[name] = Part(filename, headers.get("content-type", ""), content)
+        parts[name] = FormPart(filename, headers.get("content-type", ""), content)
     return parts
 
 

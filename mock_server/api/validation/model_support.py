@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from msgconform.mock_server.api.validation.walk import about, blocks_of, tool_definitions
 from msgconform.mock_server.core.errors import ApiError
-from msgconform.mock_server.core.outline import BUILT_IN_TOOL
 from msgconform.mock_server.core.request import Request, allows_citations
+from msgconform.mock_server.core.request_index import BUILT_IN_TOOL
 
 FIXED_SAMPLING = {"temperature": 1, "top_p": 0.99, "top_k": None}
 MIN_TOP_P_WHEN_THINKING = 0.95

@@ -2,8 +2,8 @@
 
 from msgconform.mock_server.api.validation.walk import about
 from msgconform.mock_server.core.errors import ApiError
-from msgconform.mock_server.core.outline import SERVER_BLOCK
 from msgconform.mock_server.core.request import SERVER_CALLS, Json, Request, Turn, is_result
+from msgconform.mock_server.core.request_index import SERVER_BLOCK
 
 OpenCalls = dict[str, tuple[int, Json]]
 """Calls without a result so far, by id, each with the index of its message."""

@@ -8,12 +8,11 @@ from typing import Any
 import jsonschema_rs
 
 from msgconform.mock_server.api.validation.schema_set import resolve, validator
-from msgconform.mock_server.api.validation.violation import locate
-from msgconform.mock_server.api.validation.wording import EXTRA_INPUT, describe
+from msgconform.mock_server.api.validation.wording import EXTRA_INPUT, describe, locate
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.fragments import Fragment, cached
-from msgconform.mock_server.core.outline import Fragments
 from msgconform.mock_server.core.request import Json
+from msgconform.mock_server.core.request_index import Fragments
 
 SLICE_ITEMS = 100
 FEW_BLOCKS = 10

@@ -5,8 +5,8 @@ from operator import attrgetter
 
 from msgconform.mock_server.api.validation.walk import about
 from msgconform.mock_server.core.errors import ApiError
-from msgconform.mock_server.core.outline import LATE_RESULT
 from msgconform.mock_server.core.request import Request, Turn
+from msgconform.mock_server.core.request_index import LATE_RESULT
 
 
 @about("tool_use", "tool_result")
@@ -30,7 +30,7 @@ def _is_plainly_paired(request: Request) -> bool:
     """Each message opens with the results of the calls before it, in order. Any other case is searched."""
     if not (request.alternates and request.subjects.isdisjoint(("status", LATE_RESULT))):
         return False
-    calls, results = (list(map(attrgetter(name), request.said)) for name in ("calls", "results"))
+    calls, results = (list(map(attrgetter(name), request.message_infos)) for name in ("calls", "results"))
     ids = list(chain.from_iterable(calls))
     return [(), *calls] == [*results, ()] and len(set(ids)) == len(ids)
 

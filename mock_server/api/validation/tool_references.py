@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from msgconform.mock_server.api.validation.walk import Placed, about, blocks_of, tool_definitions
+from msgconform.mock_server.api.validation.walk import PlacedBlock, about, blocks_of, tool_definitions
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Json, Request, is_custom
 
@@ -44,7 +44,7 @@ def check_tool_references(request: Request) -> None:
                 _apply(change, placed, tools, servers)
 
 
-def _apply(change: Json, placed: Placed, tools: dict[str, Json], servers: set[str]) -> None:
+def _apply(change: Json, placed: PlacedBlock, tools: dict[str, Json], servers: set[str]) -> None:
     """A removed tool stays in `tools`, since a later change may name it again."""
     subject = change["tool"]
     if subject["type"] == "tool_definition":

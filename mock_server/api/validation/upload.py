@@ -8,7 +8,7 @@ from functools import cache
 
 from msgconform.mock_server.api.body import read_bytes
 from msgconform.mock_server.api.exchange import Exchange, header_parameters
-from msgconform.mock_server.api.validation.form import STRETCH_BYTES, Part, read_form
+from msgconform.mock_server.api.validation.form import STRETCH_BYTES, FormPart, read_form
 from msgconform.mock_server.api.validation.query import bounded_integer
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.work import Work
@@ -44,7 +44,7 @@ def _uploaded(boundary: str, form: bytes) -> NewFile:
     return _described(parts["file"], lifetime)
 
 
-def _described(sent: Part, lifetime: timedelta | None) -> NewFile:
+def _described(sent: FormPart, lifetime: timedelta | None) -> NewFile:
     filename = re.split(r"[/\\]", sent.filename)[-1].encode(errors="replace").decode()
     if len(filename) > MAX_FILENAME_CHARS:
         raise ApiError(f"file: the filename should have at most {MAX_FILENAME_CHARS} characters")

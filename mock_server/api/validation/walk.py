@@ -18,7 +18,7 @@ def about(*subjects: str) -> Callable[[Check], Check]:
     return mark
 
 
-class Placed(NamedTuple):
+class PlacedBlock(NamedTuple):
     block: Json
     position: str
     """As in `messages.0.content.1.content.0`, for the `paths` of an error's details."""
@@ -28,13 +28,13 @@ class Placed(NamedTuple):
     """The message or block that holds it."""
 
 
-def blocks_of(body: Json, *kinds: str) -> list[Placed]:
+def blocks_of(body: Json, *kinds: str) -> list[PlacedBlock]:
     return blocks_where(body, lambda block: block["type"] in kinds)
 
 
 def blocks_where(
     body: Json, wanted: Callable[[Json], object], among: Iterable[int] | None = None
-) -> list[Placed]:
+) -> list[PlacedBlock]:
     """In the order in which they end, so a nested block comes before the one that holds it.
 
     `among` limits the search to the messages with these indexes.
@@ -50,7 +50,7 @@ def blocks_where(
                 inner_path = f"{path}.{index}.document.source.content.content"
                 visit(inner, f"{position}.{index}.source.content", inner_path, block)
             if wanted(block):
-                found.append(Placed(block, f"{position}.{index}", f"{path}.{index}", parent))
+                found.append(PlacedBlock(block, f"{position}.{index}", f"{path}.{index}", parent))
 
     for index in range(len(body["messages"])) if among is None else among:
         message = body["messages"][index]

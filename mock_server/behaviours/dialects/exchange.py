@@ -11,7 +11,7 @@ from msgconform.mock_server.behaviours.dialects.raw_output import raw_output
 from msgconform.mock_server.behaviours.dialects.requests import take_raw_output, translate
 from msgconform.mock_server.behaviours.dialects.search import with_search_first, with_search_forced
 from msgconform.mock_server.behaviours.dialects.selectors import apply_edits, select
-from msgconform.mock_server.behaviours.faults.request_edits import without_fields
+from msgconform.mock_server.behaviours.faults.fault import without_fields
 from msgconform.mock_server.core.catalog import Catalog
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.lazy import lazy

@@ -1,9 +1,8 @@
 """Wraps every request in a dialect."""
 
 from msgconform._common.errors import MsgconformError
-from msgconform.mock_server.api.exchange import Exchange, Handler, Response
+from msgconform.mock_server.api.exchange import Exchange, Handler, Hooks, Response, Stages
 from msgconform.mock_server.api.headers import VERSIONS
-from msgconform.mock_server.api.hooks import Hooks, Stages
 from msgconform.mock_server.api.mount import RESERVED_PREFIX, Mount
 from msgconform.mock_server.behaviours.dialects.catalog import DialectCatalog
 from msgconform.mock_server.behaviours.dialects.dialect import load_dialect

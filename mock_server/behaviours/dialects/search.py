@@ -3,7 +3,7 @@
 from dataclasses import replace
 from itertools import dropwhile
 
-from msgconform.mock_server.behaviours.faults.request_edits import with_fields
+from msgconform.mock_server.behaviours.faults.fault import with_fields
 from msgconform.mock_server.core.request import THINKING_BLOCKS, Request, is_result
 from msgconform.mock_server.model.reply import Reply
 

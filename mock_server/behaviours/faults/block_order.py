@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from msgconform.mock_server.api.hooks import Events
+from msgconform.mock_server.api.exchange import Events
 from msgconform.mock_server.behaviours.faults.fault import Fault
 from msgconform.mock_server.behaviours.faults.segments import (
     DELTA,

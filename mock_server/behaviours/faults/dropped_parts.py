@@ -2,9 +2,7 @@
 
 from functools import partial
 
-from msgconform.mock_server.api.generation.attribution import has_attribution
-from msgconform.mock_server.behaviours.faults.fault import Fault
-from msgconform.mock_server.behaviours.faults.request_edits import with_blocks, with_fields, without_keys
+from msgconform.mock_server.behaviours.faults.fault import Fault, with_blocks, with_fields, without_keys
 from msgconform.mock_server.core.request import Json, Request, as_blocks
 
 
@@ -36,7 +34,7 @@ def _hoist_system_messages(request: Request) -> Request:
 
 def _read_attribution_as_text(request: Request) -> Request:
     """A space ahead of the line keeps the mock from knowing it, and costs no token."""
-    if not has_attribution(request):
+    if not request.has_attribution:
         return request
     first, *rest = request.body["system"]
     return with_fields(request, system=[{**first, "text": " " + first["text"]}, *rest])

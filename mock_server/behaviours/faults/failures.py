@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from msgconform.mock_server.behaviours.faults.fault import Fault
-from msgconform.mock_server.behaviours.faults.foreign_errors import ForeignError
+from msgconform.mock_server.behaviours.faults.fault import Fault, ForeignError
 from msgconform.mock_server.behaviours.faults.segments import Segment, on_segments
 from msgconform.mock_server.behaviours.faults.stop_reasons import as_end_turn
 from msgconform.mock_server.core.errors import ApiError

@@ -2,9 +2,7 @@
 
 from msgconform.mock_server.api.exchange import Exchange
 from msgconform.mock_server.api.validation.tool_pairing import check_tool_pairing
-from msgconform.mock_server.behaviours.faults.fault import Fault
-from msgconform.mock_server.behaviours.faults.foreign_errors import ForeignError
-from msgconform.mock_server.behaviours.faults.request_edits import with_blocks
+from msgconform.mock_server.behaviours.faults.fault import Fault, ForeignError, with_blocks
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Json, Request, as_blocks
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
-from msgconform.mock_server.api.hooks import Events
+from msgconform.mock_server.api.exchange import Events
 from msgconform.mock_server.core.request import Json
 
 START, DELTA, STOP = "content_block_start", "content_block_delta", "content_block_stop"

@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from msgconform.mock_server.behaviours.faults.fault import Fault
-from msgconform.mock_server.behaviours.faults.request_edits import without_fields
+from msgconform.mock_server.behaviours.faults.fault import Fault, without_fields
 from msgconform.mock_server.core.request import Request
 from msgconform.mock_server.model.reply import Reply
 

@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from msgconform.mock_server.behaviours.faults.fault import Fault
-from msgconform.mock_server.behaviours.faults.request_edits import with_blocks, without_keys
+from msgconform.mock_server.behaviours.faults.fault import Fault, with_blocks, without_keys
 from msgconform.mock_server.behaviours.faults.segments import Segment, of_kind, on_segments
 from msgconform.mock_server.core.request import THINKING_BLOCKS, Json, Request
 from msgconform.mock_server.model.blocks import Block, Text, Thinking

@@ -3,8 +3,7 @@
 import re
 from itertools import count
 
-from msgconform.mock_server.api.exchange import Exchange, Response
-from msgconform.mock_server.api.hooks import Events, Frames
+from msgconform.mock_server.api.exchange import Events, Exchange, Frames, Response
 from msgconform.mock_server.api.rendering.stream import PAUSE
 from msgconform.mock_server.behaviours.faults.fault import Fault
 from msgconform.mock_server.behaviours.faults.segments import Segment, of_kind, on_segments

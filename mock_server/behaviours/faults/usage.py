@@ -4,8 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from msgconform.mock_server.api.exchange import Exchange
-from msgconform.mock_server.behaviours.faults.fault import Fault
-from msgconform.mock_server.behaviours.faults.request_edits import without_fields
+from msgconform.mock_server.behaviours.faults.fault import Fault, without_fields
 from msgconform.mock_server.behaviours.faults.segments import on_events
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Request

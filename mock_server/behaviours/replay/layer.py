@@ -5,6 +5,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from msgconform._common.errors import MsgconformError
+from msgconform._common.private_values import Private
 from msgconform._common.recording import Recording, Request
 from msgconform._common.text import printable
 from msgconform.mock_server.api.body import read_bytes
@@ -21,7 +22,7 @@ FEW_RECORDINGS = 1000
 
 
 class Replay:
-    def __init__(self, settings: MockSettings, upstream_secrets: Sequence[str]) -> None:
+    def __init__(self, settings: MockSettings, upstream_secrets: Sequence[Private]) -> None:
         self._records = settings.record is not None
         self._secrets = upstream_secrets
         self._library = Library([] if settings.replay is None else [Path(settings.replay).expanduser()], warn)

@@ -8,11 +8,11 @@ from msgconform.mock_server.behaviours.scripts.step import Step
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.ids import IdSource
 from msgconform.mock_server.core.request import CALLS, Json
-from msgconform.mock_server.core.thinking_seals import Binding
+from msgconform.mock_server.core.signatures import Binding
 from msgconform.mock_server.model.blocks import Block, Compaction, Finished, Text, Thinking, ToolUse
 from msgconform.mock_server.model.context import Context
 from msgconform.mock_server.model.draft import DIRECT, EAGER_BETA, ID_PREFIXES, Draft
-from msgconform.mock_server.model.input_tokens import RequestMeter
+from msgconform.mock_server.model.input_tokens import RequestTokenCounter
 from msgconform.mock_server.model.ngram import sentence
 from msgconform.mock_server.model.reply import InputUsage, Reply, Usage
 from msgconform.mock_server.model.stopping import Stop
@@ -70,9 +70,9 @@ class ScriptedDrafter:
             yield self._thinker.signed(Thought(text, text, text))
 
     def _filled(self, tokens: list[str], length: int) -> list[str]:
-        dice = self._context.dice.fork("filler")
+        rng = self._context.rng.fork("filler")
         while len(tokens) < length:
-            tokens += tokenize(" " * bool(tokens) + sentence(dice))
+            tokens += tokenize(" " * bool(tokens) + sentence(rng))
         return tokens[:length]
 
     def _block(self, source: Json) -> Block:
@@ -91,7 +91,7 @@ class ScriptedDrafter:
             return Compaction(source["content"])
         try:
             # Usage counts it later, with code that trusts the shape of a block.
-            RequestMeter(self._request).tokens(source)
+            RequestTokenCounter(self._request).tokens(source)
         except (AttributeError, KeyError, TypeError, ValueError):
             raise ApiError(f"The script's block of type {brief(kind)} is malformed.") from None
         return Finished(source)

@@ -3,17 +3,16 @@
 from dataclasses import fields, replace
 from functools import partial
 
-from msgconform.mock_server.api.exchange import Exchange, Handler, Response
+from msgconform.mock_server.api.exchange import Exchange, Handler, Hooks, Response, Stages
 from msgconform.mock_server.api.headers import check_headers
-from msgconform.mock_server.api.hooks import Hooks, Stages
 from msgconform.mock_server.behaviours.faults.fault import pace_for
 from msgconform.mock_server.behaviours.faults.registry import find_faults
 from msgconform.mock_server.behaviours.scripts import delivery
 from msgconform.mock_server.behaviours.scripts.content import ScriptedDrafter, with_scripted_fields
-from msgconform.mock_server.behaviours.scripts.director import Director
 from msgconform.mock_server.behaviours.scripts.fault_header import FAULT_HEADER, SETTINGS, read_fault_header
-from msgconform.mock_server.behaviours.scripts.matching import Asked
+from msgconform.mock_server.behaviours.scripts.matching import RequestFacts
 from msgconform.mock_server.behaviours.scripts.step import Step
+from msgconform.mock_server.behaviours.scripts.store import ScriptStore
 from msgconform.mock_server.core.request import Request
 from msgconform.mock_server.core.work import Work
 from msgconform.mock_server.model.reply import Reply
@@ -22,7 +21,7 @@ PLAIN = Step()
 HEADER_DEFAULTS = {one.name: one.default for one in fields(Step) if one.name in SETTINGS}
 
 
-def with_scripts(store: Director, proceed: Handler, exchange: Exchange) -> Work[Response]:
+def with_scripts(store: ScriptStore, proceed: Handler, exchange: Exchange) -> Work[Response]:
     is_cued = not store.is_idle or FAULT_HEADER in exchange.headers
     if not is_cued or exchange.route.endpoint in ("", "control"):
         return proceed(exchange)
@@ -30,7 +29,7 @@ def with_scripts(store: Director, proceed: Handler, exchange: Exchange) -> Work[
 
 
 class _CuedExchange:
-    def __init__(self, store: Director, exchange: Exchange) -> None:
+    def __init__(self, store: ScriptStore, exchange: Exchange) -> None:
         self._store = store
         self._exchange = exchange
         self._step = PLAIN
@@ -78,7 +77,7 @@ class _CuedExchange:
                 return asked_for
         if request:
             exchange.rate_limiter.admit()
-        asked = Asked(exchange.route.endpoint, exchange.headers, request)
+        asked = RequestFacts(exchange.route.endpoint, exchange.headers, request)
         entry.cue, step = self._store.take(asked, entry.session) or (entry.cue, PLAIN)
         if asked_for is None or step.replaces_response:
             return step

@@ -17,7 +17,7 @@ MATCHED_IN_PART = ("text", "system", "tool_result")
 Pattern = Callable[[str], bool]
 
 
-class Asked:
+class RequestFacts:
     """A request as conditions see it. Only one for a message has a `request`."""
 
     def __init__(self, endpoint: str, headers: Mapping[str, str], request: Request | None = None) -> None:
@@ -92,7 +92,7 @@ class Conditions:
             elif name != "endpoint":
                 self._add(name, wanted, (*path, name))
 
-    def first_unmet(self, asked: Asked) -> str | None:
+    def first_unmet(self, asked: RequestFacts) -> str | None:
         """The name of a condition that the request does not meet."""
         if asked.endpoint != self.endpoint:
             return "endpoint"

@@ -15,7 +15,7 @@ from msgconform.mock_server.core.request import Json
 from msgconform.mock_server.model.filling.pattern_matching import is_match
 from msgconform.mock_server.model.filling.pattern_syntax import Pattern, parse_pattern
 from msgconform.mock_server.model.filling.references import REFERRING, References, Schema
-from msgconform.mock_server.model.filling.work import Work
+from msgconform.mock_server.model.filling.step_budget import StepBudget
 
 PLAIN_KEYWORDS = (
     *("type", "enum", "const", "format", "minLength", "maxLength"),
@@ -31,9 +31,9 @@ MAX_SHARED_KEYWORD_BYTES = 512
 
 
 class Checker:
-    def __init__(self, references: References, work: Work) -> None:
+    def __init__(self, references: References, step_budget: StepBudget) -> None:
         self._references = references
-        self._work = work
+        self._step_budget = step_budget
         # Each schema is kept beside its validator, so that its id is not reused.
         self._plain: dict[int, tuple[Json, int, jsonschema_rs.Validator | None]] = {}
         self._patterns: dict[str, Pattern | None] = {}
@@ -41,7 +41,7 @@ class Checker:
     def fits(self, value: Any, schema: Schema, nesting: int = 0) -> bool:
         if isinstance(schema, bool):
             return schema
-        self._work.spend()
+        self._step_budget.spend()
         if nesting > MAX_NESTING or not self._fits_plain_keywords(value, schema):
             return False
         nesting += 1
@@ -57,12 +57,12 @@ class Checker:
     def matches(self, pattern: str, text: str) -> bool:
         """A malformed pattern rules nothing out."""
         parsed = self.parsed(pattern)
-        return parsed is None or is_match(parsed, text, self._work)
+        return parsed is None or is_match(parsed, text, self._step_budget)
 
     def parsed(self, pattern: str) -> Pattern | None:
-        self._work.spend()
+        self._step_budget.spend()
         if pattern not in self._patterns:
-            self._patterns[pattern] = parse_pattern(pattern, self._work)
+            self._patterns[pattern] = parse_pattern(pattern, self._step_budget)
         return self._patterns[pattern]
 
     def rules_for_member(self, name: str, schema: Json) -> list[Schema]:
@@ -83,11 +83,11 @@ class Checker:
             if plain.get("format") == "regex":
                 del plain["format"]
             size = len(keywords := orjson.dumps(plain))
-            self._work.spend(STEPS_TO_COMPILE + size // 64)
+            self._step_budget.spend(STEPS_TO_COMPILE + size // 64)
             compile_ = _compile_shared if size <= MAX_SHARED_KEYWORD_BYTES else _compile
             self._plain[id(schema)] = schema, size, compile_(keywords.decode()) if plain else None
         _, size, validator = self._plain[id(schema)]
-        self._work.spend(size // 1024 + _weight(value))
+        self._step_budget.spend(size // 1024 + _weight(value))
         if validator and not validator.is_valid(value):
             return False
         if isinstance(value, list):
@@ -100,7 +100,7 @@ class Checker:
 
     def _identity(self, value: Any) -> Hashable:
         """Equal for values that JSON Schema holds equal, as 1 and 1.0 are, and 1 and true are not."""
-        self._work.spend()
+        self._step_budget.spend()
         if isinstance(value, dict):
             return frozenset((name, self._identity(member)) for name, member in value.items())
         if isinstance(value, list):
@@ -109,7 +109,7 @@ class Checker:
 
     def _verdicts_in_place(self, value: Any, schema: Json, nesting: int) -> Iterator[bool]:
         def holds(rule: Schema) -> bool:
-            self._work.spend()
+            self._step_budget.spend()
             return self.fits(value, rule, nesting)
 
         yield from map(holds, self._references.targets(schema))
@@ -141,7 +141,7 @@ class Checker:
         """The keys or indices that the schema, or a part of it that the value fits, has a rule for."""
         if isinstance(schema, bool) or not self.fits(value, schema, nesting):
             return
-        self._work.spend(len(value))
+        self._step_budget.spend(len(value))
         if isinstance(value, dict):
             is_open = "additionalProperties" in schema or "unevaluatedProperties" in schema
             yield from (name for name in value if is_open or self._own_rules(name, schema))
@@ -156,7 +156,7 @@ class Checker:
         if "if" in schema:
             holds = self.fits(value, schema["if"], nesting)
             parts += [schema["if"], schema.get("then" if holds else "else", True)]
-        self._work.spend(len(parts))
+        self._step_budget.spend(len(parts))
         for part in parts:
             yield from self._evaluated(value, part, nesting + 1)
 

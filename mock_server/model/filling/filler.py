@@ -10,15 +10,15 @@ import orjson
 
 from msgconform.mock_server.core.json_schema import without_nulls
 from msgconform.mock_server.core.request import Json
-from msgconform.mock_server.model.dice import Dice
 from msgconform.mock_server.model.filling.checker import Checker, rule_for_item
 from msgconform.mock_server.model.filling.material import Material
 from msgconform.mock_server.model.filling.numbers import propose_numbers
 from msgconform.mock_server.model.filling.readings import Reading, read_schema
 from msgconform.mock_server.model.filling.references import References, Schema
+from msgconform.mock_server.model.filling.step_budget import OutOfStepsError, StepBudget
 from msgconform.mock_server.model.filling.strings import propose_strings
-from msgconform.mock_server.model.filling.work import OutOfStepsError, Work
 from msgconform.mock_server.model.mentions import Mentions
+from msgconform.mock_server.model.seeded_random import SeededRandom
 
 MAX_DEPTH = 24
 MAX_OPTIONAL_DEPTH = 4
@@ -36,11 +36,13 @@ class Filling:
     """False if the schema allows nothing, or if the search found nothing within its limits."""
 
 
-def fill_schema(schema: Json, mentions: Mentions, work: Work, *, thorough: bool = False) -> Filling:
+def fill_schema(
+    schema: Json, mentions: Mentions, step_budget: StepBudget, *, thorough: bool = False
+) -> Filling:
     """An optional property is filled if the prompt has something for it, or with `thorough` near the top."""
     root = without_nulls(schema)
-    references = References(root, work)
-    filler = _Filler(references, Material(mentions), work, thorough)
+    references = References(root, step_budget)
+    filler = _Filler(references, Material(mentions), step_budget, thorough)
     partial: Json = {}
     with suppress(OutOfStepsError, RecursionError):
         checked = references.target("#")
@@ -77,23 +79,25 @@ class _Place:
 
 
 class _Filler:
-    def __init__(self, references: References, material: Material, work: Work, thorough: bool) -> None:
+    def __init__(
+        self, references: References, material: Material, step_budget: StepBudget, thorough: bool
+    ) -> None:
         self._references = references
         self._material = material
-        self._work = work
+        self._step_budget = step_budget
         self._thorough = thorough
-        self._checker = Checker(references, work)
-        self._dice = Dice(material.text.encode())
+        self._checker = Checker(references, step_budget)
+        self._rng = SeededRandom(material.text.encode())
 
     def fill(self, schema: Schema, place: _Place) -> Any:
-        self._work.spend(STEPS_PER_PLACE + len(place.taken) // 8)
+        self._step_budget.spend(STEPS_PER_PLACE + len(place.taken) // 8)
         material = self._material
         before = material.state
         taken = set(map(_spelling, place.taken))
         repeats = []
         for reading in self._readings(schema, place):
             for value in self._proposals(reading, place):
-                self._work.spend_on(encoded := orjson.dumps(value))
+                self._step_budget.spend_on(encoded := orjson.dumps(value))
                 if self._checker.fits(value, schema):
                     if not taken or encoded.decode() not in taken:
                         material.use(value)
@@ -105,17 +109,19 @@ class _Filler:
                 break
         if not repeats:
             raise NoFitError
-        return self._dice.pick(repeats)
+        return self._rng.pick(repeats)
 
     def _readings(self, schema: Schema, place: _Place) -> Iterator[Reading]:
-        readings = read_schema(schema, self._references, self._work, lambda branch: self._rank(branch, place))
+        readings = read_schema(
+            schema, self._references, self._step_budget, lambda branch: self._rank(branch, place)
+        )
         return islice(readings, MAX_READINGS if place.depth <= MAX_DEPTH else 0)
 
     def _rank(self, branch: Schema, place: _Place) -> int:
         """Near the top: named by the prompt, any other, null, recursive. Deep down: the simplest first."""
         if isinstance(branch, bool):
             return 1
-        self._work.spend()
+        self._step_budget.spend()
         if place.is_deep:
             return 2 if "$ref" in branch else int(branch.get("type") == "object")
         target = next(iter(self._references.targets(branch)), branch)
@@ -128,7 +134,7 @@ class _Filler:
         return 0 if any(self._named(choices) for choices in listed if choices) else 1
 
     def _named(self, choices: list[Any]) -> list[Any]:
-        self._work.spend(len(choices[:1000]) * (1 + len(self._material.text) // 2000))
+        self._step_budget.spend(len(choices[:1000]) * (1 + len(self._material.text) // 2000))
         return self._material.named_choices(choices)
 
     def _proposals(self, reading: Reading, place: _Place) -> Iterator[Any]:
@@ -159,7 +165,7 @@ class _Filler:
             yield from self._arrays(reading, place)
         elif kind == "string":
             yield from propose_strings(
-                place.name, reading, material, ordinal=ordinal, dice=self._dice, work=self._work
+                place.name, reading, material, ordinal=ordinal, rng=self._rng, step_budget=self._step_budget
             )
         elif kind == "boolean":
             yield from (False, True) if material.denies(place.name) else (True, False)
@@ -174,7 +180,7 @@ class _Filler:
         """With what the prompt asks for, then with only what is required, then with everything."""
         required = dict.fromkeys(chain.from_iterable(reading.every("required")))
         declared = dict.fromkeys(chain.from_iterable(reading.every("properties")))
-        self._work.spend(len(required) + len(declared))
+        self._step_budget.spend(len(required) + len(declared))
         optional = [name for name in declared if name not in required]
         base = {name: self._member(name, reading, place) for name in required}
         asked = dict(base)
@@ -202,7 +208,7 @@ class _Filler:
         present = list(value)
         for name in present:
             for needed in chain.from_iterable(table.get(name, ()) for table in dependencies):
-                self._work.spend()
+                self._step_budget.spend()
                 if needed not in value:
                     value[needed] = self._member(needed, reading, place)
                     present.append(needed)
@@ -217,7 +223,7 @@ class _Filler:
             yield name
 
     def _member_rule(self, name: str, reading: Reading) -> Schema:
-        self._work.spend(len(reading.parts) // 4)
+        self._step_budget.spend(len(reading.parts) // 4)
         return _all_of(
             [rule for part in reading.parts for rule in self._checker.rules_for_member(name, part)]
         )

@@ -16,7 +16,7 @@ from typing import Any
 import jsonschema_rs
 
 from msgconform.mock_server.model.filling.pattern_syntax import Node, Pattern
-from msgconform.mock_server.model.filling.work import Work
+from msgconform.mock_server.model.filling.step_budget import StepBudget
 
 WORD_CHARS = frozenset(string.ascii_letters + string.digits + "_")
 CATEGORIES: dict[str, Callable[[str], bool]] = {
@@ -32,20 +32,20 @@ States = set[tuple[int, frozenset[tuple[int, str]]]]
 """Each is a position in the text, and what the groups have captured if anything refers back to them."""
 
 
-def is_match(pattern: Pattern, text: str, work: Work) -> bool:
+def is_match(pattern: Pattern, text: str, step_budget: StepBudget) -> bool:
     """Anywhere in the text, as JSON Schema has it."""
     is_anchored = bool(pattern.nodes) and str(pattern.nodes[0][1]) == "AT_BEGINNING"
     last_start = 0 if is_anchored and not pattern.flags & re.MULTILINE else len(text)
-    work.spend(2 + last_start // MOVES_PER_STEP)
+    step_budget.spend(2 + last_start // MOVES_PER_STEP)
     starts: States = {(at, frozenset()) for at in range(last_start + 1)}
-    return bool(_Matcher(pattern, text, work).after(pattern.nodes, starts, pattern.flags))
+    return bool(_Matcher(pattern, text, step_budget).after(pattern.nodes, starts, pattern.flags))
 
 
 class _Matcher:
-    def __init__(self, pattern: Pattern, text: str, work: Work) -> None:
+    def __init__(self, pattern: Pattern, text: str, step_budget: StepBudget) -> None:
         self._pattern = pattern
         self._text = text
-        self._work = work
+        self._step_budget = step_budget
         self._moves = 0
         self._verdicts: dict[tuple[int, str], bool] = {}
 
@@ -61,7 +61,7 @@ class _Matcher:
 
     def _count(self, moves: int) -> None:
         steps, self._moves = divmod(self._moves + moves, MOVES_PER_STEP)
-        self._work.spend(steps)
+        self._step_budget.spend(steps)
 
     def _after_node(self, node: Node, states: States, flags: int) -> States:
         operation, argument, text = node[0].name, node[1], self._text
@@ -151,7 +151,7 @@ class _Matcher:
 
     def _holds(self, kind: str, member: Any, char: str) -> bool:
         if kind == "LITERAL" and (escape := self._pattern.properties.get(member)):
-            self._work.spend_once(escape, STEPS_FOR_PROPERTY)
+            self._step_budget.spend_once(escape, STEPS_FOR_PROPERTY)
             return _property(escape).is_valid(char)
         if kind == "CATEGORY":
             name: str = member.name

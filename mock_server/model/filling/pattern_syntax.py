@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from re import _parser  # type: ignore[attr-defined]
 from typing import Any
 
-from msgconform.mock_server.model.filling.work import OutOfStepsError, Work
+from msgconform.mock_server.model.filling.step_budget import OutOfStepsError, StepBudget
 
 MAX_PATTERN_CHARS = 20_000
 MAX_GROUP_NESTING = 32
@@ -37,11 +37,11 @@ class Pattern:
     has_backreferences: bool
 
 
-def parse_pattern(text: str, work: Work) -> Pattern | None:
+def parse_pattern(text: str, step_budget: StepBudget) -> Pattern | None:
     """None if it is malformed."""
     if len(text) > MAX_PATTERN_CHARS:
         raise OutOfStepsError
-    work.spend(10 + len(text))
+    step_budget.spend(10 + len(text))
     translator = _Translator()
     with warnings.catch_warnings(action="ignore"):
         try:

@@ -6,7 +6,7 @@ from typing import Any
 
 from msgconform.mock_server.core.request import Json
 from msgconform.mock_server.model.filling.references import References, Schema
-from msgconform.mock_server.model.filling.work import Work
+from msgconform.mock_server.model.filling.step_budget import StepBudget
 
 MAX_PARTS = 256
 TYPES = ("string", "number", "integer", "boolean", "object", "array", "null")
@@ -46,7 +46,7 @@ class Reading:
 
 
 def read_schema(
-    schema: Schema, references: References, work: Work, rank: Callable[[Schema], int]
+    schema: Schema, references: References, step_budget: StepBudget, rank: Callable[[Schema], int]
 ) -> Iterator[Reading]:
     """Every reading, depth first. `rank` orders the branches of a union, the lowest first."""
     # Each entry has the parts so far, the schemas still to be read, and the unions still to be decided.
@@ -55,16 +55,16 @@ def read_schema(
         parts, pending, unions = stack.pop()
         while pending and pending[-1] is not False and len(parts) < MAX_PARTS:
             part = pending.pop()
-            work.spend(1 + len(parts) // 8)
+            step_budget.spend(1 + len(parts) // 8)
             if not isinstance(part, bool) and not any(part is seen for seen in parts):
                 parts.append(part)
                 pending += [*references.targets(part), *reversed(part.get("allOf", ()))]
                 unions += _unions(part, rank)
-                work.spend((len(pending) + len(unions)) // 8)
+                step_budget.spend((len(pending) + len(unions)) // 8)
         if pending:
             continue
         if unions:
-            work.spend(len(unions[0]) * (1 + (len(parts) + len(unions)) // 16))
+            step_budget.spend(len(unions[0]) * (1 + (len(parts) + len(unions)) // 16))
             stack += [([*parts], [branch], unions[1:]) for branch in reversed(unions[0])]
         else:
             yield Reading(parts)

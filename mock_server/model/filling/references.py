@@ -9,7 +9,7 @@ import orjson
 from msgconform.mock_server.core.json_schema import is_json_schema
 from msgconform.mock_server.core.lazy import lazy
 from msgconform.mock_server.core.request import Json
-from msgconform.mock_server.model.filling.work import Work
+from msgconform.mock_server.model.filling.step_budget import StepBudget
 
 Schema = Json | bool
 REFERRING = ("$ref", "$dynamicRef")
@@ -17,9 +17,9 @@ STEPS_FOR_META_CHECK = 5
 
 
 class References:
-    def __init__(self, root: Json, work: Work) -> None:
+    def __init__(self, root: Json, step_budget: StepBudget) -> None:
         self._root = root
-        self._work = work
+        self._step_budget = step_budget
         self._targets: dict[str, Schema] = {}
 
     def targets(self, schema: Json) -> list[Schema]:
@@ -29,13 +29,13 @@ class References:
         """A reference that leads to no schema in the document stands for one that allows anything."""
         if reference not in self._targets:
             node = self._follow(reference)
-            self._work.spend(STEPS_FOR_META_CHECK + len(orjson.dumps(node)) // 256)
+            self._step_budget.spend(STEPS_FOR_META_CHECK + len(orjson.dumps(node)) // 256)
             # A reference may point at any JSON in the schema, such as an example.
             self._targets[reference] = node if is_json_schema(node) else True
         return self._targets[reference]
 
     def _follow(self, reference: str) -> Any:
-        self._work.spend_on(reference)
+        self._step_budget.spend_on(reference)
         address, _, fragment = reference.partition("#")
         if fragment and not fragment.startswith("/"):
             return self._named.get(f"#{fragment}")
@@ -62,6 +62,6 @@ class References:
                         named.setdefault(prefix + node[keyword], node)
                 node = list(node.values())
             if isinstance(node, list):
-                self._work.spend(len(node) // 4)
+                self._step_budget.spend(len(node) // 4)
                 pending.extend(node)
         return named

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 from itertools import chain
 
-from msgconform.mock_server.model.dice import Dice
 from msgconform.mock_server.model.filling.material import Material
 from msgconform.mock_server.model.filling.pattern_syntax import parse_pattern
 from msgconform.mock_server.model.filling.pattern_writing import matching_strings
 from msgconform.mock_server.model.filling.readings import Reading
-from msgconform.mock_server.model.filling.work import Work
+from msgconform.mock_server.model.filling.step_budget import StepBudget
 from msgconform.mock_server.model.instructions import SUM, terms
 from msgconform.mock_server.model.mentions import MENTION
+from msgconform.mock_server.model.seeded_random import SeededRandom
 from msgconform.mock_server.model.words import WORD
 
 FIRST_DAY = date(2025, 1, 14)
@@ -40,12 +40,18 @@ VARIANTS = 8
 
 
 def propose_strings(
-    parameter: str, reading: Reading, material: Material, *, ordinal: int, dice: Dice, work: Work
+    parameter: str,
+    reading: Reading,
+    material: Material,
+    *,
+    ordinal: int,
+    rng: SeededRandom,
+    step_budget: StepBudget,
 ) -> Iterator[str]:
     """`ordinal` counts the values that this one should differ from."""
     shortest = int(max(reading.every("minLength"), default=0))
     longest = int(min(reading.every("maxLength"), default=2**31))
-    work.spend(shortest // 16)
+    step_budget.spend(shortest // 16)
     numbers = range(ordinal + 1, ordinal + 1 + VARIANTS)
     formats = [name for name in reading.every("format") if name in FORMAT_EXAMPLES]
     if formats:
@@ -58,8 +64,8 @@ def propose_strings(
         yield from (word for word in words if word and not word.isalpha())
         yield "example"
         for pattern in patterns:
-            if parsed := parse_pattern(pattern, work):
-                yield from matching_strings(parsed, shortest, dice, work)
+            if parsed := parse_pattern(pattern, step_budget):
+                yield from matching_strings(parsed, shortest, rng, step_budget)
     for text in plain:
         yield text.ljust(shortest, "x")[:longest]
     yield from (chr(ord("a") + n % 26) * max(shortest, 1) for n in numbers)

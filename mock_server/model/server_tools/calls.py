@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from msgconform.mock_server.core.request import Json
 from msgconform.mock_server.model.context import Context
-from msgconform.mock_server.model.dice import Dice
+from msgconform.mock_server.model.seeded_random import SeededRandom
 
 MAX_ARGUMENT_CHARS = 4000
 
@@ -39,6 +39,6 @@ class ServerCall:
                 return value[:MAX_ARGUMENT_CHARS]
         raise ToolError("invalid_tool_input")
 
-    def dice(self, topic: str) -> Dice:
+    def rng(self, topic: str) -> SeededRandom:
         """The same topic gives the same content in every request."""
-        return Dice(f"{self.context.seed}:{topic}".encode())
+        return SeededRandom(f"{self.context.seed}:{topic}".encode())

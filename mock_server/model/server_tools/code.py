@@ -53,7 +53,7 @@ def edit_file(call: ServerCall) -> Json:
     if command != "view":
         raise ToolError("invalid_tool_input")
     extent = {"num_lines": 1, "start_line": 1, "total_lines": 1}
-    return {"type": kind, "file_type": "text", "content": sentence(call.dice(path)), **extent}
+    return {"type": kind, "file_type": "text", "content": sentence(call.rng(path)), **extent}
 
 
 def container_after(content: Sequence[Json], request: Request, ids: IdSource) -> Json | None:

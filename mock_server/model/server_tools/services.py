@@ -30,7 +30,7 @@ def _keywords_by_tool(tools: list[Json]) -> dict[str, set[str]]:
 
 
 def advise(call: ServerCall) -> Json:
-    advice = sentence(call.dice(call.context.prompt))
+    advice = sentence(call.rng(call.context.prompt))
     return {"type": "advisor_result", "text": advice, "stop_reason": "end_turn"}
 
 

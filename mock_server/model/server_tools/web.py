@@ -41,7 +41,7 @@ def search(call: ServerCall) -> list[Json]:
 
 
 def _search_result(url: str, topic: str, call: ServerCall) -> Json:
-    text = f"This simulated page is about {topic}. {sentence(call.dice(url))}"
+    text = f"This simulated page is about {topic}. {sentence(call.rng(url))}"
     return {
         "type": "web_search_result",
         "title": f"Notes on {topic}",
@@ -64,9 +64,9 @@ def fetch(call: ServerCall) -> Json:
     }
     if code := next((code for code, failed in failures.items() if failed), None):
         raise ToolError(code)
-    dice = call.dice(url)
+    rng = call.rng(url)
     text = " ".join(
-        [f"This simulated page stands for {url}.", *(sentence(dice) for _ in range(SENTENCES_PER_PAGE))]
+        [f"This simulated page stands for {url}.", *(sentence(rng) for _ in range(SENTENCES_PER_PAGE))]
     )
     text = "".join(tokenize(text)[: int(call.declaration.get("max_content_tokens") or len(text))])
     document = {

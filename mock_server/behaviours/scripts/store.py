@@ -2,18 +2,81 @@
 
 import math
 import threading
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field
 
 from msgconform._common.errors import MsgconformError
 from msgconform._common.text import printable
-from msgconform.mock_server.behaviours.scripts.matching import Asked
-from msgconform.mock_server.behaviours.scripts.playlist import Playlist
-from msgconform.mock_server.behaviours.scripts.script import Script
+from msgconform.mock_server.behaviours.scripts.matching import RequestFacts
+from msgconform.mock_server.behaviours.scripts.script import Cue, Script
 from msgconform.mock_server.behaviours.scripts.step import Step
 from msgconform.mock_server.core.bounded import BoundedMap
 from msgconform.mock_server.core.clock import Clock
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.state.rate_limits import RateLimiter
+
+
+@dataclass
+class _Progress:
+    position: int = 0
+    uses_there: int = 0
+    used: set[int] = field(default_factory=set)
+
+
+class CueQueue:
+    """Cues, with how far each has been played."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self.cues: list[Cue] = []
+        self.size = 0
+        self.unmatched: str | None = None
+        self.rate_limiter: RateLimiter | None = None
+        self._progress: dict[Cue, _Progress] = {}
+
+    @property
+    def has_effect(self) -> bool:
+        return bool(self.cues or self.unmatched or self.rate_limiter)
+
+    def add(self, script: Script) -> None:
+        self.cues += script.cues
+        self.size += sum(cue.size for cue in script.cues)
+        self.unmatched = script.unmatched or self.unmatched
+        if script.rate_limits is not None:
+            self.rate_limiter = RateLimiter(self._clock, **script.rate_limits)
+
+    def take(self, asked: RequestFacts) -> tuple[Cue, Step] | None:
+        for cue in self.cues:
+            if self.obstacle(cue, asked) is None:
+                return cue, self._advance(cue, asked)
+        return None
+
+    def obstacle(self, cue: Cue, asked: RequestFacts) -> str | None:
+        """Why the cue does not answer the request."""
+        if unmet := cue.conditions.first_unmet(asked):
+            return f"its {unmet} differs"
+        if cue.is_loop and asked.rounds_of_results >= len(cue.steps):
+            return "its loop has ended"
+        return None
+
+    def unused(self) -> Iterator[str]:
+        for cue in self.cues:
+            used = self._progress.get(cue, _Progress()).used
+            yield from (f"{cue.name}: {step.summary}" for n, step in enumerate(cue.steps) if n not in used)
+
+    def _advance(self, cue: Cue, asked: RequestFacts) -> Step:
+        progress = self._progress.setdefault(cue, _Progress())
+        index = asked.rounds_of_results if cue.is_loop else progress.position
+        progress.used.add(index)
+        progress.uses_there += 1
+        if not cue.is_loop and progress.uses_there >= cue.steps[index].times:
+            progress.position, progress.uses_there = (index + 1) % len(cue.steps), 0
+            if progress.position == 0 and not cue.cycles:
+                self.cues.remove(cue)
+                self.size -= cue.size
+                del self._progress[cue]
+        return cue.steps[index]
+
 
 MAX_SESSIONS = 1000
 MAX_ATTEMPT_COUNTS = 10_000
@@ -22,7 +85,7 @@ MAX_WAITING_BYTES = 128 * 1024 * 1024
 MAX_EXPLAINED_CUES = 5
 
 
-class Director:
+class ScriptStore:
     """A request meets its session's cues, then those for everyone, then its session's copy of the file.
 
     The session None is everyone. A test's thread and the server's both call in, hence the lock.
@@ -33,8 +96,8 @@ class Director:
         self._file = file
         self._clock = clock
         self._lock = threading.Lock()
-        self._added: dict[str | None, Playlist] = {}
-        self._copies: BoundedMap[str | None, Playlist] = BoundedMap(MAX_SESSIONS)
+        self._added: dict[str | None, CueQueue] = {}
+        self._copies: BoundedMap[str | None, CueQueue] = BoundedMap(MAX_SESSIONS)
         self._attempts: BoundedMap[tuple[str | None, Hashable], int] = BoundedMap(MAX_ATTEMPT_COUNTS)
 
     @property
@@ -45,7 +108,7 @@ class Director:
         if self._serves_recordings:
             raise MsgconformError("recorded traffic is served unchanged, so this mock takes no cues")
         with self._lock:
-            cues = len(script.cues) + sum(len(playlist.cues) for playlist in self._added.values())
+            cues = len(script.cues) + sum(len(queue.cues) for queue in self._added.values())
             size = sum(cue.size for cue in script.cues) + sum(one.size for one in self._added.values())
             if len(self._added) >= MAX_SESSIONS:
                 self._added = {name: one for name, one in self._added.items() if one.has_effect}
@@ -55,18 +118,18 @@ class Director:
                     f"the mock holds at most {MAX_WAITING_CUES:,} waiting cues, of "
                     f"{MAX_WAITING_BYTES >> 20} MiB, for {MAX_SESSIONS:,} sessions; reset some"
                 )
-            self._added.setdefault(session, Playlist(self._clock)).add(script)
+            self._added.setdefault(session, CueQueue(self._clock)).add(script)
 
-    def take(self, asked: Asked, session: str | None) -> tuple[str, Step] | None:
+    def take(self, asked: RequestFacts, session: str | None) -> tuple[str, Step] | None:
         """The name of the cue, and its step. Raises `ApiError` if a script demands one and none fits."""
         with self._lock:
-            playlists = self._playlists(session)
-            for playlist in playlists:
-                if taken := playlist.take(asked):
+            queues = self._queues(session)
+            for queue in queues:
+                if taken := queue.take(asked):
                     return taken[0].name, taken[1]
-            unmatched = next(filter(None, (playlist.unmatched for playlist in playlists)), None)
+            unmatched = next(filter(None, (queue.unmatched for queue in queues)), None)
             if unmatched == "refuse" and asked.endpoint == "messages":
-                raise _no_cue(playlists, asked)
+                raise _no_cue(queues, asked)
             return None
 
     def strikes(self, step: Step, attempt: Hashable, session: str | None) -> bool:
@@ -83,15 +146,15 @@ class Director:
 
     def rate_limiter(self, session: str | None) -> RateLimiter | None:
         with self._lock:
-            return next(filter(None, (one.rate_limiter for one in self._playlists(session))), None)
+            return next(filter(None, (one.rate_limiter for one in self._queues(session))), None)
 
     def unused(self, session: str | None = None) -> list[str]:
         """The replies that were never given. Those of the file count only for a session."""
         with self._lock:
             if session is None:
-                return [reply for playlist in self._added.values() for reply in playlist.unused()]
-            own = (one for one in self._playlists(session) if one is not self._added.get(None))
-            return [reply for playlist in own for reply in playlist.unused()]
+                return [reply for queue in self._added.values() for reply in queue.unused()]
+            own = (one for one in self._queues(session) if one is not self._added.get(None))
+            return [reply for queue in own for reply in queue.unused()]
 
     def reset(self, session: str | None = None) -> None:
         with self._lock:
@@ -99,18 +162,18 @@ class Director:
             self._copies.remove_where(lambda name: session in (None, name))
             self._attempts.remove_where(lambda key: session in (None, key[0]))
 
-    def _playlists(self, session: str | None) -> list[Playlist]:
-        playlists = [self._added[name] for name in dict.fromkeys((session, None)) if name in self._added]
+    def _queues(self, session: str | None) -> list[CueQueue]:
+        queues = [self._added[name] for name in dict.fromkeys((session, None)) if name in self._added]
         if self._file is None:
-            return playlists
+            return queues
         if (copy := self._copies.get(session)) is None:
-            copy = Playlist(self._clock)
+            copy = CueQueue(self._clock)
             copy.add(self._file)
-        return [*playlists, self._copies.put(session, copy)]
+        return [*queues, self._copies.put(session, copy)]
 
 
-def _no_cue(playlists: list[Playlist], asked: Asked) -> ApiError:
-    waiting = [(playlist, cue) for playlist in playlists for cue in playlist.cues]
+def _no_cue(queues: list[CueQueue], asked: RequestFacts) -> ApiError:
+    waiting = [(queue, cue) for queue in queues for cue in queue.cues]
     reasons = [f"{cue.name}: {one.obstacle(cue, asked)}" for one, cue in waiting[:MAX_EXPLAINED_CUES]]
     why = "; ".join(reasons) + "; ..." * (len(waiting) > len(reasons)) or "no cue has a reply left"
     return ApiError(printable(f"No cue of the mock's script answers this request ({why})."))

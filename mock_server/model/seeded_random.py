@@ -9,16 +9,16 @@ T = TypeVar("T")
 MULTIPLIER, INCREMENT, LOW_BITS = 6364136223846793005, 1442695040888963407, 2**64 - 1
 
 
-class Dice:
+class SeededRandom:
     """A 64-bit linear congruential generator. `random` does not promise stable choices."""
 
     def __init__(self, seed: bytes) -> None:
         self._seed = seed
         self._state = int.from_bytes(blake2b(seed, digest_size=8).digest())
 
-    def fork(self, purpose: str) -> "Dice":
-        """Dice of their own for one purpose, whose use changes no other choice."""
-        return Dice(self._seed + purpose.encode())
+    def fork(self, purpose: str) -> "SeededRandom":
+        """A generator of its own for one purpose, whose use changes no other choice."""
+        return SeededRandom(self._seed + purpose.encode())
 
     def pick(self, options: Sequence[T]) -> T:
         self._state = state = (self._state * MULTIPLIER + INCREMENT) & LOW_BITS
@@ -44,7 +44,7 @@ Fork = list[tuple[list[str], int, int, "Fork"]]
 
 @lru_cache(maxsize=64)
 def leap(picks: int) -> tuple[int, int]:
-    """The multiplier and the increment that move the dice on by so many picks."""
+    """The multiplier and the increment that move the generator on by so many picks."""
     multiplier, increment = 1, 0
     for _ in range(picks):
         multiplier = multiplier * MULTIPLIER & LOW_BITS

@@ -42,7 +42,7 @@ class OutOfStepsError(Exception):
     pass
 
 
-class Work:
+class StepBudget:
     """Counts steps rather than time, so that a schema gives the same value on every machine."""
 
     def __init__(self) -> None:

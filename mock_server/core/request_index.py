@@ -27,7 +27,7 @@ NOTHING: Fragment[list[Json]] = Fragment([])
 _SUBJECTS, _ROLE = attrgetter("subjects"), attrgetter("role")
 
 
-class Said:
+class MessageInfo:
     """What follows from one message alone."""
 
     calls: tuple[str, ...] = ()
@@ -66,7 +66,7 @@ class Said:
         return [hashed(b'["%b",%b]' % (self.role.encode(), text)) for text in self.texts]
 
 
-_said = cached(Said)
+_message_info = cached(MessageInfo)
 
 
 class Fragments:
@@ -88,14 +88,14 @@ class Fragments:
         return [*map(self.cache.find, history), Fragment(last) if is_brief else self.cache.find(last)]
 
 
-class Outline:
-    __slots__ = ("alternates", "fragments", "said", "subjects")
+class RequestIndex:
+    __slots__ = ("alternates", "fragments", "message_infos", "subjects")
 
     def __init__(self, body: Json, fragments: Fragments) -> None:
         self.fragments = fragments
-        self.said = list(map(_said, fragments.messages))
+        self.message_infos = list(map(_message_info, fragments.messages))
         self.subjects = frozenset(body).union(
-            *set(map(_SUBJECTS, self.said)),
+            *set(map(_SUBJECTS, self.message_infos)),
             _tool_subjects(fragments.tools),
             _system_subjects(fragments.system) if type(body.get("system")) is list else (),
         )
@@ -105,7 +105,7 @@ class Outline:
         blocks and tools, and the phrases at the top of this module.
         """
         self.alternates = self.subjects.isdisjoint((SYSTEM_MESSAGE, EMPTY_MESSAGE)) and not any(
-            map(eq, map(_ROLE, self.said), map(_ROLE, self.said[1:]))
+            map(eq, map(_ROLE, self.message_infos), map(_ROLE, self.message_infos[1:]))
         )
         """Each message is a turn of its own."""
 
