@@ -36,7 +36,11 @@ def fenced(lines: Iterable[str]) -> str:
 
 
 def marked(standing: Standing, tone: Tone | None = None) -> str:
-    return f"{_MARKS[tone or tone_of(standing)]} {standing}"
+    return toned(standing, tone or tone_of(standing))
+
+
+def toned(words: str, tone: Tone) -> str:
+    return f"{_MARKS[tone]} {words}"
 
 
 def table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

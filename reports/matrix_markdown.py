@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from msgconform._common.text import counted, printable, shorten
 from msgconform.reports import wording
 from msgconform.reports.defects import Defect
-from msgconform.reports.markdown_text import LONGEST_SPAN, code, fenced, folded, marked, prose, table
+from msgconform.reports.markdown_text import LONGEST_SPAN, code, fenced, folded, marked, prose, table, toned
 from msgconform.reports.matrix import DefectRow, Matrix, Row
 from msgconform.reports.result import Level, Readiness, Result, RuleResult
 from msgconform.reports.tones import Tone, rule_tone
@@ -56,7 +56,7 @@ def _defect(row: DefectRow, matrix: Matrix) -> list[str]:
     def cell(found: Defect | RuleResult | None) -> str:
         if isinstance(found, Defect):
             tone = Tone.BAD if found.is_grave and row.is_grave else Tone.MIXED
-            return _linked(marked(row.in_brief(found), tone), found.rules, matrix)
+            return _linked(toned(row.in_brief(found), tone), found.rules, matrix)
         return marked(found.status, rule_tone(found)) if found else _MISSING
 
     return [prose(row.title), *map(cell, row.cells)]

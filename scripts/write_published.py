@@ -100,7 +100,7 @@ def take_picture(result: Result, picture: Path) -> None:
         page.goto(write_renderings(result, Path(folder)).as_uri())
         page.screenshot(path=picture)
     # A page has few colours, and a palette makes the file a third of the size.
-    Image.open(picture).quantize(PICTURE_COLOURS, Image.Quantize.MAXCOVERAGE).save(picture, optimize=True)
+    Image.open(picture).quantize(PICTURE_COLOURS, Image.Quantize.MEDIANCUT).save(picture, optimize=True)
 
 
 def store(runs: list[Path]) -> None:
