@@ -19,7 +19,9 @@ clients: .venv/.has-product
 	scripts/clients/run
 
 readiness: .venv/.has-tools
-	scripts/readiness/check
+	scripts/readiness/run measure
+	scripts/readiness/run wordings
+	scripts/readiness/run compare
 
 docs: .venv/.has-tools
 	$(BIN)/python scripts/rules_page.py > docs/rules.md

@@ -10,6 +10,7 @@ from msgconform._common.user_files import read_user_json
 from msgconform._common.whole_files import write_whole
 from msgconform.harness.patterns import matches_any
 from msgconform.harness.rule_cases import ACROSS_CASES, can_judge, is_bundled
+from msgconform.harness.rules import RULES
 from msgconform.harness.waivers import EVERYWHERE, Waiver, case_of
 from msgconform.harness.wire.values import Json
 from msgconform.reports.result import Drift, Finding, Level, Result, RuleResult, Status
@@ -45,7 +46,14 @@ class Baseline:
         own = [entry for entry in self.known if entry.rule == rule_id]
         return [replace(entry, cases=EVERYWHERE) for entry in own] if rule_id in ACROSS_CASES else own
 
+    def name_for(self, rule_id: str) -> str:
+        """A baseline from before a rule was split off knows its failures under the other rule's id."""
+        parent = RULES[rule_id].split_from if rule_id in RULES else None
+        is_known = rule_id in self.passing or rule_id in self.others or self.entries_for(rule_id)
+        return parent if parent and not is_known else rule_id
+
     def waiver_for(self, rule_id: str, exchange_id: str) -> str | None:
+        rule_id = self.name_for(rule_id)
         entries = self.entries_for(rule_id)
         for entry in entries:
             if entry.covers(rule_id, exchange_id):
@@ -95,7 +103,8 @@ class Comparison:
     def fixed_cases(self, rule: RuleResult) -> list[str]:
         """The baseline's patterns under which every case ran, and the rule held and never failed."""
         entries = [entry for entry in self._baseline.entries_for(rule.id) if not entry.is_flaky]
-        failing = _cases_of([*rule.findings, *rule.waived]) if entries else []
+        parts = [one for one in self._result.rules if entries and self._baseline.name_for(one.id) == rule.id]
+        failing = _cases_of([finding for one in parts for finding in (*one.findings, *one.waived)])
         return [
             pattern
             for entry in entries

@@ -39,7 +39,10 @@ class Profile:
         return judgement
 
     def waiver_for(self, rule_id: str, exchange_id: str) -> str | None:
-        return next((waiver.reason for waiver in self.waivers if waiver.covers(rule_id, exchange_id)), None)
+        names = (rule_id, RULES[rule_id].split_from or rule_id)
+        return next(
+            (one.reason for one in self.waivers for name in names if one.covers(name, exchange_id)), None
+        )
 
 
 def load_profile(name_or_file: str | None) -> Profile:

@@ -13,7 +13,7 @@ from msgconform.harness.clients.observation import Observation, override
 from msgconform.harness.finding_log import FindingLog, Pages
 from msgconform.harness.judge import Judgement, Obstacle, Outcome
 from msgconform.harness.profile import Profile
-from msgconform.harness.readiness.assess import assess_clients
+from msgconform.harness.readiness.assess import assess
 from msgconform.harness.rules import GATEWAY_RULES, RULES
 from msgconform.harness.rules.base import Distinct, Rule
 from msgconform.harness.waivers import case_of
@@ -94,7 +94,7 @@ class Tally:
             )
         rules = [self._rule_result(rule, selection is None) for rule in RULES.values()]
         cases = {case_id: sorted(held) for case_id, held in sorted(self._held_in.items())}
-        predicted = assess_clients(rules, self._evidence, self.claude_model)
+        rules, predicted = assess(rules, self._evidence, self.claude_model)
         return Result(
             version=version("msgconform"),
             started=self._started.strftime("%Y-%m-%dT%H:%M:%SZ"),
@@ -161,6 +161,7 @@ class Tally:
             held=self._held[rule.id],
             findings=self._findings[rule.id].settled(),
             waived=self._waived[rule.id].settled(),
+            loses=rule.loses,
         )
 
     def _status(self, rule: Rule, every_case_ran: bool) -> tuple[Status, str | None]:

@@ -3,8 +3,11 @@
 from collections.abc import Iterator
 from itertools import groupby
 
+from msgconform.harness.readiness.clients import CLIENTS
 from msgconform.harness.rules import RULES
-from msgconform.harness.rules.base import ALL_CLIENTS, Rule
+from msgconform.harness.rules.base import Rule
+
+_NAMES = [client.name for client in CLIENTS.values()]
 
 
 def _cell(text: str) -> str:
@@ -15,8 +18,9 @@ def _row(rule: Rule) -> str:
     notes = [f" Needs {rule.needs}."] * bool(rule.needs) + [f" Only with {rule.only_with}."] * bool(
         rule.only_with
     )
-    breaks = "all four" if set(rule.breaks) == set(ALL_CLIENTS) else ", ".join(rule.breaks)
-    cells = [f"`{rule.id}`", rule.level, _cell(rule.summary + "".join(notes)), breaks, _cell(rule.evidence)]
+    breaks = "all four" if set(rule.breaks) == set(_NAMES) else ", ".join(rule.breaks)
+    requirement, loses = _cell(rule.summary + "".join(notes)), rule.loses or ""
+    cells = [f"`{rule.id}`", rule.level, requirement, breaks, loses, _cell(rule.evidence)]
     return f"| {' | '.join(cells)} |"
 
 
@@ -25,7 +29,11 @@ def lines() -> Iterator[str]:
     yield ""
     yield f"The catalogue has {len(RULES)} rules. `make docs` generates this page from it, and"
     yield "`msgconform rules ID` names a fixture that trips a rule. [suite.md](suite.md) explains the levels."
-    yield f"The four clients are: {', '.join(ALL_CLIENTS)}."
+    yield f"The four clients are: {', '.join(_NAMES)}."
+    yield ""
+    yield '"Seen to break" names the real clients that raised an error, or got a wrong answer or wrong calls,'
+    yield 'in at least one trial. "Loses" names the data that is lost, which follows from the rule itself.'
+    yield "[readiness.md](readiness.md) says how the trials are run, and when a failure stops a client."
     areas = list(dict.fromkeys(rule.area for rule in RULES.values()))
     for area, rules in groupby(
         sorted(RULES.values(), key=lambda rule: areas.index(rule.area)), lambda rule: rule.area
@@ -34,8 +42,8 @@ def lines() -> Iterator[str]:
             "",
             f"## {area}",
             "",
-            "| Rule | Level | Requirement | Breaks | Evidence |",
-            "|---|---|---|---|---|",
+            "| Rule | Level | Requirement | Seen to break | Loses | Evidence |",
+            "|---|---|---|---|---|---|",
         )
         yield from map(_row, rules)
 

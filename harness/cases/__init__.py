@@ -12,8 +12,9 @@ AREAS = (
 MARKERS = (*AREAS, "quick", "costly", "all")
 _MODULES = (
     *("replay", "placements", "fields", "stream", "stop", "tools", "tool_values", "prompt", "thinking"),
-    *("output", "citations", "cache", "count", "resources", "claude_code", "sdk", "timing", "generated"),
-    *("promises", "hosted", "auth", "refusals", "overflow", "gateway", "gateway_flow", "gateway_failures"),
+    *("output", "citations", "cache", "count", "resources", "claude_code", "sdk", "vercel_ai"),
+    *("timing", "generated", "promises", "hosted", "auth", "refusals", "overflow"),
+    *("gateway", "gateway_flow", "gateway_failures"),
 )
 for _module in _MODULES:
     import_module(f"{__name__}.{_module}")

@@ -1,22 +1,24 @@
 """What Claude Code sends by default: piece by piece, all together, at full size, and in a tool loop."""
 
+import re
 from dataclasses import replace
 
 from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import case
-from msgconform.harness.cases.claude_code_fallbacks import next_try
+from msgconform.harness.cases.claude_code_fallbacks import next_try, tries_unstreamed
 from msgconform.harness.cases.claude_code_request import FULL, SMALL, CodeRequest, code_request, large_limit
 from msgconform.harness.cases.parts import LEAST_BUDGET, MARKED, assistant, streamed, user
-from msgconform.harness.cases.tools import NO_CALL, has_finished_call, results_for
+from msgconform.harness.cases.tools import NO_CALL, has_finished_call, results_for, worth_sending_back
 from msgconform.harness.exchange import Probe, Purpose
 from msgconform.harness.seen import Seen
 from msgconform.harness.target.facts import says_too_long
 from msgconform.harness.target.obstacles import Blocked
 from msgconform.harness.target.session import Session
-from msgconform.harness.wire.values import Json, type_of
 
 _ROOM_FOR_ANSWER = 256
 _MOST_TRIES = 6
+_NAMES_LIMIT = re.compile(r"max\w*[ _]tokens", re.IGNORECASE)
+_TASK = "Use get_weather for Rome."
 _CLEARING = {
     "type": "clear_tool_uses_20250919",
     "trigger": {"type": "input_tokens", "value": 100_000},
@@ -50,8 +52,11 @@ def _send_with_fallbacks(session: Session, request: CodeRequest) -> tuple[CodeRe
     """The last request that Claude Code would try, and its outcome. We hang up on a reply that rambles."""
     paid_for = max(LEAST_BUDGET, session.facts.thinking_room) + _ROOM_FOR_ANSWER
     for tries_left in reversed(range(_MOST_TRIES)):
-        seen = session.send(replace(request.outgoing(session), output_tokens=paid_for), Probe())
-        if seen.is_accepted or not tries_left or not (following := next_try(request, seen)):
+        seen = first = session.send(replace(request.outgoing(session), output_tokens=paid_for), Probe())
+        # An unstreamed reply cannot be cut short, so ours has a low limit, and cannot try the high one.
+        if tries_unstreamed(first) and not _NAMES_LIMIT.search(first.body):
+            seen = session.send(request.having(stream=False, max_tokens=paid_for).outgoing(session), Probe())
+        if seen.is_accepted or not tries_left or not (following := next_try(request, first, seen)):
             break
         request = following
     return request, seen
@@ -71,22 +76,21 @@ def full_size(session: Session) -> None:
     _judge_as("claude-code-session", session, seen)
 
 
-def _is_sent_back(block: Json) -> bool:
-    """Claude Code leaves out empty text and unsigned thinking, which the real API would refuse."""
-    return block != parts.text("") and (type_of(block) != "thinking" or bool(block.get("signature")))
-
-
 @case("claude_code", "accepts.claude-code-tool-loop")
 def tool_loop(session: Session) -> None:
     example = (*parts.tool_turns(), assistant("Sunny."))
-    request = code_request(session, SMALL, "Use get_weather for Rome.", example)
-    request, first = _send_with_fallbacks(session, request)
+    request, first = _send_with_fallbacks(session, code_request(session, SMALL, _TASK, example))
+    if not first.is_accepted:
+        # The example, which a small model needs, has a call that this server did not make.
+        refusal = first
+        request, first = _send_with_fallbacks(session, code_request(session, SMALL, _TASK))
+        if first.is_accepted and not has_finished_call(first):
+            _judge_as("claude-code-tool-loop", session, refusal)
     if not first.is_accepted:
         raise Blocked(f"a request that it builds on got no answer ({first.outcome})")
     if not has_finished_call(first):
         raise Blocked(NO_CALL)
-    said = [block for block in first.content if _is_sent_back(block)]
     results = results_for(first)
-    turns = [assistant(said), user([*results[:-1], results[-1] | MARKED])]
+    turns = [assistant(worth_sending_back(first)), user([*results[:-1], results[-1] | MARKED])]
     _, second = _send_with_fallbacks(session, request.having(messages=[*request.body["messages"], *turns]))
     _judge_as("claude-code-tool-loop", session, second)

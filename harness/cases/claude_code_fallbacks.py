@@ -9,7 +9,7 @@ from msgconform.harness.cases.parts import user, without
 from msgconform.harness.readiness.clients import CLIENTS
 from msgconform.harness.seen import Seen
 from msgconform.harness.target.facts import says_too_long
-from msgconform.harness.wire.values import Json, as_object
+from msgconform.harness.wire.values import Json, as_object, as_objects, type_of
 
 _FALLBACKS = CLIENTS["claude-code"].fallbacks
 # "32000 > 8192", or with the prompt, "14000 + 32000 > 32768". A gateway may have escaped the sign.
@@ -36,6 +36,15 @@ def _without_named_betas(request: CodeRequest, refusal: Seen) -> CodeRequest:
     return replace(request, betas=tuple(beta for beta in request.betas if beta not in refusal.body))
 
 
+def _without_earlier_thinking(request: CodeRequest, _: Seen) -> CodeRequest:
+    def stripped(message: Json) -> Json:
+        blocks = as_objects(message["content"])
+        kept = [block for block in blocks if not type_of(block).endswith("thinking")]
+        return message if kept == blocks else message | {"content": kept}
+
+    return request.having(messages=list(map(stripped, request.body["messages"])))
+
+
 def _in_plain_form(request: CodeRequest, _: Seen) -> CodeRequest:
     """It gets there in up to three steps, which are taken here as one."""
     body = request.body
@@ -54,22 +63,31 @@ def _in_plain_form(request: CodeRequest, _: Seen) -> CodeRequest:
     return CodeRequest(plain, tuple(beta for beta in request.betas if beta in PLAIN_BETAS))
 
 
-# The last follows a refusal in any words.
+# The last two follow a refusal in any words.
 _RETREATS: dict[str, Callable[[CodeRequest, Seen], CodeRequest]] = {
     "accepts.adaptive-thinking": _with_fixed_thinking,
     "accepts.effort": _without_effort,
     "accepts.large-max-tokens": _with_lower_limit,
     "accepts.beta-header": _without_named_betas,
+    "accepts.thinking-round-trip": _without_earlier_thinking,
     "accepts.system-role": _in_plain_form,
 }
 
 
-def next_try(request: CodeRequest, refusal: Seen) -> CodeRequest | None:
-    """None where it gives up."""
+def tries_unstreamed(reply: Seen) -> bool:
+    """After an error event, or a 404, it sends the same request again without a stream."""
+    return not reply.is_accepted and _FALLBACKS["accepts.streaming"].follows(reply.status, reply.body)
+
+
+def next_try(request: CodeRequest, reply: Seen, refusal: Seen) -> CodeRequest | None:
+    """None where it gives up. The refusal is the reply itself, or that to the unstreamed request after it."""
+    has_begun = bool(reply.stream and reply.stream.start)
+    # An error event that objects to the limit stands for the 400 that an unstreamed request would get.
+    status = 400 if refusal.stream and refusal is reply else refusal.status
     for rule_id, retreat in _RETREATS.items():
         fallback = _FALLBACKS[rule_id]
-        is_hopeless = says_too_long(refusal) and not fallback.wordings
-        is_triggered = fallback.follows(refusal.status, refusal.body) and not is_hopeless
+        is_hopeless = (has_begun or says_too_long(refusal)) and not fallback.wordings
+        is_triggered = fallback.follows(status, refusal.body) and not is_hopeless
         if is_triggered and (changed := retreat(request, refusal)) != request:
             return changed
     return None

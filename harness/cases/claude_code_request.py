@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 
 from msgconform.harness.cases import parts
 from msgconform.harness.cases.parts import MARKED, text, user
-from msgconform.harness.tables import model_lacks
+from msgconform.harness.readiness.clients import CLIENTS
+from msgconform.harness.tables import model_lacks, model_row
 from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json, type_of
 
-# What it asks of a model that it does not know.
-_MAX_TOKENS = 32_000
 # What it still sends once it has turned its optional features off.
 PLAIN_BETAS = ("claude-code-20250219", "interleaved-thinking-2025-05-14", "effort-2025-11-24")
 _BETAS = (
@@ -70,7 +69,9 @@ class CodeRequest:
 
 
 def large_limit(session: Session) -> int:
-    return min(_MAX_TOKENS, int((session.facts.claude_model or {}).get("max_tokens", _MAX_TOKENS)))
+    """What it asks under this name, unless the Claude model behind the name is known to give less."""
+    wanted = CLIENTS["claude-code"].max_tokens_for(session.facts.model)
+    return min(wanted, int((session.facts.claude_model or {}).get("max_tokens", wanted)))
 
 
 def _prose(subject: str, sentences: int) -> str:
@@ -91,8 +92,8 @@ def _tool(number: int, size: Size) -> Json:
 
 
 def code_request(session: Session, size: Size, prompt: str, history: tuple[Json, ...] = ()) -> CodeRequest:
-    """For a Claude model that lacks a feature, it leaves that feature out."""
-    model = session.facts.claude_model
+    """Under the name of a Claude model that lacks a feature, it leaves that feature out."""
+    model = model_row(session.facts.model)
     weather = parts.WEATHER | {"input_schema": _DIALECT | parts.CITY}
     body: Json = {
         "model": session.facts.model,
@@ -112,7 +113,7 @@ def code_request(session: Session, size: Size, prompt: str, history: tuple[Json,
         "metadata": {"user_id": json.dumps({"device_id": "0" * 64, "session_id": _SESSION})},
         "thinking": {"type": "adaptive", "display": "omitted"},
     }
-    if model and model["thinking_types"] == ["disabled"]:
+    if model and model["id"].startswith("claude-3"):
         del body["thinking"]
     elif model_lacks(model, "adaptive-thinking"):
         body["thinking"] = {"type": "enabled"}

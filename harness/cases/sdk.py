@@ -110,8 +110,6 @@ def _arguments(body: Json) -> Json:
 def _read(message: Any) -> None:
     """Touches what any program would."""
     "".join(block.text for block in message.content if block.type == "text")
-    if message.stop_reason is None or message.usage.input_tokens + message.usage.output_tokens < 0:
-        raise ValueError("the message has no stop reason, or negative usage")
 
 
 def _cost_of(requests: int) -> Callable[[Facts], int]:

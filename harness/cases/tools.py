@@ -9,6 +9,7 @@ from msgconform.harness.cases.parts import (
     both_forms,
     forcing,
     result,
+    text,
     tool_turns,
     user,
 )
@@ -41,6 +42,12 @@ def _obtain_call(session: Session, feature: str, body: Json) -> tuple[Json, Seen
 
 def has_finished_call(seen: Seen) -> bool:
     return bool(seen.blocks("tool_use")) and seen.stop_reason != "max_tokens"
+
+
+def worth_sending_back(reply: Seen) -> list[Json]:
+    """Claude Code and `ai` leave out empty text and unsigned thinking, which the real API would refuse."""
+    kept = (block for block in reply.content if block != text(""))
+    return [block for block in kept if block.get("type") != "thinking" or block.get("signature")]
 
 
 def results_for(reply: Seen) -> list[Json]:

@@ -10,6 +10,7 @@ class Aspect(Enum):
     THINKING = auto()
     SIGNATURES = auto()
     CALLS = auto()
+    LARGE_INTEGERS = auto()
     CALL_IDS = auto()
     BLOCKS = auto()
     STOP = auto()

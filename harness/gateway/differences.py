@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from itertools import groupby
+from typing import Any
 
 from msgconform._common.text import brief
 from msgconform.harness.exchange import Purpose
@@ -111,15 +112,31 @@ def _calls(passage: Passage, told: Json) -> Gaps:
         yield _unless_equal(
             f"the name of call {number}", passage.client_name(own.get("name")), relayed.get("name")
         )
-        if not (told.get("stop_reason") in CUT_SHORT and number == len(wanted)):
-            wanted_input, found_input = own.get("input"), relayed.get("input")
-            # Equal as numbers, so 1.0 may become 1; but true may not.
-            is_same = wanted_input == found_input and not gap_in(wanted_input, found_input, "")
-            yield (
-                None
-                if is_same
-                else Gap(f"the input of call {number}", brief(wanted_input), brief(found_input))
-            )
+    yield from _inputs(passage, told, _rounded)
+
+
+def _rounded(value: Any) -> Any:
+    """As JavaScript reads it."""
+    if isinstance(value, dict):
+        return {key: _rounded(member) for key, member in value.items()}
+    if isinstance(value, list):
+        return [_rounded(member) for member in value]
+    return float(value) if isinstance(value, int) and 2**53 < abs(value) < 2**1000 else value
+
+
+def _inputs(passage: Passage, told: Json, read: Callable[[Any], Any] = lambda value: value) -> Gaps:
+    pairs = _call_pairs(passage, told)
+    for number, calls in enumerate(pairs[: -1 if told.get("stop_reason") in CUT_SHORT else None], start=1):
+        wanted, found = (call.get("input") for call in calls)
+        # Equal as numbers, so 1.0 may become 1; but true may not.
+        is_same = read(wanted) == read(found) and not gap_in(read(wanted), read(found), "")
+        yield None if is_same else Gap(f"the input of call {number}", brief(wanted), brief(found))
+
+
+def _large_integers(passage: Passage, told: Json) -> Gaps:
+    inputs = [call.get("input") for call in _blocks(told, "tool_use")]
+    if canonical(inputs) != canonical(_rounded(inputs)) and not any(_inputs(passage, told, _rounded)):
+        yield from _inputs(passage, told)
 
 
 def _call_ids(passage: Passage, told: Json) -> Gaps:
@@ -206,6 +223,7 @@ _COMPARISONS: dict[Aspect, Callable[[Passage, Json], Gaps]] = {
     Aspect.THINKING: _thinking,
     Aspect.SIGNATURES: _signatures,
     Aspect.CALLS: _calls,
+    Aspect.LARGE_INTEGERS: _large_integers,
     Aspect.CALL_IDS: _call_ids,
     Aspect.BLOCKS: _other_blocks,
     Aspect.EVENTS: _events,

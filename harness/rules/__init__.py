@@ -35,6 +35,7 @@ _SYMPTOMS = (
     "accepts.own-reply",
     "accepts.generated",
     "*.claude-code-*",
+    "accepts.vercel-ai-session",
     "sdk.*",
     "promise.*",
     "fixture.*",

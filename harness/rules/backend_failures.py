@@ -5,7 +5,6 @@ from msgconform.harness.exchange import Breakage, Purpose, retry_after_seconds
 from msgconform.harness.gateway.passage import Passage
 from msgconform.harness.gateway.trip import Ending
 from msgconform.harness.rules.base import (
-    CLAUDE_CODE,
     GATEWAY_DOCS,
     HELD,
     MUST,
@@ -44,7 +43,12 @@ def _what_happened(passage: Passage) -> str:
     return f"the backend {trip.ending if trip.broke_off else f'answered HTTP {trip.response.status}'}"
 
 
-@gateway_rule("failure.never-success", MUST, "A failure of the backend never comes out as a finished reply.")
+@gateway_rule(
+    "failure.never-success",
+    MUST,
+    "A failure of the backend never comes out as a finished reply.",
+    loses="the sign that a request failed",
+)
 def _(passage: Passage) -> Verdicts:
     seen = passage.seen
     if not passage.trip.has_failed or not seen.status:
@@ -64,6 +68,7 @@ def _may_end_by_closing(seen: Seen) -> bool:
     "failure.signalled",
     MUST,
     "When the backend fails mid-reply, the client gets an error or a broken connection, not a quiet end.",
+    loses="the sign that a request failed",
 )
 def _(passage: Passage) -> Verdicts:
     seen, ending = passage.seen, passage.trip.ending
@@ -90,6 +95,7 @@ def _(passage: Passage) -> Verdicts:
     MUST,
     "A refusal stays one that clients do not retry, and a passing failure stays one that they do.",
     _RETRIES,
+    loses="whether a failure is worth a retry",
 )
 def _(passage: Passage) -> Verdicts:
     # The real API, too, may report a failure within a stream.
@@ -106,7 +112,6 @@ def _(passage: Passage) -> Verdicts:
     SHOULD,
     "The backend's 400, 429 and 529 reach the client as such; clients treat each in its own way.",
     GATEWAY_DOCS,
-    [CLAUDE_CODE],
 )
 def _(passage: Passage) -> Verdicts:
     status, found = _refusal_status(passage), passage.seen.status
@@ -118,13 +123,7 @@ def _(passage: Passage) -> Verdicts:
         yield expect(holds, "the status", f"HTTP {status}, as from the backend", passage.seen.outcome)
 
 
-@gateway_rule(
-    "failure.retry-after-kept",
-    SHOULD,
-    "The backend's retry-after reaches the client.",
-    _RETRIES,
-    [CLAUDE_CODE],
-)
+@gateway_rule("failure.retry-after-kept", SHOULD, "The backend's retry-after reaches the client.", _RETRIES)
 def _(passage: Passage) -> Verdicts:
     wanted, found = (one.get("retry-after") for one in (passage.trip.response.headers, passage.seen.headers))
     if (status := _refusal_status(passage)) and wanted:
@@ -142,7 +141,6 @@ def _error_of(seen: Seen) -> dict[str, object]:
     SHOULD,
     "The backend's own words for a failure reach the client, which matches on them to recover.",
     GATEWAY_DOCS,
-    [CLAUDE_CODE],
 )
 def _(passage: Passage) -> Verdicts:
     seen = passage.seen
@@ -170,9 +168,8 @@ def _(passage: Passage) -> Verdicts:
 @gateway_rule(
     "failure.overflow-recognisable",
     SHOULD,
-    'When the backend finds the prompt too long, the client reads "prompt is too long" and can compact.',
+    "When the backend finds the prompt too long, the client gets words after which Claude Code compacts.",
     GATEWAY_DOCS,
-    [CLAUDE_CODE],
 )
 def _(passage: Passage) -> Verdicts:
     if passage.seen.probe.part == OVERFLOW and _refusal_status(passage):

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from msgconform._common.schema_check import Misfit
+from msgconform.harness.rules.observations import clients_broken_by
 from msgconform.harness.seen import Seen
 from msgconform.harness.shapes import Part
 from msgconform.harness.wire.events import Event
@@ -11,10 +12,6 @@ from msgconform.harness.wire.stream import Stream
 from msgconform.reports.result import Level
 
 MUST, SHOULD, INFO = Level.MUST, Level.SHOULD, Level.INFO
-
-PYTHON_SDK, TS_SDK, CLAUDE_CODE, AI_SDK = "Python SDK", "TypeScript SDK", "Claude Code", "Vercel AI SDK"
-SDKS = (PYTHON_SDK, TS_SDK)
-ALL_CLIENTS = (*SDKS, CLAUDE_CODE, AI_SDK)
 
 RECORDINGS = "recordings of the real API"
 STREAMING_DOCS = "streaming docs; recordings of the real API"
@@ -70,12 +67,20 @@ class Rule:
     level: Level
     summary: str
     evidence: str
-    breaks: tuple[str, ...]
     check: Check
+    # The data that is silently lost or wrong when it fails.
+    loses: str | None = None
     # Set when a healthy server gives the rule nothing to judge.
     needs: str | None = None
     # Set when the rule is judged only at the user's request.
     only_with: str | None = None
+    # The released rule that used to report this failure. What waives that one waives this.
+    split_from: str | None = None
+
+    @property
+    def breaks(self) -> tuple[str, ...]:
+        """The real clients that were seen to fail where this rule does."""
+        return clients_broken_by(self.id)
 
     @property
     def area(self) -> str:
@@ -90,14 +95,18 @@ def rule(
     level: Level,
     summary: str,
     evidence: str,
-    breaks: Iterable[str] = (),
+    *,
+    loses: str | None = None,
     needs: str | None = None,
     only_with: str | None = None,
+    split_from: str | None = None,
 ) -> Callable[[Check], None]:
     def register(check: Check) -> None:
         if rule_id in REGISTERED:
             raise ValueError(f"two rules are called {rule_id}")
-        REGISTERED[rule_id] = Rule(rule_id, level, summary, evidence, tuple(breaks), check, needs, only_with)
+        REGISTERED[rule_id] = Rule(
+            rule_id, level, summary, evidence, check, loses, needs, only_with, split_from
+        )
 
     return register
 

@@ -5,7 +5,6 @@ from functools import partial
 from msgconform._common.text import brief
 from msgconform.harness.exchange import Purpose
 from msgconform.harness.rules.base import (
-    CLAUDE_CODE,
     GATEWAY_DOCS,
     MUST,
     SHOULD,
@@ -57,7 +56,7 @@ def _hits(part: str, seen: Seen) -> Verdicts:
 
 
 for _part, (_name, _summary, _evidence) in _HITS.items():
-    rule(f"cache.{_name}", SHOULD, _summary, _evidence, [CLAUDE_CODE])(partial(_hits, _part))
+    rule(f"cache.{_name}", SHOULD, _summary, _evidence)(partial(_hits, _part))
 
 
 @rule(
@@ -65,7 +64,7 @@ for _part, (_name, _summary, _evidence) in _HITS.items():
     MUST,
     "Tokens that are written to or read from the cache are not in input_tokens too.",
     _EVIDENCE,
-    [CLAUDE_CODE],
+    loses="the true token counts",
 )
 def _(seen: Seen) -> Verdicts:
     is_same_prompt = seen.probe.purpose is Purpose.CACHE_WRITE or seen.probe.part == "prefix"
@@ -80,7 +79,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "A prompt whose first words have changed is not read from the cache.",
     _EVIDENCE,
-    [CLAUDE_CODE],
+    loses="the true token counts",
 )
 def _(seen: Seen) -> Verdicts:
     if (warm := seen.compared(Purpose.CACHE_MISS)) and has_hit(warm) and seen.input_tokens:

@@ -4,23 +4,11 @@ from collections.abc import Iterator
 
 from msgconform._common.text import brief
 from msgconform.harness.exchange import Purpose
-from msgconform.harness.rules.base import (
-    AI_SDK,
-    HELD,
-    MUST,
-    SDKS,
-    SHOULD,
-    Broken,
-    Undecided,
-    Verdicts,
-    expect,
-    rule,
-)
+from msgconform.harness.rules.base import HELD, MUST, SHOULD, Broken, Undecided, Verdicts, expect, rule
 from msgconform.harness.seen import Seen
 from msgconform.harness.wire.values import Json, as_count, as_list, as_object, as_objects, as_text, type_of
 
 _EVIDENCE = "citation docs; recordings of the real API"
-_CLIENTS = (*SDKS, AI_SDK)
 # Each kind of citation: the block type that it cites, and the unit and first number of its range.
 _KINDS = {
     "char_location": ("document", "char_index", 0),
@@ -66,14 +54,24 @@ def _range(citation: Json) -> tuple[int, int] | None:
 
 
 @rule(
-    "citation.source-exists", MUST, "A citation's index names a source of the request.", _EVIDENCE, _CLIENTS
+    "citation.source-exists",
+    MUST,
+    "A citation's index names a source of the request.",
+    _EVIDENCE,
+    loses="the place that a citation points at",
 )
 def _(seen: Seen) -> Verdicts:
     for where, citation, source in _sourced(seen):
         yield expect(source, where, "the index of a given source, from 0", brief(citation))
 
 
-@rule("citation.range", MUST, "A range starts before it ends; pages count from 1.", _EVIDENCE, _CLIENTS)
+@rule(
+    "citation.range",
+    MUST,
+    "A range starts before it ends; pages count from 1.",
+    _EVIDENCE,
+    loses="the place that a citation points at",
+)
 def _(seen: Seen) -> Verdicts:
     for where, citation in _citations(seen):
         if span := _range(citation):
@@ -103,7 +101,13 @@ def _covered(seen: Seen, citation: Json, source: Json, start: int, end: int) -> 
     return text[max(0, start - drift) : end + drift]
 
 
-@rule("citation.points-at-text", MUST, "A citation's range holds its cited_text.", _EVIDENCE, _CLIENTS)
+@rule(
+    "citation.points-at-text",
+    MUST,
+    "A citation's range holds its cited_text.",
+    _EVIDENCE,
+    loses="the place that a citation points at",
+)
 def _(seen: Seen) -> Verdicts:
     for where, citation, source in _sourced(seen):
         span, cited = _range(citation), as_text(citation.get("cited_text"))
@@ -139,7 +143,6 @@ def _(seen: Seen) -> Verdicts:
     SHOULD,
     "Enabling citations has an effect: the reply cites, or the instructions for it add to the input tokens.",
     _EVIDENCE,
-    _CLIENTS,
 )
 def _(seen: Seen) -> Verdicts:
     uncited = seen.compared(Purpose.ADDS) if seen.probe.part == "citations" else None

@@ -7,8 +7,6 @@ from difflib import SequenceMatcher
 from msgconform._common.text import brief
 from msgconform.harness.exchange import Purpose
 from msgconform.harness.rules.base import (
-    ALL_CLIENTS,
-    CLAUDE_CODE,
     HELD,
     MUST,
     RECORDINGS,
@@ -26,6 +24,7 @@ from msgconform.harness.rules.thinking import REASONING_MARKER
 from msgconform.harness.rules.tools import CALL_MARKUP
 from msgconform.harness.seen import Seen
 from msgconform.harness.shapes import Part
+from msgconform.harness.wire.grammar import HARMLESS
 from msgconform.harness.wire.values import type_of
 
 # A model may word two replies differently. A difference is the server's only when this many
@@ -66,8 +65,10 @@ def _is_steady(seen: Seen, aspect: Callable[[Seen], object]) -> bool:
 
 
 def _sound_twin(seen: Seen) -> Seen | None:
-    """A stream that is out of order has been reported for that."""
-    is_sound = seen.stream and seen.stop_reason and not seen.stream.missteps
+    """A stream whose order can damage its content has been reported for that."""
+    is_sound = (
+        seen.stream and seen.stop_reason and all(step.fault in HARMLESS for step in seen.stream.missteps)
+    )
     return seen.compared(Purpose.TWIN) if is_sound else None
 
 
@@ -84,7 +85,7 @@ def _outline(seen: Seen) -> str:
     MUST,
     "For the same words, a stream has the unstreamed reply's stop reason, thinking and citations.",
     STREAMING_DOCS,
-    ALL_CLIENTS,
+    loses="a stream's stop reason, thinking or citations",
 )
 def _(seen: Seen) -> Verdicts:
     twin = _sound_twin(seen)
@@ -106,7 +107,7 @@ def _stops_early(seen: Seen, twin: Seen) -> bool:
     MUST,
     "A stream that breaks off does not close as if the turn were over.",
     STREAMING_DOCS,
-    ALL_CLIENTS,
+    loses="the rest of the reply",
 )
 def _(seen: Seen) -> Verdicts:
     twin = _sound_twin(seen)
@@ -127,7 +128,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "A stream delivers the text and tool input that the unstreamed reply has.",
     STREAMING_DOCS,
-    ALL_CLIENTS,
+    loses="text or tool input in streams",
 )
 def _(seen: Seen) -> Verdicts:
     twin = _sound_twin(seen)
@@ -154,7 +155,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "A repeated request has the same total input; cached tokens are not counted twice.",
     "prompt caching docs",
-    [CLAUDE_CODE],
+    loses="the true token counts",
 )
 def _(seen: Seen) -> Verdicts:
     first = seen.compared(Purpose.REPEAT)
@@ -168,7 +169,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "A request has the same total input whether it is streamed or not.",
     RECORDINGS,
-    ALL_CLIENTS,
+    loses="the true token counts",
 )
 def _(seen: Seen) -> Verdicts:
     twin = seen.compared(Purpose.TWIN)
@@ -183,7 +184,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "The same content has the same output count whether it is streamed or not.",
     RECORDINGS,
-    ALL_CLIENTS,
+    loses="the true token counts",
 )
 def _(seen: Seen) -> Verdicts:
     twin = seen.compared(Purpose.TWIN)

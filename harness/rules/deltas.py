@@ -2,15 +2,11 @@
 
 from msgconform._common.text import brief
 from msgconform.harness.rules.base import (
-    AI_SDK,
-    ALL_CLIENTS,
-    CLAUDE_CODE,
     ERROR_DOCS,
     HELD,
     MUST,
     SDK_SOURCE,
     SDK_TYPES,
-    SDKS,
     SHOULD,
     STREAMING_DOCS,
     Broken,
@@ -33,25 +29,32 @@ def _carries_content(delta: Json) -> bool:
     return any(field in delta for field in _CONTENT_FIELDS)
 
 
-@rule("stream.event-shape", MUST, "Every event has the fields of its kind.", SDK_TYPES, ALL_CLIENTS)
+@rule("stream.event-shape", MUST, "Every event has the fields of its kind.", SDK_TYPES)
 def _(seen: Seen) -> Verdicts:
     yield from schema_defects(seen, Part.EVENT)
     if seen.stream and seen.stream.blocks:
         yield HELD
 
 
+@rule("stream.message-starts-empty", MUST, "The message in message_start has no content yet.", STREAMING_DOCS)
+@on_streams
+def _(stream: Stream) -> Verdicts:
+    if stream.start and not stream.is_resumed_program:
+        content = as_list(stream.opening.get("content"))
+        yield expect(not content, stream.start, "message.content is []", brief(content))
+
+
 @rule(
-    "stream.message-starts-empty",
-    MUST,
-    "The message in message_start has no content and no stop reason yet.",
+    "stream.no-early-stop-reason",
+    SHOULD,
+    "The message in message_start has no stop reason yet.",
     STREAMING_DOCS,
-    ALL_CLIENTS,
+    split_from="stream.message-starts-empty",
 )
 @on_streams
 def _(stream: Stream) -> Verdicts:
     if stream.start and not stream.is_resumed_program:
-        content, reason = as_list(stream.opening.get("content")), stream.opening.get("stop_reason")
-        yield expect(not content, stream.start, "message.content is []", brief(content))
+        reason = stream.opening.get("stop_reason")
         yield expect(not reason, stream.start, "message.stop_reason is null", brief(reason))
 
 
@@ -60,14 +63,16 @@ def _(stream: Stream) -> Verdicts:
     MUST,
     "What deltas deliver is not in the block's start too: clients show it twice or not at all.",
     SDK_SOURCE,
-    ALL_CLIENTS,
+    loses="text or thinking",
 )
 @on_streams
 def _(stream: Stream) -> Verdicts:
     for block in stream.blocks:
         if block.start and block.type in ("text", "thinking"):
             text = as_text(block.opening.get(block.type))
-            yield expect(not text, block.start, f'content_block.{block.type} is ""', brief(text))
+            # Some clients read it there and some do not, so a copy harms others than the only text does.
+            copied = "as in its deltas, " * block.joined(f"{block.type}_delta").startswith(text)
+            yield expect(not text, block.start, f'content_block.{block.type} is ""', copied + brief(text))
         elif block.start and is_call(block.type) and block.deltas and block.opening.get("input"):
             yield Broken(block.start, "content_block.input is {}", brief(block.opening["input"]))
 
@@ -93,7 +98,7 @@ def _(stream: Stream) -> Verdicts:
     MUST,
     "A delta's type fits its block; the SDKs drop any other.",
     SDK_SOURCE,
-    ALL_CLIENTS,
+    loses="the content of those deltas",
 )
 @on_streams
 def _(stream: Stream) -> Verdicts:
@@ -113,7 +118,7 @@ def _(stream: Stream) -> Verdicts:
     MUST,
     "Content travels in content_block_delta events; clients skip events of other kinds.",
     SDK_SOURCE,
-    ALL_CLIENTS,
+    loses="the content of those deltas",
 )
 @on_streams
 def _(stream: Stream) -> Verdicts:
@@ -129,7 +134,7 @@ def _(stream: Stream) -> Verdicts:
     MUST,
     "An error event holds the error envelope.",
     ERROR_DOCS,
-    [*SDKS, CLAUDE_CODE, AI_SDK],
+    loses="an error's kind and message",
     needs="a server that fails in the middle of a stream",
 )
 def _(seen: Seen) -> Verdicts:

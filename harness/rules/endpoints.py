@@ -5,23 +5,18 @@ import re
 from msgconform._common.schema_check import misfits
 from msgconform._common.text import brief
 from msgconform.harness.exchange import Endpoint, Purpose
-from msgconform.harness.rules.base import (
-    CLAUDE_CODE,
-    HELD,
-    MUST,
-    SDK_TYPES,
-    SDKS,
-    SHOULD,
-    Verdicts,
-    broken_by,
-    expect,
-    rule,
-)
+from msgconform.harness.rules.base import HELD, MUST, SDK_TYPES, SHOULD, Verdicts, broken_by, expect, rule
 from msgconform.harness.seen import Seen
 from msgconform.harness.wire.values import as_objects, as_text
 
 
-@rule("count.shape", MUST, "A token count is a whole input_tokens above 0.", SDK_TYPES, [*SDKS, CLAUDE_CODE])
+@rule(
+    "count.shape",
+    MUST,
+    "A token count is a whole input_tokens above 0.",
+    SDK_TYPES,
+    loses="the true token counts",
+)
 def _(seen: Seen) -> Verdicts:
     if seen.exchange.endpoint is Endpoint.COUNT_TOKENS and seen.is_accepted and seen.json is not None:
         holds = not misfits("count-tokens-response.json", seen.json) and seen.json["input_tokens"]
@@ -64,7 +59,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "The page after last_id holds other models; on the same page, the SDKs loop for ever.",
     "paging code of the official SDKs",
-    SDKS,
+    loses="the later pages of the model list",
 )
 def _(seen: Seen) -> Verdicts:
     if (first := seen.compared(Purpose.NEXT_PAGE)) and (ids := _listed_ids(seen)):

@@ -3,17 +3,7 @@
 from msgconform._common.schema_check import misfits
 from msgconform._common.text import brief
 from msgconform.harness.exchange import Endpoint, retry_after_seconds
-from msgconform.harness.rules.base import (
-    AI_SDK,
-    ALL_CLIENTS,
-    CLAUDE_CODE,
-    ERROR_DOCS,
-    MUST,
-    SHOULD,
-    Verdicts,
-    expect,
-    rule,
-)
+from msgconform.harness.rules.base import ERROR_DOCS, MUST, SHOULD, Verdicts, expect, rule
 from msgconform.harness.rules.http import is_json_type
 from msgconform.harness.seen import Seen
 from msgconform.harness.wire.values import as_object, as_text, type_of
@@ -62,7 +52,7 @@ def _envelope(seen: Seen) -> Verdicts:
     MUST,
     "An error's body is the error envelope, from which clients read its kind and message.",
     ERROR_DOCS,
-    [CLAUDE_CODE, AI_SDK],
+    loses="an error's kind and message",
 )
 def _(seen: Seen) -> Verdicts:
     if _is_error(seen) and not _may_come_from_edge(seen):
@@ -85,7 +75,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "An error never comes as a JSON body with HTTP 200.",
     ERROR_DOCS,
-    ALL_CLIENTS,
+    loses="the sign that a request failed",
 )
 def _(seen: Seen) -> Verdicts:
     if (

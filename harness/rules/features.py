@@ -4,7 +4,6 @@ from functools import partial
 
 from msgconform.harness.exchange import Breakage, Standing
 from msgconform.harness.rules.base import (
-    ALL_CLIENTS,
     HELD,
     INFO,
     MUST,
@@ -57,7 +56,6 @@ for _name, _feature in FEATURES.items():
             f"The server accepts {_feature['request']}"
             + (", or refuses it cleanly." if _feature["tier"] == "optional" else "."),
             "API reference; requests that real clients send",
-            _feature["clients"],
         )(partial(_accepts, _name))
 
 
@@ -66,7 +64,6 @@ for _name, _feature in FEATURES.items():
     MUST,
     "Every feature that the product's own documentation promises is accepted.",
     "the profile",
-    ALL_CLIENTS,
     only_with="a profile that promises features",
 )
 def _(seen: Seen) -> Verdicts:
@@ -80,7 +77,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "A stream has one message_delta, directly before message_stop, with both the input and output counts.",
     "the profile",
-    ALL_CLIENTS,
+    loses="the true token counts",
     only_with=WITH_PROFILE,
 )
 def _(seen: Seen) -> Verdicts:
@@ -97,7 +94,6 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "A request from one of the user's fixtures gets the status that the fixture has.",
     "the fixture",
-    ALL_CLIENTS,
     only_with="--target-fixtures",
 )
 def _(seen: Seen) -> Verdicts:

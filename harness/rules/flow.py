@@ -6,7 +6,6 @@ from msgconform.harness.exchange import Purpose
 from msgconform.harness.gateway.passage import Passage
 from msgconform.harness.gateway.trip import Ending
 from msgconform.harness.rules.base import (
-    CLAUDE_CODE,
     GATEWAY_DOCS,
     HELD,
     INFO,
@@ -43,7 +42,7 @@ def _flows(part: str, passage: Passage) -> Verdicts:
         yield Broken("the stream", expected, f"all of them within {spread(seen):.2f} s")
 
 
-gateway_rule("flow.text", SHOULD, "Text is passed on as the backend sends it.", GATEWAY_DOCS, [CLAUDE_CODE])(
+gateway_rule("flow.text", SHOULD, "Text is passed on as the backend sends it.", GATEWAY_DOCS)(
     partial(_flows, TEXT)
 )
 gateway_rule(
@@ -51,7 +50,6 @@ gateway_rule(
     SHOULD,
     "A call's input is passed on as the backend sends it, or pings fill the wait.",
     GATEWAY_DOCS,
-    [CLAUDE_CODE],
 )(partial(_flows, TOOL_INPUT))
 
 

@@ -27,7 +27,12 @@ def _copies(piece: Piece, pieces: list[Piece]) -> int:
     return sum((other.kind, other.value) == (piece.kind, piece.value) for other in pieces)
 
 
-@gateway_rule("forward.nothing-repeated", MUST, "No part of the conversation reaches the backend twice.")
+@gateway_rule(
+    "forward.nothing-repeated",
+    MUST,
+    "No part of the conversation reaches the backend twice.",
+    loses="the conversation as it was sent",
+)
 def _(passage: Passage) -> Verdicts:
     own, forwarded = passage.sent_pieces, passage.received_pieces
     for piece in own:
@@ -79,6 +84,7 @@ def _impositions(passage: Passage) -> Iterator[Gap]:
     "forward.nothing-imposed",
     MUST,
     "The gateway adds no stop sequence, forced tool, output schema or required parameter of its own.",
+    loses="the request as it was meant",
 )
 def _(passage: Passage) -> Verdicts:
     if passage.sent:

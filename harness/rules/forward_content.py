@@ -53,6 +53,16 @@ _PARTS: dict[str, tuple[str, Callable[[Piece], bool]]] = {
         lambda piece: piece.answers is not None and (piece.kind is Kind.IMAGE or piece.is_in_document),
     ),
 }
+_LOSSES = {
+    "system": "the system prompt",
+    "system-role": "system messages",
+    "text": "text of the conversation",
+    "images": "images",
+    "documents": "documents",
+    "tool-calls": "earlier calls",
+    "tool-results": "tool results",
+    "tool-result-media": "images and documents in tool results",
+}
 
 
 def named(piece: Piece) -> str:
@@ -90,11 +100,16 @@ def _arrives(is_meant: Callable[[Piece], bool], passage: Passage) -> Verdicts:
 
 
 for _name, (_what, _is_meant) in _PARTS.items():
-    gateway_rule(f"forward.{_name}", MUST, f"{_what} reaches the backend.")(partial(_arrives, _is_meant))
+    gateway_rule(f"forward.{_name}", MUST, f"{_what} reaches the backend.", loses=_LOSSES[_name])(
+        partial(_arrives, _is_meant)
+    )
 
 
 @gateway_rule(
-    "forward.order", MUST, "The parts of a conversation, and the tools, reach the backend in order."
+    "forward.order",
+    MUST,
+    "The parts of a conversation, and the tools, reach the backend in order.",
+    loses="the order of the conversation",
 )
 def _(passage: Passage) -> Verdicts:
     forwarded = as_objects(passage.received.get("tools"))
@@ -120,7 +135,10 @@ def _failure_words(pieces: list[Piece], result: Piece) -> int:
 
 
 @gateway_rule(
-    "forward.is-error", MUST, "A result reaches the backend as an error if, and only if, it is one."
+    "forward.is-error",
+    MUST,
+    "A result reaches the backend as an error if, and only if, it is one.",
+    loses="whether a tool failed",
 )
 def _(passage: Passage) -> Verdicts:
     for trace in passage.traces:
@@ -143,7 +161,10 @@ def _(passage: Passage) -> Verdicts:
 
 
 @gateway_rule(
-    "forward.thinking-history", MUST, "Thinking that is sent back reaches the backend, with its signature."
+    "forward.thinking-history",
+    MUST,
+    "Thinking that is sent back reaches the backend, with its signature.",
+    loses="earlier thinking",
 )
 def _(passage: Passage) -> Verdicts:
     for trace in passage.traces:
@@ -165,6 +186,7 @@ def _(passage: Passage) -> Verdicts:
     "forward.other-blocks",
     MUST,
     "A Messages backend gets every other block, and every other field of a block, such as citations.",
+    loses="blocks, or fields of them",
 )
 def _(passage: Passage) -> Verdicts:
     if passage.is_chat:

@@ -46,7 +46,12 @@ def _field(passage: Passage, name: str) -> Verdicts:
         yield unless(gap_in(passage.sent[name], passage.received.get(name), name))
 
 
-@gateway_rule("forward.tools", MUST, "Each tool reaches the backend, with its name and description.")
+@gateway_rule(
+    "forward.tools",
+    MUST,
+    "Each tool reaches the backend, with its name and description.",
+    loses="tools or their descriptions",
+)
 def _(passage: Passage) -> Verdicts:
     # Leaving the tools out is one way to say "none".
     if type_of(passage.sent.get("tool_choice")) == "none" and not passage.received.get("tools"):
@@ -59,7 +64,12 @@ def _(passage: Passage) -> Verdicts:
             yield Broken(path, f"the tool {brief(tool.get('name'))}", "the backend did not get it")
 
 
-@gateway_rule("forward.tool-schemas", MUST, "A tool's schema reaches the backend whole, and so does strict.")
+@gateway_rule(
+    "forward.tool-schemas",
+    MUST,
+    "A tool's schema reaches the backend whole, and so does strict.",
+    loses="parts of a tool's schema",
+)
 def _(passage: Passage) -> Verdicts:
     for path, tool, became in passage.tools:
         if became and "input_schema" in tool:
@@ -67,7 +77,12 @@ def _(passage: Passage) -> Verdicts:
             yield unless(gap_in(tool.get("strict") or None, became.get("strict"), f"{path}.strict"))
 
 
-@gateway_rule("forward.tool-choice", MUST, "tool_choice reaches the backend, with disable_parallel_tool_use.")
+@gateway_rule(
+    "forward.tool-choice",
+    MUST,
+    "tool_choice reaches the backend, with disable_parallel_tool_use.",
+    loses="the tool choice",
+)
 def _(passage: Passage) -> Verdicts:
     if not (passage.sent.get("tool_choice") and passage.tools):
         return
@@ -80,7 +95,10 @@ def _(passage: Passage) -> Verdicts:
 
 
 @gateway_rule(
-    "forward.max-tokens", MUST, "max_tokens reaches the backend, or the model's own lower limit does."
+    "forward.max-tokens",
+    MUST,
+    "max_tokens reaches the backend, or the model's own lower limit does.",
+    loses="the limit on output",
 )
 def _(passage: Passage) -> Verdicts:
     wanted, found = (as_count(body.get("max_tokens")) for body in (passage.sent, passage.received))
@@ -93,6 +111,7 @@ def _(passage: Passage) -> Verdicts:
     "forward.stop-sequences",
     MUST,
     "Stop sequences reach the backend, unless the gateway applies them itself.",
+    loses="the stop sequences",
 )
 def _(passage: Passage) -> Verdicts:
     wanted, found = (as_list(body.get("stop_sequences")) for body in (passage.sent, passage.received))
@@ -105,13 +124,20 @@ def _(passage: Passage) -> Verdicts:
         yield Broken("stop_sequences", brief(wanted), brief(found) if found else "absent")
 
 
-@gateway_rule("forward.sampling", MUST, "temperature, top_p and top_k reach the backend.")
+@gateway_rule(
+    "forward.sampling", MUST, "temperature, top_p and top_k reach the backend.", loses="the sampling settings"
+)
 def _(passage: Passage) -> Verdicts:
     for name in ("temperature", "top_p") if passage.is_chat else ("temperature", "top_p", "top_k"):
         yield from _field(passage, name)
 
 
-@gateway_rule("forward.thinking", MUST, "A Messages backend gets the thinking field as it was sent.")
+@gateway_rule(
+    "forward.thinking",
+    MUST,
+    "A Messages backend gets the thinking field as it was sent.",
+    loses="the thinking setting",
+)
 def _(passage: Passage) -> Verdicts:
     yield from [ONLY_IN_MESSAGES] if passage.is_chat else _field(passage, "thinking")
 
@@ -138,7 +164,9 @@ def output_schema(body: Json) -> tuple[str, Any]:
     return "output_config.format.schema", given.get("schema")
 
 
-@gateway_rule("forward.output-schema", MUST, "An output schema reaches the backend.")
+@gateway_rule(
+    "forward.output-schema", MUST, "An output schema reaches the backend.", loses="the output schema"
+)
 def _(passage: Passage) -> Verdicts:
     (path, wanted), (_, found) = map(output_schema, (passage.sent, passage.received))
     if wanted:
@@ -157,7 +185,11 @@ def _markable(passage: Passage) -> Iterator[tuple[str, Json, Json]]:
 
 
 @gateway_rule(
-    "forward.cache-control", MUST, "A Messages backend gets each cache marker where it was.", GATEWAY_DOCS
+    "forward.cache-control",
+    MUST,
+    "A Messages backend gets each cache marker where it was.",
+    GATEWAY_DOCS,
+    loses="cache markers",
 )
 def _(passage: Passage) -> Verdicts:
     if passage.is_chat:
@@ -192,13 +224,18 @@ def _header(passage: Passage, name: str) -> Verdicts:
     MUST,
     "A Messages backend gets every anthropic-beta value, known or not.",
     GATEWAY_DOCS,
+    loses="beta features",
 )
 def _(passage: Passage) -> Verdicts:
     yield from _header(passage, "anthropic-beta")
 
 
 @gateway_rule(
-    "forward.version-header", MUST, "A Messages backend gets the client's anthropic-version.", GATEWAY_DOCS
+    "forward.version-header",
+    MUST,
+    "A Messages backend gets the client's anthropic-version.",
+    GATEWAY_DOCS,
+    loses="the API version that was asked for",
 )
 def _(passage: Passage) -> Verdicts:
     yield from _header(passage, "anthropic-version")
@@ -209,6 +246,7 @@ def _(passage: Passage) -> Verdicts:
     MUST,
     "A Messages backend gets every other field of the request and of its tools, known or not.",
     GATEWAY_DOCS,
+    loses="fields of the request",
 )
 def _(passage: Passage) -> Verdicts:
     if passage.is_chat:

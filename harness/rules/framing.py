@@ -1,16 +1,13 @@
 """How events are written as SSE frames."""
 
+import codecs
+
 from msgconform._common.text import brief
 from msgconform.harness.rules.base import (
-    AI_SDK,
-    ALL_CLIENTS,
-    CLAUDE_CODE,
     HELD,
-    INFO,
     MUST,
     RECORDINGS,
     SDK_SOURCE,
-    SDKS,
     SHOULD,
     SSE_STANDARD,
     STREAMING_DOCS,
@@ -20,9 +17,12 @@ from msgconform.harness.rules.base import (
     on_streams,
     rule,
 )
+from msgconform.harness.seen import Seen
 from msgconform.harness.wire.events import MEANINGFUL, PING, Event
 from msgconform.harness.wire.stream import Stream
 from msgconform.harness.wire.values import type_of
+
+_MARKED_FIELDS = (codecs.BOM_UTF8 + b"event", codecs.BOM_UTF8 + b"data")
 
 
 def _meaningful(stream: Stream) -> list[Event]:
@@ -30,11 +30,7 @@ def _meaningful(stream: Stream) -> list[Event]:
 
 
 @rule(
-    "sse.event-named",
-    MUST,
-    "Every event has an event: line; the SDKs drop a frame without one.",
-    SDK_SOURCE,
-    [*SDKS, CLAUDE_CODE],
+    "sse.event-named", MUST, "Every event has an event: line; the SDKs drop a frame without one.", SDK_SOURCE
 )
 @on_streams
 def _(stream: Stream) -> Verdicts:
@@ -44,13 +40,7 @@ def _(stream: Stream) -> Verdicts:
         yield expect(is_named, event, f"event: {event.kind}", "a frame with data only")
 
 
-@rule(
-    "sse.name-matches-type",
-    MUST,
-    "An event's name equals the type in its data.",
-    STREAMING_DOCS,
-    ALL_CLIENTS,
-)
+@rule("sse.name-matches-type", MUST, "An event's name equals the type in its data.", STREAMING_DOCS)
 @on_streams
 def _(stream: Stream) -> Verdicts:
     for event in _meaningful(stream):
@@ -59,11 +49,13 @@ def _(stream: Stream) -> Verdicts:
             yield HELD
         # An error without its type is stream.error-event-shape's.
         elif name and not (name == "error" and not data_type):
-            actual = f"the name {brief(name)} and the type {brief(data_type or None)}"
+            # The current SDKs read an event of that name by its type.
+            default = "default " * (name == "message")
+            actual = f"the {default}name {brief(name)} and the type {brief(data_type or None)}"
             yield Broken(event, "the same name and type", actual)
 
 
-@rule("sse.data-is-json", MUST, "An event's data is one JSON object.", STREAMING_DOCS, ALL_CLIENTS)
+@rule("sse.data-is-json", MUST, "An event's data is one JSON object.", STREAMING_DOCS)
 @on_streams
 def _(stream: Stream) -> Verdicts:
     for event in stream.events:
@@ -80,12 +72,42 @@ def _(stream: Stream) -> Verdicts:
     MUST,
     "The last event ends with a blank line; without it, the event is discarded.",
     SSE_STANDARD,
-    [*SDKS, AI_SDK],
 )
 @on_streams
 def _(stream: Stream) -> Verdicts:
     for event in _meaningful(stream):
         yield HELD if event.frame.terminated else Broken(event, "a blank line after it", "the body ends")
+
+
+@rule(
+    "sse.no-byte-order-mark",
+    MUST,
+    "No byte order mark stands before the first event; the Python SDK then misses that event.",
+    SDK_SOURCE,
+)
+def _(seen: Seen) -> Verdicts:
+    if seen.stream and seen.raw:
+        first = seen.stream.events[0]
+        hides_event = seen.raw.startswith(_MARKED_FIELDS) and first.kind in MEANINGFUL
+        yield expect(not hides_event, first, "the event's own first byte", "a byte order mark")
+
+
+@rule(
+    "sse.keep-alive-shape",
+    MUST,
+    'A keep-alive is a comment, or a ping whose data is {"type": "ping"}.',
+    STREAMING_DOCS,
+)
+@on_streams
+def _(stream: Stream) -> Verdicts:
+    for event in stream.events:
+        data = event.frame.data
+        is_blank = data is not None and not data.strip() and event.frame.terminated
+        is_untyped = event.kind == PING and event.json is not None and type_of(event.json) != PING
+        if event.kind not in MEANINGFUL and (is_blank or is_untyped):
+            yield Broken(event, 'the data {"type": "ping"}', "empty data" if is_blank else brief(event.json))
+    if stream.stop:
+        yield HELD
 
 
 @rule("sse.no-done-sentinel", SHOULD, "No [DONE] line appears; that belongs to OpenAI's API.", RECORDINGS)
@@ -99,7 +121,8 @@ def _(stream: Stream) -> Verdicts:
         yield HELD
 
 
-@rule("sse.known-events", INFO, "Every event is of a documented kind; clients skip others.", STREAMING_DOCS)
+# A client was seen to break, yet it is no must: the docs allow the real API new kinds of event.
+@rule("sse.known-events", SHOULD, "Every event is of a documented kind.", STREAMING_DOCS)
 @on_streams
 def _(stream: Stream) -> Verdicts:
     for event in stream.events:

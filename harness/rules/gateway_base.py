@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 from msgconform.harness.gateway.containment import Gap
 from msgconform.harness.gateway.passage import Passage, passage_of
-from msgconform.harness.rules.base import ALL_CLIENTS, HELD, MUST, Broken, Verdict, rule
+from msgconform.harness.rules.base import HELD, Broken, Verdict, rule
 from msgconform.reports.result import Level
 
 WITH_UPSTREAM = "--target-upstream"
@@ -14,13 +14,16 @@ PassageCheck = Callable[[Passage], Iterable[Verdict]]
 
 
 def gateway_rule(
-    rule_id: str, level: Level, summary: str, evidence: str = BOTH_SIDES, breaks: Iterable[str] = ()
+    rule_id: str,
+    level: Level,
+    summary: str,
+    evidence: str = BOTH_SIDES,
+    *,
+    loses: str | None = None,
+    split_from: str | None = None,
 ) -> Callable[[PassageCheck], None]:
-    """A must rule breaks every client, unless `breaks` says otherwise."""
-
     def register(check: PassageCheck) -> None:
-        clients = breaks or (ALL_CLIENTS if level is MUST else ())
-        rule(rule_id, level, summary, evidence, clients, only_with=WITH_UPSTREAM)(
+        rule(rule_id, level, summary, evidence, loses=loses, only_with=WITH_UPSTREAM, split_from=split_from)(
             lambda seen: check(passage) if (passage := passage_of(seen)) else ()
         )
 

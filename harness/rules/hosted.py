@@ -1,7 +1,7 @@
 """Tools that the server runs itself."""
 
 from msgconform._common.text import brief
-from msgconform.harness.rules.base import AI_SDK, ALL_CLIENTS, MUST, SDKS, SHOULD, Verdicts, expect, rule
+from msgconform.harness.rules.base import MUST, SHOULD, Verdicts, expect, rule
 from msgconform.harness.seen import Seen
 from msgconform.harness.wire.events import is_call
 from msgconform.harness.wire.values import Json, as_count, as_object, as_objects, as_text, type_of
@@ -29,7 +29,11 @@ def _searches(seen: Seen) -> int:
 
 
 @rule(
-    "hosted.result-follows-call", MUST, "A server tool's result answers an earlier call.", _EVIDENCE, [AI_SDK]
+    "hosted.result-follows-call",
+    MUST,
+    "A server tool's result answers an earlier call.",
+    _EVIDENCE,
+    loses="which call a server tool's result answers",
 )
 def _(seen: Seen) -> Verdicts:
     for where, result, call in _results_with_calls(seen):
@@ -43,7 +47,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "A result's type is that of the tool that was called.",
     _EVIDENCE,
-    [AI_SDK],
+    loses="which call a server tool's result answers",
 )
 def _(seen: Seen) -> Verdicts:
     for where, result, call in _results_with_calls(seen):
@@ -58,7 +62,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "A server tool is not handed to the client as a tool_use, which no client can run.",
     _EVIDENCE,
-    ALL_CLIENTS,
+    loses="the server tool's result",
 )
 def _(seen: Seen) -> Verdicts:
     for position, block in enumerate(seen.content):
@@ -91,14 +95,14 @@ def _(seen: Seen) -> Verdicts:
         )
 
 
-@rule("hosted.max-uses", SHOULD, "No more searches succeed than max_uses allows.", _EVIDENCE, SDKS)
+@rule("hosted.max-uses", SHOULD, "No more searches succeed than max_uses allows.", _EVIDENCE)
 def _(seen: Seen) -> Verdicts:
     limit = as_count(seen.tools.get("web_search", {}).get("max_uses"))
     if limit and (searches := _searches(seen)):
         yield expect(searches <= limit, "the content", f"at most {limit} searches", str(searches))
 
 
-@rule("hosted.container-named", SHOULD, "A reply that ran code names its container.", _EVIDENCE, SDKS)
+@rule("hosted.container-named", SHOULD, "A reply that ran code names its container.", _EVIDENCE)
 def _(seen: Seen) -> Verdicts:
     outcomes = (type_of(block.get("content")) for block in seen.content)
     if seen.stop_reason and any(outcome.endswith("code_execution_result") for outcome in outcomes):

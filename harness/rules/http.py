@@ -5,15 +5,12 @@ import re
 from msgconform._common.text import brief
 from msgconform.harness.exchange import Breakage, Endpoint
 from msgconform.harness.rules.base import (
-    ALL_CLIENTS,
-    CLAUDE_CODE,
     ERROR_DOCS,
     GATEWAY_DOCS,
     HELD,
     MUST,
     RECORDINGS,
     SHOULD,
-    TS_SDK,
     Broken,
     Distinct,
     Undecided,
@@ -40,7 +37,7 @@ def _expects_json(seen: Seen) -> bool:
     return seen.is_reply and not seen.wants_stream and not (seen.wants_stream is None and seen.stream)
 
 
-@rule("http.response-completes", MUST, "A response arrives whole and then ends.", "HTTP", ALL_CLIENTS)
+@rule("http.response-completes", MUST, "A response arrives whole and then ends.", "HTTP")
 def _(seen: Seen) -> Verdicts:
     fault = seen.exchange.fault
     if fault is None:
@@ -53,9 +50,7 @@ def _(seen: Seen) -> Verdicts:
         yield Broken("the connection", "a whole response", fault.detail)
 
 
-@rule(
-    "http.content-encoding", MUST, "Content-Encoding describes the bytes that are sent.", "HTTP", ALL_CLIENTS
-)
+@rule("http.content-encoding", MUST, "Content-Encoding describes the bytes that are sent.", "HTTP")
 def _(seen: Seen) -> Verdicts:
     if seen.breakage is Breakage.UNDECODABLE:
         encoding = brief(seen.headers.get("content-encoding"))
@@ -64,7 +59,7 @@ def _(seen: Seen) -> Verdicts:
         yield HELD
 
 
-@rule("http.utf8", MUST, "A reply is valid UTF-8.", RECORDINGS, ALL_CLIENTS)
+@rule("http.utf8", MUST, "A reply is valid UTF-8.", RECORDINGS, loses="characters beyond ASCII")
 def _(seen: Seen) -> Verdicts:
     if seen.is_reply and seen.raw and seen.has_whole_body:
         try:
@@ -76,7 +71,7 @@ def _(seen: Seen) -> Verdicts:
         yield HELD
 
 
-@rule("http.json-body", MUST, "An unstreamed reply is one JSON object.", RECORDINGS, ALL_CLIENTS)
+@rule("http.json-body", MUST, "An unstreamed reply is one JSON object.", RECORDINGS)
 def _(seen: Seen) -> Verdicts:
     if not (_expects_json(seen) and seen.has_whole_body):
         return
@@ -90,22 +85,20 @@ def _(seen: Seen) -> Verdicts:
     yield Broken("the body", "a JSON object", actual)
 
 
-@rule("http.json-content-type", MUST, "A JSON reply is labelled application/json.", RECORDINGS, [TS_SDK])
+@rule("http.json-content-type", MUST, "A JSON reply is labelled application/json.", RECORDINGS)
 def _(seen: Seen) -> Verdicts:
     if _expects_json(seen) and seen.json is not None and seen.media_type is not None:
         actual = brief(seen.headers.get("content-type"))
         yield expect(is_json_type(seen.media_type), "the content-type header", "application/json", actual)
 
 
-@rule("http.stream-body", MUST, "A streamed request gets server-sent events.", RECORDINGS, ALL_CLIENTS)
+@rule("http.stream-body", MUST, "A streamed request gets server-sent events.", RECORDINGS)
 def _(seen: Seen) -> Verdicts:
     if seen.is_reply and seen.wants_stream and (seen.stream or (seen.has_whole_body and seen.is_accepted)):
         yield HELD if seen.stream else Broken("the body", "event: and data: lines", seen.excerpt)
 
 
-@rule(
-    "http.stream-content-type", MUST, "A stream is labelled text/event-stream.", GATEWAY_DOCS, [CLAUDE_CODE]
-)
+@rule("http.stream-content-type", SHOULD, "A stream is labelled text/event-stream.", GATEWAY_DOCS)
 def _(seen: Seen) -> Verdicts:
     if seen.stream and seen.wants_stream is not False and seen.media_type is not None:
         wanted, actual = "text/event-stream", brief(seen.headers.get("content-type"))

@@ -7,7 +7,6 @@ from typing import Any
 from msgconform._common.text import brief
 from msgconform.harness.exchange import Purpose
 from msgconform.harness.rules.base import (
-    ALL_CLIENTS,
     HELD,
     MUST,
     RECORDINGS,
@@ -39,7 +38,7 @@ def _prompt(seen: Seen) -> str:
     MUST,
     "A character that the unstreamed reply has is not broken into U+FFFD in the stream.",
     RECORDINGS,
-    ALL_CLIENTS,
+    loses="characters beyond ASCII",
 )
 def _(seen: Seen) -> Verdicts:
     twin = seen.compared(Purpose.TWIN)
@@ -61,7 +60,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "UTF-8 is not read as Latin-1 on the way in or out.",
     RECORDINGS,
-    ALL_CLIENTS,
+    loses="characters beyond ASCII",
 )
 def _(seen: Seen) -> Verdicts:
     said = wording(seen)
@@ -102,7 +101,13 @@ def _(seen: Seen) -> Verdicts:
         )
 
 
-@rule("stream.concurrent-unmixed", MUST, "Streams that run at once do not mix.", "HTTP", ALL_CLIENTS)
+@rule(
+    "stream.concurrent-unmixed",
+    MUST,
+    "Streams that run at once do not mix.",
+    "HTTP",
+    loses="the separation of two users' replies",
+)
 def _(seen: Seen) -> Verdicts:
     if seen.probe.purpose is not Purpose.CONCURRENT:
         return
@@ -137,7 +142,13 @@ def _is_stringified(value: Any, original: Any) -> bool:
     return as_text(value).replace(" ", "") in [spelling.replace(" ", "") for spelling in spellings]
 
 
-@rule("tool.values-keep-types", MUST, "Tool arguments keep their JSON types.", TOOL_DOCS, ALL_CLIENTS)
+@rule(
+    "tool.values-keep-types",
+    MUST,
+    "Tool arguments keep their JSON types.",
+    TOOL_DOCS,
+    loses="the types of a call's arguments",
+)
 def _(seen: Seen) -> Verdicts:
     for given, allowed in _fixed_inputs(seen):
         typed = {name: value for name, value in allowed.items() if not isinstance(value, str)}
@@ -162,7 +173,13 @@ def _damaged_forms(text: str) -> set[str]:
     } - {text}
 
 
-@rule("tool.strings-survive", MUST, "A string argument is not escaped a second time.", TOOL_DOCS, ALL_CLIENTS)
+@rule(
+    "tool.strings-survive",
+    MUST,
+    "A string argument is not escaped a second time.",
+    TOOL_DOCS,
+    loses="the exact text of a call's arguments",
+)
 def _(seen: Seen) -> Verdicts:
     for given, allowed in _fixed_inputs(seen):
         for name, text in allowed.items():

@@ -2,8 +2,6 @@
 
 from msgconform._common.text import brief
 from msgconform.harness.rules.base import (
-    ALL_CLIENTS,
-    CLAUDE_CODE,
     HELD,
     INFO,
     MUST,
@@ -41,7 +39,7 @@ def _disguised_type(block: Json) -> str | None:
     MUST,
     'A message has an id, a model, a content list, type "message" and role "assistant".',
     SDK_TYPES,
-    ALL_CLIENTS,
+    loses="fields of the message",
 )
 def _(seen: Seen) -> Verdicts:
     yield from schema_defects(seen, Part.MESSAGE)
@@ -49,7 +47,7 @@ def _(seen: Seen) -> Verdicts:
         yield HELD
 
 
-@rule("message.block-shape", MUST, "Every content block has the fields of its type.", SDK_TYPES, ALL_CLIENTS)
+@rule("message.block-shape", MUST, "Every content block has the fields of its type.", SDK_TYPES)
 def _(seen: Seen) -> Verdicts:
     yield from schema_defects(seen, Part.BLOCK)
     if seen.content:
@@ -61,7 +59,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "Text, thinking and tool calls go by their own block types; clients skip them under any other.",
     SDK_TYPES,
-    ALL_CLIENTS,
+    loses="the content of those blocks",
 )
 def _(seen: Seen) -> Verdicts:
     for position, block in enumerate(seen.content):
@@ -69,7 +67,23 @@ def _(seen: Seen) -> Verdicts:
         yield expect(not meant, f"content.{position}.type", brief(meant), brief(type_of(block)))
 
 
-@rule("message.known-blocks", INFO, "Every content block is of a documented type.", SDK_TYPES)
+@rule(
+    "message.no-null-in-blocks",
+    MUST,
+    "A text block without citations, or a call without a caller, leaves that field out; it is not null.",
+    RECORDINGS,
+)
+def _(seen: Seen) -> Verdicts:
+    for position, block in enumerate(seen.content):
+        # In a stream, no client reads the citations of a block's start.
+        field = {"text": None if seen.stream else "citations", "tool_use": "caller"}.get(type_of(block))
+        if field:
+            is_null = block.get(field, "absent") is None
+            yield expect(not is_null, f"content.{position}.{field}", "no such field", "null")
+
+
+# A client was seen to break, yet it is no must: the real API has sent undocumented blocks.
+@rule("message.known-blocks", SHOULD, "Every content block is of a documented type.", SDK_TYPES)
 def _(seen: Seen) -> Verdicts:
     for position, block in enumerate(seen.content):
         if type_of(block) in _KNOWN_BLOCKS:
@@ -116,7 +130,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "Replies to different requests have different ids.",
     RECORDINGS,
-    [CLAUDE_CODE],
+    loses="each message's own id",
 )
 def _(seen: Seen) -> Verdicts:
     # Recorders replace ids, and files repeat exchanges.

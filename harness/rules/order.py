@@ -1,23 +1,11 @@
 """The order of a stream's events: one rule for each fault of the grammar."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from msgconform._common.text import brief
-from msgconform.harness.rules.base import (
-    AI_SDK,
-    ALL_CLIENTS,
-    CLAUDE_CODE,
-    HELD,
-    MUST,
-    SDKS,
-    STREAMING_DOCS,
-    TS_SDK,
-    Broken,
-    Verdicts,
-    rule,
-)
+from msgconform.harness.rules.base import HELD, MUST, SHOULD, STREAMING_DOCS, Broken, Verdicts, rule
 from msgconform.harness.seen import Seen
-from msgconform.harness.wire.grammar import Fault
+from msgconform.harness.wire.grammar import HARMLESS, Fault
 from msgconform.harness.wire.stream import Stream
 
 
@@ -29,9 +17,11 @@ def _order_rule(
     expected: str,
     actual: str = "{kind}",
     exercised_by: Callable[[Stream], object],
-    breaks: Iterable[str],
+    split_from: str | None = None,
 ) -> None:
-    @rule(f"stream.{name}", MUST, summary, STREAMING_DOCS, breaks)
+    level = SHOULD if fault in HARMLESS else MUST
+
+    @rule(f"stream.{name}", level, summary, STREAMING_DOCS, split_from=split_from)
     def _(seen: Seen) -> Verdicts:
         if seen.stream is None:
             return
@@ -56,7 +46,6 @@ _order_rule(
     "Pings aside, a stream opens with message_start.",
     expected="message_start",
     exercised_by=lambda stream: stream.start,
-    breaks=ALL_CLIENTS,
 )
 _order_rule(
     "one-message-start",
@@ -65,7 +54,6 @@ _order_rule(
     expected="no further message_start",
     actual="a second one",
     exercised_by=lambda stream: stream.start,
-    breaks=[TS_SDK],
 )
 _order_rule(
     "block-index",
@@ -74,7 +62,6 @@ _order_rule(
     expected="index {index}",
     actual="index {given}",
     exercised_by=lambda stream: stream.blocks,
-    breaks=ALL_CLIENTS,
 )
 _order_rule(
     "block-started",
@@ -82,15 +69,21 @@ _order_rule(
     "A block's deltas and stop come after its content_block_start.",
     expected="content_block_start for index {index}",
     exercised_by=lambda stream: stream.blocks,
-    breaks=ALL_CLIENTS,
 )
 _order_rule(
     "block-stopped",
     Fault.BLOCK_NOT_STOPPED,
-    "A block is stopped before the next one starts or the message ends.",
+    "Every block is stopped.",
     expected="content_block_stop for index {index}",
     exercised_by=lambda stream: stream.blocks and stream.stop,
-    breaks=[CLAUDE_CODE, AI_SDK],
+)
+_order_rule(
+    "blocks-one-at-a-time",
+    Fault.BLOCKS_OVERLAP,
+    "A block's stop comes before the next block's start, and before message_delta.",
+    expected="content_block_stop for index {index}",
+    exercised_by=lambda stream: stream.blocks and stream.stop,
+    split_from="stream.block-stopped",
 )
 _order_rule(
     "nothing-after-block-stop",
@@ -98,7 +91,6 @@ _order_rule(
     "A block that has been stopped gets no more events.",
     expected="nothing more for index {index}",
     exercised_by=lambda stream: stream.blocks and stream.stop,
-    breaks=[CLAUDE_CODE, AI_SDK],
 )
 _order_rule(
     "blocks-before-message-delta",
@@ -106,7 +98,6 @@ _order_rule(
     "All content comes before message_delta.",
     expected="message_delta or message_stop",
     exercised_by=lambda stream: stream.blocks and stream.message_deltas,
-    breaks=[CLAUDE_CODE],
 )
 _order_rule(
     "has-message-delta",
@@ -114,7 +105,6 @@ _order_rule(
     "A message_delta, with the stop reason and usage, comes before message_stop.",
     expected="message_delta",
     exercised_by=lambda stream: stream.message_deltas,
-    breaks=ALL_CLIENTS,
 )
 _order_rule(
     "ends-with-message-stop",
@@ -123,13 +113,19 @@ _order_rule(
     expected="the stream goes on to message_stop",
     actual="{ending}",
     exercised_by=lambda stream: stream.stop,
-    breaks=ALL_CLIENTS,
 )
 _order_rule(
     "nothing-after-message-stop",
     Fault.AFTER_MESSAGE_STOP,
-    "Nothing follows message_stop: no content, no second stop and no late error.",
+    "Nothing follows message_stop: no content and no late error.",
     expected="the end of the stream",
     exercised_by=lambda stream: stream.stop,
-    breaks=SDKS,
+)
+_order_rule(
+    "one-message-stop",
+    Fault.SECOND_MESSAGE_STOP,
+    "A stream has only one message_stop.",
+    expected="the end of the stream",
+    exercised_by=lambda stream: stream.stop,
+    split_from="stream.nothing-after-message-stop",
 )

@@ -2,8 +2,6 @@
 
 from msgconform.harness.exchange import Purpose
 from msgconform.harness.rules.base import (
-    ALL_CLIENTS,
-    CLAUDE_CODE,
     ERROR_DOCS,
     GATEWAY_DOCS,
     HELD,
@@ -17,11 +15,17 @@ from msgconform.harness.rules.base import (
 )
 from msgconform.harness.seen import Seen
 
-_RECOGNISED = ("prompt is too long", "prompt_too_long")
+# After each of these Claude Code was seen to compact, but for the last, which its gateway docs name.
+RECOGNISED = (
+    *("prompt is too long", "input is too long", "maximum context length", "context_length_exceeded"),
+    *("exceeds the available context size", "exceeds the context window"),
+    *("exceeds the maximum number of tokens allowed", "longer than the model's context length"),
+    "prompt_too_long",
+)
 
 
 def is_recognisable(seen: Seen) -> bool:
-    return any(words in seen.body.lower() for words in _RECOGNISED)
+    return any(words in seen.body.lower() for words in RECOGNISED)
 
 
 def _overflows(seen: Seen) -> bool:
@@ -29,7 +33,11 @@ def _overflows(seen: Seen) -> bool:
 
 
 @rule(
-    "overflow.not-truncated", MUST, "A prompt that does not fit is refused, not cut.", ERROR_DOCS, ALL_CLIENTS
+    "overflow.not-truncated",
+    MUST,
+    "A prompt that does not fit is refused, not cut.",
+    ERROR_DOCS,
+    loses="part of a long prompt",
 )
 def _(seen: Seen) -> Verdicts:
     if not _overflows(seen):
@@ -50,7 +58,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "A prompt that does not fit gets HTTP 400, not a failure that clients retry in vain.",
     ERROR_DOCS,
-    [CLAUDE_CODE],
+    loses="the sign that a prompt is too long",
 )
 def _(seen: Seen) -> Verdicts:
     if _overflows(seen) and not seen.is_accepted:
@@ -60,9 +68,8 @@ def _(seen: Seen) -> Verdicts:
 @rule(
     "overflow.wording",
     SHOULD,
-    'The refusal says "prompt is too long", which Claude Code needs in order to compact.',
+    'The refusal says "prompt is too long", or other words after which Claude Code compacts.',
     GATEWAY_DOCS,
-    [CLAUDE_CODE],
 )
 def _(seen: Seen) -> Verdicts:
     if _overflows(seen) and seen.status == 400:

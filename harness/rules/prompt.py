@@ -8,8 +8,6 @@ from functools import partial
 
 from msgconform.harness.exchange import Purpose
 from msgconform.harness.rules.base import (
-    ALL_CLIENTS,
-    CLAUDE_CODE,
     HELD,
     MUST,
     SHOULD,
@@ -79,10 +77,16 @@ def _arrives(part: str, what: str, seen: Seen) -> Verdicts:
 
 for _part, (_name, _what) in _PARTS.items():
     _summary = f"{_what[0].upper()}{_what[1:]} reaches the model: it adds to the input tokens, or is quoted."
-    rule(f"prompt.{_name}", MUST, _summary, _EVIDENCE, ALL_CLIENTS)(partial(_arrives, _part, _what))
+    rule(f"prompt.{_name}", MUST, _summary, _EVIDENCE, loses=_what)(partial(_arrives, _part, _what))
 
 
-@rule("usage.input-grows", MUST, "A longer prompt has more input tokens.", _EVIDENCE, ALL_CLIENTS)
+@rule(
+    "usage.input-grows",
+    MUST,
+    "A longer prompt has more input tokens.",
+    _EVIDENCE,
+    loses="the true token counts",
+)
 def _(seen: Seen) -> Verdicts:
     if before := _without(seen, "text"):
         yield from _grows(seen, before, LEAST_GROWTH_TOKENS, "the long text")
@@ -93,7 +97,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "An image in a tool result reaches the model as an image: it costs what it does in a user message.",
     "vision docs",
-    ALL_CLIENTS,
+    loses="images in tool results",
 )
 def _(seen: Seen) -> Verdicts:
     if before := _without(seen, "result-image"):
@@ -109,7 +113,6 @@ def _(seen: Seen) -> Verdicts:
     SHOULD,
     "is_error on a tool result is conveyed to the model: it adds to the input tokens.",
     "tool use docs",
-    [CLAUDE_CODE],
 )
 def _(seen: Seen) -> Verdicts:
     if before := _without(seen, "error-flag"):
@@ -121,7 +124,6 @@ def _(seen: Seen) -> Verdicts:
     SHOULD,
     "Thinking that is sent back within a tool loop reaches the model: it adds to the input tokens.",
     "thinking docs",
-    ALL_CLIENTS,
 )
 def _(seen: Seen) -> Verdicts:
     if before := _without(seen, "thinking"):

@@ -20,6 +20,7 @@ _ASPECTS = {
     Aspect.THINKING: ("thinking", MUST, "The thinking is the backend's reasoning."),
     Aspect.SIGNATURES: ("signatures", MUST, "Signatures and redacted thinking are the backend's."),
     Aspect.CALLS: ("tool-calls", MUST, "The calls are the backend's, with their names and arguments."),
+    Aspect.LARGE_INTEGERS: ("large-integers", MUST, "An integer above 2^53 in a call is not rounded."),
     Aspect.CALL_IDS: ("tool-ids", MUST, "A call keeps the backend's id; a translator may change its prefix."),
     Aspect.BLOCKS: ("blocks", MUST, "Blocks keep their order, and citations and server tool blocks arrive."),
     Aspect.STOP: ("stop-reason", MUST, "The stop reason is the backend's, or its translation."),
@@ -31,6 +32,19 @@ _ASPECTS = {
         "Every other field of the backend's message arrives, known or not.",
     ),
 }
+_LOSSES = {
+    Aspect.DELIVERY: "the backend's reply",
+    Aspect.TEXT: "the exact text of a reply",
+    Aspect.THINKING: "the model's thinking",
+    Aspect.SIGNATURES: "the signatures that let thinking be sent back",
+    Aspect.CALLS: "calls or their arguments",
+    Aspect.LARGE_INTEGERS: "the last digits of very large integers",
+    Aspect.CALL_IDS: "the backend's ids for its calls",
+    Aspect.BLOCKS: "citations, server tool blocks or the order of blocks",
+    Aspect.STOP: "why a reply ended",
+    Aspect.USAGE: "the true token counts",
+    Aspect.CACHE: "the count of cached tokens",
+}
 
 
 def _agrees(aspect: Aspect, passage: Passage) -> Verdicts:
@@ -41,7 +55,10 @@ def _agrees(aspect: Aspect, passage: Passage) -> Verdicts:
 
 
 for _aspect, (_name, _level, _summary) in _ASPECTS.items():
-    gateway_rule(f"relay.{_name}", _level, _summary)(partial(_agrees, _aspect))
+    _parent = "relay.tool-calls" if _aspect is Aspect.LARGE_INTEGERS else None
+    gateway_rule(f"relay.{_name}", _level, _summary, loses=_LOSSES.get(_aspect), split_from=_parent)(
+        partial(_agrees, _aspect)
+    )
 
 
 @gateway_rule(
@@ -74,4 +91,5 @@ def _survives(quirk: Quirk, passage: Passage) -> Verdicts:
 
 for _quirk in QUIRKS.values():
     _summary = f"A reply arrives whole when the backend {_quirk.does}."
-    gateway_rule(f"quirk.{_quirk.name}", MUST, _summary)(partial(_survives, _quirk))
+    _loss = "part of a reply from such a backend"
+    gateway_rule(f"quirk.{_quirk.name}", MUST, _summary, loses=_loss)(partial(_survives, _quirk))

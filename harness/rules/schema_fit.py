@@ -4,17 +4,7 @@ import json
 from typing import Any
 
 from msgconform._common.text import brief, printable, shorten
-from msgconform.harness.rules.base import (
-    AI_SDK,
-    HELD,
-    MUST,
-    SDKS,
-    TOOL_DOCS,
-    Broken,
-    Undecided,
-    Verdicts,
-    rule,
-)
+from msgconform.harness.rules.base import HELD, MUST, TOOL_DOCS, Broken, Undecided, Verdicts, rule
 from msgconform.harness.seen import Seen
 from msgconform.harness.user_schemas import Unevaluable, errors_against
 from msgconform.harness.wire.values import Json, as_object, as_text, parse_json, type_of
@@ -41,7 +31,13 @@ def _differs_only_in_case(keyword: object, given: Any, listed: Any) -> bool:
     )
 
 
-@rule("tool.strict-input", MUST, "A finished call of a strict tool fits its schema.", TOOL_DOCS, SDKS)
+@rule(
+    "tool.strict-input",
+    MUST,
+    "A finished call of a strict tool fits its schema.",
+    TOOL_DOCS,
+    loses="the guarantee that input fits its schema",
+)
 def _(seen: Seen) -> Verdicts:
     for position, call in enumerate(seen.content) if seen.stop_reason == "tool_use" else ():
         tool = seen.tools.get(as_text(call.get("name")), {})
@@ -65,7 +61,7 @@ def _answer(seen: Seen) -> str:
     MUST,
     "With an output format, the text is JSON and nothing else.",
     _EVIDENCE,
-    [*SDKS, AI_SDK],
+    loses="the output schema",
 )
 def _(seen: Seen) -> Verdicts:
     schema = _output_schema(seen)
@@ -83,7 +79,13 @@ def _(seen: Seen) -> Verdicts:
         yield Undecided("max_tokens cut the reply")
 
 
-@rule("output.fits-schema", MUST, "Finished structured output fits its schema.", _EVIDENCE, [*SDKS, AI_SDK])
+@rule(
+    "output.fits-schema",
+    MUST,
+    "Finished structured output fits its schema.",
+    _EVIDENCE,
+    loses="the output schema",
+)
 def _(seen: Seen) -> Verdicts:
     if not ((schema := _output_schema(seen)) and seen.stop_reason):
         return

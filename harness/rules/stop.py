@@ -3,13 +3,10 @@
 from msgconform._common.text import brief, counted
 from msgconform.harness.exchange import Breakage, Purpose
 from msgconform.harness.rules.base import (
-    AI_SDK,
-    ALL_CLIENTS,
     HELD,
     MUST,
     RECORDINGS,
     SDK_TYPES,
-    SDKS,
     Broken,
     Undecided,
     Verdicts,
@@ -37,7 +34,9 @@ def _reason(seen: Seen, holds: object, expected: str) -> Verdicts:
     yield expect(holds, at_end(seen, "stop_reason"), expected, f"stop_reason {brief(seen.stop_reason)}")
 
 
-@rule("stop.reason-present", MUST, "A finished message has a stop reason.", SDK_TYPES, ALL_CLIENTS)
+@rule(
+    "stop.reason-present", MUST, "A finished message has a stop reason.", SDK_TYPES, loses="why a reply ended"
+)
 def _(seen: Seen) -> Verdicts:
     yield from schema_defects(seen, Part.STOP_REASON)
     stream = seen.stream
@@ -48,7 +47,7 @@ def _(seen: Seen) -> Verdicts:
         yield from _reason(seen, seen.stop_reason, "a stop reason")
 
 
-@rule("stop.reason-known", MUST, "The stop reason is a documented one.", SDK_TYPES, ALL_CLIENTS)
+@rule("stop.reason-known", MUST, "The stop reason is a documented one.", SDK_TYPES, loses="why a reply ended")
 def _(seen: Seen) -> Verdicts:
     if seen.stop_reason:
         expected = "end_turn, max_tokens, stop_sequence, tool_use or another documented reason"
@@ -60,7 +59,6 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "A reply that leaves a tool call unanswered does not claim that the turn is over.",
     _EVIDENCE,
-    [*SDKS, AI_SDK],
 )
 def _(seen: Seen) -> Verdicts:
     if seen.stop_reason not in _KNOWN_REASONS:
@@ -82,7 +80,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "tool_use comes only with a call, and other special reasons only with their feature.",
     _EVIDENCE,
-    ALL_CLIENTS,
+    loses="why a reply ended",
 )
 def _(seen: Seen) -> Verdicts:
     asked = seen.asked
@@ -113,7 +111,7 @@ def _foreseen_cut(seen: Seen) -> tuple[str, str]:
     MUST,
     "Text ends before a stop sequence, and holds no part of it.",
     _EVIDENCE,
-    [*SDKS, AI_SDK],
+    loses="the stop sequences",
 )
 def _(seen: Seen) -> Verdicts:
     stops, (before, foreseen) = _stop_sequences(seen), _foreseen_cut(seen)
@@ -139,7 +137,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "A reply that a stop sequence ended has the stop reason stop_sequence.",
     _EVIDENCE,
-    [*SDKS, AI_SDK],
+    loses="why a reply ended",
 )
 def _(seen: Seen) -> Verdicts:
     named, (before, foreseen) = seen.field("stop_sequence"), _foreseen_cut(seen)
@@ -161,7 +159,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "With the stop reason stop_sequence, the stop_sequence field names one of the request's.",
     _EVIDENCE,
-    [*SDKS, AI_SDK],
+    loses="which stop sequence ended a reply",
 )
 def _(seen: Seen) -> Verdicts:
     if seen.stop_reason == "stop_sequence":
@@ -178,7 +176,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "Text that only begins like a stop sequence is delivered, also at the very end of a stream.",
     _EVIDENCE,
-    [*SDKS, AI_SDK],
+    loses="the end of the text",
 )
 def _(seen: Seen) -> Verdicts:
     earlier = seen.compared(Purpose.NEAR_STOP)
@@ -194,7 +192,13 @@ def _(seen: Seen) -> Verdicts:
         yield Undecided("the model does not repeat itself")
 
 
-@rule("stop.max-tokens-honoured", MUST, "Output does not exceed max_tokens.", RECORDINGS, ALL_CLIENTS)
+@rule(
+    "stop.max-tokens-honoured",
+    MUST,
+    "Output does not exceed max_tokens.",
+    RECORDINGS,
+    loses="the limit on output",
+)
 def _(seen: Seen) -> Verdicts:
     limit, spent, text = seen.limit, seen.output_tokens, seen.new_text
     if seen.breakage is Breakage.OVERRAN:
@@ -245,7 +249,7 @@ def _may_be_whole(seen: Seen) -> bool:
     MUST,
     "A reply that max_tokens cut short has the stop reason max_tokens.",
     _EVIDENCE,
-    ALL_CLIENTS,
+    loses="the sign that a reply was cut short",
 )
 def _(seen: Seen) -> Verdicts:
     if seen.stop_reason == "max_tokens":
@@ -259,7 +263,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "A reply that stops with max_tokens has used that many tokens.",
     RECORDINGS,
-    ALL_CLIENTS,
+    loses="why a reply ended",
 )
 def _(seen: Seen) -> Verdicts:
     limit, spent = seen.limit, seen.output_tokens

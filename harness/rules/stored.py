@@ -6,17 +6,7 @@ from urllib.parse import urlsplit
 from msgconform._common.schema_check import misfits
 from msgconform._common.text import brief
 from msgconform.harness.exchange import Endpoint, Purpose
-from msgconform.harness.rules.base import (
-    HELD,
-    MUST,
-    SDK_TYPES,
-    SDKS,
-    SHOULD,
-    Verdicts,
-    broken_by,
-    expect,
-    rule,
-)
+from msgconform.harness.rules.base import HELD, MUST, SDK_TYPES, SHOULD, Verdicts, broken_by, expect, rule
 from msgconform.harness.seen import Seen
 from msgconform.harness.wire.values import Json, as_count, as_object, as_objects, as_text, parse_object
 
@@ -48,9 +38,13 @@ def _has_shape(endpoint: Endpoint, schema: str, seen: Seen) -> Verdicts:
 
 
 for _id, _what, _endpoint, _schema in _SHAPES:
-    rule(_id, MUST, f"{_what} has the documented fields.", SDK_TYPES, SDKS)(
-        partial(_has_shape, _endpoint, _schema)
-    )
+    rule(
+        _id,
+        MUST,
+        f"{_what} has the documented fields.",
+        SDK_TYPES,
+        loses="fields that the SDKs' types promise",
+    )(partial(_has_shape, _endpoint, _schema))
 
 
 def _batch(seen: Seen) -> Json:
@@ -67,7 +61,13 @@ def _lines(seen: Seen) -> list[str]:
     return [line for line in seen.body.split("\n") if line.strip()] if is_results else []
 
 
-@rule("batch.counts-add-up", MUST, "A batch's request_counts add up to its size.", _BATCH_DOCS, SDKS)
+@rule(
+    "batch.counts-add-up",
+    MUST,
+    "A batch's request_counts add up to its size.",
+    _BATCH_DOCS,
+    loses="the state of a batch",
+)
 def _(seen: Seen) -> Verdicts:
     counts = as_object(_batch(seen).get("request_counts"))
     if counts and (size := len(_submitted(seen))):
@@ -80,7 +80,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "An ended batch has a results_url and nothing in process.",
     _BATCH_DOCS,
-    SDKS,
+    loses="the state of a batch",
 )
 def _(seen: Seen) -> Verdicts:
     batch = _batch(seen)
@@ -95,7 +95,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "results_url points at this server: the SDKs follow it, with the key.",
     "batch code of the official SDKs",
-    SDKS,
+    loses="results of a batch",
 )
 def _(seen: Seen) -> Verdicts:
     url, origin = as_text(_batch(seen).get("results_url")), seen.exchange.origin
@@ -105,14 +105,26 @@ def _(seen: Seen) -> Verdicts:
         yield expect(holds, "results_url", f"a URL at {origin}", brief(url))
 
 
-@rule("batch.result-shape", MUST, "Each line of results is a custom_id with its result.", SDK_TYPES, SDKS)
+@rule(
+    "batch.result-shape",
+    MUST,
+    "Each line of results is a custom_id with its result.",
+    SDK_TYPES,
+    loses="results of a batch",
+)
 def _(seen: Seen) -> Verdicts:
     for number, line in enumerate(_lines(seen), start=1):
         found = misfits("batch.json#/$defs/result", parse_object(line) or line)
         yield broken_by(f"line {number}", found) if found else HELD
 
 
-@rule("batch.results-complete", MUST, "The results hold each custom_id once.", _BATCH_DOCS, SDKS)
+@rule(
+    "batch.results-complete",
+    MUST,
+    "The results hold each custom_id once.",
+    _BATCH_DOCS,
+    loses="results of a batch",
+)
 def _(seen: Seen) -> Verdicts:
     if seen.exchange.endpoint is Endpoint.BATCH_RESULTS and seen.ok and (sent := _submitted(seen)):
         wanted = sorted(as_text(request.get("custom_id")) for request in sent)

@@ -4,12 +4,8 @@ import re
 
 from msgconform._common.text import brief
 from msgconform.harness.rules.base import (
-    AI_SDK,
-    ALL_CLIENTS,
-    CLAUDE_CODE,
     HELD,
     MUST,
-    SDKS,
     SHOULD,
     Broken,
     Undecided,
@@ -40,7 +36,7 @@ def _config(seen: Seen) -> Json:
     MUST,
     "A finished thinking block has a signature, streamed as one signature_delta that ends the block.",
     "thinking docs; recordings of the real API",
-    [*SDKS, CLAUDE_CODE, AI_SDK],
+    loses="the signature that lets thinking be sent back",
 )
 def _(seen: Seen) -> Verdicts:
     yield from schema_defects(seen, Part.SIGNATURE)
@@ -56,7 +52,13 @@ def _(seen: Seen) -> Verdicts:
             yield expect(signature, f"content.{position}.signature", "an opaque string", brief(signature))
 
 
-@rule("thinking.disabled-honoured", MUST, "With thinking disabled, a reply has none.", _EVIDENCE, ALL_CLIENTS)
+@rule(
+    "thinking.disabled-honoured",
+    MUST,
+    "With thinking disabled, a reply has none.",
+    _EVIDENCE,
+    loses="the request not to think",
+)
 def _(seen: Seen) -> Verdicts:
     if type_of(_config(seen)) == "disabled" and seen.content:
         yield expect(not seen.thoughts, "the content", "no thinking block", brief(seen.thoughts))
@@ -76,7 +78,6 @@ def _has_hidden_output(seen: Seen) -> bool:
     SHOULD,
     "With thinking on, a model that reasons has a thinking block in its reply to a new question.",
     _EVIDENCE,
-    ALL_CLIENTS,
 )
 def _(seen: Seen) -> Verdicts:
     kind = type_of(_config(seen))
@@ -101,7 +102,6 @@ def _(seen: Seen) -> Verdicts:
     SHOULD,
     "A model's own markers around its reasoning stay out of the text.",
     _EVIDENCE,
-    ALL_CLIENTS,
 )
 def _(seen: Seen) -> Verdicts:
     tag = REASONING_MARKER.search(seen.text)
@@ -121,10 +121,7 @@ def _(seen: Seen) -> Verdicts:
 
 
 @rule(
-    "thinking.comes-first",
-    SHOULD,
-    "In a request without tools, any thinking precedes the text.",
-    _EVIDENCE,
+    "thinking.comes-first", SHOULD, "In a request without tools, any thinking precedes the text.", _EVIDENCE
 )
 def _(seen: Seen) -> Verdicts:
     if seen.thoughts and seen.asked and not seen.tools and not seen.has_server_side_work:

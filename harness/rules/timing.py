@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 from msgconform.harness.exchange import Purpose
-from msgconform.harness.rules.base import CLAUDE_CODE, GATEWAY_DOCS, HELD, SHOULD, Broken, Verdicts, rule
+from msgconform.harness.rules.base import GATEWAY_DOCS, HELD, SHOULD, Broken, Verdicts, rule
 from msgconform.harness.seen import Seen
 from msgconform.harness.wire.events import BLOCK_DELTA, PING
 
@@ -49,7 +49,6 @@ def _flows(seen: Seen, part: str, what: str) -> Verdicts:
     SHOULD,
     "Deltas leave as they are generated, not all at the end.",
     GATEWAY_DOCS,
-    [CLAUDE_CODE],
     needs="a server that takes half a second over 200 tokens",
 )
 def _(seen: Seen) -> Verdicts:
@@ -61,7 +60,6 @@ def _(seen: Seen) -> Verdicts:
     SHOULD,
     "With eager_input_streaming, a long tool input arrives as it is generated, or pings do.",
     "fine-grained tool streaming docs",
-    [CLAUDE_CODE],
     needs="a server that takes half a second over a long tool input",
 )
 def _(seen: Seen) -> Verdicts:
@@ -73,7 +71,6 @@ def _(seen: Seen) -> Verdicts:
     SHOULD,
     f"Once a stream has begun, it is never silent for {LONGEST_SILENCE:g} s: pings fill the gaps.",
     GATEWAY_DOCS,
-    [CLAUDE_CODE],
     needs=f"a stream that lasts over {LONGEST_SILENCE:g} s",
 )
 def _(seen: Seen) -> Verdicts:

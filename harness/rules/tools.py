@@ -5,14 +5,10 @@ from json import JSONDecodeError
 
 from msgconform._common.text import brief, printable, shorten
 from msgconform.harness.rules.base import (
-    AI_SDK,
-    ALL_CLIENTS,
-    CLAUDE_CODE,
     HELD,
     MUST,
     RECORDINGS,
     SDK_TYPES,
-    SDKS,
     SHOULD,
     STREAMING_DOCS,
     TOOL_DOCS,
@@ -59,7 +55,11 @@ def _choice(seen: Seen) -> Json:
 
 
 @rule(
-    "tool.call-shape", MUST, "A tool_use block has an id, a name and an input object.", SDK_TYPES, ALL_CLIENTS
+    "tool.call-shape",
+    MUST,
+    "A tool_use block has an id, a name and an input object.",
+    SDK_TYPES,
+    loses="a call's id, name or input",
 )
 def _(seen: Seen) -> Verdicts:
     yield from schema_defects(seen, Part.TOOL_CALL)
@@ -69,10 +69,9 @@ def _(seen: Seen) -> Verdicts:
 
 @rule(
     "tool.id-format",
-    MUST,
+    SHOULD,
     "A call's id has only letters, digits, _ and -; the real API refuses any other in the history.",
     "request schema of the real API",
-    [CLAUDE_CODE],
 )
 def _(seen: Seen) -> Verdicts:
     for where, call in _calls(seen):
@@ -80,17 +79,31 @@ def _(seen: Seen) -> Verdicts:
             yield expect(_ID.fullmatch(call_id), f"{where}.id", _ID.pattern, brief(call_id))
 
 
-@rule("tool.id-unique", MUST, "No two calls in a conversation share an id.", TOOL_DOCS, ALL_CLIENTS)
+@rule(
+    "tool.id-unique",
+    MUST,
+    "No two calls in a conversation share an id.",
+    TOOL_DOCS,
+    loses="which call a result answers",
+)
 def _(seen: Seen) -> Verdicts:
-    taken = seen.sent.ids("tool_use", "id") if _calls(seen) else set()
+    earlier = seen.sent.ids("tool_use", "id") if _calls(seen) else set()
+    taken = set(earlier)
     for where, call in _calls(seen):
         if call_id := as_text(call.get("id")):
             if taken:
-                yield expect(call_id not in taken, f"{where}.id", "a new id", f"{brief(call_id)} again")
+                actual = "as in an earlier turn, " * (call_id in earlier) + f"{brief(call_id)} again"
+                yield expect(call_id not in taken, f"{where}.id", "a new id", actual)
             taken.add(call_id)
 
 
-@rule("tool.name-declared", MUST, "A call names one of the request's tools.", TOOL_DOCS, ALL_CLIENTS)
+@rule(
+    "tool.name-declared",
+    MUST,
+    "A call names one of the request's tools.",
+    TOOL_DOCS,
+    loses="the name of the tool that was called",
+)
 def _(seen: Seen) -> Verdicts:
     # Toolsets, threads and tool_addition blocks bring tools that `tools` does not name.
     if not (_calls(seen) and seen.asked) or "thread" in seen.asked or seen.sent.blocks("tool_addition"):
@@ -107,7 +120,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "The fragments of a finished call join to one JSON object.",
     STREAMING_DOCS,
-    ALL_CLIENTS,
+    loses="a call's input",
 )
 def _(seen: Seen) -> Verdicts:
     for block in _finished_calls(seen):
@@ -131,7 +144,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "A streamed call of a tool with required parameters delivers its input.",
     RECORDINGS,
-    ALL_CLIENTS,
+    loses="a call's input",
 )
 def _(seen: Seen) -> Verdicts:
     for block in _finished_calls(seen):
@@ -148,7 +161,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "Under tool_choice any or tool, the reply calls a tool, and the named one.",
     TOOL_DOCS,
-    [*SDKS, AI_SDK],
+    loses="the tool choice",
 )
 def _(seen: Seen) -> Verdicts:
     choice = _choice(seen)
@@ -169,7 +182,11 @@ def _(seen: Seen) -> Verdicts:
 
 
 @rule(
-    "tool.choice-none", MUST, "Under tool_choice none, the reply calls no tool.", TOOL_DOCS, [*SDKS, AI_SDK]
+    "tool.choice-none",
+    MUST,
+    "Under tool_choice none, the reply calls no tool.",
+    TOOL_DOCS,
+    loses="the tool choice",
 )
 def _(seen: Seen) -> Verdicts:
     if type_of(_choice(seen)) == "none" and seen.stop_reason:
@@ -183,7 +200,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "With disable_parallel_tool_use, the reply makes at most one call.",
     TOOL_DOCS,
-    [*SDKS, AI_SDK],
+    loses="the tool choice",
 )
 def _(seen: Seen) -> Verdicts:
     if _choice(seen).get("disable_parallel_tool_use") is True and (count := len(_calls(seen))):
@@ -195,7 +212,6 @@ def _(seen: Seen) -> Verdicts:
     SHOULD,
     "A call that the server parsed does not also appear as raw markup in the text.",
     RECORDINGS,
-    ALL_CLIENTS,
 )
 def _(seen: Seen) -> Verdicts:
     if not (_calls(seen) and seen.asked):

@@ -4,15 +4,11 @@ from itertools import pairwise
 
 from msgconform._common.text import brief, counted
 from msgconform.harness.rules.base import (
-    AI_SDK,
-    ALL_CLIENTS,
-    CLAUDE_CODE,
     HELD,
     MUST,
     RECORDINGS,
     SDK_SOURCE,
     SDK_TYPES,
-    SDKS,
     SHOULD,
     STREAMING_DOCS,
     Broken,
@@ -39,7 +35,7 @@ def _start_usage(seen: Seen) -> Json:
     MUST,
     "A message, and message_start, has usage with whole input and output counts.",
     SDK_TYPES,
-    ALL_CLIENTS,
+    loses="the true token counts",
 )
 def _(seen: Seen) -> Verdicts:
     yield from schema_defects(seen, Part.USAGE)
@@ -52,7 +48,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "message_delta has usage beside its delta, with output_tokens.",
     SDK_SOURCE,
-    ALL_CLIENTS,
+    loses="the true token counts",
 )
 def _(seen: Seen) -> Verdicts:
     deltas = seen.stream.message_deltas if seen.stream else []
@@ -69,7 +65,7 @@ def _(seen: Seen) -> Verdicts:
     MUST,
     "Counts in message_delta are running totals: they never fall below the earlier ones.",
     STREAMING_DOCS,
-    [*SDKS, AI_SDK],
+    loses="the true token counts",
 )
 def _(seen: Seen) -> Verdicts:
     # A fallback model or a compaction starts the counts again.
@@ -85,7 +81,13 @@ def _(seen: Seen) -> Verdicts:
         yield Broken(at_end(seen, "usage"), f"input_tokens {opening} again, or absent", "input_tokens 0")
 
 
-@rule("usage.input-counted", MUST, "The final usage counts the prompt.", RECORDINGS, ALL_CLIENTS)
+@rule(
+    "usage.input-counted",
+    MUST,
+    "The final usage counts the prompt.",
+    RECORDINGS,
+    loses="the true token counts",
+)
 def _(seen: Seen) -> Verdicts:
     # The real API does not bill a refusal that comes before any output.
     if seen.input_tokens is None or seen.flaws or seen.has_server_side_work or seen.stop_reason == "refusal":
@@ -97,7 +99,13 @@ def _(seen: Seen) -> Verdicts:
         yield Broken(at_end(seen, "usage"), "input tokens above 0", brief(seen.usage))
 
 
-@rule("usage.output-counted", MUST, "The final usage counts all of the output.", RECORDINGS, ALL_CLIENTS)
+@rule(
+    "usage.output-counted",
+    MUST,
+    "The final usage counts all of the output.",
+    RECORDINGS,
+    loses="the true token counts",
+)
 def _(seen: Seen) -> Verdicts:
     spent, words = seen.output_tokens, len(seen.new_text.split())
     if spent is None or seen.has_server_side_work or seen.stop_reason == "refusal":
@@ -108,13 +116,7 @@ def _(seen: Seen) -> Verdicts:
         yield expect(spent >= least, at_end(seen, "usage"), expected, f"output_tokens {spent}")
 
 
-@rule(
-    "usage.start-counts-input",
-    MUST,
-    "message_start already counts the prompt; context meters and compaction read it there.",
-    RECORDINGS,
-    [CLAUDE_CODE],
-)
+@rule("usage.start-counts-input", SHOULD, "message_start already counts the prompt.", RECORDINGS)
 def _(seen: Seen) -> Verdicts:
     opening = total_input(_start_usage(seen))
     if opening is None or (opening == 0 and seen.has_server_side_work):

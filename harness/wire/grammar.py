@@ -29,6 +29,13 @@ class Fault(Enum):
     NO_MESSAGE_DELTA = auto()
     NO_MESSAGE_STOP = auto()
     AFTER_MESSAGE_STOP = auto()
+    SECOND_MESSAGE_STOP = auto()
+    # What BLOCK_NOT_STOPPED turns out to be when the block's stop does come.
+    BLOCKS_OVERLAP = auto()
+
+
+# Every client still assembles the whole message.
+HARMLESS = frozenset({Fault.BLOCKS_OVERLAP, Fault.BLOCK_AFTER_MESSAGE_DELTA, Fault.SECOND_MESSAGE_STOP})
 
 
 class Phase(Enum):
@@ -81,7 +88,7 @@ MESSAGE_TABLE: dict[Phase, dict[str, tuple[Phase, Fault | None]]] = {
         BLOCK_DELTA: (Phase.DONE, Fault.AFTER_MESSAGE_STOP),
         BLOCK_STOP: (Phase.DONE, Fault.AFTER_MESSAGE_STOP),
         MESSAGE_DELTA: (Phase.DONE, Fault.AFTER_MESSAGE_STOP),
-        MESSAGE_STOP: (Phase.DONE, Fault.AFTER_MESSAGE_STOP),
+        MESSAGE_STOP: (Phase.DONE, Fault.SECOND_MESSAGE_STOP),
         ERROR: (Phase.DONE, Fault.AFTER_MESSAGE_STOP),
     },
     # Clients raise at an error event and read no further.

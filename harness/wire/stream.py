@@ -1,6 +1,6 @@
 """Runs the grammar over a stream's bytes, and keeps what it held and where it went wrong."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from msgconform.harness.wire import events as kinds
@@ -20,6 +20,8 @@ class Block:
     start: Event | None = None
     deltas: list[Event] = field(default_factory=list)
     is_withdrawn: bool = False
+    # Where the stream's missteps say that it was left open.
+    misstep_place: int | None = None
 
     @property
     def opening(self) -> Json:
@@ -163,6 +165,9 @@ class StreamReader:
             return
         if block is self._open:
             self._open = None
+        if block.misstep_place is not None and self._phase is not Phase.DONE:
+            missteps = self.stream.missteps
+            missteps[block.misstep_place] = replace(missteps[block.misstep_place], fault=Fault.BLOCKS_OVERLAP)
         if as_object(event.json).get("incomplete") is True:
             block.is_withdrawn = True
             self._next_index = block.index
@@ -188,6 +193,7 @@ class StreamReader:
             return
         block.state = BlockState.ABANDONED
         if not (is_call(block.type) and as_text(event.part("delta").get("stop_reason")) in CUT_SHORT):
+            block.misstep_place = len(self.stream.missteps)
             self._note(Fault.BLOCK_NOT_STOPPED, event, block.index)
 
     def _note(self, fault: Fault | None, event: Event, index: int | None = None) -> None:

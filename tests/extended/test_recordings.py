@@ -12,7 +12,7 @@ from msgconform._common.recording import read_recordings
 from msgconform.harness.wire.accumulate import accumulate
 from msgconform.harness.wire.stream import read_stream
 from tests.harness.judging import broken_musts
-from tests.harness.mutations import OPERATORS, mutants
+from tests.harness.mutations import OPERATORS, SURVIVED, mutants
 from tests.harness.sdk_reading import SdkReader, essentials
 
 MUTANTS_PER_STREAM = 2
@@ -64,7 +64,7 @@ def test_every_damaged_stream_breaks_a_must_rule(operator):
         request, stream = one.request.body, one.response.body
         for label, damaged in mutants(operator, request, stream, seed=one.id, most=MUTANTS_PER_STREAM):
             tried += 1
-            if not broken_musts(request, damaged):
+            if not broken_musts(request, damaged, SURVIVED):
                 missed.append((one.id, label))
     print(f"{operator.__name__}: {tried - len(missed)} of {tried} caught")
     assert tried >= len(real_streams())

@@ -247,9 +247,12 @@ FAULTY = {
         "relay.reply",
     ),
     "blank-deltas-dropped": reply("relay.text", CALLS, rb'"text":"(\\n| )+"', b'"text":""'),
+    "word-dropped": reply("relay.text", CACHED, rb"ferry", b""),
     "reasoning-dropped": reply("relay.thinking", REASONING, rb'"thinking":"tide"', b'"thinking":""'),
     "signature-altered": reply("relay.signatures", REASONING, rb"\+/8=", b"-_8"),
-    "number-rounded": reply("relay.tool-calls", CALLS, rb"9007199254740993", b"9007199254740992"),
+    "number-rounded": reply("relay.large-integers", CALLS, rb"9007199254740993", b"9007199254740992"),
+    "call-renamed": reply("relay.tool-calls", CALLS, rb'"name":"get_tide"', b'"name":"tide"'),
+    "argument-altered": reply("relay.tool-calls", CALLS, rb"12\.5", b"12"),
     "ids-rewritten": reply("relay.tool-ids", CALLS, rb"toolu_", b"toolu_x"),
     "citation-altered": reply(
         "relay.blocks", "citations::plain-text", rb'"document_title":"', b'"document_title":"x'

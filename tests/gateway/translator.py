@@ -46,8 +46,9 @@ class Translator:
             return await (self.stream if chat.get("stream") else self.whole)(http, answer, reply)
 
     def refusal(self, answer, error):
-        is_overflow = error["code"] == "context_length_exceeded" and self.bug != "overflow"
-        text = f"prompt is too long: {error['message']}" if is_overflow else error["message"]
+        text = error["message"]
+        if error["code"] == "context_length_exceeded":
+            text = "Provider error" if self.bug == "overflow" else f"prompt is too long: {text}"
         kept = {name: answer.headers[name] for name in ("retry-after",) if name in answer.headers}
         return web.json_response(error_body(answer.status, text), status=answer.status, headers=kept)
 

@@ -48,10 +48,10 @@ def rule_named(result, rule_id):
     return next(rule for rule in result.rules if rule.id == rule_id)
 
 
-def broken_musts(request_body, response_body):
+def broken_musts(request_body, response_body, also=()):
     request = Request("POST", "/v1/messages", {}, request_body)
     judgement = Profile().apply(judge_recording(Recording("one", request, Response(200, {}, response_body))))
-    return [rule_id for rule_id in judgement.broken if RULES[rule_id].level == "must"]
+    return [rule_id for rule_id in judgement.broken if RULES[rule_id].level == "must" or rule_id in also]
 
 
 def exchange_with(url, prompt, **fields):

@@ -21,7 +21,7 @@ CAUGHT_BY = {
     "delta-without-start": ("stream.block-started",),
     "index-reused": ("stream.block-index", "thinking::enabled"),
     "delta-type-mismatch": ("stream.delta-fits-block", "tools::parallel"),
-    "blocks-overlap": ("stream.block-stopped", "tools::parallel"),
+    "blocks-overlap": ("stream.blocks-one-at-a-time", "tools::parallel"),
     "first-delta-lost": ("stream.same-content-as-unstreamed", "thinking::enabled"),
     "start-lacks-type-role": ("message.shape",),
     "stop-sequence-key-absent": ("message.stop-keys-present",),

@@ -1,4 +1,4 @@
-"""Damages a legal stream so that a client breaks.
+"""Damages a legal stream so that a rule must report it.
 
 Each operator lists every change of its kind, less those that give another legal stream. What is
 legal is decided here and by the official SDK's types, never by our rules.
@@ -18,6 +18,11 @@ KINDS = (*STRUCTURAL, "content_block_delta")
 BLOCK_TYPES = ("text", "thinking", "redacted_thinking", "tool_use")
 DELTA_TYPES = ("text_delta", "thinking_delta", "signature_delta", "input_json_delta", "citations_delta")
 FOREIGN_REASONS = (None, "", "stop", "length", "tool_calls", "END_TURN")
+# The should rules that may report a mutant: every real client was seen to read such a stream whole.
+SURVIVED = (
+    *("stream.one-message-stop", "stream.blocks-one-at-a-time"),
+    *("stream.blocks-before-message-delta", "stream.no-early-stop-reason"),
+)
 _SDK_EVENT = pydantic.TypeAdapter(BetaRawMessageStreamEvent)
 _GONE = object()
 

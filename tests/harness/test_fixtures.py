@@ -41,10 +41,6 @@ def test_every_rule_has_an_example_that_passes_and_one_that_trips_it():
     assert {rule_id for fixture in FIXTURES for rule_id in fixture.fails} == rule_ids
 
 
-def test_a_must_rule_names_the_clients_that_break():
-    assert [rule.id for rule in RULES.values() if rule.level == "must" and not rule.breaks] == []
-
-
 @pytest.mark.parametrize(
     ("name", "rule_id", "status"),
     [

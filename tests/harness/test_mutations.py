@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from msgconform.harness.fixture_files import load_fixtures
 from msgconform.reports.terminal import render_terminal
 from tests.harness.judging import broken_musts, exchange_with, result_of
-from tests.harness.mutations import OPERATORS, edited, mutants, paths_in
+from tests.harness.mutations import OPERATORS, SURVIVED, edited, mutants, paths_in
 
 CITY = {"type": "object", "properties": {"city": {"enum": ["Oslo", "Lima"]}}, "required": ["city"]}
 REQUESTS = [
@@ -28,12 +28,12 @@ def legal_streams(mock_url):
 
 
 @pytest.mark.parametrize("operator", OPERATORS, ids=lambda operator: operator.__name__)
-def test_a_damaged_stream_breaks_a_must_rule(operator, legal_streams):
+def test_a_damaged_stream_breaks_a_must_rule_unless_clients_survive_it(operator, legal_streams):
     for request, stream in legal_streams:
         assert broken_musts(request, stream) == []
         damaged = list(mutants(operator, request, stream, seed=1, most=25))
         assert damaged
-        assert [label for label, body in damaged if not broken_musts(request, body)] == []
+        assert [label for label, body in damaged if not broken_musts(request, body, SURVIVED)] == []
 
 
 ODD_VALUES = [None, True, -1, 10**30, 1.5, "", "\ud800\x1b[2J", [], [None], [[]], {}, {"type": []}]

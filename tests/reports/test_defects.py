@@ -153,6 +153,6 @@ def test_a_partial_run_says_so_with_one_count_everywhere():
 def test_a_bug_report_stands_by_itself():
     run = result(rule("stream.block-stopped", "fail"))
     report = bug_report(run.defects[0], run)
-    assert report.startswith("### A block is not stopped before the next one starts")
+    assert report.startswith("### A block is never stopped")
     for part in ("expected  a stop", "curl plain", "The usual fix: Send", "-k stream.block-stopped", "0.1.0"):
         assert part in report

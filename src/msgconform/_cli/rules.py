@@ -42,6 +42,8 @@ def _explain(rule: Rule, fixtures: list[Fixture]) -> Iterator[str]:
     yield f"{rule.id} [{rule.level}]"
     yield f"  {rule.summary}"
     yield f"  breaks    {', '.join(rule.breaks) or 'no known client'}"
+    if rule.loses:
+        yield f"  loses     {rule.loses}"
     yield f"  evidence  {rule.evidence}"
     yield from (f"  source    {place}" for place in (*pages_of(rule), code_of(rule)))
     yield from _cases(rule)

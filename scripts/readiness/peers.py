@@ -1,0 +1,35 @@
+"""The real clients that scripts/clients/install provides, and a sound backend for them."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from msgconform._backend import running_backend
+from msgconform.harness.clients.installed import InstalledClient, find_client
+from msgconform.harness.gateway.place import Place
+from tests.harness.servers import free_port
+
+NAMES = {
+    "python-sdk": "Python SDK",
+    "python-sdk-0": "Python SDK 0.x",
+    "typescript-sdk": "TypeScript SDK",
+    "claude-code": "Claude Code",
+    "vercel-ai-sdk": "Vercel AI SDK",
+}
+_FOLDER = Path(os.environ.get("PEERS_DIR") or Path(__file__).parents[2] / ".peers") / "clients"
+
+
+def installed(client_id: str) -> InstalledClient:
+    folder = _FOLDER / client_id.replace("vercel-ai-sdk", "vercel-ai")
+    if client := find_client(client_id.removesuffix("-0"), folder):
+        return client
+    raise SystemExit(f"{folder} holds no client; scripts/readiness/run installs them")
+
+
+@contextmanager
+def backend_url() -> Iterator[str]:
+    """The mock, which here answers Chat Completions too."""
+    place = Place("127.0.0.1", free_port())
+    with running_backend(place):
+        yield place.url
