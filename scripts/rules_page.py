@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from msgconform.harness.readiness.clients import CLIENTS
 from msgconform.harness.rules import RULES
 from msgconform.harness.rules.base import Rule
+from msgconform.harness.verdicts.readiness.clients import CLIENTS
 
 _NAMES = [client.name for client in CLIENTS.values()]
 

@@ -3,7 +3,7 @@
 import re
 
 from msgconform._common.recording import Request, Response
-from msgconform.harness.exchange import Endpoint, endpoint_of
+from msgconform.harness.exchange.raw import Endpoint, endpoint_of
 from msgconform.harness.wire.values import Json, as_object, as_objects, body_object, type_of
 
 _RELATED_PATH = re.compile(r"/(messages|models|files|invoke)(/|$)|rawpredict/?$", re.IGNORECASE)

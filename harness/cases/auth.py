@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from msgconform.harness.cases.base import case
-from msgconform.harness.exchange import Probe, Purpose, Standing
+from msgconform.harness.exchange.raw import Probe, Purpose, Standing
 from msgconform.harness.target.obstacles import Blocked, Lacking
 from msgconform.harness.target.outgoing import AUTH_HEADERS, Outgoing
 from msgconform.harness.target.session import Session

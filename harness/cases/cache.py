@@ -5,9 +5,9 @@ import secrets
 from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import MARKED, assistant, streamed, text, user
-from msgconform.harness.exchange import Purpose
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.rules.cache import has_hit
-from msgconform.harness.seen import Seen
 from msgconform.harness.target.facts import Facts
 from msgconform.harness.target.obstacles import Blocked
 from msgconform.harness.target.session import Session

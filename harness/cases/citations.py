@@ -4,7 +4,7 @@ from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import CITED, assistant, text, user
 from msgconform.harness.cases.stream import compare_forms
-from msgconform.harness.exchange import Purpose
+from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.target.obstacles import Blocked
 from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json

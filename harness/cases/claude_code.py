@@ -9,8 +9,8 @@ from msgconform.harness.cases.claude_code_fallbacks import next_try, tries_unstr
 from msgconform.harness.cases.claude_code_request import FULL, SMALL, CodeRequest, code_request, large_limit
 from msgconform.harness.cases.parts import LEAST_BUDGET, MARKED, assistant, streamed, user
 from msgconform.harness.cases.tools import NO_CALL, has_finished_call, results_for, worth_sending_back
-from msgconform.harness.exchange import Probe, Purpose
-from msgconform.harness.seen import Seen
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Probe, Purpose
 from msgconform.harness.target.facts import says_too_long
 from msgconform.harness.target.obstacles import Blocked
 from msgconform.harness.target.session import Session

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 from msgconform.harness.cases import parts
 from msgconform.harness.cases.parts import MARKED, text, user
-from msgconform.harness.readiness.clients import CLIENTS
-from msgconform.harness.tables import model_lacks, model_row
+from msgconform.harness.exchange.tables import model_lacks, model_row
 from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.session import Session
+from msgconform.harness.verdicts.readiness.clients import CLIENTS
 from msgconform.harness.wire.values import Json, type_of
 
 # What it still sends once it has turned its optional features off.

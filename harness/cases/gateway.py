@@ -7,7 +7,8 @@ from functools import partial
 from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import GATEWAY_AREA, REGISTERED, Case, case
 from msgconform.harness.cases.parts import MARKED, WEATHER, assistant, both_forms, text, user
-from msgconform.harness.exchange import Probe, Purpose
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Probe, Purpose
 from msgconform.harness.gateway import replies
 from msgconform.harness.gateway.performance import Cue
 from msgconform.harness.gateway.quirks import QUIRKS, Quirk, awkwardly
@@ -16,7 +17,6 @@ from msgconform.harness.gateway.staging import with_headers
 from msgconform.harness.gateway.trip import Api
 from msgconform.harness.rules.forward_content import ONLY_IN_MESSAGES
 from msgconform.harness.rules.relay import ADVICE_HEADERS
-from msgconform.harness.seen import Seen
 from msgconform.harness.target.obstacles import Blocked, Lacking
 from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.session import Session

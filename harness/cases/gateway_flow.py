@@ -6,7 +6,7 @@ from functools import partial
 from msgconform.harness.cases.base import GATEWAY_AREA, case
 from msgconform.harness.cases.gateway import booking, stage
 from msgconform.harness.cases.parts import streamed
-from msgconform.harness.exchange import Probe, Purpose
+from msgconform.harness.exchange.raw import Probe, Purpose
 from msgconform.harness.gateway import replies
 from msgconform.harness.gateway.staging import slowly
 from msgconform.harness.gateway.trip import Api

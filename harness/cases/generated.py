@@ -8,8 +8,8 @@ from importlib import import_module
 from typing import Any
 
 from msgconform.harness.cases.base import case
-from msgconform.harness.exchange import Probe
-from msgconform.harness.seen import Seen
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Probe
 from msgconform.harness.target.facts import Facts
 from msgconform.harness.target.obstacles import Blocked, Diagnosis
 from msgconform.harness.target.outgoing import encode

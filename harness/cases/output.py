@@ -3,7 +3,7 @@
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import both_forms
 from msgconform.harness.cases.replay import send_invalid
-from msgconform.harness.exchange import Probe
+from msgconform.harness.exchange.raw import Probe
 from msgconform.harness.target.session import Session
 
 _PROMPT = "Ada sails the ferry to Rome with 3 crew. Who sails, where to, and with how many?"

@@ -2,7 +2,7 @@
 
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import streamed
-from msgconform.harness.exchange import Probe, Purpose
+from msgconform.harness.exchange.raw import Probe, Purpose
 from msgconform.harness.target.facts import Facts
 from msgconform.harness.target.obstacles import Blocked
 from msgconform.harness.target.session import Session

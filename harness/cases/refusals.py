@@ -22,7 +22,7 @@ from msgconform.harness.cases.parts import (
 )
 from msgconform.harness.cases.replay import send_invalid
 from msgconform.harness.cases.request_schema import REQUEST, fields_of, takes
-from msgconform.harness.exchange import Probe
+from msgconform.harness.exchange.raw import Probe
 from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
 

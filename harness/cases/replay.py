@@ -7,9 +7,9 @@ from functools import partial
 
 from msgconform.harness.cases.base import REGISTERED, Case
 from msgconform.harness.cases.parts import streamed
-from msgconform.harness.exchange import Endpoint, Exchange, Probe, Purpose
-from msgconform.harness.fixture_files import Fixture, load_replayable_fixtures
-from msgconform.harness.seen import Seen
+from msgconform.harness.exchange.fixture_files import Fixture, load_replayable_fixtures
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Endpoint, Exchange, Probe, Purpose
 from msgconform.harness.target.outgoing import AUTH_HEADERS, Outgoing
 from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json, body_object

@@ -9,9 +9,9 @@ from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import text, user
 from msgconform.harness.cases.prompt import QUESTION, asking, control
-from msgconform.harness.exchange import Probe, Purpose
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Probe, Purpose
 from msgconform.harness.rules.stored import is_openai_object
-from msgconform.harness.seen import Seen
 from msgconform.harness.target.facts import BASE_TIMEOUT
 from msgconform.harness.target.obstacles import Blocked, Lacking
 from msgconform.harness.target.outgoing import Outgoing, encode

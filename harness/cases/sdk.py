@@ -18,8 +18,8 @@ from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import WEATHER, assistant, user
 from msgconform.harness.cases.tools import NO_CALL, asking
-from msgconform.harness.exchange import Probe, Purpose
-from msgconform.harness.seen import Seen
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Probe, Purpose
 from msgconform.harness.target.facts import Facts
 from msgconform.harness.target.health import is_bloated
 from msgconform.harness.target.obstacles import Blocked, Diagnosis

@@ -4,7 +4,7 @@ import re
 
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import both_forms, streamed
-from msgconform.harness.exchange import Purpose
+from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.target.obstacles import Blocked
 from msgconform.harness.target.session import Session
 

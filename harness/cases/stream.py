@@ -4,10 +4,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import assistant, plain_words, streamed, user
-from msgconform.harness.exchange import Purpose
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.rules.comparisons import TWIN_ROUNDS, twins_agree, wording
 from msgconform.harness.rules.integrity import CONCURRENT_WORDS
-from msgconform.harness.seen import Seen
 from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
 

@@ -7,8 +7,8 @@ from msgconform.harness.cases.prompt import control
 from msgconform.harness.cases.replay import send_invalid
 from msgconform.harness.cases.stream import compare_forms
 from msgconform.harness.cases.tools import NO_CALL, has_finished_call
-from msgconform.harness.exchange import Probe, Purpose
-from msgconform.harness.seen import Seen
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Probe, Purpose
 from msgconform.harness.target.obstacles import Blocked
 from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json, as_text, type_of

@@ -3,9 +3,9 @@
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import streamed
 from msgconform.harness.cases.tool_values import long_text, obtain_recording, recording
-from msgconform.harness.exchange import Purpose
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.rules.timing import ROUNDS, is_gradual
-from msgconform.harness.seen import Seen
 from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
 

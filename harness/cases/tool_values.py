@@ -6,8 +6,8 @@ from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import forcing, plain_words
 from msgconform.harness.cases.stream import compare_forms
 from msgconform.harness.cases.tools import NO_CALL, has_finished_call
-from msgconform.harness.exchange import Purpose
-from msgconform.harness.seen import Seen
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.target.obstacles import Blocked
 from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json

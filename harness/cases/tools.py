@@ -14,8 +14,8 @@ from msgconform.harness.cases.parts import (
     user,
 )
 from msgconform.harness.cases.stream import compare_forms
-from msgconform.harness.exchange import Purpose
-from msgconform.harness.seen import Seen
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.target.obstacles import Blocked
 from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json

@@ -14,7 +14,7 @@ from itertools import pairwise
 from typing import Any, Self
 
 from msgconform._common.recording import Request
-from msgconform.harness.exchange import Breakage, Exchange
+from msgconform.harness.exchange.raw import Breakage, Exchange
 from msgconform.harness.target.obstacles import Blocked
 
 MAX_REQUEST_BYTES = 32 * 1024 * 1024

@@ -1,9 +1,9 @@
 """What to tell someone whose gateway does not call the suite's backend."""
 
 from msgconform._common.text import printable, shorten
+from msgconform.harness.exchange.parsed import Seen
 from msgconform.harness.gateway.place import Place
 from msgconform.harness.gateway.trip import Api
-from msgconform.harness.seen import Seen
 from msgconform.harness.target.obstacles import Diagnosis
 
 _RESPONSES_ADVICE = "For LiteLLM, set LITELLM_USE_CHAT_COMPLETIONS_URL_FOR_ANTHROPIC_MESSAGES=true."

@@ -6,12 +6,12 @@ from itertools import groupby
 from typing import Any
 
 from msgconform._common.text import brief
-from msgconform.harness.exchange import Purpose
+from msgconform.harness.exchange.parsed import total_input
+from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.gateway.aspects import Aspect
 from msgconform.harness.gateway.containment import Gap, gap_in, text_gap
 from msgconform.harness.gateway.passage import Passage
 from msgconform.harness.gateway.pieces import canonical
-from msgconform.harness.seen import total_input
 from msgconform.harness.wire.events import MEANINGFUL
 from msgconform.harness.wire.stream import CUT_SHORT
 from msgconform.harness.wire.values import Json, as_count, as_list, as_object, as_objects, as_text, type_of

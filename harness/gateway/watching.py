@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from msgconform._common.masking import Masker
 from msgconform._common.recording import Request
-from msgconform.harness.exchange import Endpoint
+from msgconform.harness.exchange.masking import privates_of_live, without_stray_keys
+from msgconform.harness.exchange.raw import Endpoint
 from msgconform.harness.gateway.switchboard import Backend, Order
 from msgconform.harness.gateway.trip import Api, Trip
-from msgconform.harness.masked_traffic import privates_of_live, without_stray_keys
 from msgconform.harness.target.client import Capture, Sender
 from msgconform.harness.target.facts import Facts
 from msgconform.harness.target.outgoing import Outgoing

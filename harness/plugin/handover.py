@@ -8,13 +8,13 @@ from typing import Any
 import pytest
 
 from msgconform.harness.gateway.remote import RemoteBackend, sharing
-from msgconform.harness.judge import Outcome
 from msgconform.harness.run.case_runner import CaseResult, CaseRunner
 from msgconform.harness.target.address import Address
 from msgconform.harness.target.client import Client
 from msgconform.harness.target.facts import Facts
 from msgconform.harness.target.settings import Settings
 from msgconform.harness.target.shared_state import SharedState
+from msgconform.harness.verdicts.judge import Outcome
 
 _PREFLIGHT_KEY = "msgconform_preflight"
 _REPORT_ATTRIBUTE = "msgconform_result"

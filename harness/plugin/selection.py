@@ -8,10 +8,10 @@ import pytest
 from msgconform._common.errors import MsgconformError
 from msgconform.harness.cases import CASES
 from msgconform.harness.cases.base import GATEWAY_AREA, Case
-from msgconform.harness.rule_cases import can_judge
 from msgconform.harness.rules import GATEWAY_RULES, RULES, no_such_rule
 from msgconform.harness.run.driver import NEEDS_UPSTREAM, suite_for
 from msgconform.harness.run.preflight import PREFLIGHT
+from msgconform.harness.run.rule_cases import can_judge
 from msgconform.harness.target.settings import Settings
 
 _FLAGS = {"lf": "--lf", "stepwise": "--stepwise"}

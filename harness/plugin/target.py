@@ -6,7 +6,7 @@ from typing import Any
 
 import pytest
 
-from msgconform.harness.exchange import Probe
+from msgconform.harness.exchange.raw import Probe
 from msgconform.harness.target.obstacles import Blocked, Diagnosis
 from msgconform.harness.target.session import Session
 

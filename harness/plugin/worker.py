@@ -5,15 +5,15 @@ from collections.abc import Generator
 import pytest
 
 from msgconform.harness.cases.base import Case
-from msgconform.harness.judge import Outcome
 from msgconform.harness.plugin.handover import attach
 from msgconform.harness.plugin.items import RUNNER, CaseItem, suite_collectors
 from msgconform.harness.plugin.selection import is_asked_for, rules_named_for
 from msgconform.harness.plugin.target import Target
-from msgconform.harness.readiness.assess import findings_against
 from msgconform.harness.run.case_runner import CaseResult, CaseRunner, crashed
 from msgconform.harness.target.session import Session
 from msgconform.harness.target.settings import Settings
+from msgconform.harness.verdicts.judge import Outcome
+from msgconform.harness.verdicts.readiness.assess import findings_against
 from msgconform.reports.terminal import describe
 
 _SESSION = pytest.StashKey[Session]()

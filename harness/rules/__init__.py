@@ -5,11 +5,11 @@ from difflib import get_close_matches
 from importlib import import_module
 from pkgutil import iter_modules
 
-from msgconform.harness.exchange import Purpose
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.patterns import matches_any
+from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.gateway.passage import passage_of
-from msgconform.harness.patterns import matches_any
 from msgconform.harness.rules.base import REGISTERED, Rule
-from msgconform.harness.seen import Seen
 from msgconform.harness.wire.values import as_objects, type_of
 from msgconform.reports.result import GATEWAY_AREAS
 

@@ -1,7 +1,8 @@
 """Gateway mode: what the client learns when the backend fails."""
 
 from msgconform._common.text import brief
-from msgconform.harness.exchange import Breakage, Purpose, retry_after_seconds
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Breakage, Purpose, retry_after_seconds
 from msgconform.harness.gateway.passage import Passage
 from msgconform.harness.gateway.trip import Ending
 from msgconform.harness.rules.base import (
@@ -17,7 +18,6 @@ from msgconform.harness.rules.base import (
 )
 from msgconform.harness.rules.gateway_base import gateway_rule
 from msgconform.harness.rules.overflow import is_recognisable
-from msgconform.harness.seen import Seen
 from msgconform.harness.wire.values import as_object, as_text, parse_object, type_of
 
 OVERFLOW = "overflow"

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from msgconform._common.schema_check import Misfit
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.shapes import Part
 from msgconform.harness.rules.observations import clients_broken_by
-from msgconform.harness.seen import Seen
-from msgconform.harness.shapes import Part
 from msgconform.harness.wire.events import Event
 from msgconform.harness.wire.stream import Stream
 from msgconform.reports.result import Level

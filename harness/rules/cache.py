@@ -3,7 +3,8 @@
 from functools import partial
 
 from msgconform._common.text import brief
-from msgconform.harness.exchange import Purpose
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.rules.base import (
     GATEWAY_DOCS,
     MUST,
@@ -15,7 +16,6 @@ from msgconform.harness.rules.base import (
     rule,
 )
 from msgconform.harness.rules.comparisons import is_near
-from msgconform.harness.seen import Seen
 from msgconform.harness.wire.values import as_object
 
 _EVIDENCE = "prompt caching docs; recordings of the real API"

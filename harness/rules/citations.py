@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from msgconform._common.text import brief
-from msgconform.harness.exchange import Purpose
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.rules.base import HELD, MUST, SHOULD, Broken, Undecided, Verdicts, expect, rule
-from msgconform.harness.seen import Seen
 from msgconform.harness.wire.values import Json, as_count, as_list, as_object, as_objects, as_text, type_of
 
 _EVIDENCE = "citation docs; recordings of the real API"

@@ -5,7 +5,9 @@ from collections.abc import Callable
 from difflib import SequenceMatcher
 
 from msgconform._common.text import brief
-from msgconform.harness.exchange import Purpose
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Purpose
+from msgconform.harness.exchange.shapes import Part
 from msgconform.harness.rules.base import (
     HELD,
     MUST,
@@ -22,8 +24,6 @@ from msgconform.harness.rules.base import (
 )
 from msgconform.harness.rules.thinking import REASONING_MARKER
 from msgconform.harness.rules.tools import CALL_MARKUP
-from msgconform.harness.seen import Seen
-from msgconform.harness.shapes import Part
 from msgconform.harness.wire.grammar import HARMLESS
 from msgconform.harness.wire.values import type_of
 

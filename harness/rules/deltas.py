@@ -1,6 +1,8 @@
 """What a stream's events carry."""
 
 from msgconform._common.text import brief
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.shapes import Part
 from msgconform.harness.rules.base import (
     ERROR_DOCS,
     HELD,
@@ -16,8 +18,6 @@ from msgconform.harness.rules.base import (
     rule,
     schema_defects,
 )
-from msgconform.harness.seen import Seen
-from msgconform.harness.shapes import Part
 from msgconform.harness.wire.events import DELTAS, MEANINGFUL, delta_fits, is_call
 from msgconform.harness.wire.stream import Stream, is_called_by_program
 from msgconform.harness.wire.values import Json, as_list, as_text, type_of

@@ -2,10 +2,10 @@
 
 from msgconform._common.schema_check import misfits
 from msgconform._common.text import brief
-from msgconform.harness.exchange import Endpoint, retry_after_seconds
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Endpoint, retry_after_seconds
 from msgconform.harness.rules.base import ERROR_DOCS, MUST, SHOULD, Verdicts, expect, rule
 from msgconform.harness.rules.http import is_json_type
-from msgconform.harness.seen import Seen
 from msgconform.harness.wire.values import as_object, as_text, type_of
 
 _ENVELOPE = '{"type": "error", "error": {"type": ..., "message": ...}}'

@@ -2,7 +2,9 @@
 
 from functools import partial
 
-from msgconform.harness.exchange import Breakage, Standing
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Breakage, Standing
+from msgconform.harness.exchange.tables import FEATURES
 from msgconform.harness.rules.base import (
     HELD,
     INFO,
@@ -16,8 +18,6 @@ from msgconform.harness.rules.base import (
     expect,
     rule,
 )
-from msgconform.harness.seen import Seen
-from msgconform.harness.tables import FEATURES
 
 _NOT_IMPLEMENTED = 501
 _LEVELS = {"core": MUST, "client": SHOULD, "optional": SHOULD, "forwarded": INFO}

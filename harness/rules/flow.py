@@ -2,7 +2,8 @@
 
 from functools import partial
 
-from msgconform.harness.exchange import Purpose
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.gateway.passage import Passage
 from msgconform.harness.gateway.trip import Ending
 from msgconform.harness.rules.base import (
@@ -17,7 +18,6 @@ from msgconform.harness.rules.base import (
 )
 from msgconform.harness.rules.gateway_base import gateway_rule
 from msgconform.harness.rules.timing import spread
-from msgconform.harness.seen import Seen
 from msgconform.harness.wire.events import PING
 
 TEXT, TOOL_INPUT, PINGS = "text", "tool-input", "pings"

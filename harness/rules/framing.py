@@ -3,6 +3,7 @@
 import codecs
 
 from msgconform._common.text import brief
+from msgconform.harness.exchange.parsed import Seen
 from msgconform.harness.rules.base import (
     HELD,
     MUST,
@@ -17,7 +18,6 @@ from msgconform.harness.rules.base import (
     on_streams,
     rule,
 )
-from msgconform.harness.seen import Seen
 from msgconform.harness.wire.events import MEANINGFUL, PING, Event
 from msgconform.harness.wire.stream import Stream
 from msgconform.harness.wire.values import type_of

@@ -1,8 +1,8 @@
 """Tools that the server runs itself."""
 
 from msgconform._common.text import brief
+from msgconform.harness.exchange.parsed import Seen
 from msgconform.harness.rules.base import MUST, SHOULD, Verdicts, expect, rule
-from msgconform.harness.seen import Seen
 from msgconform.harness.wire.events import is_call
 from msgconform.harness.wire.values import Json, as_count, as_object, as_objects, as_text, type_of
 

@@ -3,7 +3,8 @@
 import re
 
 from msgconform._common.text import brief
-from msgconform.harness.exchange import Breakage, Endpoint
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Breakage, Endpoint
 from msgconform.harness.rules.base import (
     ERROR_DOCS,
     GATEWAY_DOCS,
@@ -18,7 +19,6 @@ from msgconform.harness.rules.base import (
     expect,
     rule,
 )
-from msgconform.harness.seen import Seen
 from msgconform.harness.wire.values import parse_json
 
 _RATE_LIMIT_HEADER = re.compile(

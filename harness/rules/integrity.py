@@ -5,7 +5,8 @@ import re
 from typing import Any
 
 from msgconform._common.text import brief
-from msgconform.harness.exchange import Purpose
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.rules.base import (
     HELD,
     MUST,
@@ -19,7 +20,6 @@ from msgconform.harness.rules.base import (
     rule,
 )
 from msgconform.harness.rules.comparisons import wording
-from msgconform.harness.seen import Seen
 from msgconform.harness.wire.values import Json, as_object, as_text
 
 # One for each concurrent request; no model writes one by chance.

@@ -1,6 +1,8 @@
 """The fields and blocks of a message, streamed or not."""
 
 from msgconform._common.text import brief
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.shapes import Part, known_block_types
 from msgconform.harness.rules.base import (
     HELD,
     INFO,
@@ -16,8 +18,6 @@ from msgconform.harness.rules.base import (
     rule,
     schema_defects,
 )
-from msgconform.harness.seen import Seen
-from msgconform.harness.shapes import Part, known_block_types
 from msgconform.harness.wire.events import is_call
 from msgconform.harness.wire.values import Json, as_text, type_of
 

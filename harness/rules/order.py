@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from msgconform._common.text import brief
+from msgconform.harness.exchange.parsed import Seen
 from msgconform.harness.rules.base import HELD, MUST, SHOULD, STREAMING_DOCS, Broken, Verdicts, rule
-from msgconform.harness.seen import Seen
 from msgconform.harness.wire.grammar import HARMLESS, Fault
 from msgconform.harness.wire.stream import Stream
 

@@ -1,6 +1,7 @@
 """A prompt beyond the context window. Clients compact their history when they recognise the refusal."""
 
-from msgconform.harness.exchange import Purpose
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.rules.base import (
     ERROR_DOCS,
     GATEWAY_DOCS,
@@ -13,7 +14,6 @@ from msgconform.harness.rules.base import (
     expect,
     rule,
 )
-from msgconform.harness.seen import Seen
 
 # After each of these Claude Code was seen to compact, but for the last, which its gateway docs name.
 RECOGNISED = (

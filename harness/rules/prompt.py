@@ -6,7 +6,8 @@ pair that shows whether the input count follows such a change at all.
 
 from functools import partial
 
-from msgconform.harness.exchange import Purpose
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.rules.base import (
     HELD,
     MUST,
@@ -18,7 +19,6 @@ from msgconform.harness.rules.base import (
     expect,
     rule,
 )
-from msgconform.harness.seen import Seen
 
 # Only the added part holds this word, so a reply that has it proves that the part arrived.
 LABEL = "Quillfeather"

@@ -2,8 +2,9 @@
 
 from functools import partial
 
-from msgconform.harness.exchange import Purpose, Standing
-from msgconform.harness.flaws import FLAWS, Flaw
+from msgconform.harness.exchange.flaws import FLAWS, Flaw
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Purpose, Standing
 from msgconform.harness.rules.base import (
     ERROR_DOCS,
     HELD,
@@ -15,7 +16,6 @@ from msgconform.harness.rules.base import (
     expect,
     rule,
 )
-from msgconform.harness.seen import Seen
 
 # These say nothing of what the server made of the body.
 _BEFORE_VALIDATION = (401, 402, 403, 413)

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from msgconform.harness.exchange import Purpose
+from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.gateway.aspects import Aspect
 from msgconform.harness.gateway.containment import gap_in
 from msgconform.harness.gateway.differences import differences

@@ -4,9 +4,9 @@ import json
 from typing import Any
 
 from msgconform._common.text import brief, printable, shorten
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.user_schemas import Unevaluable, errors_against
 from msgconform.harness.rules.base import HELD, MUST, TOOL_DOCS, Broken, Undecided, Verdicts, rule
-from msgconform.harness.seen import Seen
-from msgconform.harness.user_schemas import Unevaluable, errors_against
 from msgconform.harness.wire.values import Json, as_object, as_text, parse_json, type_of
 
 _EVIDENCE = "structured output docs; recordings of the real API"

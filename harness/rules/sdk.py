@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from msgconform.harness.exchange import Purpose
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.rules.base import MUST, SHOULD, Verdicts, expect, rule
-from msgconform.harness.seen import Seen
 
 
 def _works(purpose: Purpose, expected: str, seen: Seen) -> Verdicts:

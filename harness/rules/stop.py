@@ -1,7 +1,9 @@
 """Stop reasons, stop sequences and max_tokens."""
 
 from msgconform._common.text import brief, counted
-from msgconform.harness.exchange import Breakage, Purpose
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Breakage, Purpose
+from msgconform.harness.exchange.shapes import Part, known_stop_reasons
 from msgconform.harness.rules.base import (
     HELD,
     MUST,
@@ -15,8 +17,6 @@ from msgconform.harness.rules.base import (
     rule,
     schema_defects,
 )
-from msgconform.harness.seen import Seen
-from msgconform.harness.shapes import Part, known_stop_reasons
 from msgconform.harness.wire.events import is_call
 from msgconform.harness.wire.stream import read_stream
 from msgconform.harness.wire.values import as_list, as_object, as_objects, as_text, parse_object, type_of

@@ -5,9 +5,9 @@ from urllib.parse import urlsplit
 
 from msgconform._common.schema_check import misfits
 from msgconform._common.text import brief
-from msgconform.harness.exchange import Endpoint, Purpose
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Endpoint, Purpose
 from msgconform.harness.rules.base import HELD, MUST, SDK_TYPES, SHOULD, Verdicts, broken_by, expect, rule
-from msgconform.harness.seen import Seen
 from msgconform.harness.wire.values import Json, as_count, as_object, as_objects, as_text, parse_object
 
 _BATCH_DOCS = "batch docs; recordings of the real API"

@@ -3,6 +3,9 @@
 import re
 
 from msgconform._common.text import brief
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.shapes import Part
+from msgconform.harness.exchange.tables import model_row
 from msgconform.harness.rules.base import (
     HELD,
     MUST,
@@ -14,9 +17,6 @@ from msgconform.harness.rules.base import (
     rule,
     schema_defects,
 )
-from msgconform.harness.seen import Seen
-from msgconform.harness.shapes import Part
-from msgconform.harness.tables import model_row
 from msgconform.harness.wire.stream import CUT_SHORT
 from msgconform.harness.wire.values import Json, as_count, as_object, as_objects, as_text, type_of
 

@@ -2,9 +2,9 @@
 
 from itertools import pairwise
 
-from msgconform.harness.exchange import Purpose
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.rules.base import GATEWAY_DOCS, HELD, SHOULD, Broken, Verdicts, rule
-from msgconform.harness.seen import Seen
 from msgconform.harness.wire.events import BLOCK_DELTA, PING
 
 LONGEST_SILENCE = 30.0

@@ -4,6 +4,8 @@ import re
 from json import JSONDecodeError
 
 from msgconform._common.text import brief, printable, shorten
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.shapes import Part
 from msgconform.harness.rules.base import (
     HELD,
     MUST,
@@ -19,8 +21,6 @@ from msgconform.harness.rules.base import (
     rule,
     schema_defects,
 )
-from msgconform.harness.seen import Seen
-from msgconform.harness.shapes import Part
 from msgconform.harness.wire.events import is_call
 from msgconform.harness.wire.stream import CUT_SHORT, Block
 from msgconform.harness.wire.values import Json, as_object, as_text, parse_json, type_of

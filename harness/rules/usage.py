@@ -3,6 +3,8 @@
 from itertools import pairwise
 
 from msgconform._common.text import brief, counted
+from msgconform.harness.exchange.parsed import Seen, total_input
+from msgconform.harness.exchange.shapes import Part
 from msgconform.harness.rules.base import (
     HELD,
     MUST,
@@ -18,8 +20,6 @@ from msgconform.harness.rules.base import (
     rule,
     schema_defects,
 )
-from msgconform.harness.seen import Seen, total_input
-from msgconform.harness.shapes import Part
 from msgconform.harness.wire.values import Json, as_count, as_object
 
 # Far beyond any tokenizer, so that only a wrong count falls below it.

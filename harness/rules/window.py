@@ -3,9 +3,9 @@
 import math
 import re
 
-from msgconform.harness.exchange import Purpose
+from msgconform.harness.exchange.parsed import Seen, total_input
+from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.rules.base import HELD, SHOULD, Broken, Undecided, Verdicts, rule
-from msgconform.harness.seen import Seen, total_input
 from msgconform.harness.target.facts import says_too_long
 from msgconform.harness.wire.values import as_object
 

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from msgconform.harness.cases.base import Case
-from msgconform.harness.judge import Outcome
-from msgconform.harness.patterns import matches_any
+from msgconform.harness.exchange.patterns import matches_any
 from msgconform.harness.run.plan import Planned, make_plan, spare_tokens
 from msgconform.harness.run.preflight import PREFLIGHT
 from msgconform.harness.target.obstacles import OVER_BUDGET, LeftOut
 from msgconform.harness.target.session import Session
 from msgconform.harness.target.settings import Settings
 from msgconform.harness.target.shared_state import SharedState
+from msgconform.harness.verdicts.judge import Outcome
 from msgconform.reports.result import Status
 
 BASELINE_RETRIES = 2

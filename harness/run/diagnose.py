@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 
 from msgconform._common.text import printable, shorten
-from msgconform.harness.exchange import Breakage
-from msgconform.harness.seen import Seen
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Breakage
 from msgconform.harness.target.address import Address
 from msgconform.harness.target.obstacles import Diagnosis
 from msgconform.harness.target.reception import Excess

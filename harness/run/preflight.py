@@ -7,15 +7,14 @@ from contextlib import suppress
 from dataclasses import replace
 
 from msgconform.harness.cases.base import Case
-from msgconform.harness.exchange import Breakage, Probe
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Breakage, Probe
+from msgconform.harness.exchange.tables import model_row
 from msgconform.harness.gateway.diagnosis import diagnose_gateway
 from msgconform.harness.gateway.passage import passage_of
 from msgconform.harness.gateway.switchboard import Backend
-from msgconform.harness.judge import Outcome
 from msgconform.harness.rules.features import is_allowed_refusal
 from msgconform.harness.run.diagnose import FirstContact, WrongPath, diagnose, listed_models, several_models
-from msgconform.harness.seen import Seen
-from msgconform.harness.tables import model_row
 from msgconform.harness.target.address import Address
 from msgconform.harness.target.client import Client
 from msgconform.harness.target.facts import Facts
@@ -24,6 +23,7 @@ from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.session import Session
 from msgconform.harness.target.settings import Settings
 from msgconform.harness.target.shared_state import SharedState
+from msgconform.harness.verdicts.judge import Outcome
 from msgconform.harness.wire.values import as_text
 
 # The preflight runs before any case is chosen; this case stands for its exchanges.

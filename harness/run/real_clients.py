@@ -14,17 +14,17 @@ from msgconform.harness.clients.installed import CLAUDE_CODE, find_client, how_t
 from msgconform.harness.clients.observation import Observation
 from msgconform.harness.clients.ordinary_session import MAX_TOKENS, Step, ordinary_session
 from msgconform.harness.clients.relay import Relay
-from msgconform.harness.exchange import Breakage, Endpoint, Exchange, Probe
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Breakage, Endpoint, Exchange, Probe
 from msgconform.harness.gateway import replies
 from msgconform.harness.gateway.rendering import plainly
-from msgconform.harness.readiness.clients import CLIENTS
 from msgconform.harness.run.preflight import PREFLIGHT_TOKENS
-from msgconform.harness.seen import Seen
 from msgconform.harness.target.facts import Facts
 from msgconform.harness.target.obstacles import Blocked, Diagnosis
 from msgconform.harness.target.outgoing import AUTH_HEADERS, Outgoing, message_request
 from msgconform.harness.target.session import Session
 from msgconform.harness.target.settings import Settings
+from msgconform.harness.verdicts.readiness.clients import CLIENTS
 from msgconform.harness.wire.values import Json, body_object
 from msgconform.reports.result import Fitness
 

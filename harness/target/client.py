@@ -10,15 +10,15 @@ import httpx
 from msgconform._common.private_values import is_private_header
 from msgconform._common.recording import Request, Response
 from msgconform._common.text import printable
-from msgconform.harness.curl import header_variable
-from msgconform.harness.exchange import Arrival, TransportFault
-from msgconform.harness.masked_traffic import masked_exchange, privates_of_live
+from msgconform.harness.exchange.masking import masked_exchange, privates_of_live
+from msgconform.harness.exchange.raw import Arrival, TransportFault
 from msgconform.harness.target.address import Address
 from msgconform.harness.target.obstacles import Diagnosis
 from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.route import open_http, through_proxy
 from msgconform.harness.target.settings import Settings
 from msgconform.harness.target.transfer import Transfer
+from msgconform.harness.verdicts.curl import header_variable
 
 # Sent when the user has no key: many servers want one and take any.
 PLACEHOLDER_KEY = "msgconform-no-key"

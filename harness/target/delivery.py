@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from msgconform._common.recording import Request
-from msgconform.harness.exchange import Exchange, Probe, endpoint_of
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Exchange, Probe, endpoint_of
 from msgconform.harness.gateway.watching import WATCHED, send_watched
-from msgconform.harness.seen import Seen
 from msgconform.harness.target.obstacles import OVER_BUDGET, Diagnosis, LeftOut
 from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.retries import pause_before_retry

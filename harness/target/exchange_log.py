@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from msgconform.harness.judge import Judgement, Obstacle, Outcome, judge
-from msgconform.harness.seen import Seen
+from msgconform.harness.exchange.parsed import Seen
 from msgconform.harness.target.obstacles import Blocked
 from msgconform.harness.target.settings import Settings
+from msgconform.harness.verdicts.judge import Judgement, Obstacle, Outcome, judge
 
 
 class ExchangeLog:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from msgconform.harness.seen import Seen
-from msgconform.harness.tables import model_row
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.tables import model_row
 from msgconform.harness.target.address import Address
 from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.wire.values import Json, as_count, as_object, as_objects

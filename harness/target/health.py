@@ -2,8 +2,8 @@
 
 from collections import Counter
 
-from msgconform.harness.exchange import Breakage, Endpoint
-from msgconform.harness.seen import Seen
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Breakage, Endpoint
 from msgconform.harness.target.obstacles import Diagnosis
 from msgconform.harness.target.reception import Excess
 from msgconform.harness.wire.values import TooDeep, parse_json

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from msgconform._common.compression import Decoder, TooLarge, Undecodable
-from msgconform.harness.exchange import Arrival, Breakage, TransportFault
+from msgconform.harness.exchange.raw import Arrival, Breakage, TransportFault
 from msgconform.harness.wire.stream import StreamReader
 
 MAX_RESPONSE_BYTES = 8 * 1024 * 1024

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from msgconform.harness.exchange import Breakage, retry_after_seconds
-from msgconform.harness.seen import Seen
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Breakage, retry_after_seconds
 
 FIRST_PAUSE = 0.5
 LONGEST_WAIT = 60.0

@@ -6,12 +6,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from msgconform.harness.exchange import Breakage, Probe, Purpose, Standing
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Breakage, Probe, Purpose, Standing
+from msgconform.harness.exchange.tables import FEATURES, model_lacks
 from msgconform.harness.gateway.diagnosis import foreign_call
-from msgconform.harness.judge import Outcome
 from msgconform.harness.rules.features import is_allowed_refusal
-from msgconform.harness.seen import Seen
-from msgconform.harness.tables import FEATURES, model_lacks
 from msgconform.harness.target.delivery import Delivery, went_as_cued
 from msgconform.harness.target.exchange_log import ExchangeLog
 from msgconform.harness.target.facts import says_too_long
@@ -20,6 +19,7 @@ from msgconform.harness.target.obstacles import Blocked, Diagnosis, Lacking, Lef
 from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.request_builder import RequestBuilder
 from msgconform.harness.target.shared_state import SharedState
+from msgconform.harness.verdicts.judge import Outcome
 from msgconform.harness.wire.values import Json
 
 # No window is too small for less.

@@ -12,14 +12,14 @@ from urllib.request import getproxies
 from msgconform._common.errors import MsgconformError
 from msgconform._common.masking import Masker
 from msgconform._common.private_values import Private, in_request, in_url
-from msgconform.harness.baseline import Baseline, load_baseline
-from msgconform.harness.curl import KEY_VARIABLE
-from msgconform.harness.fixture_files import Fixture, load_users_fixtures
+from msgconform.harness.exchange.fixture_files import Fixture, load_users_fixtures
 from msgconform.harness.gateway.place import Place, read_place
-from msgconform.harness.profile import Profile, load_profile
-from msgconform.harness.readiness.clients import ClientNeeds, client_named
 from msgconform.harness.target.address import Address, candidate_addresses
 from msgconform.harness.target.outgoing import AUTH_HEADERS, encode
+from msgconform.harness.verdicts.baseline import Baseline, load_baseline
+from msgconform.harness.verdicts.curl import KEY_VARIABLE
+from msgconform.harness.verdicts.profile import Profile, load_profile
+from msgconform.harness.verdicts.readiness.clients import ClientNeeds, client_named
 from msgconform.harness.wire.values import Json, as_object, parse_json
 
 DEFAULT_BUDGET = 1_500_000

@@ -14,7 +14,7 @@ from typing import Any
 
 import httpx
 
-from msgconform.harness.exchange import Breakage, TransportFault
+from msgconform.harness.exchange.raw import Breakage, TransportFault
 from msgconform.harness.target.reception import Reception
 from msgconform.harness.target.route import headers_of
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from scripts.fuzz.reporting import check_reports, is_reported
 
 from msgconform._common.errors import MsgconformError
+from msgconform.harness.captures.check import check_files
 from msgconform.harness.captures.reading import read_captures
-from msgconform.harness.judge import judge
-from msgconform.harness.offline import check_files
-from msgconform.harness.profile import Profile
-from msgconform.harness.seen import Seen
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.verdicts.judge import judge
+from msgconform.harness.verdicts.profile import Profile
 from tests.harness.capture_samples import WITH_REQUEST, WITHOUT_REQUEST
 
 

@@ -18,7 +18,7 @@ import jsonschema_rs
 from scripts.fuzz.mutation import as_input, from_input
 
 from msgconform._common.data import load_schemas, load_table
-from msgconform.harness.fixture_files import load_fixtures
+from msgconform.harness.exchange.fixture_files import load_fixtures
 from msgconform.mock_server.behaviours.faults import FAULTS
 from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings

@@ -14,10 +14,10 @@ from scripts.fuzz.mutation import as_input, from_input
 from scripts.fuzz.reporting import check_reports, is_reported
 
 from msgconform._common.recording import Request, Response
-from msgconform.harness.exchange import Endpoint, Exchange
-from msgconform.harness.fixture_files import load_fixtures
-from msgconform.harness.judge import judge
-from msgconform.harness.seen import Seen
+from msgconform.harness.exchange.fixture_files import load_fixtures
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Endpoint, Exchange
+from msgconform.harness.verdicts.judge import judge
 from msgconform.harness.wire.sse import Frame, SseParser
 from tests.harness.capture_samples import RAW, REQUEST
 from tests.harness.judging import result_of

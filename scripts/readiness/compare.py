@@ -13,7 +13,7 @@ from scripts.readiness.sessions import judged_beside
 
 from msgconform.harness.clients.driver import Conversation, Driver
 from msgconform.harness.clients.ordinary_session import ordinary_session
-from msgconform.harness.readiness.clients import CLIENTS
+from msgconform.harness.verdicts.readiness.clients import CLIENTS
 from msgconform.mock_server.behaviours.faults import FAULTS
 from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings

@@ -21,9 +21,9 @@ from scripts.readiness.sessions import Server, SessionRunner, faulty_servers
 
 from msgconform._common.data import FIXTURES_DIR
 from msgconform.harness.clients.driver import Driver
+from msgconform.harness.exchange.tables import FEATURES
 from msgconform.harness.rules import RULES
 from msgconform.harness.rules.observations import Outcome
-from msgconform.harness.tables import FEATURES
 
 Json = dict[str, Any]
 Trial = Reply | Server

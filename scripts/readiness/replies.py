@@ -8,17 +8,17 @@ from unittest.mock import patch
 
 from msgconform._common.recording import Request, Response
 from msgconform.harness.clients.ordinary_session import WEATHER
-from msgconform.harness.exchange import Breakage, Endpoint, Exchange, Purpose
-from msgconform.harness.fixture_files import load_fixtures
+from msgconform.harness.exchange.fixture_files import load_fixtures
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Breakage, Endpoint, Exchange, Purpose
+from msgconform.harness.exchange.tables import FEATURES
 from msgconform.harness.gateway.passage import passage_of
 from msgconform.harness.gateway.performance import Call
 from msgconform.harness.gateway.rendering import events_of
 from msgconform.harness.gateway.trip import Api
-from msgconform.harness.judge import add_evidence, judge
-from msgconform.harness.readiness.clients import CLIENTS
-from msgconform.harness.readiness.situation import Reading, Situation
-from msgconform.harness.seen import Seen
-from msgconform.harness.tables import FEATURES
+from msgconform.harness.verdicts.judge import add_evidence, judge
+from msgconform.harness.verdicts.readiness.clients import CLIENTS
+from msgconform.harness.verdicts.readiness.situation import Reading, Situation
 from tests.gateway.faulty import FAULTY
 from tests.gateway.proxy import MODEL, run_through
 from tests.harness.judging import result_of
@@ -146,7 +146,7 @@ def judged_through(gateway: Any, case: str) -> list[tuple[Seen, Any]]:
         return judgement
 
     with (
-        patch("msgconform.harness.judge.add_evidence", noting),
+        patch("msgconform.harness.verdicts.judge.add_evidence", noting),
         patch("msgconform.harness.cases.gateway_failures.STALL_SECONDS", 0.1),
     ):
         run_through(gateway, case)

@@ -11,7 +11,7 @@ from scripts.readiness.replies import Reply, framed, sound_events, sound_message
 from msgconform.harness.clients.driver import Conversation, Driver
 from msgconform.harness.clients.installed import CLAUDE_CODE
 from msgconform.harness.clients.ordinary_session import failure_of
-from msgconform.harness.exchange import Breakage
+from msgconform.harness.exchange.raw import Breakage
 from msgconform.harness.rules.observations import Outcome
 from tests.gateway.proxy import MODEL
 from tests.harness.servers import Answer, Call, serving

@@ -12,8 +12,8 @@ from scripts.readiness.replies import judged_through
 from msgconform.harness.clients.driver import Conversation, Driver
 from msgconform.harness.clients.installed import CLAUDE_CODE
 from msgconform.harness.clients.ordinary_session import Step, failure_of, ordinary_session
-from msgconform.harness.readiness.situation import signs_of
 from msgconform.harness.rules.observations import Outcome
+from msgconform.harness.verdicts.readiness.situation import signs_of
 from tests.gateway.faulty import FAULTY, editing, without_blocks
 from tests.gateway.proxy import MODEL, Proxy, serving
 from tests.gateway.translator import Translator

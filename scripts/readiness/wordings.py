@@ -11,8 +11,8 @@ from scripts.readiness.sessions import USES, Refusing
 from msgconform.harness.clients.driver import Conversation, Driver
 from msgconform.harness.clients.installed import CLAUDE_CODE
 from msgconform.harness.clients.ordinary_session import Step, ordinary_session
-from msgconform.harness.readiness.clients import CLIENTS
 from msgconform.harness.rules.overflow import RECOGNISED
+from msgconform.harness.verdicts.readiness.clients import CLIENTS
 from tests.gateway.proxy import MODEL, serving
 
 _REFUSALS = json.loads(Path(__file__).with_name("refusals.json").read_bytes())

@@ -6,9 +6,9 @@ import json
 import os
 from pathlib import Path
 
+from msgconform.harness.captures.check import check_files
 from msgconform.harness.captures.reading import read_captures
-from msgconform.harness.offline import check_files
-from msgconform.harness.profile import Profile
+from msgconform.harness.verdicts.profile import Profile
 from msgconform.harness.wire.sse import SseParser
 from msgconform.harness.wire.values import body_object
 

@@ -9,9 +9,9 @@ from dataclasses import replace
 import pytest
 
 from msgconform._common.recording import Response
-from msgconform.harness.exchange import Arrival, Breakage, TransportFault
-from msgconform.harness.judge import judge
-from msgconform.harness.seen import Seen
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Arrival, Breakage, TransportFault
+from msgconform.harness.verdicts.judge import judge
 from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from tests.harness.judging import run

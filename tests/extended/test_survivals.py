@@ -9,7 +9,7 @@ from scripts.readiness.sessions import judged_beside
 
 from msgconform.harness.clients.driver import DUMMY_KEY, Driver
 from msgconform.harness.clients.ordinary_session import ordinary_session
-from msgconform.harness.readiness.clients import CLIENTS
+from msgconform.harness.verdicts.readiness.clients import CLIENTS
 from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from tests.harness.servers import serving

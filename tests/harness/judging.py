@@ -5,15 +5,15 @@ from fnmatch import fnmatchcase
 
 from msgconform._backend import running_backend
 from msgconform._common.recording import Recording, Request, Response
-from msgconform.harness.judge import Outcome, judge
-from msgconform.harness.offline import judge_recording
-from msgconform.harness.profile import Profile
+from msgconform.harness.captures.check import judge_recording
+from msgconform.harness.exchange.parsed import Seen
 from msgconform.harness.rules import RULES
 from msgconform.harness.run.case_runner import CRASHED
 from msgconform.harness.run.driver import run_cases, select, suite_for
-from msgconform.harness.seen import Seen
-from msgconform.harness.tally import Tally
 from msgconform.harness.target.settings import read_settings
+from msgconform.harness.verdicts.judge import Outcome, judge
+from msgconform.harness.verdicts.profile import Profile
+from msgconform.harness.verdicts.tally import Tally
 from msgconform.reports.result import Subject
 from tests.harness.servers import MODEL, Call, relay
 

@@ -8,8 +8,8 @@ import pytest
 
 from msgconform import MsgconformError
 from msgconform._common.schema_check import misfits
-from msgconform.harness.baseline import NEWER
-from msgconform.harness.diff import Diff, render_diff
+from msgconform.harness.verdicts.baseline import NEWER
+from msgconform.harness.verdicts.diff import Diff, render_diff
 from msgconform.reports.terminal import render_terminal
 from tests.harness.judging import rule_named, run
 from tests.harness.servers import error, free_port, relay, serving

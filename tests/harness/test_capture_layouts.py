@@ -6,8 +6,8 @@ import brotli
 import pytest
 
 from msgconform._cli.main import main
-from msgconform.harness.offline import check_files
-from msgconform.harness.profile import Profile
+from msgconform.harness.captures.check import check_files
+from msgconform.harness.verdicts.profile import Profile
 from tests.harness.capture_samples import (
     ASKED,
     EVENTS,

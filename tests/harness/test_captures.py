@@ -12,11 +12,11 @@ from msgconform._cli.main import main
 from msgconform._common.compression import zstd
 from msgconform._common.errors import MsgconformError
 from msgconform.harness.captures import compression, formats
+from msgconform.harness.captures.check import check_files
 from msgconform.harness.captures.reading import read_captures
 from msgconform.harness.captures.yaml_values import yaml_values
-from msgconform.harness.exchange import Endpoint
-from msgconform.harness.offline import check_files
-from msgconform.harness.profile import Profile
+from msgconform.harness.exchange.raw import Endpoint
+from msgconform.harness.verdicts.profile import Profile
 from tests.harness.capture_samples import (
     ASKED,
     CURL,

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from msgconform.harness.fixture_files import load_fixtures
+from msgconform.harness.exchange.fixture_files import load_fixtures
 from msgconform.reports.reading import result_from
 from tests.harness.judging import result_of, rule_named
 

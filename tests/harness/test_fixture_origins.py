@@ -6,8 +6,8 @@ import re
 import httpx
 import pytest
 
-from msgconform.harness.fixture_files import load_fixtures
-from msgconform.harness.seen import Seen
+from msgconform.harness.exchange.fixture_files import load_fixtures
+from msgconform.harness.exchange.parsed import Seen
 from msgconform.mock_server.core.signatures import HEAD_TEXT
 
 # An authored reply has short ids such as msg_01. Ids of full length were issued by a server.

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from msgconform._common.schema_check import misfits
-from msgconform.harness.fixture_files import EXCHANGES_DIR, load_fixtures
+from msgconform.harness.exchange.fixture_files import EXCHANGES_DIR, load_fixtures
 from msgconform.harness.rules import GATEWAY_RULES, RULES
 from tests.harness.judging import result_of, with_status
 

@@ -10,7 +10,7 @@ import brotli
 import pytest
 
 from msgconform._common.compression import Decoder, TooLarge, Undecodable, zstd
-from msgconform.harness.exchange import Breakage
+from msgconform.harness.exchange.raw import Breakage
 from msgconform.harness.target.client import Client
 from msgconform.harness.target.obstacles import Diagnosis
 from msgconform.harness.target.outgoing import Outgoing

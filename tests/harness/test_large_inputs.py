@@ -9,12 +9,13 @@ import pytest
 from msgconform._cli.main import main
 from msgconform._common.schema_check import misfits
 from msgconform._common.text import brief, printable, shorten
-from msgconform.harness import finding_log, user_schemas
+from msgconform.harness.captures.check import check_files
 from msgconform.harness.captures.formats import read_exchanges
 from msgconform.harness.captures.stored_exchange import Unreadable
-from msgconform.harness.offline import check_files
-from msgconform.harness.profile import Profile
-from msgconform.harness.user_schemas import Unevaluable, errors_against
+from msgconform.harness.exchange import user_schemas
+from msgconform.harness.exchange.user_schemas import Unevaluable, errors_against
+from msgconform.harness.verdicts import finding_log
+from msgconform.harness.verdicts.profile import Profile
 from msgconform.reports.reading import read_result
 from tests.harness.capture_samples import MESSAGE, RAW, STREAM, WITH_REQUEST, har_entry, record
 

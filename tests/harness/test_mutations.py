@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from msgconform.harness.fixture_files import load_fixtures
+from msgconform.harness.exchange.fixture_files import load_fixtures
 from msgconform.reports.terminal import render_terminal
 from tests.harness.judging import broken_musts, exchange_with, result_of
 from tests.harness.mutations import OPERATORS, SURVIVED, edited, mutants, paths_in

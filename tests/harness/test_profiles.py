@@ -8,8 +8,8 @@ import pytest
 from msgconform import MsgconformError
 from msgconform._common.profile_files import PROFILES_DIR
 from msgconform._common.schema_check import misfits
-from msgconform.harness.profile import load_profile
 from msgconform.harness.target.settings import read_settings
+from msgconform.harness.verdicts.profile import load_profile
 from msgconform.reports.html import render_html
 from msgconform.reports.terminal import render_terminal
 from tests.harness.judging import rule_named, run, with_status

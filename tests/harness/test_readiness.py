@@ -11,12 +11,12 @@ import msgconform
 from msgconform._common.data import load_table
 from msgconform._common.schema_check import misfits
 from msgconform.harness.cases import CASES
-from msgconform.harness.fixture_files import load_fixtures
-from msgconform.harness.patterns import matches_any
-from msgconform.harness.readiness.assess import could_harm
-from msgconform.harness.readiness.clients import CLIENTS, client_named
+from msgconform.harness.exchange.fixture_files import load_fixtures
+from msgconform.harness.exchange.patterns import matches_any
 from msgconform.harness.rules import GATEWAY_RULES, RULES
 from msgconform.harness.rules.observations import observations_of
+from msgconform.harness.verdicts.readiness.assess import could_harm
+from msgconform.harness.verdicts.readiness.clients import CLIENTS, client_named
 from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from msgconform.reports.result import Level

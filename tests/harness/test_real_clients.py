@@ -14,7 +14,7 @@ from msgconform.harness.clients.driver import DUMMY_KEY, Driver
 from msgconform.harness.clients.installed import InstalledClient, find_client
 from msgconform.harness.clients.observation import Observation, override
 from msgconform.harness.clients.relay import Relay
-from msgconform.harness.exchange import Endpoint, Exchange
+from msgconform.harness.exchange.raw import Endpoint, Exchange
 from msgconform.harness.run import real_clients
 from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings

@@ -4,8 +4,8 @@ import pytest
 
 import msgconform
 from msgconform._common.schema_check import misfits
-from msgconform.harness.rule_cases import can_judge
 from msgconform.harness.rules import RULES
+from msgconform.harness.run.rule_cases import can_judge
 from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from tests.harness.judging import rule_named, run, with_status

@@ -9,11 +9,11 @@ import msgconform
 from msgconform._cli.main import main
 from msgconform._cli.rule_sources import code_of, pages_of
 from msgconform.harness.cases import CASES
-from msgconform.harness.patterns import matches_any
-from msgconform.harness.rule_cases import ACROSS_CASES, can_judge, cases_for
+from msgconform.harness.exchange.patterns import matches_any
 from msgconform.harness.rules import GATEWAY_RULES, RULES
 from msgconform.harness.run.driver import open_run
 from msgconform.harness.run.preflight import PREFLIGHT, PREFLIGHT_OUTPUT_TOKENS, PREFLIGHT_REQUESTS
+from msgconform.harness.run.rule_cases import ACROSS_CASES, can_judge, cases_for
 from msgconform.harness.target.settings import read_settings
 from tests.harness.judging import run
 from tests.harness.servers import MODEL, free_port

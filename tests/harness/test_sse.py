@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from msgconform.harness.fixture_files import load_fixtures
+from msgconform.harness.exchange.fixture_files import load_fixtures
 from msgconform.harness.wire.sse import Frame, SseParser
 from msgconform.harness.wire.stream import read_stream
 

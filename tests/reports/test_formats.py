@@ -6,7 +6,7 @@ import pytest
 from junitparser import JUnitXml
 from markdown_it import MarkdownIt
 
-from msgconform.harness.diff import Diff, render_diff
+from msgconform.harness.verdicts.diff import Diff, render_diff
 from msgconform.reports import badge
 from msgconform.reports.html import LONGEST_BODY_SHOWN, _body, render_html, render_matrix_html
 from msgconform.reports.junit import render_junit

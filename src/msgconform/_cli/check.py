@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from msgconform._common.text import printable
-from msgconform.harness.offline import check_files
-from msgconform.harness.profile import load_profile
+from msgconform.harness.captures.check import check_files
+from msgconform.harness.verdicts.profile import load_profile
 from msgconform.reports.files import prepare_folder, write_reports
 from msgconform.reports.terminal import render_terminal, wants_colour
 

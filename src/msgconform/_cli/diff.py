@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from msgconform.harness.diff import Diff, render_diff
+from msgconform.harness.verdicts.diff import Diff, render_diff
 from msgconform.reports.reading import read_result
 from msgconform.reports.terminal import wants_colour
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 from msgconform._cli.rule_sources import code_of, pages_of
 from msgconform._common.errors import MsgconformError
-from msgconform.harness.fixture_files import Fixture, load_fixtures
-from msgconform.harness.rule_cases import cases_for
+from msgconform.harness.exchange.fixture_files import Fixture, load_fixtures
 from msgconform.harness.rules import GATEWAY_RULES, RULES, no_such_rule
 from msgconform.harness.rules.base import Rule
+from msgconform.harness.run.rule_cases import cases_for
 
 _WIDTH = 110
 

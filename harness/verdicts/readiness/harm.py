@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from msgconform.harness.readiness.clients import ClientNeeds, Fallback
-from msgconform.harness.readiness.situation import Reading, Situation, signs_of
+from msgconform.harness.exchange.tables import FEATURES
 from msgconform.harness.rules.observations import Observation, Outcome, observations_of
-from msgconform.harness.tables import FEATURES
+from msgconform.harness.verdicts.readiness.clients import ClientNeeds, Fallback
+from msgconform.harness.verdicts.readiness.situation import Reading, Situation, signs_of
 from msgconform.reports.result import Evidence, Finding
 
 # More than a run has exchanges. A file of recordings keeps the evidence of only the first few.

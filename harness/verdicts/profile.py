@@ -7,11 +7,11 @@ from pathlib import Path
 
 from msgconform._common.errors import MsgconformError
 from msgconform._common.profile_files import read_profile
-from msgconform.harness.judge import Judgement
+from msgconform.harness.exchange.tables import FEATURES
 from msgconform.harness.rules import RULES
 from msgconform.harness.rules.base import WITH_PROFILE
-from msgconform.harness.tables import FEATURES
-from msgconform.harness.waivers import Waiver
+from msgconform.harness.verdicts.judge import Judgement
+from msgconform.harness.verdicts.waivers import Waiver
 
 _OFF_BY_DEFAULT = frozenset(rule.id for rule in RULES.values() if rule.only_with == WITH_PROFILE)
 

@@ -8,15 +8,15 @@ from functools import partial
 from importlib.metadata import version
 
 from msgconform._common.text import brief
-from msgconform.harness.baseline import Baseline
 from msgconform.harness.clients.observation import Observation, override
-from msgconform.harness.finding_log import FindingLog, Pages
-from msgconform.harness.judge import Judgement, Obstacle, Outcome
-from msgconform.harness.profile import Profile
-from msgconform.harness.readiness.assess import assess
 from msgconform.harness.rules import GATEWAY_RULES, RULES
 from msgconform.harness.rules.base import Distinct, Rule
-from msgconform.harness.waivers import case_of
+from msgconform.harness.verdicts.baseline import Baseline
+from msgconform.harness.verdicts.finding_log import FindingLog, Pages
+from msgconform.harness.verdicts.judge import Judgement, Obstacle, Outcome
+from msgconform.harness.verdicts.profile import Profile
+from msgconform.harness.verdicts.readiness.assess import assess
+from msgconform.harness.verdicts.waivers import case_of
 from msgconform.harness.wire.values import Json
 from msgconform.reports.result import Evidence, Finding, Result, RuleResult, Status, Subject, Totals
 

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from msgconform._common.masking import MASK
-from msgconform.harness.evidence import evidence_of
-from msgconform.harness.exchange import Exchange
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Exchange
 from msgconform.harness.rules import RULES, rules_for
 from msgconform.harness.rules.base import Broken, Distinct, Held, Undecided, Unsupported
-from msgconform.harness.seen import Seen
+from msgconform.harness.verdicts.evidence import evidence_of
 from msgconform.harness.wire.events import Event
 from msgconform.reports.result import Evidence, Finding, Status, TimedEvent
 

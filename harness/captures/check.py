@@ -14,11 +14,11 @@ from msgconform._common.text_files import name_of
 from msgconform.harness.captures.files import files_in, is_unrelated
 from msgconform.harness.captures.reading import Capture, read_captures
 from msgconform.harness.captures.stored_exchange import BodyForm
-from msgconform.harness.exchange import Exchange, endpoint_of
-from msgconform.harness.judge import Judgement, Outcome, add_evidence, verdicts_on
-from msgconform.harness.profile import Profile
-from msgconform.harness.seen import Seen
-from msgconform.harness.tally import Tally
+from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.raw import Exchange, endpoint_of
+from msgconform.harness.verdicts.judge import Judgement, Outcome, add_evidence, verdicts_on
+from msgconform.harness.verdicts.profile import Profile
+from msgconform.harness.verdicts.tally import Tally
 from msgconform.reports.result import Result, Subject
 
 # A bare body is judged with the status that suits it, which these rules would take for the server's.

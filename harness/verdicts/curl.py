@@ -10,7 +10,7 @@ from msgconform._common.masking import MASK
 from msgconform._common.private_values import in_body
 from msgconform._common.recording import Request
 from msgconform._common.text import printable, shell_word, shorten
-from msgconform.harness.exchange import Endpoint, Exchange, Purpose
+from msgconform.harness.exchange.raw import Endpoint, Exchange, Purpose
 from msgconform.harness.wire.values import as_text, body_object
 from msgconform.reports.result import THE_KEY
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from msgconform.harness.patterns import matches_any
+from msgconform.harness.exchange.patterns import matches_any
 from msgconform.harness.wire.values import Json
 from msgconform.reports.defects import case_of as case_of
 

@@ -4,11 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 
-from msgconform.harness.judge import Outcome as CaseOutcome
-from msgconform.harness.patterns import matches_any
-from msgconform.harness.readiness.clients import CLIENTS, ClientNeeds
-from msgconform.harness.readiness.harm import Failure, Harm, readings_of
-from msgconform.harness.readiness.reasons import reason_for
+from msgconform.harness.exchange.patterns import matches_any
+from msgconform.harness.exchange.tables import FEATURES, model_lacks
 from msgconform.harness.rules import RULES
 from msgconform.harness.rules.observations import (
     OLD_PYTHON_SDK,
@@ -17,7 +14,10 @@ from msgconform.harness.rules.observations import (
     names_of,
     observations_of,
 )
-from msgconform.harness.tables import FEATURES, model_lacks
+from msgconform.harness.verdicts.judge import Outcome as CaseOutcome
+from msgconform.harness.verdicts.readiness.clients import CLIENTS, ClientNeeds
+from msgconform.harness.verdicts.readiness.harm import Failure, Harm, readings_of
+from msgconform.harness.verdicts.readiness.reasons import reason_for
 from msgconform.harness.wire.values import Json
 from msgconform.reports.result import Evidence, Finding, Fitness, Readiness, RuleResult, Status
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from msgconform._common.text import counted
-from msgconform.harness.readiness.harm import Harm
 from msgconform.harness.rules.observations import Outcome
+from msgconform.harness.verdicts.readiness.harm import Harm
 from msgconform.reports.defects import entry_for, title_of
 from msgconform.reports.result import Fitness, Level, Readiness, RuleResult, Status
 

@@ -5,9 +5,9 @@ from functools import cached_property
 from typing import Any
 
 from msgconform._common.text import brief
-from msgconform.harness.exchange import THROTTLE_STATUSES, Endpoint, Exchange, Purpose
-from msgconform.harness.flaws import FLAWS, NOT_JSON, Flaw, Sent
-from msgconform.harness.shapes import Defect, find_defects
+from msgconform.harness.exchange.flaws import FLAWS, NOT_JSON, Flaw, Sent
+from msgconform.harness.exchange.raw import THROTTLE_STATUSES, Endpoint, Exchange, Purpose
+from msgconform.harness.exchange.shapes import Defect, find_defects
 from msgconform.harness.wire.accumulate import accumulate
 from msgconform.harness.wire.sse import SseParser
 from msgconform.harness.wire.stream import Stream, is_called_by_program, read_stream

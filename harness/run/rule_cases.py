@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
-from msgconform.harness.patterns import matches_any
+from msgconform.harness.exchange.patterns import matches_any
 
 TABLE = Path(__file__).with_suffix(".json")
 # These compare exchanges of different cases, so the case that gets the blame depends on which others ran.

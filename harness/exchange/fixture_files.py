@@ -11,7 +11,7 @@ from msgconform._common.data import FIXTURES_DIR
 from msgconform._common.errors import MsgconformError
 from msgconform._common.recording import Request, Response
 from msgconform._common.user_files import read_user_json
-from msgconform.harness.exchange import (
+from msgconform.harness.exchange.raw import (
     Arrival,
     Breakage,
     Exchange,
@@ -21,7 +21,7 @@ from msgconform.harness.exchange import (
     TransportFault,
     endpoint_of,
 )
-from msgconform.harness.tables import FEATURES
+from msgconform.harness.exchange.tables import FEATURES
 from msgconform.harness.wire.values import Json
 
 EXCHANGES_DIR = FIXTURES_DIR / "exchanges"
