@@ -14,7 +14,7 @@ from msgconform._common.text_files import name_of
 from msgconform.harness.captures.files import files_in, is_unrelated
 from msgconform.harness.captures.reading import Capture, read_captures
 from msgconform.harness.captures.stored_exchange import BodyForm
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Exchange, endpoint_of
 from msgconform.harness.verdicts.judge import Judgement, Outcome, add_evidence, verdicts_on
 from msgconform.harness.verdicts.profile import Profile
@@ -44,7 +44,7 @@ def judge_recording(recording: Recording) -> Judgement:
     """Without evidence."""
     request = recording.request
     exchange = Exchange(recording.id, endpoint_of(request), request, recording.response, is_recording=True)
-    return verdicts_on(Seen(exchange))
+    return verdicts_on(ParsedExchange(exchange))
 
 
 def check_files(
@@ -134,10 +134,10 @@ def _labels(paths: Sequence[Path]) -> list[str]:
 
 
 def _add_capture(capture: Capture, profile: Profile, tally: Tally) -> None:
-    seen = Seen(capture.exchange)
-    judgement = profile.apply(_allow_for_gaps(verdicts_on(seen), capture))
+    parsed = ParsedExchange(capture.exchange)
+    judgement = profile.apply(_allow_for_gaps(verdicts_on(parsed), capture))
     if tally.wants_evidence(judgement):
-        evidence = add_evidence(judgement, seen).evidence
+        evidence = add_evidence(judgement, parsed).evidence
         if not capture.has_request:
             judgement.evidence = replace(evidence, curl="# the capture does not hold the request")
     tally.add(Outcome([judgement]))

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from msgconform.harness.cases.base import case
-from msgconform.harness.exchange.raw import Probe, Purpose, Standing
+from msgconform.harness.exchange.raw import Intent, Purpose, Standing
 from msgconform.harness.target.obstacles import Blocked, Lacking
 from msgconform.harness.target.outgoing import AUTH_HEADERS, Outgoing
 from msgconform.harness.target.session import Session
@@ -30,6 +30,6 @@ def bad_keys(session: Session) -> None:
     checks_keys = session.settings.profile.checks_keys
     if checks_keys is False:
         raise Lacking("the profile says that the server does not check keys")
-    probe = Probe(purpose=Purpose.WRONG_KEY, standing=Standing.PROMISED if checks_keys else None)
-    wrong = session.send(replace(_greeting(session), has_wrong_key=True), probe)
-    session.send(replace(_greeting(session), auth_headers=()), Probe(purpose=Purpose.NO_KEY), [wrong])
+    intent = Intent(purpose=Purpose.WRONG_KEY, standing=Standing.PROMISED if checks_keys else None)
+    wrong = session.send(replace(_greeting(session), has_wrong_key=True), intent)
+    session.send(replace(_greeting(session), auth_headers=()), Intent(purpose=Purpose.NO_KEY), [wrong])

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from msgconform.harness.target.facts import Facts
+from msgconform.harness.target.facts import TargetFacts
 from msgconform.harness.target.obstacles import Blocked, Diagnosis
 from msgconform.harness.target.session import Session
 
@@ -23,7 +23,7 @@ class Case:
     script: Script
     is_quick: bool = False
     # The worst case in tokens, where a rehearsal cannot tell or would be slow.
-    cost: Callable[[Facts], int] | None = None
+    cost: Callable[[TargetFacts], int] | None = None
 
     @property
     def id(self) -> str:
@@ -53,7 +53,7 @@ REGISTERED: list[Case] = []
 
 
 def case(
-    area: str, *aims: str, quick: bool = False, cost: Callable[[Facts], int] | None = None
+    area: str, *aims: str, quick: bool = False, cost: Callable[[TargetFacts], int] | None = None
 ) -> Callable[[Script], None]:
     """Registers a function as a case, under the function's name."""
 

@@ -5,10 +5,10 @@ import secrets
 from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import MARKED, assistant, streamed, text, user
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.rules.cache import has_hit
-from msgconform.harness.target.facts import Facts
+from msgconform.harness.target.facts import TargetFacts
 from msgconform.harness.target.obstacles import Blocked
 from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
@@ -20,14 +20,14 @@ _HOSTED_SECONDS = 5.0
 _HELLO = "Say hello."
 
 
-def _lengths(facts: Facts) -> list[int]:
+def _lengths(facts: TargetFacts) -> list[int]:
     """In words. A name that we do not know may stand for the Claude model with the highest minimum."""
     known = (facts.claude_model or {}).get("min_cache_tokens")
     minimums = [known] if known else [_USUAL_MINIMUM, _HIGHEST_MINIMUM]
     return sorted({facts.words_that_fit(minimum + _MARGIN) for minimum in minimums})
 
 
-def _cost(facts: Facts) -> int:
+def _cost(facts: TargetFacts) -> int:
     """Three requests of each length and nine more of the last, at two tokens a word by our count."""
     lengths = _lengths(facts)
     return 2 * (3 * sum(lengths) + 9 * lengths[-1]) + 4000
@@ -38,7 +38,7 @@ def _fresh_text(length: int) -> Json:
     return text(f"{secrets.randbelow(10**12):012} {parts.plain_words(length)}.")
 
 
-def _warm_up(session: Session) -> tuple[int, Json, Seen]:
+def _warm_up(session: Session) -> tuple[int, Json, ParsedExchange]:
     for length in (lengths := _lengths(session.facts)):
         prefix = _fresh_text(length)
         unmarked = session.reply_to("system-blocks", session.brief(system=[prefix]))
@@ -63,7 +63,7 @@ def cold_and_warm(session: Session) -> None:
         raise Blocked("the server reports no cache hit")
     changed = session.brief(system=[_fresh_text(length) | for_an_hour])
     session.ask("long-cache", changed, Purpose.CACHE_MISS, [warm])
-    previous: list[Seen] = []
+    previous: list[ParsedExchange] = []
     for nonce in ("1a2b3", "c4d5e"):
         line = text(f"x-anthropic-billing-header: cc_version=2.1.358.0; cc_entrypoint=cli; cch={nonce};")
         attributed = session.brief(system=[line, prefix | MARKED])

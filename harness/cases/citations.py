@@ -25,11 +25,11 @@ def _cite(session: Session, feature: str, other: Json, source: Json) -> None:
     bare = session.reply_to("text-blocks", session.brief([user([_QUESTION])]))
     uncited = session.reply_to(feature, session.brief([user([*sources, _QUESTION])]))
     body = session.body([user([*(one | CITED for one in sources), _QUESTION])], 96)
-    seen = session.reply_to("citations", body, Purpose.ADDS, [bare, uncited], "citations")
-    if not any(block.get("citations") for block in seen.content):
+    parsed = session.reply_to("citations", body, Purpose.ADDS, [bare, uncited], "citations")
+    if not any(block.get("citations") for block in parsed.content):
         raise Blocked("no reply had a citation")
-    compare_forms(session, "citations", body, seen)
-    session.ask("own-reply", session.brief([*body["messages"], assistant(seen.content), user("Thanks.")]))
+    compare_forms(session, "citations", body, parsed)
+    session.ask("own-reply", session.brief([*body["messages"], assistant(parsed.content), user("Thanks.")]))
 
 
 @case("citations", *_AIMS)

@@ -9,8 +9,8 @@ from msgconform.harness.cases.claude_code_fallbacks import next_try, tries_unstr
 from msgconform.harness.cases.claude_code_request import FULL, SMALL, CodeRequest, code_request, large_limit
 from msgconform.harness.cases.parts import LEAST_BUDGET, MARKED, assistant, streamed, user
 from msgconform.harness.cases.tools import NO_CALL, has_finished_call, results_for, worth_sending_back
-from msgconform.harness.exchange.parsed import Seen
-from msgconform.harness.exchange.raw import Probe, Purpose
+from msgconform.harness.exchange.parsed import ParsedExchange
+from msgconform.harness.exchange.raw import Intent, Purpose
 from msgconform.harness.target.facts import says_too_long
 from msgconform.harness.target.obstacles import Blocked
 from msgconform.harness.target.session import Session
@@ -48,32 +48,34 @@ def default_request(session: Session) -> None:
     )
 
 
-def _send_with_fallbacks(session: Session, request: CodeRequest) -> tuple[CodeRequest, Seen]:
+def _send_with_fallbacks(session: Session, request: CodeRequest) -> tuple[CodeRequest, ParsedExchange]:
     """The last request that Claude Code would try, and its outcome. We hang up on a reply that rambles."""
     paid_for = max(LEAST_BUDGET, session.facts.thinking_room) + _ROOM_FOR_ANSWER
     for tries_left in reversed(range(_MOST_TRIES)):
-        seen = first = session.send(replace(request.outgoing(session), output_tokens=paid_for), Probe())
+        parsed = first = session.send(replace(request.outgoing(session), output_tokens=paid_for), Intent())
         # An unstreamed reply cannot be cut short, so ours has a low limit, and cannot try the high one.
         if tries_unstreamed(first) and not _NAMES_LIMIT.search(first.body):
-            seen = session.send(request.having(stream=False, max_tokens=paid_for).outgoing(session), Probe())
-        if seen.is_accepted or not tries_left or not (following := next_try(request, first, seen)):
+            parsed = session.send(
+                request.having(stream=False, max_tokens=paid_for).outgoing(session), Intent()
+            )
+        if parsed.is_accepted or not tries_left or not (following := next_try(request, first, parsed)):
             break
         request = following
-    return request, seen
+    return request, parsed
 
 
-def _judge_as(feature: str, session: Session, seen: Seen) -> None:
-    if says_too_long(seen):
-        raise Blocked(f"the request does not fit the context window ({seen.outcome})")
-    session.amend(seen, feature=feature)
+def _judge_as(feature: str, session: Session, parsed: ParsedExchange) -> None:
+    if says_too_long(parsed):
+        raise Blocked(f"the request does not fit the context window ({parsed.outcome})")
+    session.amend(parsed, feature=feature)
 
 
 @case("claude_code", "accepts.claude-code-session", "prompt.claude-code-fits")
 def full_size(session: Session) -> None:
-    _, seen = _send_with_fallbacks(session, code_request(session, FULL, "Say hello."))
+    _, parsed = _send_with_fallbacks(session, code_request(session, FULL, "Say hello."))
     window = session.facts.window
-    session.amend(seen, purpose=Purpose.FULL_SIZE, part=f"{window:,} tokens" if window else None)
-    _judge_as("claude-code-session", session, seen)
+    session.amend(parsed, purpose=Purpose.FULL_SIZE, part=f"{window:,} tokens" if window else None)
+    _judge_as("claude-code-session", session, parsed)
 
 
 @case("claude_code", "accepts.claude-code-tool-loop")

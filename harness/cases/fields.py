@@ -9,7 +9,7 @@ from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import REGISTERED, Case, case
 from msgconform.harness.cases.parts import CLOCK, MARKED, WEATHER, assistant, streamed, text, tool_turns, user
 from msgconform.harness.cases.request_schema import REQUEST, with_nulls
-from msgconform.harness.exchange.raw import Probe
+from msgconform.harness.exchange.raw import Intent
 from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json, as_text
 
@@ -165,7 +165,7 @@ def body_forms(session: Session) -> None:
 @case("requests", "accepts.unknown-beta")
 def unknown_beta(session: Session) -> None:
     session.send(
-        session.post(session.brief()).with_betas("msgconform-next-2099-01-01"), Probe("unknown-beta")
+        session.post(session.brief()).with_betas("msgconform-next-2099-01-01"), Intent("unknown-beta")
     )
 
 

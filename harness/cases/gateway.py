@@ -7,8 +7,8 @@ from functools import partial
 from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import GATEWAY_AREA, REGISTERED, Case, case
 from msgconform.harness.cases.parts import MARKED, WEATHER, assistant, both_forms, text, user
-from msgconform.harness.exchange.parsed import Seen
-from msgconform.harness.exchange.raw import Probe, Purpose
+from msgconform.harness.exchange.parsed import ParsedExchange
+from msgconform.harness.exchange.raw import Intent, Purpose
 from msgconform.harness.gateway import replies
 from msgconform.harness.gateway.performance import Cue
 from msgconform.harness.gateway.quirks import QUIRKS, Quirk, awkwardly
@@ -39,18 +39,22 @@ def booking(session: Session, **fields: object) -> Json:
 
 
 def stage(
-    session: Session, request: Json | Outgoing, cue: Cue, probe: Probe | None = None, *earlier: Seen
-) -> Seen:
+    session: Session,
+    request: Json | Outgoing,
+    cue: Cue,
+    intent: Intent | None = None,
+    *earlier: ParsedExchange,
+) -> ParsedExchange:
     outgoing = request if isinstance(request, Outgoing) else session.post(request)
-    probe = probe or Probe(purpose=Purpose.STAGED)
+    intent = intent or Intent(purpose=Purpose.STAGED)
     # No model writes the reply, so it costs nothing. The client hangs up once it has more than it pays for.
-    paid_for = 1 if probe.purpose is Purpose.HANG_UP else 0
-    seen = session.send(replace(outgoing, cue=cue, output_tokens=paid_for), probe, earlier)
-    if seen.exchange.trips == ():
-        if 400 <= seen.status < 500:
-            raise Lacking(f"the gateway refuses the request itself ({seen.outcome})")
-        raise Blocked(f"the request did not reach the backend ({seen.outcome})")
-    return seen
+    paid_for = 1 if intent.purpose is Purpose.HANG_UP else 0
+    parsed = session.send(replace(outgoing, cue=cue, output_tokens=paid_for), intent, earlier)
+    if parsed.exchange.trips == ():
+        if 400 <= parsed.status < 500:
+            raise Lacking(f"the gateway refuses the request itself ({parsed.outcome})")
+        raise Blocked(f"the request did not reach the backend ({parsed.outcome})")
+    return parsed
 
 
 def _forward(session: Session, aim: str, *betas: str, **fields: object) -> None:
@@ -191,8 +195,8 @@ def _try(quirk: Quirk, session: Session) -> None:
             if reason := quirk.obstacle(trip):
                 raise Lacking(reason)
         again = form | {"messages": booking(session)["messages"]}
-        probe = Probe(purpose=Purpose.QUIRK, part=quirk.name)
-        stage(session, again, partial(awkwardly, quirk.name, quirk.reply()), probe, control)
+        intent = Intent(purpose=Purpose.QUIRK, part=quirk.name)
+        stage(session, again, partial(awkwardly, quirk.name, quirk.reply()), intent, control)
 
 
 for _quirk in QUIRKS.values():

@@ -6,7 +6,7 @@ from functools import partial
 from msgconform.harness.cases.base import GATEWAY_AREA, REGISTERED, Case, case
 from msgconform.harness.cases.gateway import booking, stage
 from msgconform.harness.cases.parts import THINKING, streamed
-from msgconform.harness.exchange.raw import Probe, Purpose
+from msgconform.harness.exchange.raw import Intent, Purpose
 from msgconform.harness.gateway import replies
 from msgconform.harness.gateway.rendering import plainly
 from msgconform.harness.gateway.staging import Refusal, breaking_off, first_then
@@ -96,7 +96,7 @@ def _refuse(name: str, session: Session) -> None:
             session,
             booking(session, stream=is_streamed),
             _REFUSALS[name],
-            Probe(purpose=Purpose.STAGED, part=name),
+            Intent(purpose=Purpose.STAGED, part=name),
         )
 
 

@@ -6,7 +6,7 @@ from functools import partial
 from msgconform.harness.cases.base import GATEWAY_AREA, case
 from msgconform.harness.cases.gateway import booking, stage
 from msgconform.harness.cases.parts import streamed
-from msgconform.harness.exchange.raw import Probe, Purpose
+from msgconform.harness.exchange.raw import Intent, Purpose
 from msgconform.harness.gateway import replies
 from msgconform.harness.gateway.staging import slowly
 from msgconform.harness.gateway.trip import Api
@@ -20,16 +20,16 @@ HANG_UP_SECONDS = 5.0
 
 
 def _pace(session: Session, part: str, message: Json, **fields: object) -> None:
-    probe = Probe(purpose=Purpose.PACED, part=part)
+    intent = Intent(purpose=Purpose.PACED, part=part)
     first = stage(
-        session, streamed(booking(session, **fields)), partial(slowly, message, PACED_SECONDS), probe
+        session, streamed(booking(session, **fields)), partial(slowly, message, PACED_SECONDS), intent
     )
     if not keeps_pace(first):
         stage(
             session,
             streamed(booking(session, **fields)),
             partial(slowly, message, 3 * PACED_SECONDS),
-            probe,
+            intent,
             first,
         )
 
@@ -51,7 +51,7 @@ def flow_pings(session: Session) -> None:
     if session.facts.backend_api == Api.CHAT:
         raise Lacking("a Chat Completions backend sends none")
     cue = partial(slowly, replies.short(), 0.1, with_pings=True)
-    stage(session, streamed(booking(session)), cue, Probe(purpose=Purpose.PACED, part=PINGS))
+    stage(session, streamed(booking(session)), cue, Intent(purpose=Purpose.PACED, part=PINGS))
 
 
 @case(GATEWAY_AREA, "flow.hang-up")
@@ -59,5 +59,8 @@ def flow_hang_up(session: Session) -> None:
     # The client leaves after the first few words or, if the gateway holds those back, at its time limit.
     outgoing = replace(session.post(streamed(booking(session))), timeout=HANG_UP_SECONDS / 2)
     stage(
-        session, outgoing, partial(slowly, replies.lengthy(), HANG_UP_SECONDS), Probe(purpose=Purpose.HANG_UP)
+        session,
+        outgoing,
+        partial(slowly, replies.lengthy(), HANG_UP_SECONDS),
+        Intent(purpose=Purpose.HANG_UP),
     )

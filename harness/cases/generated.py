@@ -8,9 +8,9 @@ from importlib import import_module
 from typing import Any
 
 from msgconform.harness.cases.base import case
-from msgconform.harness.exchange.parsed import Seen
-from msgconform.harness.exchange.raw import Probe
-from msgconform.harness.target.facts import Facts
+from msgconform.harness.exchange.parsed import ParsedExchange
+from msgconform.harness.exchange.raw import Intent
+from msgconform.harness.target.facts import TargetFacts
 from msgconform.harness.target.obstacles import Blocked, Diagnosis
 from msgconform.harness.target.outgoing import encode
 from msgconform.harness.target.session import Session
@@ -23,7 +23,7 @@ MOST_REQUESTS = 100
 _MOST_TOKENS = 30_000
 
 
-def _cost(_: Facts) -> int:
+def _cost(_: TargetFacts) -> int:
     return _MOST_TOKENS
 
 
@@ -57,8 +57,10 @@ def _without_local_constants() -> Iterator[None]:
         names.update(gather)
 
 
-def _search(session: Session, strategy_name: str, probe: Probe, is_wrong: Callable[[Seen], bool]) -> None:
-    tried: dict[bytes, Seen] = {}
+def _search(
+    session: Session, strategy_name: str, intent: Intent, is_wrong: Callable[[ParsedExchange], bool]
+) -> None:
+    tried: dict[bytes, ParsedExchange] = {}
     obstacles: list[Exception] = []
 
     def goes_wrong(fields: Json) -> bool:
@@ -67,7 +69,7 @@ def _search(session: Session, strategy_name: str, probe: Probe, is_wrong: Callab
             try:
                 outgoing = session.post(session.brief() | fields)
                 if session.spent + outgoing.cost <= _MOST_TOKENS:
-                    tried[key] = session.send(outgoing, probe)
+                    tried[key] = session.send(outgoing, intent)
             except (Blocked, Diagnosis) as obstacle:
                 obstacles.append(obstacle)
         return key in tried and is_wrong(tried[key])
@@ -103,9 +105,9 @@ def _find(strategy_name: str, condition: Callable[[Any], bool]) -> None:
 
 @case("generated", "accepts.generated", cost=_cost)
 def valid(session: Session) -> None:
-    _search(session, "valid_fields", Probe("generated"), lambda seen: not seen.is_accepted)
+    _search(session, "valid_fields", Intent("generated"), lambda parsed: not parsed.is_accepted)
 
 
 @case("generated", "refuses.generated", cost=_cost)
 def invalid(session: Session) -> None:
-    _search(session, "invalid_fields", Probe(flaw="generated"), lambda seen: seen.status != 400)
+    _search(session, "invalid_fields", Intent(flaw="generated"), lambda parsed: parsed.status != 400)

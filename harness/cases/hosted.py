@@ -14,13 +14,14 @@ _DOMAIN = "example.com"
 def _use(session: Session, feature: str, prompt: str, tools: list[Json]) -> None:
     body = session.body(prompt, _MAX_TOKENS, tools=tools)
     session.reply_to(feature, body)
-    seen = session.reply_to(feature, streamed(body))
-    if not seen.has_server_side_work:
+    parsed = session.reply_to(feature, streamed(body))
+    if not parsed.has_server_side_work:
         raise Blocked("the model did not use the server tool")
-    if seen.stop_reason in ("end_turn", "pause_turn"):
-        follow_up = [user("Thanks.")] if seen.stop_reason == "end_turn" else []
+    if parsed.stop_reason in ("end_turn", "pause_turn"):
+        follow_up = [user("Thanks.")] if parsed.stop_reason == "end_turn" else []
         session.ask(
-            "own-reply", session.brief([*body["messages"], assistant(seen.content), *follow_up], tools=tools)
+            "own-reply",
+            session.brief([*body["messages"], assistant(parsed.content), *follow_up], tools=tools),
         )
 
 

@@ -3,7 +3,7 @@
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import both_forms
 from msgconform.harness.cases.replay import send_invalid
-from msgconform.harness.exchange.raw import Probe
+from msgconform.harness.exchange.raw import Intent
 from msgconform.harness.target.session import Session
 
 _PROMPT = "Ada sails the ferry to Rome with 3 crew. Who sails, where to, and with how many?"
@@ -30,7 +30,7 @@ def format_(session: Session) -> None:
     for form in both_forms(session.body(_PROMPT, 96, output_config={"format": _FORMAT})):
         session.reply_to("structured-output", form)
     loose = _FORMAT | {"schema": _SCHEMA | {"additionalProperties": True}}
-    send_invalid(session, session.brief(output_config={"format": loose}), Probe(flaw="open-schema"))
+    send_invalid(session, session.brief(output_config={"format": loose}), Intent(flaw="open-schema"))
 
 
 @case("output", "accepts.legacy-output-format")

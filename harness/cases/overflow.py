@@ -2,8 +2,8 @@
 
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import streamed
-from msgconform.harness.exchange.raw import Probe, Purpose
-from msgconform.harness.target.facts import Facts
+from msgconform.harness.exchange.raw import Intent, Purpose
+from msgconform.harness.target.facts import TargetFacts
 from msgconform.harness.target.obstacles import Blocked
 from msgconform.harness.target.session import Session
 
@@ -11,7 +11,7 @@ from msgconform.harness.target.session import Session
 _PHRASE = "we go up to it "
 
 
-def _words(facts: Facts) -> int:
+def _words(facts: TargetFacts) -> int:
     return (facts.window or 0) * 5 // 4
 
 
@@ -22,5 +22,5 @@ def too_long(session: Session) -> None:
     body = session.brief(_PHRASE * (_words(session.facts) // 5) + "now")
     # A refusal costs nothing, so at most one of the two is paid for.
     for form in (body, streamed(body)):
-        if session.send(session.post(form), Probe(purpose=Purpose.OVERFLOW)).is_accepted:
+        if session.send(session.post(form), Intent(purpose=Purpose.OVERFLOW)).is_accepted:
             return

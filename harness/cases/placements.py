@@ -16,7 +16,7 @@ _NOTE = "The ferry leaves at noon."
 
 
 @dataclass(frozen=True)
-class Place:
+class Placement:
     name: str
     union: str
     messages: Callable[[list[Json]], list[Json]]
@@ -32,28 +32,28 @@ _SAMPLES = {
     "document": [("documents", parts.document(_NOTE)), ("pdfs", parts.pdf(_NOTE))],
     "search_result": [("search-results", parts.search_result(_NOTE))],
 }
-_USER = Place("user", "request-messages.json#/$defs/user_block", lambda blocks: [user(blocks)], ("", ""))
+_USER = Placement("user", "request-messages.json#/$defs/user_block", lambda blocks: [user(blocks)], ("", ""))
 _PLACES = (
     _USER,
-    Place(
+    Placement(
         "assistant",
         "request-messages.json#/$defs/assistant_block",
         lambda blocks: [user(_HELLO), assistant(blocks), user(_HELLO)],
         ("history", "assistant-documents"),
     ),
-    Place(
+    Placement(
         "system-role",
         "request-messages.json#/$defs/system_block",
         lambda blocks: [user(_HELLO), system(blocks)],
         ("system-role", "system-role"),
     ),
-    Place(
+    Placement(
         "tool-result",
         "request-blocks.json#/$defs/tool_result_part",
         lambda blocks: parts.tool_turns([text("Let me look."), parts.call()], [parts.result(blocks)]),
         ("tool-results", "tool-result-media"),
     ),
-    Place(
+    Placement(
         "document",
         "request-blocks.json#/$defs/text_or_image",
         lambda blocks: [user([parts.block_document(blocks), text(_HELLO)])],
@@ -62,7 +62,7 @@ _PLACES = (
 )
 
 
-def _try(place: Place, kind: str, session: Session) -> None:
+def _try(place: Placement, kind: str, session: Session) -> None:
     tools = {"tools": [parts.WEATHER]} if place.name == "tool-result" else {}
     for own_feature, block in _SAMPLES[kind]:
         feature = place.features[kind != "text"] or own_feature

@@ -3,7 +3,7 @@
 from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import CLOCK, MARKED, WEATHER, assistant, labelled, text, tool_turns, user
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.rules.prompt import has_arrived
 from msgconform.harness.target.obstacles import Blocked
@@ -19,7 +19,7 @@ def asking(session: Session, prompt: str | list[Json] = QUESTION, **fields: obje
     return session.body(prompt, 24, **fields)
 
 
-def control(session: Session) -> list[Seen]:
+def control(session: Session) -> list[ParsedExchange]:
     """A short and a long prompt, which show whether the input count follows the prompt at all."""
     short = session.reply_to("plain-message", asking(session))
     longer = asking(session, f"{labelled('apples')} {QUESTION}")
@@ -110,7 +110,7 @@ def tool_parts(session: Session) -> None:
     _try_parallel_results(session, pair)
 
 
-def _try_parallel_results(session: Session, pair: list[Seen]) -> None:
+def _try_parallel_results(session: Session, pair: list[ParsedExchange]) -> None:
     def answering(first: str, second: str) -> Json:
         results = [parts.result(first), parts.result(second, "toolu_02")]
         return _after_tools(session, [parts.call(), parts.call("toolu_02", city="Rome")], results)

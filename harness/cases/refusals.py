@@ -22,7 +22,7 @@ from msgconform.harness.cases.parts import (
 )
 from msgconform.harness.cases.replay import send_invalid
 from msgconform.harness.cases.request_schema import REQUEST, fields_of, takes
-from msgconform.harness.exchange.raw import Probe
+from msgconform.harness.exchange.raw import Intent
 from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
 
@@ -138,7 +138,7 @@ def _try(flaw: str, session: Session) -> None:
         session.reply_to(feature, session.post(parts.streamed(_body(session, fields))).cut_early())
     for part, fields in refusal.variants.items():
         send_invalid(
-            session, _body(session, fields), Probe(flaw=flaw, part=part or None), refusal.headers or None
+            session, _body(session, fields), Intent(flaw=flaw, part=part or None), refusal.headers or None
         )
 
 
@@ -153,4 +153,4 @@ def wrong_type(session: Session) -> None:
     for name in fields_of(REQUEST):
         if name not in left_out:
             wrong = next(value for value in ([[7]], "many") if not takes(REQUEST, name, value))
-            send_invalid(session, _body(session, {name: wrong}), Probe(flaw="wrong-type", part=name))
+            send_invalid(session, _body(session, {name: wrong}), Intent(flaw="wrong-type", part=name))

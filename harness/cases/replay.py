@@ -8,8 +8,8 @@ from functools import partial
 from msgconform.harness.cases.base import REGISTERED, Case
 from msgconform.harness.cases.parts import streamed
 from msgconform.harness.exchange.fixture_files import Fixture, load_replayable_fixtures
-from msgconform.harness.exchange.parsed import Seen
-from msgconform.harness.exchange.raw import Endpoint, Exchange, Probe, Purpose
+from msgconform.harness.exchange.parsed import ParsedExchange
+from msgconform.harness.exchange.raw import Endpoint, Exchange, Intent, Purpose
 from msgconform.harness.target.outgoing import AUTH_HEADERS, Outgoing
 from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json, body_object
@@ -23,7 +23,7 @@ def _body(exchange: Exchange, session: Session) -> Json | None:
     body = body_object(exchange.request.body)
     if body is None or exchange.endpoint not in (Endpoint.MESSAGES, Endpoint.COUNT_TOKENS):
         return None
-    keeps_model = "model" not in body or exchange.probe.purpose is Purpose.UNKNOWN_MODEL
+    keeps_model = "model" not in body or exchange.intent.purpose is Purpose.UNKNOWN_MODEL
     return body if keeps_model else body | {"model": session.facts.model}
 
 
@@ -35,12 +35,12 @@ def _outgoing(exchange: Exchange, body: Json | None, session: Session) -> Outgoi
     return replace(session.post(body, request.path), headers=headers)
 
 
-def send_invalid(session: Session, body: Json, probe: Probe, headers: dict[str, str] | None = None) -> None:
+def send_invalid(session: Session, body: Json, intent: Intent, headers: dict[str, str] | None = None) -> None:
     """Streamed first, since a stream that is wrongly served can be cut; if refused, unstreamed too."""
     for form in [body] if "stream" in body or "stream" in session.facts.unusable else [streamed(body), body]:
         outgoing = session.post(form)
         outgoing = replace(outgoing, headers=outgoing.headers if headers is None else headers)
-        if session.send(outgoing.cut_early() if form.get("stream") is True else outgoing, probe).is_accepted:
+        if session.send(outgoing.cut_early() if form.get("stream") is True else outgoing, intent).is_accepted:
             return
 
 
@@ -48,20 +48,20 @@ def _replay_bundled(fixture: Fixture, session: Session) -> None:
     for exchange in fixture.exchanges:
         with session.attempt(*fixture.passes):
             body = _body(exchange, session)
-            if body is None or exchange.probe.feature:
-                session.send(_outgoing(exchange, body, session), exchange.probe)
+            if body is None or exchange.intent.feature:
+                session.send(_outgoing(exchange, body, session), exchange.intent)
             else:
-                send_invalid(session, body, exchange.probe, dict(exchange.request.headers))
+                send_invalid(session, body, exchange.intent, dict(exchange.request.headers))
 
 
 def _replay_users(fixture: Fixture, session: Session) -> None:
-    sent: dict[str, Seen] = {}
+    sent: dict[str, ParsedExchange] = {}
     for exchange in fixture.exchanges:
         outgoing = _outgoing(exchange, _body(exchange, session), session)
-        if not outgoing.headers and exchange.probe.flaw != "missing-version":
+        if not outgoing.headers and exchange.intent.flaw != "missing-version":
             outgoing = outgoing.with_headers({"anthropic-version": "2023-06-01"})
-        probe = replace(exchange.probe, status=exchange.response.status if exchange.response else None)
-        sent[exchange.id] = session.send(outgoing, probe, [sent[name] for name in probe.against])
+        intent = replace(exchange.intent, status=exchange.response.status if exchange.response else None)
+        sent[exchange.id] = session.send(outgoing, intent, [sent[name] for name in intent.against])
 
 
 def users_cases(fixtures: Sequence[Fixture]) -> Iterator[Case]:

@@ -9,8 +9,8 @@ from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import text, user
 from msgconform.harness.cases.prompt import QUESTION, asking, control
-from msgconform.harness.exchange.parsed import Seen
-from msgconform.harness.exchange.raw import Probe, Purpose
+from msgconform.harness.exchange.parsed import ParsedExchange
+from msgconform.harness.exchange.raw import Intent, Purpose
 from msgconform.harness.rules.stored import is_openai_object
 from msgconform.harness.target.facts import BASE_TIMEOUT
 from msgconform.harness.target.obstacles import Blocked, Lacking
@@ -22,10 +22,10 @@ MAX_ID_CHARS = 2000
 _BOUNDARY = "msgconform-boundary"
 _STORED = "stored-objects"
 _FIRST_POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.5, 10.0
-_UNKNOWN = Probe(purpose=Purpose.UNKNOWN_ID)
+_UNKNOWN = Intent(purpose=Purpose.UNKNOWN_ID)
 
 
-def _path_of(collection: str, created: Seen) -> str:
+def _path_of(collection: str, created: ParsedExchange) -> str:
     if not (object_id := as_text((created.json or {}).get("id"))):
         raise Blocked(f"the answer has no id: {created.excerpt}")
     return f"{collection}/{_segment(object_id)}"
@@ -58,7 +58,7 @@ def lookup(session: Session) -> None:
     session.send(Outgoing("GET", "/v1/models/msgconform-no-such-model"), _UNKNOWN)
 
 
-def _upload(session: Session, name: str, media_type: str, data: bytes) -> Seen:
+def _upload(session: Session, name: str, media_type: str, data: bytes) -> ParsedExchange:
     head = f'--{_BOUNDARY}\r\nContent-Disposition: form-data; name="file"; filename="{name}"\r\n'
     body = f"{head}Content-Type: {media_type}\r\n\r\n".encode() + data + f"\r\n--{_BOUNDARY}--\r\n".encode()
     form = {"content-type": f"multipart/form-data; boundary={_BOUNDARY}"}
@@ -98,7 +98,7 @@ def _refer_to(session: Session, block: dict[str, object]) -> None:
     session.reply_to("file-sources", outgoing, Purpose.ADDS, [*pair, pair[0]], "file")
 
 
-def _create_batch(session: Session, *names: str) -> Seen:
+def _create_batch(session: Session, *names: str) -> ParsedExchange:
     bodies = {name: session.brief(f"Repeat exactly: {name}") for name in names}
     requests = [{"custom_id": name, "params": body} for name, body in bodies.items()]
     cost = sum(session.post(body).cost for body in bodies.values())
@@ -106,7 +106,7 @@ def _create_batch(session: Session, *names: str) -> Seen:
     return session.reply_to("batches", Outgoing("POST", "/v1/messages/batches", body, input_tokens=cost))
 
 
-def _wait_for_end(session: Session, path: str, created: Seen) -> None:
+def _wait_for_end(session: Session, path: str, created: ParsedExchange) -> None:
     limit = session.settings.timeout or BASE_TIMEOUT
     deadline, pause = time.monotonic() + limit, _FIRST_POLL_SECONDS
     while True:
@@ -134,7 +134,7 @@ def whole_life(session: Session) -> None:
 def cancelled(session: Session) -> None:
     path = _path_of("/v1/messages/batches", created := _create_batch(session, "only"))
     # A batch that has already ended may refuse this.
-    session.send(Outgoing("POST", f"{path}/cancel"), Probe(purpose=Purpose.LOOKUP), [created])
+    session.send(Outgoing("POST", f"{path}/cancel"), Intent(purpose=Purpose.LOOKUP), [created])
     _wait_for_end(session, path, created)
     session.ask(_STORED, Outgoing("GET", f"{path}/results"), Purpose.LOOKUP, [created])
     session.ask(_STORED, Outgoing("DELETE", path))

@@ -18,9 +18,9 @@ from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import WEATHER, assistant, user
 from msgconform.harness.cases.tools import NO_CALL, asking
-from msgconform.harness.exchange.parsed import Seen
-from msgconform.harness.exchange.raw import Probe, Purpose
-from msgconform.harness.target.facts import Facts
+from msgconform.harness.exchange.parsed import ParsedExchange
+from msgconform.harness.exchange.raw import Intent, Purpose
+from msgconform.harness.target.facts import TargetFacts
 from msgconform.harness.target.health import is_bloated
 from msgconform.harness.target.obstacles import Blocked, Diagnosis
 from msgconform.harness.target.session import Session
@@ -57,7 +57,7 @@ class _Session:
     def __init__(self, session: Session) -> None:
         anthropic = _load_sdk()
         self._session = session
-        self._exchanged: list[Seen] = []
+        self._exchanged: list[ParsedExchange] = []
         self._obstacle: Exception | None = None
         # Its HTTP library depends on its version.
         base = next(kind for kind in anthropic.DefaultHttpxClient.__mro__ if kind.__name__ == "Client")
@@ -73,17 +73,19 @@ class _Session:
         headers = {name: value for name, value in request.headers.items() if name.startswith(_FORWARDED)}
         try:
             outgoing = self._session.post(json.loads(request.content)).with_headers(headers)
-            self._exchanged.append(seen := self._session.send(outgoing, Probe()))
+            self._exchanged.append(parsed := self._session.send(outgoing, Intent()))
         except (Blocked, Diagnosis) as obstacle:
             self._obstacle = obstacle
             raise
-        if is_bloated(seen):
+        if is_bloated(parsed):
             self._obstacle = Blocked("the response is too large to hand to the SDK, which has no time limit")
             raise self._obstacle
-        if seen.exchange.fault:
-            raise self._http.ReadError(seen.exchange.fault.detail)
-        content_type = seen.headers.get("content-type", "").encode(errors="replace")
-        return self._http.Response(seen.status, headers=[(b"content-type", content_type)], content=seen.raw)
+        if parsed.exchange.fault:
+            raise self._http.ReadError(parsed.exchange.fault.detail)
+        content_type = parsed.headers.get("content-type", "").encode(errors="replace")
+        return self._http.Response(
+            parsed.status, headers=[(b"content-type", content_type)], content=parsed.raw
+        )
 
     def run(self, purpose: Purpose, program: Callable[[], object]) -> None:
         """Tells the rules what the program raised, on its last exchange."""
@@ -112,7 +114,7 @@ def _read(message: Any) -> None:
     "".join(block.text for block in message.content if block.type == "text")
 
 
-def _cost_of(requests: int) -> Callable[[Facts], int]:
+def _cost_of(requests: int) -> Callable[[TargetFacts], int]:
     return lambda facts: requests * (1200 + 2 * facts.thinking_room)
 
 

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import assistant, plain_words, streamed, user
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.rules.comparisons import TWIN_ROUNDS, twins_agree, wording
 from msgconform.harness.rules.integrity import CONCURRENT_WORDS
@@ -14,7 +14,7 @@ from msgconform.harness.wire.values import Json
 _AIMS = ("*-as-unstreamed", "stream.end-is-real", "usage.repeat-has-same-input")
 
 
-def compare_forms(session: Session, feature: str, body: Json, unstreamed: Seen) -> None:
+def compare_forms(session: Session, feature: str, body: Json, unstreamed: ParsedExchange) -> None:
     """Alternates the two forms for as long as they differ in a way that repeats."""
     earlier = [unstreamed]
     for round_number in range(1, TWIN_ROUNDS + 1):
@@ -52,7 +52,7 @@ def awkward_text(session: Session) -> None:
 
 @case("stream", "stream.concurrent-unmixed", "accepts.concurrency")
 def concurrent(session: Session) -> None:
-    def ask(word: str) -> Seen:
+    def ask(word: str) -> ParsedExchange:
         body = session.body(f"Repeat exactly: {' and '.join([word] * 4)}")
         return session.ask("concurrency", streamed(body), Purpose.CONCURRENT)
 

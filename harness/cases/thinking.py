@@ -7,8 +7,8 @@ from msgconform.harness.cases.prompt import control
 from msgconform.harness.cases.replay import send_invalid
 from msgconform.harness.cases.stream import compare_forms
 from msgconform.harness.cases.tools import NO_CALL, has_finished_call
-from msgconform.harness.exchange.parsed import Seen
-from msgconform.harness.exchange.raw import Probe, Purpose
+from msgconform.harness.exchange.parsed import ParsedExchange
+from msgconform.harness.exchange.raw import Intent, Purpose
 from msgconform.harness.target.obstacles import Blocked
 from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json, as_text, type_of
@@ -25,16 +25,16 @@ def _thinking(session: Session, prompt: str, thinking: Json, **fields: object) -
     return session.body(prompt, thinking=thinking) | {"max_tokens": max_tokens, **fields}
 
 
-def _obtain_thought(session: Session, prompt: str) -> tuple[Json, Seen]:
+def _obtain_thought(session: Session, prompt: str) -> tuple[Json, ParsedExchange]:
     """From whichever kind of thinking the model takes. Streamed, so that a model that rambles can be cut."""
     try:
-        seen = session.reply_to("thinking", streamed(_thinking(session, prompt, thinking := THINKING)))
+        parsed = session.reply_to("thinking", streamed(_thinking(session, prompt, thinking := THINKING)))
     except Blocked:
         thinking = _ADAPTIVE
-        seen = session.reply_to("adaptive-thinking", streamed(_thinking(session, prompt, thinking)))
-    if not seen.thoughts:
+        parsed = session.reply_to("adaptive-thinking", streamed(_thinking(session, prompt, thinking)))
+    if not parsed.thoughts:
         raise Blocked(_NO_THOUGHT)
-    return thinking, seen
+    return thinking, parsed
 
 
 @case("thinking", "thinking.*", "usage.thinking-*", "accepts.thinking*")
@@ -86,7 +86,7 @@ def tool_loop(session: Session) -> None:
     session.reply_to("thinking-round-trip", sent_back(first.content), Purpose.ADDS, against, "thinking")
     altered = [_altered(block) if type_of(block) == "thinking" else block for block in first.content]
     if altered != first.content:
-        send_invalid(session, sent_back(altered), Probe(flaw="altered-signature"))
+        send_invalid(session, sent_back(altered), Intent(flaw="altered-signature"))
 
 
 def _altered(block: Json) -> Json:

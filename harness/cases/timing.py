@@ -3,7 +3,7 @@
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import streamed
 from msgconform.harness.cases.tool_values import long_text, obtain_recording, recording
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.rules.timing import ROUNDS, is_gradual
 from msgconform.harness.target.session import Session
@@ -11,7 +11,7 @@ from msgconform.harness.wire.values import Json
 
 
 def _time(session: Session, feature: str, body: Json, part: str) -> None:
-    earlier: list[Seen] = []
+    earlier: list[ParsedExchange] = []
     for _ in range(ROUNDS):
         earlier.append(
             session.reply_to(feature, streamed(body) | {"max_tokens": session.brief()["max_tokens"]})

@@ -6,7 +6,7 @@ from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import forcing, plain_words
 from msgconform.harness.cases.stream import compare_forms
 from msgconform.harness.cases.tools import NO_CALL, has_finished_call
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.target.obstacles import Blocked
 from msgconform.harness.target.session import Session
@@ -38,16 +38,16 @@ def recording(session: Session, values: Json, max_tokens: int, **options: object
     return session.body(prompt, max_tokens, tools=[tool])
 
 
-def obtain_recording(session: Session, body: Json) -> tuple[Json, Seen]:
+def obtain_recording(session: Session, body: Json) -> tuple[Json, ParsedExchange]:
     """Forced where the server allows that, since a call that does not come wastes every token."""
     try:
-        seen = session.reply_to("tool-choice-forced", forced := body | forcing(_NAME), Purpose.FIXED_INPUT)
+        parsed = session.reply_to("tool-choice-forced", forced := body | forcing(_NAME), Purpose.FIXED_INPUT)
         body = forced
     except Blocked:
-        seen = session.reply_to("tools", body, Purpose.FIXED_INPUT)
-    if not has_finished_call(seen):
+        parsed = session.reply_to("tools", body, Purpose.FIXED_INPUT)
+    if not has_finished_call(parsed):
         raise Blocked(NO_CALL)
-    return body, seen
+    return body, parsed
 
 
 def long_text(session: Session) -> Json:
@@ -57,5 +57,5 @@ def long_text(session: Session) -> Json:
 @case("tools", "tool.values-keep-types", "tool.strings-survive")
 def values(session: Session) -> None:
     for arguments, max_tokens in ((_EVERY_TYPE, 128), (_AWKWARD, 128), (long_text(session), 512)):
-        body, seen = obtain_recording(session, recording(session, arguments, max_tokens))
-        compare_forms(session, "tools", body, seen)
+        body, parsed = obtain_recording(session, recording(session, arguments, max_tokens))
+        compare_forms(session, "tools", body, parsed)

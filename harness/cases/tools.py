@@ -14,7 +14,7 @@ from msgconform.harness.cases.parts import (
     user,
 )
 from msgconform.harness.cases.stream import compare_forms
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.target.obstacles import Blocked
 from msgconform.harness.target.session import Session
@@ -29,28 +29,28 @@ def asking(session: Session, question: str = "Use get_weather for Rome.", tool: 
     return session.body(messages, tools=[tool], max_tokens=_ROOM)
 
 
-def _obtain_call(session: Session, feature: str, body: Json) -> tuple[Json, Seen]:
+def _obtain_call(session: Session, feature: str, body: Json) -> tuple[Json, ParsedExchange]:
     """A reply with a finished call, and the request that got it."""
-    seen = session.reply_to(feature, body)
-    if not has_finished_call(seen):
+    parsed = session.reply_to(feature, body)
+    if not has_finished_call(parsed):
         body = body | {"tool_choice": {"type": "any"}}
-        seen = session.ask("tool-choice-forced", body)
-    if not has_finished_call(seen):
+        parsed = session.ask("tool-choice-forced", body)
+    if not has_finished_call(parsed):
         raise Blocked(NO_CALL)
-    return body, seen
+    return body, parsed
 
 
-def has_finished_call(seen: Seen) -> bool:
-    return bool(seen.blocks("tool_use")) and seen.stop_reason != "max_tokens"
+def has_finished_call(parsed: ParsedExchange) -> bool:
+    return bool(parsed.blocks("tool_use")) and parsed.stop_reason != "max_tokens"
 
 
-def worth_sending_back(reply: Seen) -> list[Json]:
+def worth_sending_back(reply: ParsedExchange) -> list[Json]:
     """Claude Code and `ai` leave out empty text and unsigned thinking, which the real API would refuse."""
     kept = (block for block in reply.content if block != text(""))
     return [block for block in kept if block.get("type") != "thinking" or block.get("signature")]
 
 
-def results_for(reply: Seen) -> list[Json]:
+def results_for(reply: ParsedExchange) -> list[Json]:
     calls = reply.blocks("tool_use")
     if not all(call.get("id") and isinstance(call.get("input"), dict) for call in calls):
         raise Blocked("the tool call is too malformed to send back")
@@ -67,8 +67,8 @@ def results_for(reply: Seen) -> list[Json]:
     quick=True,
 )
 def call(session: Session) -> None:
-    body, seen = _obtain_call(session, "tool-results", asking(session))
-    compare_forms(session, "tool-results", body, seen)
+    body, parsed = _obtain_call(session, "tool-results", asking(session))
+    compare_forms(session, "tool-results", body, parsed)
 
 
 @case("tools", "accepts.tool-round-trip", quick=True)
@@ -134,9 +134,9 @@ def choice_none(session: Session) -> None:
 def parallel(session: Session) -> None:
     body = asking(session, "Use get_weather for Paris and Rome.")
     body["max_tokens"] += _ROOM
-    seen = session.reply_to("tool-results", body)
-    compare_forms(session, "tool-results", body, seen)
-    if len(seen.blocks("tool_use")) < 2:
+    parsed = session.reply_to("tool-results", body)
+    compare_forms(session, "tool-results", body, parsed)
+    if len(parsed.blocks("tool_use")) < 2:
         raise Blocked("the model did not make two calls at once")
     session.reply_to(
         "parallel-tools-off", body | {"tool_choice": {"type": "auto", "disable_parallel_tool_use": True}}

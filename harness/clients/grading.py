@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from msgconform.harness.clients.driver import Conversation
 from msgconform.harness.clients.ordinary_session import Step, failure_of
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.gateway.passage import passage_of
 from msgconform.harness.target.facts import says_too_long
 from msgconform.harness.wire.stream import CUT_SHORT
@@ -30,10 +30,12 @@ class _Reply:
     stop_reason: str
 
 
-def grade(step: Step, conversation: Conversation, exchanges: Sequence[Seen], window: int | None) -> Grade:
+def grade(
+    step: Step, conversation: Conversation, exchanges: Sequence[ParsedExchange], window: int | None
+) -> Grade:
     """`exchanges` holds the client's requests for a message, retries and fallbacks included."""
-    last_tries = {turn_of(seen.sent.body): seen for seen in exchanges}.values()
-    replies, last = [_reply(step, seen) for seen in last_tries], exchanges[-1]
+    last_tries = {turn_of(parsed.sent.body): parsed for parsed in exchanges}.values()
+    replies, last = [_reply(step, parsed) for parsed in last_tries], exchanges[-1]
     if step.wants_calls or conversation.error:
         for reply in (one for one in replies if one.stop_reason in CUT_SHORT and last.is_accepted):
             return Grade(Fitness.UNKNOWN, f"the model's reply ended with {reply.stop_reason}")
@@ -42,7 +44,9 @@ def grade(step: Step, conversation: Conversation, exchanges: Sequence[Seen], win
     made = [call for reply in replies for call in reply.calls]
     ran = _calls(step, conversation.calls)
     # It may have begun on the calls of a reply that it then gave up and asked for again.
-    for call in (call for seen in exchanges if seen not in last_tries for call in _reply(step, seen).calls):
+    for call in (
+        call for parsed in exchanges if parsed not in last_tries for call in _reply(step, parsed).calls
+    ):
         if ran.count(call) > made.count(call):
             ran.remove(call)
     if len(ran) == len(made) and not all(map(_is_whole, made)):
@@ -63,24 +67,26 @@ def turn_of(request: Json) -> int:
     return sum(message.get("role") == "assistant" for message in as_objects(request.get("messages")))
 
 
-def _reply(step: Step, seen: Seen) -> _Reply:
-    passage = passage_of(seen)
+def _reply(step: Step, parsed: ParsedExchange) -> _Reply:
+    passage = passage_of(parsed)
     told = passage.told if passage else None
-    message = told or seen.message or {}
+    message = told or parsed.message or {}
     blocks = as_objects(message.get("content"))
     uses = [block for block in blocks if type_of(block) == "tool_use"]
-    if not told and len(inputs := _streamed_inputs(seen)) == len(uses):
+    if not told and len(inputs := _streamed_inputs(parsed)) == len(uses):
         uses = [use | {"input": one} for use, one in zip(uses, inputs, strict=True)]
     text = "".join(as_text(block.get("text")) for block in blocks if type_of(block) == "text")
     return _Reply(text, _calls(step, uses), as_text(message.get("stop_reason")))
 
 
-def _streamed_inputs(seen: Seen) -> list[object]:
+def _streamed_inputs(parsed: ParsedExchange) -> list[object]:
     """All that a stream holds, even if it sent those of several calls under one index."""
-    rest = "".join(block.joined("input_json_delta") for block in (seen.stream.blocks if seen.stream else ()))
+    rest = "".join(
+        block.joined("input_json_delta") for block in (parsed.stream.blocks if parsed.stream else ())
+    )
     inputs: list[object] = []
     with suppress(ValueError, RecursionError):
-        while (rest := rest.lstrip()) and len(inputs) <= len(seen.content):
+        while (rest := rest.lstrip()) and len(inputs) <= len(parsed.content):
             value, end = json.JSONDecoder().raw_decode(rest)
             inputs.append(value)
             rest = rest[end:]
@@ -100,7 +106,7 @@ def _is_whole(call: Json) -> bool:
     return all(isinstance(value, str) for value in call["input"].values())
 
 
-def _too_long(seen: Seen, window: int | None) -> str:
-    needed = round(len(seen.exchange.request.body or b"") / 4, -2)
+def _too_long(parsed: ParsedExchange, window: int | None) -> str:
+    needed = round(len(parsed.exchange.request.body or b"") / 4, -2)
     size = f" of {window:,} tokens" if window else ""
     return f"its request of about {needed:,.0f} tokens does not fit this deployment's context window{size}"

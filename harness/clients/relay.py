@@ -14,7 +14,7 @@ from itertools import pairwise
 from typing import Any, Self
 
 from msgconform._common.recording import Request
-from msgconform.harness.exchange.raw import Breakage, Exchange
+from msgconform.harness.exchange.raw import Exchange, TransportFaultKind
 from msgconform.harness.target.obstacles import Blocked
 
 MAX_REQUEST_BYTES = 32 * 1024 * 1024
@@ -53,7 +53,7 @@ class Relay:
             with suppress(OSError):
                 exchange = _Handler(ready, self).exchange
             self._waiting.remove(ready)
-            if exchange and exchange.fault and exchange.fault.kind is Breakage.STALLED:
+            if exchange and exchange.fault and exchange.fault.kind is TransportFaultKind.STALLED:
                 self._stalled.append(ready)
             else:
                 ready.close()
@@ -95,7 +95,7 @@ class _Handler(BaseHTTPRequestHandler):
             return
         headers = {name: value for name, value in response.headers.items() if name not in _KEPT_FROM_CLIENT}
         body, fault = response.body or b"", exchange.fault
-        if fault and fault.kind is Breakage.UNDECODABLE:
+        if fault and fault.kind is TransportFaultKind.UNDECODABLE:
             # The bytes were not kept, and any that do not fit the header have the same effect.
             headers["content-encoding"] = response.headers.get("content-encoding", "")
             body, fault = b"not in that encoding", None

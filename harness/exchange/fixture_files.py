@@ -13,12 +13,12 @@ from msgconform._common.recording import Request, Response
 from msgconform._common.user_files import read_user_json
 from msgconform.harness.exchange.raw import (
     Arrival,
-    Breakage,
     Exchange,
-    Probe,
+    Intent,
     Purpose,
     Standing,
     TransportFault,
+    TransportFaultKind,
     endpoint_of,
 )
 from msgconform.harness.exchange.tables import FEATURES
@@ -72,11 +72,11 @@ def _users_fixture(path: Path) -> Fixture:
         raise MsgconformError(f"{path}: a body cannot be read ({error})") from None
     earlier: set[str] = set()
     for exchange in fixture.exchanges:
-        probe = exchange.probe
-        for unknown in set(probe.against) - earlier:
+        intent = exchange.intent
+        for unknown in set(intent.against) - earlier:
             raise MsgconformError(f"{path}: no earlier exchange has the id {unknown!r}")
-        if probe.feature and probe.feature not in FEATURES:
-            raise MsgconformError(f"{path}: there is no feature {probe.feature!r}")
+        if intent.feature and intent.feature not in FEATURES:
+            raise MsgconformError(f"{path}: there is no feature {intent.feature!r}")
         earlier.add(exchange.id)
     return fixture
 
@@ -103,16 +103,16 @@ def _exchange(entry: Json, *, is_recording: bool) -> Exchange:
         request,
         Response(received["status"], _headers(received), _body(received) or b""),
         _probe(entry.get("probe", {})),
-        TransportFault(Breakage(fault), f"the response is {fault}") if fault else None,
+        TransportFault(TransportFaultKind(fault), f"the response is {fault}") if fault else None,
         origin=sent.get("origin", ""),
         arrivals=tuple(map(Arrival, received.get("seconds", ()), sizes)),
         is_recording=is_recording,
     )
 
 
-def _probe(fields: Json) -> Probe:
+def _probe(fields: Json) -> Intent:
     readers = {"purpose": Purpose, "standing": Standing, "against": tuple}
-    return Probe(**fields | {name: read(fields[name]) for name, read in readers.items() if name in fields})
+    return Intent(**fields | {name: read(fields[name]) for name, read in readers.items() if name in fields})
 
 
 def _headers(part: Json) -> dict[str, str]:

@@ -11,7 +11,7 @@ NEWEST_VERSION = "2026-10-21"
 
 
 @dataclass(frozen=True)
-class Sent:
+class SentRequest:
     body: Json
     version: str | None
     is_recording: bool
@@ -36,37 +36,37 @@ class Flaw:
     name: str
     request: str
     # Without this, only the case that made the request can tell.
-    is_in: Callable[[Sent], Any] = lambda _: False
+    is_in: Callable[[SentRequest], Any] = lambda _: False
 
 
-def _lacks_messages(sent: Sent) -> bool:
+def _lacks_messages(sent: SentRequest) -> bool:
     return not (isinstance(sent.body.get("messages"), list) and sent.body["messages"])
 
 
-def _has_unknown_role(sent: Sent) -> bool:
+def _has_unknown_role(sent: SentRequest) -> bool:
     return any(turn.get("role") not in ("user", "assistant", "system") for turn in sent.messages)
 
 
-def _has_empty_user_turn(sent: Sent) -> bool:
+def _has_empty_user_turn(sent: SentRequest) -> bool:
     return any(turn.get("role") == "user" and not turn.get("content") for turn in sent.messages)
 
 
-def _has_orphan_result(sent: Sent) -> bool:
+def _has_orphan_result(sent: SentRequest) -> bool:
     # A thread keeps the earlier turns on the server.
     answered = sent.ids("tool_result", "tool_use_id")
     return "thread" not in sent.body and not answered <= sent.ids("tool_use", "id")
 
 
-def _has_unanswered_call(sent: Sent) -> bool:
+def _has_unanswered_call(sent: SentRequest) -> bool:
     return not sent.ids("tool_use", "id") <= sent.ids("tool_result", "tool_use_id")
 
 
-def _has_incomplete_tool(sent: Sent) -> bool:
+def _has_incomplete_tool(sent: SentRequest) -> bool:
     custom = (tool for tool in as_objects(sent.body.get("tools")) if type_of(tool) in ("", "custom"))
     return any("name" not in tool or "input_schema" not in tool for tool in custom)
 
 
-def _chooses_unknown_tool(sent: Sent) -> bool:
+def _chooses_unknown_tool(sent: SentRequest) -> bool:
     choice, tools = sent.body.get("tool_choice"), as_objects(sent.body.get("tools"))
     names = [tool.get("name") for tool in tools]
     # Toolsets have no name and bring tools of their own.
@@ -78,7 +78,7 @@ def _chooses_unknown_tool(sent: Sent) -> bool:
     )
 
 
-def _samples_under_new_version(sent: Sent) -> bool:
+def _samples_under_new_version(sent: SentRequest) -> bool:
     return sent.version == NEWEST_VERSION and not {"temperature", "top_p", "top_k"}.isdisjoint(sent.body)
 
 

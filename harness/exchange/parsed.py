@@ -5,9 +5,9 @@ from functools import cached_property
 from typing import Any
 
 from msgconform._common.text import brief
-from msgconform.harness.exchange.flaws import FLAWS, NOT_JSON, Flaw, Sent
+from msgconform.harness.exchange.flaws import FLAWS, NOT_JSON, Flaw, SentRequest
 from msgconform.harness.exchange.raw import THROTTLE_STATUSES, Endpoint, Exchange, Purpose
-from msgconform.harness.exchange.shapes import Defect, find_defects
+from msgconform.harness.exchange.shapes import SchemaError, find_errors
 from msgconform.harness.wire.accumulate import accumulate
 from msgconform.harness.wire.sse import SseParser
 from msgconform.harness.wire.stream import Stream, is_called_by_program, read_stream
@@ -35,14 +35,14 @@ def total_input(usage: Json) -> int | None:
     return sum(as_count(usage.get(key)) or 0 for key in _INPUT_COUNTS)
 
 
-class Seen:
-    def __init__(self, exchange: Exchange, earlier: Sequence["Seen"] = ()) -> None:
+class ParsedExchange:
+    def __init__(self, exchange: Exchange, earlier: Sequence["ParsedExchange"] = ()) -> None:
         """`earlier` holds the exchanges that the probe compares with."""
         self.exchange = exchange
         self._earlier = earlier
         # Which of them have been looked at, so that a finding can name them without its rule's help.
-        self.consulted: set[Seen] = set()
-        self.probe = exchange.probe
+        self.consulted: set[ParsedExchange] = set()
+        self.intent = exchange.intent
         response = exchange.response
         self.status = response.status if response else 0
         self.headers = response.headers if response else {}
@@ -58,9 +58,9 @@ class Seen:
         return body_object(self.exchange.request.body)
 
     @cached_property
-    def sent(self) -> Sent:
+    def sent(self) -> SentRequest:
         version = self.exchange.request.headers.get("anthropic-version")
-        return Sent(self.request or {}, version, self.exchange.is_recording)
+        return SentRequest(self.request or {}, version, self.exchange.is_recording)
 
     @cached_property
     def flaws(self) -> list[Flaw]:
@@ -70,7 +70,7 @@ class Seen:
             # Recorders replace bodies with placeholders.
             return [] if self.exchange.is_recording else [NOT_JSON]
         # A request that was made to have one flaw says nothing of another that follows from it.
-        named = [flaw for flaw in FLAWS if flaw.name == self.probe.flaw]
+        named = [flaw for flaw in FLAWS if flaw.name == self.intent.flaw]
         return named or [flaw for flaw in FLAWS if flaw.is_in(self.sent)]
 
     @cached_property
@@ -93,13 +93,13 @@ class Seen:
         return {as_text(tool.get("name")): tool for tool in as_objects(self.asked.get("tools"))}
 
     @property
-    def earlier(self) -> Sequence["Seen"]:
+    def earlier(self) -> Sequence["ParsedExchange"]:
         self.consulted.update(self._earlier)
         return self._earlier
 
-    def compared(self, purpose: Purpose) -> "Seen | None":
+    def compared(self, purpose: Purpose) -> "ParsedExchange | None":
         """The exchange to compare with, if this one was sent for that purpose."""
-        if not (self._earlier and self.probe.purpose is purpose):
+        if not (self._earlier and self.intent.purpose is purpose):
             return None
         self.consulted.add(self._earlier[-1])
         return self._earlier[-1]
@@ -195,8 +195,8 @@ class Seen:
         return brief(self.body.strip() if self.json is None else self.json) if self.body else "an empty body"
 
     @cached_property
-    def defects(self) -> list[Defect]:
-        return find_defects(self.stream, self.message)
+    def schema_errors(self) -> list[SchemaError]:
+        return find_errors(self.stream, self.message)
 
     # The message
 

@@ -75,7 +75,7 @@ class Standing(StrEnum):
 
 
 @dataclass(frozen=True)
-class Probe:
+class Intent:
     """What the sender knew and the bytes do not show. A request with a `feature` is valid."""
 
     feature: str | None = None
@@ -94,7 +94,7 @@ class Probe:
     status: int | None = None
 
 
-class Breakage(StrEnum):
+class TransportFaultKind(StrEnum):
     CUT = "cut"
     STALLED = "stalled"
     UNDECODABLE = "undecodable"
@@ -105,12 +105,12 @@ class Breakage(StrEnum):
 
     @property
     def is_our_doing(self) -> bool:
-        return self in (Breakage.GAVE_UP, Breakage.OVERRAN)
+        return self in (TransportFaultKind.GAVE_UP, TransportFaultKind.OVERRAN)
 
 
 @dataclass(frozen=True)
 class TransportFault:
-    kind: Breakage
+    kind: TransportFaultKind
     detail: str
 
 
@@ -128,7 +128,7 @@ class Exchange:
     endpoint: Endpoint
     request: Request
     response: Response | None
-    probe: Probe = field(default_factory=Probe)
+    intent: Intent = field(default_factory=Intent)
     fault: TransportFault | None = None
     # Scheme and host; a recording has none.
     origin: str = ""

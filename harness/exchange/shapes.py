@@ -17,7 +17,7 @@ from msgconform.harness.wire.values import Json, type_of
 MAX_FAULTY_EVENTS = 100
 
 
-class Part(Enum):
+class ReplyPart(Enum):
     MESSAGE = auto()
     BLOCK = auto()
     TOOL_CALL = auto()
@@ -30,8 +30,8 @@ class Part(Enum):
 
 
 @dataclass(frozen=True)
-class Defect:
-    part: Part
+class SchemaError:
+    part: ReplyPart
     misfit: Misfit
     event: Event | None
 
@@ -45,16 +45,16 @@ def known_stop_reasons() -> list[str]:
     return list(load_schemas()["message.json"]["properties"]["stop_reason"]["examples"])
 
 
-def find_defects(stream: Stream | None, message: Json | None) -> list[Defect]:
+def find_errors(stream: Stream | None, message: Json | None) -> list[SchemaError]:
     if stream:
-        return list(_defects_of_events(stream.events))
+        return list(_errors_of_events(stream.events))
     if message is None:
         return []
     found = misfits("message.json", message)
-    return [Defect(_part_of_message(message, misfit.path), misfit, None) for misfit in found]
+    return [SchemaError(_part_of_message(message, misfit.path), misfit, None) for misfit in found]
 
 
-def _defects_of_events(events: list[Event]) -> Iterator[Defect]:
+def _errors_of_events(events: list[Event]) -> Iterator[SchemaError]:
     faulty: Counter[str] = Counter()
     for event in events:
         if event.json is None or event.kind not in MEANINGFUL or faulty[event.kind] >= MAX_FAULTY_EVENTS:
@@ -63,36 +63,36 @@ def _defects_of_events(events: list[Event]) -> Iterator[Defect]:
         value = event.json if event.kind == kinds.ERROR else event.json | {"type": event.kind}
         if found := misfits(f"stream-event.json#/$defs/{event.kind}", value):
             faulty[event.kind] += 1
-            yield from (Defect(_part_of_event(event, misfit.path), misfit, event) for misfit in found)
+            yield from (SchemaError(_part_of_event(event, misfit.path), misfit, event) for misfit in found)
 
 
-def _part_of_event(event: Event, path: tuple[Any, ...]) -> Part:
+def _part_of_event(event: Event, path: tuple[Any, ...]) -> ReplyPart:
     match event.kind, path:
         case kinds.ERROR, _:
-            return Part.ERROR_EVENT
+            return ReplyPart.ERROR_EVENT
         case kinds.MESSAGE_START, ("message", *inner):
             return _part_of_message(event.part("message"), tuple(inner))
         case kinds.BLOCK_START, ("content_block", *_):
             return _part_of_block(event.part("content_block"))
         case kinds.MESSAGE_DELTA, ("usage", *_):
-            return Part.DELTA_USAGE
+            return ReplyPart.DELTA_USAGE
         case kinds.MESSAGE_DELTA, ("delta",) | ("delta", "stop_reason"):
-            return Part.STOP_REASON
-    return Part.EVENT
+            return ReplyPart.STOP_REASON
+    return ReplyPart.EVENT
 
 
-def _part_of_message(message: Json, path: tuple[Any, ...]) -> Part:
+def _part_of_message(message: Json, path: tuple[Any, ...]) -> ReplyPart:
     match path:
         case ("usage", *_):
-            return Part.USAGE
+            return ReplyPart.USAGE
         case ("stop_reason",):
-            return Part.STOP_REASON
+            return ReplyPart.STOP_REASON
         case ("content", int(), "signature"):
-            return Part.SIGNATURE
+            return ReplyPart.SIGNATURE
         case ("content", int(position), *_):
             return _part_of_block(message["content"][position])
-    return Part.MESSAGE
+    return ReplyPart.MESSAGE
 
 
-def _part_of_block(block: Any) -> Part:
-    return Part.TOOL_CALL if type_of(block) == "tool_use" else Part.BLOCK
+def _part_of_block(block: Any) -> ReplyPart:
+    return ReplyPart.TOOL_CALL if type_of(block) == "tool_use" else ReplyPart.BLOCK

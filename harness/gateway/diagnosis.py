@@ -1,7 +1,7 @@
 """What to tell someone whose gateway does not call the suite's backend."""
 
 from msgconform._common.text import printable, shorten
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.gateway.place import Place
 from msgconform.harness.gateway.trip import Api
 from msgconform.harness.target.obstacles import Diagnosis
@@ -9,16 +9,16 @@ from msgconform.harness.target.obstacles import Diagnosis
 _RESPONSES_ADVICE = "For LiteLLM, set LITELLM_USE_CHAT_COMPLETIONS_URL_FOR_ANTHROPIC_MESSAGES=true."
 
 
-def foreign_call(seen: Seen) -> str | None:
+def foreign_call(parsed: ParsedExchange) -> str | None:
     """Says so if the gateway turned to an API that the backend lacks."""
-    trips = seen.exchange.trips
-    if not trips or trips[-1].api is not Api.OTHER or seen.is_accepted:
+    trips = parsed.exchange.trips
+    if not trips or trips[-1].api is not Api.OTHER or parsed.is_accepted:
         return None
     path = printable(shorten(trips[-1].request.path.partition("?")[0]))
     return f"the gateway calls POST {path}, which the suite's backend lacks"
 
 
-def diagnose_gateway(place: Place, reply: Seen) -> Diagnosis | None:
+def diagnose_gateway(place: Place, reply: ParsedExchange) -> Diagnosis | None:
     """None if the request got through, or if the gateway refused its key, its model or its path."""
     if detour := foreign_call(reply):
         advice = f"\n{_RESPONSES_ADVICE}" if "/responses" in detour else ""

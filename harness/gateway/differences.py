@@ -26,12 +26,12 @@ _PLAIN_BLOCKS = {"text", "thinking", "redacted_thinking", "tool_use"}
 @lru_cache(maxsize=4)
 def differences(passage: Passage) -> dict[Aspect, Gap | None]:
     """Without the aspects of which this exchange shows nothing."""
-    seen, told = passage.seen, passage.told
-    has_left = seen.probe.purpose is Purpose.HANG_UP or (seen.breakage and seen.breakage.is_our_doing)
+    parsed, told = passage.parsed, passage.told
+    has_left = parsed.intent.purpose is Purpose.HANG_UP or (parsed.breakage and parsed.breakage.is_our_doing)
     if told is None or has_left:
         return {}
-    if not seen.is_accepted or seen.message is None:
-        return {Aspect.DELIVERY: Gap("the response", "the backend's reply", seen.outcome)}
+    if not parsed.is_accepted or parsed.message is None:
+        return {Aspect.DELIVERY: Gap("the response", "the backend's reply", parsed.outcome)}
     # A gateway may get structured output by way of a tool, and hand the call on as text.
     if _blocks(told, "tool_use") and not passage.sent.get("tools"):
         return {Aspect.DELIVERY: None}
@@ -66,7 +66,7 @@ def _is_cut_by_gateway(passage: Passage, told: Json) -> bool:
 
 
 def _events(passage: Passage, _: Json) -> Gaps:
-    if stream := passage.seen.stream:
+    if stream := passage.parsed.stream:
         for event in stream.events:
             if event.kind in MEANINGFUL and not (event.frame.name and event.json):
                 yield Gap(event.label, "a name and its JSON in one frame", brief(event.frame.data))
@@ -76,9 +76,9 @@ def _events(passage: Passage, _: Json) -> Gaps:
 
 
 def _text(passage: Passage, told: Json) -> Gaps:
-    wanted, found = _joined(told, "text"), passage.seen.text
+    wanted, found = _joined(told, "text"), passage.parsed.text
     if wanted or found:
-        is_fine = found in (_before_stop(passage, wanted), passage.seen.prefill + wanted)
+        is_fine = found in (_before_stop(passage, wanted), passage.parsed.prefill + wanted)
         yield None if is_fine else text_gap("the text", wanted, found)
 
 
@@ -86,13 +86,13 @@ def _thinking(passage: Passage, told: Json) -> Gaps:
     asked, wanted = as_object(passage.sent.get("thinking")), _joined(told, "thinking")
     is_wanted = type_of(asked) in ("enabled", "adaptive") and asked.get("display") != "omitted"
     if wanted and (is_wanted or not passage.is_chat):
-        yield text_gap("the thinking", wanted, _joined(passage.seen.message, "thinking"))
+        yield text_gap("the thinking", wanted, _joined(passage.parsed.message, "thinking"))
 
 
 def _signatures(passage: Passage, told: Json) -> Gaps:
     for kind, key in () if passage.is_chat else (("thinking", "signature"), ("redacted_thinking", "data")):
         wanted, found = (
-            [one.get(key) for one in _blocks(each, kind)] for each in (told, passage.seen.message or {})
+            [one.get(key) for one in _blocks(each, kind)] for each in (told, passage.parsed.message or {})
         )
         # A thought that is lost whole is the other aspect's.
         if wanted and (found or not _joined(told, kind)):
@@ -100,12 +100,12 @@ def _signatures(passage: Passage, told: Json) -> Gaps:
 
 
 def _call_pairs(passage: Passage, told: Json) -> list[tuple[Json, Json]]:
-    wanted, found = _blocks(told, "tool_use"), passage.seen.blocks("tool_use")
+    wanted, found = _blocks(told, "tool_use"), passage.parsed.blocks("tool_use")
     return list(zip(wanted, found, strict=True)) if len(wanted) == len(found) else []
 
 
 def _calls(passage: Passage, told: Json) -> Gaps:
-    wanted, found = _blocks(told, "tool_use"), passage.seen.blocks("tool_use")
+    wanted, found = _blocks(told, "tool_use"), passage.parsed.blocks("tool_use")
     if len(wanted) != len(found) and not _is_cut_by_gateway(passage, told):
         yield Gap("the number of calls", str(len(wanted)), str(len(found)))
     for number, (own, relayed) in enumerate(_call_pairs(passage, told), start=1):
@@ -158,7 +158,7 @@ def _other_blocks(passage: Passage, told: Json) -> Gaps:
         return
     wanted, found = (
         [one for one in as_objects(each.get("content")) if one.get("text") != ""]
-        for each in (told, passage.seen.message or {})
+        for each in (told, passage.parsed.message or {})
     )
     own_kinds, kinds = ([kind for kind, _ in groupby(map(type_of, blocks))] for blocks in (wanted, found))
     # The loss of every block of a plain kind is another aspect's.
@@ -174,14 +174,14 @@ def _beyond_the_plain(blocks: list[Json]) -> list[Json]:
 
 
 def _stop(passage: Passage, told: Json) -> Gaps:
-    wanted, seen = told.get("stop_reason"), passage.seen
+    wanted, parsed = told.get("stop_reason"), passage.parsed
     # Chat Completions says "stop" for both.
     may_be_sequence = passage.is_chat and wanted == "end_turn" and passage.sent.get("stop_sequences")
-    if seen.stop_reason == "stop_sequence" and (may_be_sequence or _is_cut_by_gateway(passage, told)):
+    if parsed.stop_reason == "stop_sequence" and (may_be_sequence or _is_cut_by_gateway(passage, told)):
         yield None
     else:
-        yield _unless_equal("stop_reason", wanted, seen.field("stop_reason"))
-        yield gap_in(told.get("stop_sequence"), seen.field("stop_sequence"), "stop_sequence")
+        yield _unless_equal("stop_reason", wanted, parsed.field("stop_reason"))
+        yield gap_in(told.get("stop_sequence"), parsed.field("stop_sequence"), "stop_sequence")
 
 
 def _has_cache_counts(usage: Json) -> bool:
@@ -190,7 +190,7 @@ def _has_cache_counts(usage: Json) -> bool:
 
 def _usage(passage: Passage, told: Json) -> Gaps:
     if (wanted := as_object(told.get("usage"))) and not _is_cut_by_gateway(passage, told):
-        found = as_object(passage.seen.field("usage"))
+        found = as_object(passage.parsed.field("usage"))
         yield _unless_equal("usage.output_tokens", wanted.get("output_tokens"), found.get("output_tokens"))
         if not _has_cache_counts(wanted):
             yield _unless_equal("usage.input_tokens", wanted.get("input_tokens"), total_input(found))
@@ -200,7 +200,7 @@ def _cache(passage: Passage, told: Json) -> Gaps:
     if _has_cache_counts(usage := as_object(told.get("usage"))) and not _is_cut_by_gateway(passage, told):
         wanted, found = (
             {name: as_count(counts.get(name)) or 0 for name in ("input_tokens", *_CACHE_COUNTS)}
-            for counts in (usage, as_object(passage.seen.field("usage")))
+            for counts in (usage, as_object(passage.parsed.field("usage")))
         )
         yield None if wanted == found else Gap("usage", _counts(wanted), _counts(found))
 
@@ -215,7 +215,7 @@ def _fields(passage: Passage, told: Json) -> Gaps:
         rest = {name: value for name, value in told.items() if name not in _COMPARED_FIELDS}
         rest["usage"] = {name: value for name, value in usage.items() if not name.endswith("_tokens")}
         if any(rest.values()):
-            yield gap_in(rest, passage.seen.message, "")
+            yield gap_in(rest, passage.parsed.message, "")
 
 
 _COMPARISONS: dict[Aspect, Callable[[Passage, Json], Gaps]] = {

@@ -2,7 +2,7 @@
 
 from functools import cached_property, lru_cache
 
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Endpoint, Exchange
 from msgconform.harness.gateway.chat_replies import read_completion
 from msgconform.harness.gateway.chat_requests import restated
@@ -16,16 +16,16 @@ _LONGEST_NAME = 64
 
 
 class Passage:
-    def __init__(self, seen: Seen, trip: Trip) -> None:
+    def __init__(self, parsed: ParsedExchange, trip: Trip) -> None:
         """`trip` is the gateway's last attempt, the one that its answer rests on."""
-        self.seen, self.trip = seen, trip
+        self.parsed, self.trip = parsed, trip
         self.is_chat = trip.api is Api.CHAT
-        self.back = Seen(Exchange("backend", Endpoint.MESSAGES, trip.request, trip.response))
+        self.back = ParsedExchange(Exchange("backend", Endpoint.MESSAGES, trip.request, trip.response))
 
     @property
     def sent(self) -> Json:
         """Nothing if the request is invalid: such a one promises nothing."""
-        return self.seen.asked
+        return self.parsed.asked
 
     @property
     def forwarded(self) -> Json:
@@ -73,7 +73,7 @@ class Passage:
     @cached_property
     def told(self) -> Json | None:
         """The backend's message, unless it failed or the gateway had several to choose from."""
-        exchange = self.seen.exchange
+        exchange = self.parsed.exchange
         has_several = sum(not trip.has_failed for trip in exchange.trips or ()) > 1 and not exchange.is_staged
         if self.trip.has_failed or has_several or not self.sent:
             return None
@@ -82,14 +82,14 @@ class Passage:
     @property
     def looks_finished(self) -> bool:
         """Whether a client would take what it got for a complete reply."""
-        seen = self.seen
-        if stream := seen.stream:
-            has_closed = stream.stop or (seen.stop_reason and seen.has_whole_body)
+        parsed = self.parsed
+        if stream := parsed.stream:
+            has_closed = stream.stop or (parsed.stop_reason and parsed.has_whole_body)
             return bool(has_closed) and not stream.error
-        return seen.message is not None
+        return parsed.message is not None
 
 
 @lru_cache(maxsize=4)
-def passage_of(seen: Seen) -> Passage | None:
-    trips = [trip for trip in seen.exchange.trips or () if trip.api is not Api.OTHER]
-    return Passage(seen, trips[-1]) if trips else None
+def passage_of(parsed: ParsedExchange) -> Passage | None:
+    trips = [trip for trip in parsed.exchange.trips or () if trip.api is not Api.OTHER]
+    return Passage(parsed, trips[-1]) if trips else None

@@ -9,7 +9,7 @@ from msgconform.harness.exchange.raw import Endpoint
 from msgconform.harness.gateway.switchboard import Backend, Order
 from msgconform.harness.gateway.trip import Api, Trip
 from msgconform.harness.target.client import Capture, Sender
-from msgconform.harness.target.facts import Facts
+from msgconform.harness.target.facts import TargetFacts
 from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.settings import Settings
 from msgconform.harness.wire.values import as_text, body_object
@@ -20,7 +20,12 @@ _PATIENCE_SECONDS = 10.0
 
 
 def send_watched(
-    backend: Backend, client: Sender, settings: Settings, facts: Facts, outgoing: Outgoing, timeout: float
+    backend: Backend,
+    client: Sender,
+    settings: Settings,
+    facts: TargetFacts,
+    outgoing: Outgoing,
+    timeout: float,
 ) -> tuple[Capture, tuple[Trip, ...]]:
     body = body_object(outgoing.body) or {}
     has_version = "anthropic-version" in {**outgoing.headers, **settings.headers}

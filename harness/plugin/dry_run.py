@@ -4,7 +4,7 @@ import pytest
 
 from msgconform.harness.plugin.items import CaseItem
 from msgconform.harness.run.plan import describe_plan, make_plan
-from msgconform.harness.target.facts import Facts
+from msgconform.harness.target.facts import TargetFacts
 from msgconform.harness.target.settings import Settings
 
 
@@ -15,7 +15,7 @@ class DryRun:
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
         settings = self._settings
-        facts = Facts(
+        facts = TargetFacts(
             settings.addresses[0], settings.model or "MODEL", window=settings.profile.context_window
         )
         facts.window = facts.window or (facts.claude_model or {}).get("max_input_tokens")

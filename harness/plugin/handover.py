@@ -11,7 +11,7 @@ from msgconform.harness.gateway.remote import RemoteBackend, sharing
 from msgconform.harness.run.case_runner import CaseResult, CaseRunner
 from msgconform.harness.target.address import Address
 from msgconform.harness.target.client import Client
-from msgconform.harness.target.facts import Facts
+from msgconform.harness.target.facts import TargetFacts
 from msgconform.harness.target.settings import Settings
 from msgconform.harness.target.shared_state import SharedState
 from msgconform.harness.verdicts.judge import Outcome
@@ -35,7 +35,9 @@ def is_handed_over(config: pytest.Config) -> bool:
 def take_over(config: Any, settings: Settings, client: Client) -> CaseRunner:
     facts, outcome, remote = json.loads(config.workerinput[_PREFLIGHT_KEY])
     facts["address"] = Address(**facts["address"])
-    shared = SharedState(settings, client, Facts(**facts), backend=RemoteBackend(*remote) if remote else None)
+    shared = SharedState(
+        settings, client, TargetFacts(**facts), backend=RemoteBackend(*remote) if remote else None
+    )
     return CaseRunner(shared, Outcome.loads(outcome))
 
 

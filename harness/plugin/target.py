@@ -6,7 +6,7 @@ from typing import Any
 
 import pytest
 
-from msgconform.harness.exchange.raw import Probe
+from msgconform.harness.exchange.raw import Intent
 from msgconform.harness.target.obstacles import Blocked, Diagnosis
 from msgconform.harness.target.session import Session
 
@@ -32,7 +32,7 @@ class Target:
         given = {name.lower(): value for name, value in (headers or {}).items()}
         try:
             outgoing = self._session.post({"model": self.model, **body})
-            seen = self._session.send(outgoing.with_headers(given), Probe())
+            parsed = self._session.send(outgoing.with_headers(given), Intent())
         except (Blocked, Diagnosis) as obstacle:
             pytest.skip(str(obstacle))
-        return Reply(seen.status, seen.headers, seen.body, seen.message, seen.text)
+        return Reply(parsed.status, parsed.headers, parsed.body, parsed.message, parsed.text)

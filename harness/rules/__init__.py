@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from importlib import import_module
 from pkgutil import iter_modules
 
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.patterns import matches_any
 from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.gateway.passage import passage_of
@@ -61,15 +61,15 @@ _WITHOUT_COUNTS = _without(("usage.input-counted", "usage.output-counted", "usag
 _WITHOUT_THINKING = _without(("thinking.delivered",))
 
 
-def rules_for(seen: Seen) -> dict[str, Rule]:
+def rules_for(parsed: ParsedExchange) -> dict[str, Rule]:
     """All that can apply, save those that would blame a gateway for what its backend did on cue."""
-    if not (trips := seen.exchange.trips):
+    if not (trips := parsed.exchange.trips):
         return _FROM_THE_FRONT
-    if trips[-1].broke_off or seen.probe.purpose is Purpose.HANG_UP:
+    if trips[-1].broke_off or parsed.intent.purpose is Purpose.HANG_UP:
         return _AFTER_A_BREAK
-    if (seen.probe.purpose, seen.probe.part) == (Purpose.QUIRK, "missing-usage"):
+    if (parsed.intent.purpose, parsed.intent.part) == (Purpose.QUIRK, "missing-usage"):
         return _WITHOUT_COUNTS
-    passage = passage_of(seen) if seen.exchange.is_staged else None
+    passage = passage_of(parsed) if parsed.exchange.is_staged else None
     if passage and passage.told and "thinking" not in map(type_of, as_objects(passage.told.get("content"))):
         return _WITHOUT_THINKING
     return RULES

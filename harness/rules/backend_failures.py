@@ -1,17 +1,17 @@
 """Gateway mode: what the client learns when the backend fails."""
 
 from msgconform._common.text import brief
-from msgconform.harness.exchange.parsed import Seen
-from msgconform.harness.exchange.raw import Breakage, Purpose, retry_after_seconds
+from msgconform.harness.exchange.parsed import ParsedExchange
+from msgconform.harness.exchange.raw import Purpose, TransportFaultKind, retry_after_seconds
 from msgconform.harness.gateway.passage import Passage
 from msgconform.harness.gateway.trip import Ending
 from msgconform.harness.rules.base import (
     GATEWAY_DOCS,
-    HELD,
     MUST,
+    PASS,
     SHOULD,
-    Broken,
-    Undecided,
+    Fail,
+    Inconclusive,
     Verdicts,
     at_end,
     expect,
@@ -30,10 +30,13 @@ def _is_retried(status: int) -> bool:
 
 def _refusal_status(passage: Passage) -> int | None:
     """The backend's, if it refused on cue and the client got an error too, in whatever form."""
-    status, seen = passage.trip.response.status, passage.seen
+    status, parsed = passage.trip.response.status, passage.parsed
     return (
         status
-        if seen.probe.purpose is Purpose.STAGED and status >= 400 and seen.status and not seen.is_accepted
+        if parsed.intent.purpose is Purpose.STAGED
+        and status >= 400
+        and parsed.status
+        and not parsed.is_accepted
         else None
     )
 
@@ -50,18 +53,18 @@ def _what_happened(passage: Passage) -> str:
     loses="the sign that a request failed",
 )
 def _(passage: Passage) -> Verdicts:
-    seen = passage.seen
-    if not passage.trip.has_failed or not seen.status:
+    parsed = passage.parsed
+    if not passage.trip.has_failed or not parsed.status:
         return
     if passage.looks_finished:
-        actual = f"a finished message, with the stop reason {brief(seen.stop_reason)}"
-        yield Broken(at_end(seen, "the body"), f"an error, since {_what_happened(passage)}", actual)
-    elif not (seen.breakage and seen.breakage.is_our_doing):
-        yield HELD
+        actual = f"a finished message, with the stop reason {brief(parsed.stop_reason)}"
+        yield Fail(at_end(parsed, "the body"), f"an error, since {_what_happened(passage)}", actual)
+    elif not (parsed.breakage and parsed.breakage.is_our_doing):
+        yield PASS
 
 
-def _may_end_by_closing(seen: Seen) -> bool:
-    return "content-length" not in seen.headers and "transfer-encoding" not in seen.headers
+def _may_end_by_closing(parsed: ParsedExchange) -> bool:
+    return "content-length" not in parsed.headers and "transfer-encoding" not in parsed.headers
 
 
 @gateway_rule(
@@ -71,23 +74,23 @@ def _may_end_by_closing(seen: Seen) -> bool:
     loses="the sign that a request failed",
 )
 def _(passage: Passage) -> Verdicts:
-    seen, ending = passage.seen, passage.trip.ending
+    parsed, ending = passage.parsed, passage.trip.ending
     # A proxy that does not read the events cannot know that the backend's own quiet end came early.
     is_known = passage.trip.has_failed and (ending is not Ending.EARLY or passage.is_chat)
-    if not is_known or passage.looks_finished or (ending is Ending.WHOLE and not seen.ok):
+    if not is_known or passage.looks_finished or (ending is Ending.WHOLE and not parsed.ok):
         return
     expected = f"an error event or a broken connection, since {_what_happened(passage)}"
-    if not seen.is_accepted or seen.breakage is Breakage.CUT:
-        yield HELD
-    elif seen.breakage is Breakage.STALLED and ending is not Ending.STALLED:
-        yield Broken("the end of the response", expected, "the response stays open")
-    elif seen.breakage:
-        yield Undecided("the gateway was still waiting when the suite hung up")
-    elif _may_end_by_closing(seen) and ending in (Ending.CUT, Ending.STALLED) and not passage.is_chat:
-        yield Undecided("the gateway ends every response by closing the connection")
+    if not parsed.is_accepted or parsed.breakage is TransportFaultKind.CUT:
+        yield PASS
+    elif parsed.breakage is TransportFaultKind.STALLED and ending is not Ending.STALLED:
+        yield Fail("the end of the response", expected, "the response stays open")
+    elif parsed.breakage:
+        yield Inconclusive("the gateway was still waiting when the suite hung up")
+    elif _may_end_by_closing(parsed) and ending in (Ending.CUT, Ending.STALLED) and not passage.is_chat:
+        yield Inconclusive("the gateway ends every response by closing the connection")
     else:
-        last = seen.stream.events[-1] if seen.stream else "the body"
-        yield Broken(last, expected, "the response ends as if all were well")
+        last = parsed.stream.events[-1] if parsed.stream else "the body"
+        yield Fail(last, expected, "the response ends as if all were well")
 
 
 @gateway_rule(
@@ -99,11 +102,14 @@ def _(passage: Passage) -> Verdicts:
 )
 def _(passage: Passage) -> Verdicts:
     # The real API, too, may report a failure within a stream.
-    if (status := _refusal_status(passage)) and not passage.seen.ok:
+    if (status := _refusal_status(passage)) and not passage.parsed.ok:
         kind = "that clients retry" if _is_retried(status) else "that clients do not retry"
-        holds = _is_retried(status) == _is_retried(passage.seen.status)
+        holds = _is_retried(status) == _is_retried(passage.parsed.status)
         yield expect(
-            holds, "the status", f"HTTP {status} as from the backend, or another {kind}", passage.seen.outcome
+            holds,
+            "the status",
+            f"HTTP {status} as from the backend, or another {kind}",
+            passage.parsed.outcome,
         )
 
 
@@ -114,26 +120,28 @@ def _(passage: Passage) -> Verdicts:
     GATEWAY_DOCS,
 )
 def _(passage: Passage) -> Verdicts:
-    status, found = _refusal_status(passage), passage.seen.status
-    if status and (passage.seen.ok or _is_retried(status) == _is_retried(found)):
+    status, found = _refusal_status(passage), passage.parsed.status
+    if status and (passage.parsed.ok or _is_retried(status) == _is_retried(found)):
         # A failure behind a gateway may be any 5xx, and OpenAI's word for overloaded is 503.
         holds = (
             found == status or 500 == status < found or (passage.is_chat and (status, found) == (529, 503))
         )
-        yield expect(holds, "the status", f"HTTP {status}, as from the backend", passage.seen.outcome)
+        yield expect(holds, "the status", f"HTTP {status}, as from the backend", passage.parsed.outcome)
 
 
 @gateway_rule("failure.retry-after-kept", SHOULD, "The backend's retry-after reaches the client.", _RETRIES)
 def _(passage: Passage) -> Verdicts:
-    wanted, found = (one.get("retry-after") for one in (passage.trip.response.headers, passage.seen.headers))
+    wanted, found = (
+        one.get("retry-after") for one in (passage.trip.response.headers, passage.parsed.headers)
+    )
     if (status := _refusal_status(passage)) and wanted:
         holds = found and retry_after_seconds(found) == retry_after_seconds(wanted)
         expected = f"{wanted}, as with the backend's HTTP {status}"
         yield expect(holds, "the retry-after header", expected, brief(found) if found else "absent")
 
 
-def _error_of(seen: Seen) -> dict[str, object]:
-    return as_object(as_object(seen.error).get("error"))
+def _error_of(parsed: ParsedExchange) -> dict[str, object]:
+    return as_object(as_object(parsed.error).get("error"))
 
 
 @gateway_rule(
@@ -143,8 +151,8 @@ def _error_of(seen: Seen) -> dict[str, object]:
     GATEWAY_DOCS,
 )
 def _(passage: Passage) -> Verdicts:
-    seen = passage.seen
-    if seen.probe.purpose is not Purpose.STAGED or seen.error is None or seen.probe.part == OVERFLOW:
+    parsed = passage.parsed
+    if parsed.intent.purpose is not Purpose.STAGED or parsed.error is None or parsed.intent.part == OVERFLOW:
         return
     if passage.trip.ending is Ending.ERROR:
         told = as_object(parse_object(passage.back.body.rpartition("data: ")[2]))
@@ -154,14 +162,14 @@ def _(passage: Passage) -> Verdicts:
     else:
         return
     wanted = as_object(told.get("error"))
-    said = as_text(_error_of(seen).get("message")) or seen.body
+    said = as_text(_error_of(parsed).get("message")) or parsed.body
     yield expect(wanted["message"] in said, "error.message", brief(wanted["message"]), brief(said))
-    if seen.stream and not passage.is_chat:
+    if parsed.stream and not passage.is_chat:
         yield expect(
-            type_of(_error_of(seen)) == wanted["type"],
+            type_of(_error_of(parsed)) == wanted["type"],
             "error.type",
             brief(wanted["type"]),
-            brief(type_of(_error_of(seen))),
+            brief(type_of(_error_of(parsed))),
         )
 
 
@@ -172,7 +180,10 @@ def _(passage: Passage) -> Verdicts:
     GATEWAY_DOCS,
 )
 def _(passage: Passage) -> Verdicts:
-    if passage.seen.probe.part == OVERFLOW and _refusal_status(passage):
+    if passage.parsed.intent.part == OVERFLOW and _refusal_status(passage):
         yield expect(
-            is_recognisable(passage.seen), "error.message", "prompt is too long: ...", passage.seen.outcome
+            is_recognisable(passage.parsed),
+            "error.message",
+            "prompt is too long: ...",
+            passage.parsed.outcome,
         )

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from msgconform._common.schema_check import Misfit
-from msgconform.harness.exchange.parsed import Seen
-from msgconform.harness.exchange.shapes import Part
+from msgconform.harness.exchange.parsed import ParsedExchange
+from msgconform.harness.exchange.shapes import ReplyPart
 from msgconform.harness.rules.observations import clients_broken_by
 from msgconform.harness.wire.events import Event
 from msgconform.harness.wire.stream import Stream
@@ -26,12 +26,12 @@ WITH_PROFILE = "a profile that enables it"
 
 
 @dataclass(frozen=True)
-class Held:
+class Pass:
     pass
 
 
 @dataclass(frozen=True)
-class Broken:
+class Fail:
     where: str | Event
     expected: str
     actual: str
@@ -43,7 +43,7 @@ class Unsupported:
 
 
 @dataclass(frozen=True)
-class Undecided:
+class Inconclusive:
     reason: str
 
 
@@ -55,10 +55,10 @@ class Distinct:
     value: str
 
 
-HELD = Held()
-Verdict = Held | Broken | Unsupported | Undecided | Distinct
+PASS = Pass()
+Verdict = Pass | Fail | Unsupported | Inconclusive | Distinct
 Verdicts = Iterator[Verdict]
-Check = Callable[[Seen], Iterable[Verdict]]
+Check = Callable[[ParsedExchange], Iterable[Verdict]]
 
 
 @dataclass(frozen=True)
@@ -112,32 +112,32 @@ def rule(
 
 
 def on_streams(check: Callable[[Stream], Verdicts]) -> Check:
-    return lambda seen: check(seen.stream) if seen.stream else ()
+    return lambda parsed: check(parsed.stream) if parsed.stream else ()
 
 
 def expect(holds: object, where: str | Event, expected: str, actual: str) -> Verdict:
-    return HELD if holds else Broken(where, expected, actual)
+    return PASS if holds else Fail(where, expected, actual)
 
 
-def broken_by(where: str | Event, misfits: list[Misfit]) -> Broken:
+def broken_by(where: str | Event, misfits: list[Misfit]) -> Fail:
     """Misfits in one place read as one finding."""
     shown = misfits[:5]
-    return Broken(
+    return Fail(
         where,
         "; ".join(f"{misfit.field} is {misfit.expected}" for misfit in shown),
         "; ".join(f"{misfit.field} is {misfit.actual}" for misfit in shown),
     )
 
 
-def schema_defects(seen: Seen, part: Part) -> Verdicts:
-    if defects := [defect for defect in seen.defects if defect.part is part]:
-        event = defects[0].event
-        yield broken_by(event or "the body", [defect.misfit for defect in defects if defect.event is event])
+def schema_errors(parsed: ParsedExchange, part: ReplyPart) -> Verdicts:
+    if errors := [error for error in parsed.schema_errors if error.part is part]:
+        event = errors[0].event
+        yield broken_by(event or "the body", [error.misfit for error in errors if error.event is event])
 
 
-def at_start(seen: Seen, field: str) -> str | Event:
-    return (seen.stream and seen.stream.start) or field
+def at_start(parsed: ParsedExchange, field: str) -> str | Event:
+    return (parsed.stream and parsed.stream.start) or field
 
 
-def at_end(seen: Seen, field: str) -> str | Event:
-    return seen.stream.message_deltas[-1] if seen.stream and seen.stream.message_deltas else field
+def at_end(parsed: ParsedExchange, field: str) -> str | Event:
+    return parsed.stream.message_deltas[-1] if parsed.stream and parsed.stream.message_deltas else field

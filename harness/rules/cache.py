@@ -3,13 +3,13 @@
 from functools import partial
 
 from msgconform._common.text import brief
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.rules.base import (
     GATEWAY_DOCS,
     MUST,
     SHOULD,
-    Undecided,
+    Inconclusive,
     Verdicts,
     at_end,
     expect,
@@ -39,20 +39,20 @@ _HITS = {
 }
 
 
-def has_hit(seen: Seen) -> bool:
+def has_hit(parsed: ParsedExchange) -> bool:
     """The cached part is nearly all of a case's prompt, or half where a server counts it twice."""
-    return seen.cache_read > (seen.input_tokens or 0) * 0.4
+    return parsed.cache_read > (parsed.input_tokens or 0) * 0.4
 
 
-def _hits(part: str, seen: Seen) -> Verdicts:
-    first = seen.compared(Purpose.CACHE_READ)
-    if not (first and first.input_tokens and seen.input_tokens and seen.probe.part == part):
+def _hits(part: str, parsed: ParsedExchange) -> Verdicts:
+    first = parsed.compared(Purpose.CACHE_READ)
+    if not (first and first.input_tokens and parsed.input_tokens and parsed.intent.part == part):
         return
-    if first.input_tokens < _USUAL_MINIMUM and not has_hit(seen):
-        yield Undecided(f"the prompt has {first.input_tokens} tokens, which may be too few to cache")
+    if first.input_tokens < _USUAL_MINIMUM and not has_hit(parsed):
+        yield Inconclusive(f"the prompt has {first.input_tokens} tokens, which may be too few to cache")
     else:
         expected = f"cache_read_input_tokens near {first.input_tokens}"
-        yield expect(has_hit(seen), at_end(seen, "usage"), expected, brief(seen.usage))
+        yield expect(has_hit(parsed), at_end(parsed, "usage"), expected, brief(parsed.usage))
 
 
 for _part, (_name, _summary, _evidence) in _HITS.items():
@@ -66,12 +66,12 @@ for _part, (_name, _summary, _evidence) in _HITS.items():
     _EVIDENCE,
     loses="the true token counts",
 )
-def _(seen: Seen) -> Verdicts:
-    is_same_prompt = seen.probe.purpose is Purpose.CACHE_WRITE or seen.probe.part == "prefix"
-    unmarked = seen.earlier[0].input_tokens if seen.earlier and is_same_prompt else None
-    if unmarked and seen.input_tokens and (seen.cache_read or seen.cache_written):
+def _(parsed: ParsedExchange) -> Verdicts:
+    is_same_prompt = parsed.intent.purpose is Purpose.CACHE_WRITE or parsed.intent.part == "prefix"
+    unmarked = parsed.earlier[0].input_tokens if parsed.earlier and is_same_prompt else None
+    if unmarked and parsed.input_tokens and (parsed.cache_read or parsed.cache_written):
         expected = f"input and cache counts that add up to {unmarked}, as without a marker"
-        yield expect(is_near(seen.input_tokens, unmarked), "usage", expected, brief(seen.usage))
+        yield expect(is_near(parsed.input_tokens, unmarked), "usage", expected, brief(parsed.usage))
 
 
 @rule(
@@ -81,17 +81,17 @@ def _(seen: Seen) -> Verdicts:
     _EVIDENCE,
     loses="the true token counts",
 )
-def _(seen: Seen) -> Verdicts:
-    if (warm := seen.compared(Purpose.CACHE_MISS)) and has_hit(warm) and seen.input_tokens:
-        yield expect(not has_hit(seen), "usage", "next to no cache_read_input_tokens", brief(seen.usage))
+def _(parsed: ParsedExchange) -> Verdicts:
+    if (warm := parsed.compared(Purpose.CACHE_MISS)) and has_hit(warm) and parsed.input_tokens:
+        yield expect(not has_hit(parsed), "usage", "next to no cache_read_input_tokens", brief(parsed.usage))
 
 
 @rule(
     "cache.lifetime-attributed", SHOULD, "What only 1h markers wrote is counted as written for 1h.", _EVIDENCE
 )
-def _(seen: Seen) -> Verdicts:
-    body, parts = seen.exchange.request.body or b"", as_object(seen.usage.get("cache_creation"))
+def _(parsed: ParsedExchange) -> Verdicts:
+    body, parts = parsed.exchange.request.body or b"", as_object(parsed.usage.get("cache_creation"))
     are_all_long = 0 < body.count(b'"1h"') == body.count(b'"ephemeral"')
-    if parts and seen.cache_written and are_all_long and not seen.has_server_side_work:
-        expected = f"ephemeral_1h_input_tokens {seen.cache_written}"
+    if parts and parsed.cache_written and are_all_long and not parsed.has_server_side_work:
+        expected = f"ephemeral_1h_input_tokens {parsed.cache_written}"
         yield expect(parts.get("ephemeral_1h_input_tokens"), "usage.cache_creation", expected, brief(parts))

@@ -5,17 +5,17 @@ from collections.abc import Callable
 from difflib import SequenceMatcher
 
 from msgconform._common.text import brief
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Purpose
-from msgconform.harness.exchange.shapes import Part
+from msgconform.harness.exchange.shapes import ReplyPart
 from msgconform.harness.rules.base import (
-    HELD,
     MUST,
+    PASS,
     RECORDINGS,
     SHOULD,
     STREAMING_DOCS,
-    Broken,
-    Undecided,
+    Fail,
+    Inconclusive,
     Verdicts,
     at_end,
     at_start,
@@ -33,10 +33,10 @@ TWIN_ROUNDS = 4
 _LONGEST_COMPARED_TEXT = 2000
 
 
-def wording(seen: Seen) -> str:
-    calls = [[call.get("name"), call.get("input")] for call in seen.blocks("tool_use")]
+def wording(parsed: ParsedExchange) -> str:
+    calls = [[call.get("name"), call.get("input")] for call in parsed.blocks("tool_use")]
     # A limit can cut the last character in half.
-    text = seen.text.strip().rstrip("\ufffd")
+    text = parsed.text.strip().rstrip("\ufffd")
     return text + (json.dumps(calls, sort_keys=True, ensure_ascii=False) if calls else "")
 
 
@@ -54,30 +54,32 @@ def _is_damaged_copy(copy: str, original: str) -> bool:
     )
 
 
-def _is_steady(seen: Seen, aspect: Callable[[Seen], object]) -> bool:
+def _is_steady(parsed: ParsedExchange, aspect: Callable[[ParsedExchange], object]) -> bool:
     """Whether there are enough replies of both forms, and each form repeats itself."""
-    streamed = [seen, *(other for other in seen.earlier if other.wants_stream)]
-    unstreamed = [other for other in seen.earlier if not other.wants_stream]
+    streamed = [parsed, *(other for other in parsed.earlier if other.wants_stream)]
+    unstreamed = [other for other in parsed.earlier if not other.wants_stream]
     return all(
         len(group) >= TWIN_ROUNDS and len({(wording(one), aspect(one)) for one in group}) == 1
         for group in (streamed, unstreamed)
     )
 
 
-def _sound_twin(seen: Seen) -> Seen | None:
+def _sound_twin(parsed: ParsedExchange) -> ParsedExchange | None:
     """A stream whose order can damage its content has been reported for that."""
     is_sound = (
-        seen.stream and seen.stop_reason and all(step.fault in HARMLESS for step in seen.stream.missteps)
+        parsed.stream
+        and parsed.stop_reason
+        and all(step.fault in HARMLESS for step in parsed.stream.missteps)
     )
-    return seen.compared(Purpose.TWIN) if is_sound else None
+    return parsed.compared(Purpose.TWIN) if is_sound else None
 
 
-def _outline(seen: Seen) -> str:
+def _outline(parsed: ParsedExchange) -> str:
     """The stop reason and the kinds of content, however the text is divided into blocks."""
-    kinds = {type_of(block) for block in seen.content if block.get("text") != ""}
-    cited = ["citations"] if any(block.get("citations") for block in seen.content) else []
-    shown = ["thinking text"] if any(block.get("thinking") for block in seen.content) else []
-    return f"{', '.join([*sorted(kinds), *shown, *cited])}; {seen.stop_reason}"
+    kinds = {type_of(block) for block in parsed.content if block.get("text") != ""}
+    cited = ["citations"] if any(block.get("citations") for block in parsed.content) else []
+    shown = ["thinking text"] if any(block.get("thinking") for block in parsed.content) else []
+    return f"{', '.join([*sorted(kinds), *shown, *cited])}; {parsed.stop_reason}"
 
 
 @rule(
@@ -87,19 +89,19 @@ def _outline(seen: Seen) -> str:
     STREAMING_DOCS,
     loses="a stream's stop reason, thinking or citations",
 )
-def _(seen: Seen) -> Verdicts:
-    twin = _sound_twin(seen)
-    if twin and wording(twin) == wording(seen) and _outline(twin) == _outline(seen):
-        yield HELD
-    elif twin and wording(twin) == wording(seen) and _is_steady(seen, _outline):
-        yield Broken("the message", brief(_outline(twin)), brief(_outline(seen)))
+def _(parsed: ParsedExchange) -> Verdicts:
+    twin = _sound_twin(parsed)
+    if twin and wording(twin) == wording(parsed) and _outline(twin) == _outline(parsed):
+        yield PASS
+    elif twin and wording(twin) == wording(parsed) and _is_steady(parsed, _outline):
+        yield Fail("the message", brief(_outline(twin)), brief(_outline(parsed)))
     elif twin:
-        yield Undecided("the model does not repeat itself")
+        yield Inconclusive("the model does not repeat itself")
 
 
-def _stops_early(seen: Seen, twin: Seen) -> bool:
-    text, whole = seen.text.strip(), twin.text.strip()
-    return seen.stop_reason == "end_turn" and bool(text) and text != whole and whole.startswith(text)
+def _stops_early(parsed: ParsedExchange, twin: ParsedExchange) -> bool:
+    text, whole = parsed.text.strip(), twin.text.strip()
+    return parsed.stop_reason == "end_turn" and bool(text) and text != whole and whole.startswith(text)
 
 
 @rule(
@@ -109,18 +111,18 @@ def _stops_early(seen: Seen, twin: Seen) -> bool:
     STREAMING_DOCS,
     loses="the rest of the reply",
 )
-def _(seen: Seen) -> Verdicts:
-    twin = _sound_twin(seen)
-    if twin and twin.text and twin.text.strip() == seen.text.strip():
-        yield HELD
-    elif twin and _stops_early(seen, twin) and _is_steady(seen, wording):
-        yield Broken(
-            at_end(seen, "stop_reason"),
+def _(parsed: ParsedExchange) -> Verdicts:
+    twin = _sound_twin(parsed)
+    if twin and twin.text and twin.text.strip() == parsed.text.strip():
+        yield PASS
+    elif twin and _stops_early(parsed, twin) and _is_steady(parsed, wording):
+        yield Fail(
+            at_end(parsed, "stop_reason"),
             f"{brief(twin.text)}, or an error event",
-            f"end_turn after {brief(seen.text)}",
+            f"end_turn after {brief(parsed.text)}",
         )
     elif twin:
-        yield Undecided("the model does not repeat itself")
+        yield Inconclusive("the model does not repeat itself")
 
 
 @rule(
@@ -130,24 +132,24 @@ def _(seen: Seen) -> Verdicts:
     STREAMING_DOCS,
     loses="text or tool input in streams",
 )
-def _(seen: Seen) -> Verdicts:
-    twin = _sound_twin(seen)
-    if not (twin and wording(twin)) or any(defect.part is Part.TOOL_CALL for defect in twin.defects):
+def _(parsed: ParsedExchange) -> Verdicts:
+    twin = _sound_twin(parsed)
+    if not (twin and wording(twin)) or any(error.part is ReplyPart.TOOL_CALL for error in twin.schema_errors):
         return
     # Each of these has a rule of its own.
     has_leak = (
-        "\ufffd" in wording(seen) or CALL_MARKUP.search(seen.text) or REASONING_MARKER.search(seen.text)
+        "\ufffd" in wording(parsed) or CALL_MARKUP.search(parsed.text) or REASONING_MARKER.search(parsed.text)
     )
-    if wording(seen) == wording(twin):
-        yield HELD
+    if wording(parsed) == wording(twin):
+        yield PASS
     elif (
-        not (has_leak or _stops_early(seen, twin))
-        and _is_steady(seen, wording)
-        and _is_damaged_copy(wording(seen), wording(twin))
+        not (has_leak or _stops_early(parsed, twin))
+        and _is_steady(parsed, wording)
+        and _is_damaged_copy(wording(parsed), wording(twin))
     ):
-        yield Broken("the content", brief(wording(twin)), brief(wording(seen)))
+        yield Fail("the content", brief(wording(twin)), brief(wording(parsed)))
     else:
-        yield Undecided("the model does not repeat itself")
+        yield Inconclusive("the model does not repeat itself")
 
 
 @rule(
@@ -157,11 +159,11 @@ def _(seen: Seen) -> Verdicts:
     "prompt caching docs",
     loses="the true token counts",
 )
-def _(seen: Seen) -> Verdicts:
-    first = seen.compared(Purpose.REPEAT)
-    if first and first.input_tokens and seen.input_tokens:
+def _(parsed: ParsedExchange) -> Verdicts:
+    first = parsed.compared(Purpose.REPEAT)
+    if first and first.input_tokens and parsed.input_tokens:
         expected = f"input and cache counts that add up to {first.input_tokens}, as the first time"
-        yield expect(is_near(seen.input_tokens, first.input_tokens), "usage", expected, brief(seen.usage))
+        yield expect(is_near(parsed.input_tokens, first.input_tokens), "usage", expected, brief(parsed.usage))
 
 
 @rule(
@@ -171,12 +173,12 @@ def _(seen: Seen) -> Verdicts:
     RECORDINGS,
     loses="the true token counts",
 )
-def _(seen: Seen) -> Verdicts:
-    twin = seen.compared(Purpose.TWIN)
-    if twin and twin.input_tokens and seen.input_tokens:
+def _(parsed: ParsedExchange) -> Verdicts:
+    twin = parsed.compared(Purpose.TWIN)
+    if twin and twin.input_tokens and parsed.input_tokens:
         expected = f"{twin.input_tokens} input tokens, as unstreamed"
-        holds = is_near(seen.input_tokens, twin.input_tokens)
-        yield expect(holds, at_end(seen, "usage"), expected, str(seen.input_tokens))
+        holds = is_near(parsed.input_tokens, twin.input_tokens)
+        yield expect(holds, at_end(parsed, "usage"), expected, str(parsed.input_tokens))
 
 
 @rule(
@@ -186,21 +188,21 @@ def _(seen: Seen) -> Verdicts:
     RECORDINGS,
     loses="the true token counts",
 )
-def _(seen: Seen) -> Verdicts:
-    twin = seen.compared(Purpose.TWIN)
-    if not (twin and twin.output_tokens and seen.output_tokens):
+def _(parsed: ParsedExchange) -> Verdicts:
+    twin = parsed.compared(Purpose.TWIN)
+    if not (twin and twin.output_tokens and parsed.output_tokens):
         return
-    if wording(seen) == wording(twin) and is_near(seen.output_tokens, twin.output_tokens):
-        yield HELD
+    if wording(parsed) == wording(twin) and is_near(parsed.output_tokens, twin.output_tokens):
+        yield PASS
     # Hidden reasoning varies even when the text does not.
-    elif wording(seen) == wording(twin) and _is_steady(seen, lambda one: one.output_tokens):
+    elif wording(parsed) == wording(twin) and _is_steady(parsed, lambda one: one.output_tokens):
         expected = f"{twin.output_tokens} output tokens, as unstreamed"
-        yield Broken(at_end(seen, "usage"), expected, str(seen.output_tokens))
+        yield Fail(at_end(parsed, "usage"), expected, str(parsed.output_tokens))
     else:
-        yield Undecided("the model does not repeat itself")
+        yield Inconclusive("the model does not repeat itself")
 
 
-def twins_agree(streamed: Seen, unstreamed: Seen) -> bool:
+def twins_agree(streamed: ParsedExchange, unstreamed: ParsedExchange) -> bool:
     # Thinking differs from one reply to the next, and its count with it.
     counts_agree = streamed.thoughts or is_near(streamed.output_tokens or 0, unstreamed.output_tokens or 0)
     is_alike = wording(streamed) == wording(unstreamed) and _outline(streamed) == _outline(unstreamed)
@@ -213,9 +215,9 @@ def twins_agree(streamed: Seen, unstreamed: Seen) -> bool:
     "A token count is near the input that the same request is charged.",
     "token counting docs",
 )
-def _(seen: Seen) -> Verdicts:
-    sent, count = seen.compared(Purpose.COUNT), (seen.json or {}).get("input_tokens")
-    if sent and sent.input_tokens and seen.ok and type(count) is int:
+def _(parsed: ParsedExchange) -> Verdicts:
+    sent, count = parsed.compared(Purpose.COUNT), (parsed.json or {}).get("input_tokens")
+    if sent and sent.input_tokens and parsed.ok and type(count) is int:
         # Documented as an estimate.
         holds = abs(count - sent.input_tokens) <= max(16, sent.input_tokens // 4)
         yield expect(holds, "input_tokens", f"about {sent.input_tokens}, as in usage", brief(count))
@@ -227,7 +229,7 @@ def _(seen: Seen) -> Verdicts:
     "A stream names the same model as the unstreamed reply.",
     RECORDINGS,
 )
-def _(seen: Seen) -> Verdicts:
-    twin, named = seen.compared(Purpose.TWIN), seen.field("model")
+def _(parsed: ParsedExchange) -> Verdicts:
+    twin, named = parsed.compared(Purpose.TWIN), parsed.field("model")
     if twin and named and (wanted := twin.field("model")):
-        yield expect(named == wanted, at_start(seen, "model"), brief(wanted), brief(named))
+        yield expect(named == wanted, at_start(parsed, "model"), brief(wanted), brief(named))

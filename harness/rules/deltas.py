@@ -1,22 +1,22 @@
 """What a stream's events carry."""
 
 from msgconform._common.text import brief
-from msgconform.harness.exchange.parsed import Seen
-from msgconform.harness.exchange.shapes import Part
+from msgconform.harness.exchange.parsed import ParsedExchange
+from msgconform.harness.exchange.shapes import ReplyPart
 from msgconform.harness.rules.base import (
     ERROR_DOCS,
-    HELD,
     MUST,
+    PASS,
     SDK_SOURCE,
     SDK_TYPES,
     SHOULD,
     STREAMING_DOCS,
-    Broken,
+    Fail,
     Verdicts,
     expect,
     on_streams,
     rule,
-    schema_defects,
+    schema_errors,
 )
 from msgconform.harness.wire.events import DELTAS, MEANINGFUL, delta_fits, is_call
 from msgconform.harness.wire.stream import Stream, is_called_by_program
@@ -30,10 +30,10 @@ def _carries_content(delta: Json) -> bool:
 
 
 @rule("stream.event-shape", MUST, "Every event has the fields of its kind.", SDK_TYPES)
-def _(seen: Seen) -> Verdicts:
-    yield from schema_defects(seen, Part.EVENT)
-    if seen.stream and seen.stream.blocks:
-        yield HELD
+def _(parsed: ParsedExchange) -> Verdicts:
+    yield from schema_errors(parsed, ReplyPart.EVENT)
+    if parsed.stream and parsed.stream.blocks:
+        yield PASS
 
 
 @rule("stream.message-starts-empty", MUST, "The message in message_start has no content yet.", STREAMING_DOCS)
@@ -74,7 +74,7 @@ def _(stream: Stream) -> Verdicts:
             copied = "as in its deltas, " * block.joined(f"{block.type}_delta").startswith(text)
             yield expect(not text, block.start, f'content_block.{block.type} is ""', copied + brief(text))
         elif block.start and is_call(block.type) and block.deltas and block.opening.get("input"):
-            yield Broken(block.start, "content_block.input is {}", brief(block.opening["input"]))
+            yield Fail(block.start, "content_block.input is {}", brief(block.opening["input"]))
 
 
 @rule(
@@ -88,9 +88,9 @@ def _(stream: Stream) -> Verdicts:
     for block in stream.blocks:
         if block.start and block.type == "tool_use" and not is_called_by_program(block.opening):
             if block.deltas:
-                yield HELD
+                yield PASS
             elif whole := block.opening.get("input"):
-                yield Broken(block.start, "input {}, then deltas", f"input {brief(whole)} and no delta")
+                yield Fail(block.start, "input {}, then deltas", f"input {brief(whole)} and no delta")
 
 
 @rule(
@@ -107,10 +107,10 @@ def _(stream: Stream) -> Verdicts:
             delta = event.part("delta")
             kind = type_of(delta)
             if delta_fits(kind, block.type):
-                yield HELD
+                yield PASS
             # New delta types may appear, but not in order to carry what the known ones do.
             elif kind in DELTAS or (kind and _carries_content(delta)):
-                yield Broken(event, f"a delta that fits a {brief(block.type)} block", brief(delta))
+                yield Fail(event, f"a delta that fits a {brief(block.type)} block", brief(delta))
 
 
 @rule(
@@ -124,9 +124,9 @@ def _(stream: Stream) -> Verdicts:
 def _(stream: Stream) -> Verdicts:
     for event in stream.events:
         if event.kind not in MEANINGFUL and type_of(event.part("delta")) in DELTAS:
-            yield Broken(event, "content_block_delta", brief(event.json))
+            yield Fail(event, "content_block_delta", brief(event.json))
     if any(block.deltas for block in stream.blocks):
-        yield HELD
+        yield PASS
 
 
 @rule(
@@ -137,7 +137,7 @@ def _(stream: Stream) -> Verdicts:
     loses="an error's kind and message",
     needs="a server that fails in the middle of a stream",
 )
-def _(seen: Seen) -> Verdicts:
-    yield from schema_defects(seen, Part.ERROR_EVENT)
-    if seen.stream and seen.stream.error and seen.stream.error.json is not None:
-        yield HELD
+def _(parsed: ParsedExchange) -> Verdicts:
+    yield from schema_errors(parsed, ReplyPart.ERROR_EVENT)
+    if parsed.stream and parsed.stream.error and parsed.stream.error.json is not None:
+        yield PASS

@@ -4,9 +4,9 @@ import re
 
 from msgconform._common.schema_check import misfits
 from msgconform._common.text import brief
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Endpoint, Purpose
-from msgconform.harness.rules.base import HELD, MUST, SDK_TYPES, SHOULD, Verdicts, broken_by, expect, rule
+from msgconform.harness.rules.base import MUST, PASS, SDK_TYPES, SHOULD, Verdicts, broken_by, expect, rule
 from msgconform.harness.wire.values import as_objects, as_text
 
 
@@ -17,10 +17,10 @@ from msgconform.harness.wire.values import as_objects, as_text
     SDK_TYPES,
     loses="the true token counts",
 )
-def _(seen: Seen) -> Verdicts:
-    if seen.exchange.endpoint is Endpoint.COUNT_TOKENS and seen.is_accepted and seen.json is not None:
-        holds = not misfits("count-tokens-response.json", seen.json) and seen.json["input_tokens"]
-        yield expect(holds, "the body", '{"input_tokens": N} with N above 0', brief(seen.json))
+def _(parsed: ParsedExchange) -> Verdicts:
+    if parsed.exchange.endpoint is Endpoint.COUNT_TOKENS and parsed.is_accepted and parsed.json is not None:
+        holds = not misfits("count-tokens-response.json", parsed.json) and parsed.json["input_tokens"]
+        yield expect(holds, "the body", '{"input_tokens": N} with N above 0', brief(parsed.json))
 
 
 @rule(
@@ -29,28 +29,28 @@ def _(seen: Seen) -> Verdicts:
     "The model list is a page of entries with type, id, display_name and created_at.",
     SDK_TYPES,
 )
-def _(seen: Seen) -> Verdicts:
-    if seen.exchange.endpoint is Endpoint.MODELS and seen.is_accepted and seen.has_whole_body:
-        found = misfits("model-list.json", seen.body if seen.json is None else seen.json)
-        yield broken_by("the body", found) if found else HELD
+def _(parsed: ParsedExchange) -> Verdicts:
+    if parsed.exchange.endpoint is Endpoint.MODELS and parsed.is_accepted and parsed.has_whole_body:
+        found = misfits("model-list.json", parsed.body if parsed.json is None else parsed.json)
+        yield broken_by("the body", found) if found else PASS
 
 
-def _listed_ids(seen: Seen) -> list[str]:
-    page = seen.json if seen.exchange.endpoint is Endpoint.MODELS and seen.is_accepted else None
+def _listed_ids(parsed: ParsedExchange) -> list[str]:
+    page = parsed.json if parsed.exchange.endpoint is Endpoint.MODELS and parsed.is_accepted else None
     return [as_text(entry.get("id")) for entry in as_objects((page or {}).get("data"))]
 
 
 @rule("models.entry-shape", SHOULD, "A model that is looked up has the fields of a list entry.", SDK_TYPES)
-def _(seen: Seen) -> Verdicts:
-    if seen.exchange.endpoint is Endpoint.MODEL and seen.is_accepted and seen.has_whole_body:
-        found = misfits("model-list.json#/$defs/model", seen.body if seen.json is None else seen.json)
-        yield broken_by("the body", found) if found else HELD
+def _(parsed: ParsedExchange) -> Verdicts:
+    if parsed.exchange.endpoint is Endpoint.MODEL and parsed.is_accepted and parsed.has_whole_body:
+        found = misfits("model-list.json#/$defs/model", parsed.body if parsed.json is None else parsed.json)
+        yield broken_by("the body", found) if found else PASS
 
 
 @rule("models.limit-honoured", SHOULD, "A page has at most `limit` models.", "API reference")
-def _(seen: Seen) -> Verdicts:
-    ids, limit = _listed_ids(seen), re.search(r"[?&]limit=([0-9]{1,4})\b", seen.exchange.request.path)
-    if ids and limit and (len(ids) > int(limit[1]) or (seen.json or {}).get("has_more")):
+def _(parsed: ParsedExchange) -> Verdicts:
+    ids, limit = _listed_ids(parsed), re.search(r"[?&]limit=([0-9]{1,4})\b", parsed.exchange.request.path)
+    if ids and limit and (len(ids) > int(limit[1]) or (parsed.json or {}).get("has_more")):
         yield expect(len(ids) <= int(limit[1]), "data", f"at most {limit[1]} entries", str(len(ids)))
 
 
@@ -61,15 +61,15 @@ def _(seen: Seen) -> Verdicts:
     "paging code of the official SDKs",
     loses="the later pages of the model list",
 )
-def _(seen: Seen) -> Verdicts:
-    if (first := seen.compared(Purpose.NEXT_PAGE)) and (ids := _listed_ids(seen)):
+def _(parsed: ParsedExchange) -> Verdicts:
+    if (first := parsed.compared(Purpose.NEXT_PAGE)) and (ids := _listed_ids(parsed)):
         yield expect(set(ids).isdisjoint(_listed_ids(first)), "data", "the next models", brief(ids))
 
 
 @rule("models.page-ids", SHOULD, "first_id and last_id are those of the page's own entries.", "API reference")
-def _(seen: Seen) -> Verdicts:
-    page = seen.json or {}
-    if (ids := _listed_ids(seen)) and "has_more" in page:
+def _(parsed: ParsedExchange) -> Verdicts:
+    page = parsed.json or {}
+    if (ids := _listed_ids(parsed)) and "has_more" in page:
         given = [page.get("first_id"), page.get("last_id")]
         yield expect(
             given == [ids[0], ids[-1]], "first_id and last_id", brief([ids[0], ids[-1]]), brief(given)

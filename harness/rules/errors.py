@@ -2,7 +2,7 @@
 
 from msgconform._common.schema_check import misfits
 from msgconform._common.text import brief
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Endpoint, retry_after_seconds
 from msgconform.harness.rules.base import ERROR_DOCS, MUST, SHOULD, Verdicts, expect, rule
 from msgconform.harness.rules.http import is_json_type
@@ -26,25 +26,27 @@ _TYPES_BY_STATUS = {
 }
 
 
-def _is_error(seen: Seen) -> bool:
-    return seen.status >= 400 and seen.has_whole_body and seen.exchange.request.method != "HEAD"
+def _is_error(parsed: ParsedExchange) -> bool:
+    return parsed.status >= 400 and parsed.has_whole_body and parsed.exchange.request.method != "HEAD"
 
 
-def _may_come_from_edge(seen: Seen) -> bool:
+def _may_come_from_edge(parsed: ParsedExchange) -> bool:
     """Whether a proxy or a router, rather than the API itself, may have written this error."""
-    endpoint = seen.exchange.endpoint
-    is_unrouted = seen.status == 404 and endpoint is not Endpoint.MESSAGES
-    if seen.status in (405, 413, 502, 504) or endpoint in _SHARED_WITH_OPENAI:
+    endpoint = parsed.exchange.endpoint
+    is_unrouted = parsed.status == 404 and endpoint is not Endpoint.MESSAGES
+    if parsed.status in (405, 413, 502, 504) or endpoint in _SHARED_WITH_OPENAI:
         return True
-    if seen.exchange.is_recording:
-        return seen.status >= 500 or (seen.json is None and (is_unrouted or seen.status == 429))
-    return is_unrouted or seen.is_throttled
+    if parsed.exchange.is_recording:
+        return parsed.status >= 500 or (parsed.json is None and (is_unrouted or parsed.status == 429))
+    return is_unrouted or parsed.is_throttled
 
 
-def _envelope(seen: Seen) -> Verdicts:
+def _envelope(parsed: ParsedExchange) -> Verdicts:
     # The real API's 413 lacks the outer type.
-    body = {"type": "error", **seen.json} if seen.status == 413 and seen.json else seen.json
-    yield expect(not misfits("error.json", body), f"the body of HTTP {seen.status}", _ENVELOPE, seen.excerpt)
+    body = {"type": "error", **parsed.json} if parsed.status == 413 and parsed.json else parsed.json
+    yield expect(
+        not misfits("error.json", body), f"the body of HTTP {parsed.status}", _ENVELOPE, parsed.excerpt
+    )
 
 
 @rule(
@@ -54,9 +56,9 @@ def _envelope(seen: Seen) -> Verdicts:
     ERROR_DOCS,
     loses="an error's kind and message",
 )
-def _(seen: Seen) -> Verdicts:
-    if _is_error(seen) and not _may_come_from_edge(seen):
-        yield from _envelope(seen)
+def _(parsed: ParsedExchange) -> Verdicts:
+    if _is_error(parsed) and not _may_come_from_edge(parsed):
+        yield from _envelope(parsed)
 
 
 @rule(
@@ -65,9 +67,9 @@ def _(seen: Seen) -> Verdicts:
     "Errors that a proxy or router may write, such as an unknown path, use the envelope too.",
     ERROR_DOCS,
 )
-def _(seen: Seen) -> Verdicts:
-    if _is_error(seen) and _may_come_from_edge(seen):
-        yield from _envelope(seen)
+def _(parsed: ParsedExchange) -> Verdicts:
+    if _is_error(parsed) and _may_come_from_edge(parsed):
+        yield from _envelope(parsed)
 
 
 @rule(
@@ -77,37 +79,37 @@ def _(seen: Seen) -> Verdicts:
     ERROR_DOCS,
     loses="the sign that a request failed",
 )
-def _(seen: Seen) -> Verdicts:
+def _(parsed: ParsedExchange) -> Verdicts:
     if (
-        seen.exchange.endpoint not in (Endpoint.OTHER, Endpoint.BATCH_RESULTS)
-        and seen.json
-        and seen.error is not None
+        parsed.exchange.endpoint not in (Endpoint.OTHER, Endpoint.BATCH_RESULTS)
+        and parsed.json
+        and parsed.error is not None
     ):
-        yield expect(not seen.ok, "the status", "HTTP 4xx or 5xx", seen.outcome)
+        yield expect(not parsed.ok, "the status", "HTTP 4xx or 5xx", parsed.outcome)
 
 
 @rule("error.type-matches-status", SHOULD, "error.type is the one documented for the status.", ERROR_DOCS)
-def _(seen: Seen) -> Verdicts:
-    error_type = type_of(seen.json.get("error")) if _is_error(seen) and seen.json else ""
-    if error_type and seen.status != 405:
+def _(parsed: ParsedExchange) -> Verdicts:
+    error_type = type_of(parsed.json.get("error")) if _is_error(parsed) and parsed.json else ""
+    if error_type and parsed.status != 405:
         allowed = _TYPES_BY_STATUS.get(
-            seen.status, ["invalid_request_error" if seen.status < 500 else "api_error"]
+            parsed.status, ["invalid_request_error" if parsed.status < 500 else "api_error"]
         )
-        expected = f"{' or '.join(allowed)} with HTTP {seen.status}"
+        expected = f"{' or '.join(allowed)} with HTTP {parsed.status}"
         yield expect(error_type in allowed, "error.type", expected, brief(error_type))
 
 
 @rule("error.content-type", SHOULD, "A JSON error is labelled application/json.", ERROR_DOCS)
-def _(seen: Seen) -> Verdicts:
-    if _is_error(seen) and seen.json and seen.media_type is not None:
-        actual = brief(seen.headers.get("content-type"))
-        yield expect(is_json_type(seen.media_type), "the content-type header", "application/json", actual)
+def _(parsed: ParsedExchange) -> Verdicts:
+    if _is_error(parsed) and parsed.json and parsed.media_type is not None:
+        actual = brief(parsed.headers.get("content-type"))
+        yield expect(is_json_type(parsed.media_type), "the content-type header", "application/json", actual)
 
 
 @rule("error.request-id-matches", SHOULD, "An error's request_id equals its request-id header.", ERROR_DOCS)
-def _(seen: Seen) -> Verdicts:
-    in_body = as_text(seen.json.get("request_id")) if _is_error(seen) and seen.json else ""
-    if in_body and (in_header := seen.headers.get("request-id")):
+def _(parsed: ParsedExchange) -> Verdicts:
+    in_body = as_text(parsed.json.get("request_id")) if _is_error(parsed) and parsed.json else ""
+    if in_body and (in_header := parsed.headers.get("request-id")):
         yield expect(in_body == in_header, "request_id", brief(in_header), brief(in_body))
 
 
@@ -118,8 +120,8 @@ def _(seen: Seen) -> Verdicts:
     "HTTP; retry logic of the official SDKs",
     needs="a busy server that sends retry-after",
 )
-def _(seen: Seen) -> Verdicts:
-    if seen.is_throttled and (value := seen.headers.get("retry-after")) is not None:
+def _(parsed: ParsedExchange) -> Verdicts:
+    if parsed.is_throttled and (value := parsed.headers.get("retry-after")) is not None:
         is_readable = retry_after_seconds(value) is not None
         yield expect(is_readable, "the retry-after header", "seconds, such as 30", brief(value))
 
@@ -130,9 +132,9 @@ def _(seen: Seen) -> Verdicts:
     "x-should-retry does not tell the SDKs to repeat a request that can never pass.",
     "retry logic of the official SDKs; recordings of the real API",
 )
-def _(seen: Seen) -> Verdicts:
-    if seen.status in (400, 401, 403, 404, 413) and (seen.headers or not seen.exchange.is_recording):
-        advice = seen.headers.get("x-should-retry")
+def _(parsed: ParsedExchange) -> Verdicts:
+    if parsed.status in (400, 401, 403, 404, 413) and (parsed.headers or not parsed.exchange.is_recording):
+        advice = parsed.headers.get("x-should-retry")
         yield expect(advice != "true", "the x-should-retry header", "false, or absent", brief(advice))
 
 
@@ -142,11 +144,11 @@ def _(seen: Seen) -> Verdicts:
     "A refusal's message is not empty, and names the field that is missing; clients match on such wording.",
     ERROR_DOCS,
 )
-def _(seen: Seen) -> Verdicts:
-    message = as_object((seen.json or {}).get("error")).get("message")
-    if seen.status == 400 and isinstance(message, str):
+def _(parsed: ParsedExchange) -> Verdicts:
+    message = as_object((parsed.json or {}).get("error")).get("message")
+    if parsed.status == 400 and isinstance(message, str):
         # In a recording, the server may have found another fault first.
-        flaws = [] if seen.exchange.is_recording else [flaw.name for flaw in seen.flaws]
+        flaws = [] if parsed.exchange.is_recording else [flaw.name for flaw in parsed.flaws]
         word = "token" if flaws == ["missing-max-tokens"] else ""
         expected = "a message that names max_tokens" if word else "a message"
         yield expect(message.strip() and word in message.lower(), "error.message", expected, brief(message))

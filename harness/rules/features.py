@@ -2,17 +2,17 @@
 
 from functools import partial
 
-from msgconform.harness.exchange.parsed import Seen
-from msgconform.harness.exchange.raw import Breakage, Standing
+from msgconform.harness.exchange.parsed import ParsedExchange
+from msgconform.harness.exchange.raw import Standing, TransportFaultKind
 from msgconform.harness.exchange.tables import FEATURES
 from msgconform.harness.rules.base import (
-    HELD,
     INFO,
     MUST,
+    PASS,
     SHOULD,
     WITH_PROFILE,
-    Broken,
-    Undecided,
+    Fail,
+    Inconclusive,
     Unsupported,
     Verdicts,
     expect,
@@ -23,29 +23,29 @@ _NOT_IMPLEMENTED = 501
 _LEVELS = {"core": MUST, "client": SHOULD, "optional": SHOULD, "forwarded": INFO}
 
 
-def is_allowed_refusal(seen: Seen) -> bool:
+def is_allowed_refusal(parsed: ParsedExchange) -> bool:
     """A clean refusal of an optional feature, or of one that the model is known to lack."""
-    feature, standing = seen.probe.feature, seen.probe.standing
+    feature, standing = parsed.intent.feature, parsed.intent.standing
     is_optional = feature and FEATURES[feature]["tier"] == "optional" and standing is None
-    is_clean = (400 <= seen.status < 500 or seen.status == _NOT_IMPLEMENTED) and not seen.is_throttled
+    is_clean = (400 <= parsed.status < 500 or parsed.status == _NOT_IMPLEMENTED) and not parsed.is_throttled
     return is_clean and bool(is_optional or standing is Standing.EXCUSED)
 
 
-def _accepts(feature: str, seen: Seen) -> Verdicts:
-    if seen.probe.feature != feature or seen.exchange.was_retried:
+def _accepts(feature: str, parsed: ParsedExchange) -> Verdicts:
+    if parsed.intent.feature != feature or parsed.exchange.was_retried:
         return
-    if seen.ok and (fault := seen.exchange.fault) and fault.kind is Breakage.GAVE_UP:
+    if parsed.ok and (fault := parsed.exchange.fault) and fault.kind is TransportFaultKind.GAVE_UP:
         # An error could still have followed the status.
-        yield Undecided(fault.detail)
-    elif seen.is_accepted:
-        yield HELD
-    elif not seen.was_taken:
-        yield Undecided(f"the server did not take the request ({seen.outcome})")
-    elif is_allowed_refusal(seen):
-        yield Unsupported(f"refused with {seen.outcome}")
+        yield Inconclusive(fault.detail)
+    elif parsed.is_accepted:
+        yield PASS
+    elif not parsed.was_taken:
+        yield Inconclusive(f"the server did not take the request ({parsed.outcome})")
+    elif is_allowed_refusal(parsed):
+        yield Unsupported(f"refused with {parsed.outcome}")
     else:
-        part = f" ({seen.probe.part})" if seen.probe.part and not seen.probe.purpose else ""
-        yield Broken("the status", f"HTTP 200 for this valid request{part}", seen.outcome)
+        part = f" ({parsed.intent.part})" if parsed.intent.part and not parsed.intent.purpose else ""
+        yield Fail("the status", f"HTTP 200 for this valid request{part}", parsed.outcome)
 
 
 for _name, _feature in FEATURES.items():
@@ -66,10 +66,10 @@ for _name, _feature in FEATURES.items():
     "the profile",
     only_with="a profile that promises features",
 )
-def _(seen: Seen) -> Verdicts:
-    if seen.probe.feature and seen.probe.standing is Standing.PROMISED and seen.was_taken:
-        expected = f"HTTP 200 for {FEATURES[seen.probe.feature]['request']}"
-        yield expect(seen.is_accepted, "the status", expected, seen.outcome)
+def _(parsed: ParsedExchange) -> Verdicts:
+    if parsed.intent.feature and parsed.intent.standing is Standing.PROMISED and parsed.was_taken:
+        expected = f"HTTP 200 for {FEATURES[parsed.intent.feature]['request']}"
+        yield expect(parsed.is_accepted, "the status", expected, parsed.outcome)
 
 
 @rule(
@@ -80,9 +80,9 @@ def _(seen: Seen) -> Verdicts:
     loses="the true token counts",
     only_with=WITH_PROFILE,
 )
-def _(seen: Seen) -> Verdicts:
-    stream = seen.stream
-    if stream and stream.stop and stream.message_deltas and not seen.flaws:
+def _(parsed: ParsedExchange) -> Verdicts:
+    stream = parsed.stream
+    if stream and stream.stop and stream.message_deltas and not parsed.flaws:
         first = stream.message_deltas[0]
         yield expect(first.number + 1 == stream.stop.number, first, "message_stop next", "another event")
         missing = sorted({"input_tokens", "output_tokens"} - set(first.part("usage")))
@@ -96,7 +96,7 @@ def _(seen: Seen) -> Verdicts:
     "the fixture",
     only_with="--target-fixtures",
 )
-def _(seen: Seen) -> Verdicts:
-    if seen.probe.status and seen.was_taken:
-        holds = seen.status == seen.probe.status and seen.is_accepted == seen.ok
-        yield expect(holds, "the status", f"HTTP {seen.probe.status}", seen.outcome)
+def _(parsed: ParsedExchange) -> Verdicts:
+    if parsed.intent.status and parsed.was_taken:
+        holds = parsed.status == parsed.intent.status and parsed.is_accepted == parsed.ok
+        yield expect(holds, "the status", f"HTTP {parsed.intent.status}", parsed.outcome)

@@ -2,17 +2,17 @@
 
 from functools import partial
 
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.gateway.passage import Passage
 from msgconform.harness.gateway.trip import Ending
 from msgconform.harness.rules.base import (
     GATEWAY_DOCS,
-    HELD,
     INFO,
+    PASS,
     SHOULD,
-    Broken,
-    Undecided,
+    Fail,
+    Inconclusive,
     Verdicts,
     expect,
 )
@@ -25,21 +25,21 @@ TEXT, TOOL_INPUT, PINGS = "text", "tool-input", "pings"
 _NOTICE_SECONDS = 1.0
 
 
-def keeps_pace(seen: Seen) -> bool:
-    trips = seen.exchange.trips
-    return spread(seen) >= trips[-1].seconds / 3 if trips else False
+def keeps_pace(parsed: ParsedExchange) -> bool:
+    trips = parsed.exchange.trips
+    return spread(parsed) >= trips[-1].seconds / 3 if trips else False
 
 
 def _flows(part: str, passage: Passage) -> Verdicts:
-    seen = passage.seen
-    if seen.probe.purpose is not Purpose.PACED or seen.probe.part != part or not seen.stream:
+    parsed = passage.parsed
+    if parsed.intent.purpose is not Purpose.PACED or parsed.intent.part != part or not parsed.stream:
         return
-    if keeps_pace(seen):
-        yield HELD
+    if keeps_pace(parsed):
+        yield PASS
     # One try may have met a busy machine.
-    elif seen.earlier and passage.trip.ending is Ending.WHOLE:
+    elif parsed.earlier and passage.trip.ending is Ending.WHOLE:
         expected = f"events over the {passage.trip.seconds:.1f} s that the backend took"
-        yield Broken("the stream", expected, f"all of them within {spread(seen):.2f} s")
+        yield Fail("the stream", expected, f"all of them within {spread(parsed):.2f} s")
 
 
 gateway_rule("flow.text", SHOULD, "Text is passed on as the backend sends it.", GATEWAY_DOCS)(
@@ -60,20 +60,22 @@ gateway_rule(
     GATEWAY_DOCS,
 )
 def _(passage: Passage) -> Verdicts:
-    seen = passage.seen
-    if seen.probe.purpose is Purpose.PACED and seen.probe.part == PINGS and seen.stream:
-        yield expect(any(event.kind == PING for event in seen.stream.events), "the stream", "pings", "none")
+    parsed = passage.parsed
+    if parsed.intent.purpose is Purpose.PACED and parsed.intent.part == PINGS and parsed.stream:
+        yield expect(any(event.kind == PING for event in parsed.stream.events), "the stream", "pings", "none")
 
 
 @gateway_rule(
     "flow.hang-up", SHOULD, "When the client hangs up on a stream, the gateway ends the backend's request."
 )
 def _(passage: Passage) -> Verdicts:
-    seen, trip = passage.seen, passage.trip
-    if seen.probe.purpose is not Purpose.HANG_UP:
+    parsed, trip = passage.parsed, passage.trip
+    if parsed.intent.purpose is not Purpose.HANG_UP:
         return
-    if not seen.breakage or (trip.seconds - seen.seconds < _NOTICE_SECONDS and trip.ending is Ending.WHOLE):
-        yield Undecided("the backend had finished before the suite could hang up")
+    if not parsed.breakage or (
+        trip.seconds - parsed.seconds < _NOTICE_SECONDS and trip.ending is Ending.WHOLE
+    ):
+        yield Inconclusive("the backend had finished before the suite could hang up")
     else:
         actual = f"the gateway reads on to the end, {trip.seconds:.1f} s after the request"
         yield expect(trip.ending is Ending.CANCELLED, "the backend's connection", "it is closed", actual)

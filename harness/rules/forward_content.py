@@ -10,7 +10,7 @@ from msgconform.harness.gateway.containment import gap_in, text_gap
 from msgconform.harness.gateway.passage import Passage
 from msgconform.harness.gateway.pieces import INLINE_SYSTEM, SYSTEM, WORDS, Kind, Piece
 from msgconform.harness.gateway.tracing import Fate
-from msgconform.harness.rules.base import HELD, MUST, Broken, Unsupported, Verdicts, expect
+from msgconform.harness.rules.base import MUST, PASS, Fail, Unsupported, Verdicts, expect
 from msgconform.harness.rules.gateway_base import gateway_rule, unless
 from msgconform.harness.wire.values import Json, as_objects, type_of
 
@@ -87,16 +87,16 @@ def _arrives(is_meant: Callable[[Piece], bool], passage: Passage) -> Verdicts:
         if trace.altered and sent.kind in WORDS:
             yield unless(text_gap(sent.path, sent.value, trace.altered.value))
         elif trace.altered:
-            yield Broken(sent.path, expected, f"it arrives as {named(trace.altered)}")
+            yield Fail(sent.path, expected, f"it arrives as {named(trace.altered)}")
         elif received is None:
-            yield Broken(sent.path, expected, "the backend did not get it")
+            yield Fail(sent.path, expected, "the backend did not get it")
         elif trace.fate is Fate.MISPLACED:
-            yield Broken(sent.path, expected, f"it is in {received.place}")
+            yield Fail(sent.path, expected, f"it is in {received.place}")
         elif sent.kind is Kind.CALL:
             name = passage.client_name(received.block.get("name"))
             yield unless(gap_in(sent.block.get("name"), name, f"{sent.path}.name"))
         else:
-            yield HELD
+            yield PASS
 
 
 for _name, (_what, _is_meant) in _PARTS.items():
@@ -151,13 +151,13 @@ def _(passage: Passage) -> Verdicts:
         says_so = received.block.get("is_error") is True or is_spelt_out
         if sent.block.get("is_error") is not True:
             if says_so:
-                yield Broken(f"{sent.path}.is_error", "a result that is no error", "it arrives as one")
+                yield Fail(f"{sent.path}.is_error", "a result that is no error", "it arrives as one")
         elif says_so:
-            yield HELD
+            yield PASS
         elif passage.is_chat:
             yield ONLY_IN_MESSAGES
         else:
-            yield Broken(f"{sent.path}.is_error", "true", "absent or false")
+            yield Fail(f"{sent.path}.is_error", "true", "absent or false")
 
 
 @gateway_rule(
@@ -173,9 +173,9 @@ def _(passage: Passage) -> Verdicts:
             continue
         if passage.is_chat:
             # reasoning_content is a common extension, and no part of OpenAI's API.
-            yield HELD if received and sent.value else ONLY_IN_MESSAGES
+            yield PASS if received and sent.value else ONLY_IN_MESSAGES
         elif received is None:
-            yield Broken(sent.path, f"this {type_of(sent.block)} block", "the backend did not get it")
+            yield Fail(sent.path, f"this {type_of(sent.block)} block", "the backend did not get it")
         else:
             yield unless(
                 gap_in(sent.block.get("signature"), received.block.get("signature"), f"{sent.path}.signature")

@@ -9,10 +9,10 @@ from msgconform.harness.gateway.containment import gap_in, schema_gap
 from msgconform.harness.gateway.passage import Passage
 from msgconform.harness.rules.base import (
     GATEWAY_DOCS,
-    HELD,
     MUST,
+    PASS,
     SHOULD,
-    Broken,
+    Fail,
     Unsupported,
     Verdicts,
     expect,
@@ -61,7 +61,7 @@ def _(passage: Passage) -> Verdicts:
             wanted, found = (as_text(one.get("description")) for one in (tool, became))
             yield expect(wanted in found, f"{path}.description", brief(wanted), brief(found or None))
         elif not (passage.is_chat and (tool.get("defer_loading") or "input_schema" not in tool)):
-            yield Broken(path, f"the tool {brief(tool.get('name'))}", "the backend did not get it")
+            yield Fail(path, f"the tool {brief(tool.get('name'))}", "the backend did not get it")
 
 
 @gateway_rule(
@@ -116,12 +116,12 @@ def _(passage: Passage) -> Verdicts:
 def _(passage: Passage) -> Verdicts:
     wanted, found = (as_list(body.get("stop_sequences")) for body in (passage.sent, passage.received))
     missing = [stop for stop in wanted[: _MOST_CHAT_STOPS if passage.is_chat else None] if stop not in found]
-    seen = passage.seen
-    if wanted and (not missing or seen.field("stop_sequence") in missing):
-        yield HELD
+    parsed = passage.parsed
+    if wanted and (not missing or parsed.field("stop_sequence") in missing):
+        yield PASS
     # A translator has reason to apply them itself, so only a reply that runs past one shows the loss.
-    elif missing and (not passage.is_chat or any(as_text(stop) in seen.text for stop in missing)):
-        yield Broken("stop_sequences", brief(wanted), brief(found) if found else "absent")
+    elif missing and (not passage.is_chat or any(as_text(stop) in parsed.text for stop in missing)):
+        yield Fail("stop_sequences", brief(wanted), brief(found) if found else "absent")
 
 
 @gateway_rule(
@@ -154,7 +154,7 @@ def _(passage: Passage) -> Verdicts:
     elif kind == "enabled" or (kind == "adaptive" and is_asked):
         yield expect(is_asked, "thinking", "reasoning_effort, or a field like it", "none")
     elif kind == "disabled" and is_asked:
-        yield Broken("thinking", "no request to reason", "the backend is asked to")
+        yield Fail("thinking", "no request to reason", "the backend is asked to")
 
 
 def output_schema(body: Json) -> tuple[str, Any]:
@@ -209,7 +209,7 @@ def _listed(headers: Mapping[str, str], name: str) -> list[str]:
 
 
 def _header(passage: Passage, name: str) -> Verdicts:
-    wanted, found = (_listed(one.request.headers, name) for one in (passage.seen.exchange, passage.trip))
+    wanted, found = (_listed(one.request.headers, name) for one in (passage.parsed.exchange, passage.trip))
     if passage.is_chat:
         yield ONLY_IN_MESSAGES
     elif wanted and passage.sent:

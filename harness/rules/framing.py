@@ -3,16 +3,16 @@
 import codecs
 
 from msgconform._common.text import brief
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.rules.base import (
-    HELD,
     MUST,
+    PASS,
     RECORDINGS,
     SDK_SOURCE,
     SHOULD,
     SSE_STANDARD,
     STREAMING_DOCS,
-    Broken,
+    Fail,
     Verdicts,
     expect,
     on_streams,
@@ -46,13 +46,13 @@ def _(stream: Stream) -> Verdicts:
     for event in _meaningful(stream):
         name, data_type = event.frame.name, type_of(event.json)
         if name == data_type:
-            yield HELD
+            yield PASS
         # An error without its type is stream.error-event-shape's.
         elif name and not (name == "error" and not data_type):
             # The current SDKs read an event of that name by its type.
             default = "default " * (name == "message")
             actual = f"the {default}name {brief(name)} and the type {brief(data_type or None)}"
-            yield Broken(event, "the same name and type", actual)
+            yield Fail(event, "the same name and type", actual)
 
 
 @rule("sse.data-is-json", MUST, "An event's data is one JSON object.", STREAMING_DOCS)
@@ -62,9 +62,9 @@ def _(stream: Stream) -> Verdicts:
         name, data = event.frame.name, event.frame.data
         is_keep_alive = not (data or "").strip() and event.kind not in MEANINGFUL
         if event.json is not None:
-            yield HELD
+            yield PASS
         elif not (event.is_cut_off or is_keep_alive or (event.is_done_sentinel and name is None)):
-            yield Broken(event, "a JSON object", "no data line" if data is None else brief(data))
+            yield Fail(event, "a JSON object", "no data line" if data is None else brief(data))
 
 
 @rule(
@@ -76,7 +76,7 @@ def _(stream: Stream) -> Verdicts:
 @on_streams
 def _(stream: Stream) -> Verdicts:
     for event in _meaningful(stream):
-        yield HELD if event.frame.terminated else Broken(event, "a blank line after it", "the body ends")
+        yield PASS if event.frame.terminated else Fail(event, "a blank line after it", "the body ends")
 
 
 @rule(
@@ -85,10 +85,10 @@ def _(stream: Stream) -> Verdicts:
     "No byte order mark stands before the first event; the Python SDK then misses that event.",
     SDK_SOURCE,
 )
-def _(seen: Seen) -> Verdicts:
-    if seen.stream and seen.raw:
-        first = seen.stream.events[0]
-        hides_event = seen.raw.startswith(_MARKED_FIELDS) and first.kind in MEANINGFUL
+def _(parsed: ParsedExchange) -> Verdicts:
+    if parsed.stream and parsed.raw:
+        first = parsed.stream.events[0]
+        hides_event = parsed.raw.startswith(_MARKED_FIELDS) and first.kind in MEANINGFUL
         yield expect(not hides_event, first, "the event's own first byte", "a byte order mark")
 
 
@@ -105,9 +105,9 @@ def _(stream: Stream) -> Verdicts:
         is_blank = data is not None and not data.strip() and event.frame.terminated
         is_untyped = event.kind == PING and event.json is not None and type_of(event.json) != PING
         if event.kind not in MEANINGFUL and (is_blank or is_untyped):
-            yield Broken(event, 'the data {"type": "ping"}', "empty data" if is_blank else brief(event.json))
+            yield Fail(event, 'the data {"type": "ping"}', "empty data" if is_blank else brief(event.json))
     if stream.stop:
-        yield HELD
+        yield PASS
 
 
 @rule("sse.no-done-sentinel", SHOULD, "No [DONE] line appears; that belongs to OpenAI's API.", RECORDINGS)
@@ -116,9 +116,9 @@ def _(stream: Stream) -> Verdicts:
     for event in stream.events:
         # Under a name it breaks clients, and is sse.data-is-json's.
         if event.is_done_sentinel and event.frame.name is None:
-            yield Broken(event, "nothing after message_stop", "data: [DONE]")
+            yield Fail(event, "nothing after message_stop", "data: [DONE]")
     if stream.stop:
-        yield HELD
+        yield PASS
 
 
 # A client was seen to break, yet it is no must: the docs allow the real API new kinds of event.
@@ -127,6 +127,6 @@ def _(stream: Stream) -> Verdicts:
 def _(stream: Stream) -> Verdicts:
     for event in stream.events:
         if event.kind in MEANINGFUL or event.kind == PING:
-            yield HELD
+            yield PASS
         elif event.json is not None:
-            yield Broken(event, "a documented event", brief(event.json))
+            yield Fail(event, "a documented event", brief(event.json))

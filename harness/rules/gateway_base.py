@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 from msgconform.harness.gateway.containment import Gap
 from msgconform.harness.gateway.passage import Passage, passage_of
-from msgconform.harness.rules.base import HELD, Broken, Verdict, rule
+from msgconform.harness.rules.base import PASS, Fail, Verdict, rule
 from msgconform.reports.result import Level
 
 WITH_UPSTREAM = "--target-upstream"
@@ -24,11 +24,11 @@ def gateway_rule(
 ) -> Callable[[PassageCheck], None]:
     def register(check: PassageCheck) -> None:
         rule(rule_id, level, summary, evidence, loses=loses, only_with=WITH_UPSTREAM, split_from=split_from)(
-            lambda seen: check(passage) if (passage := passage_of(seen)) else ()
+            lambda parsed: check(passage) if (passage := passage_of(parsed)) else ()
         )
 
     return register
 
 
 def unless(gap: Gap | None) -> Verdict:
-    return Broken(gap.path, gap.expected, gap.actual) if gap else HELD
+    return Fail(gap.path, gap.expected, gap.actual) if gap else PASS

@@ -1,7 +1,7 @@
 """Tools that the server runs itself."""
 
 from msgconform._common.text import brief
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.rules.base import MUST, SHOULD, Verdicts, expect, rule
 from msgconform.harness.wire.events import is_call
 from msgconform.harness.wire.values import Json, as_count, as_object, as_objects, as_text, type_of
@@ -10,13 +10,13 @@ _EVIDENCE = "server tool docs; recordings of the real API"
 _SERVER_TOOLS = ("web_search_", "web_fetch_", "code_execution_", "tool_search_tool_")
 
 
-def _results_with_calls(seen: Seen) -> list[tuple[str, Json, Json | None]]:
+def _results_with_calls(parsed: ParsedExchange) -> list[tuple[str, Json, Json | None]]:
     """A result may answer a call of the previous reply."""
-    if "thread" in seen.asked or not seen.has_server_side_work or seen.request is None:
+    if "thread" in parsed.asked or not parsed.has_server_side_work or parsed.request is None:
         return []
-    earlier = [*seen.sent.blocks("server_tool_use"), *seen.sent.blocks("mcp_tool_use")]
+    earlier = [*parsed.sent.blocks("server_tool_use"), *parsed.sent.blocks("mcp_tool_use")]
     calls, found = {as_text(call.get("id")): call for call in earlier}, []
-    for position, block in enumerate(seen.content):
+    for position, block in enumerate(parsed.content):
         if is_call(type_of(block)):
             calls[as_text(block.get("id"))] = block
         elif type_of(block).endswith("_tool_result"):
@@ -24,8 +24,8 @@ def _results_with_calls(seen: Seen) -> list[tuple[str, Json, Json | None]]:
     return found
 
 
-def _searches(seen: Seen) -> int:
-    return sum(bool(as_objects(result.get("content"))) for result in seen.blocks("web_search_tool_result"))
+def _searches(parsed: ParsedExchange) -> int:
+    return sum(bool(as_objects(result.get("content"))) for result in parsed.blocks("web_search_tool_result"))
 
 
 @rule(
@@ -35,8 +35,8 @@ def _searches(seen: Seen) -> int:
     _EVIDENCE,
     loses="which call a server tool's result answers",
 )
-def _(seen: Seen) -> Verdicts:
-    for where, result, call in _results_with_calls(seen):
+def _(parsed: ParsedExchange) -> Verdicts:
+    for where, result, call in _results_with_calls(parsed):
         yield expect(
             call, f"{where}.tool_use_id", "the id of an earlier call", brief(result.get("tool_use_id"))
         )
@@ -49,8 +49,8 @@ def _(seen: Seen) -> Verdicts:
     _EVIDENCE,
     loses="which call a server tool's result answers",
 )
-def _(seen: Seen) -> Verdicts:
-    for where, result, call in _results_with_calls(seen):
+def _(parsed: ParsedExchange) -> Verdicts:
+    for where, result, call in _results_with_calls(parsed):
         if call and type_of(call) == "server_tool_use":
             name = as_text(call.get("name"))
             holds = name.startswith(type_of(result).removesuffix("_tool_result"))
@@ -64,9 +64,9 @@ def _(seen: Seen) -> Verdicts:
     _EVIDENCE,
     loses="the server tool's result",
 )
-def _(seen: Seen) -> Verdicts:
-    for position, block in enumerate(seen.content):
-        if is_call(type_of(block)) and type_of(seen.tools.get(as_text(block.get("name")))).startswith(
+def _(parsed: ParsedExchange) -> Verdicts:
+    for position, block in enumerate(parsed.content):
+        if is_call(type_of(block)) and type_of(parsed.tools.get(as_text(block.get("name")))).startswith(
             _SERVER_TOOLS
         ):
             yield expect(
@@ -77,16 +77,16 @@ def _(seen: Seen) -> Verdicts:
 @rule(
     "hosted.id-format", SHOULD, "A server call's id starts with srvtoolu_, as the history demands.", _EVIDENCE
 )
-def _(seen: Seen) -> Verdicts:
-    for call in seen.blocks("server_tool_use"):
+def _(parsed: ParsedExchange) -> Verdicts:
+    for call in parsed.blocks("server_tool_use"):
         call_id = as_text(call.get("id"))
         yield expect(call_id.startswith("srvtoolu_"), "a server_tool_use", "srvtoolu_...", brief(call_id))
 
 
 @rule("hosted.searches-counted", SHOULD, "Usage counts the web searches that are billed.", _EVIDENCE)
-def _(seen: Seen) -> Verdicts:
-    if seen.usage and _searches(seen):
-        counts = as_object(seen.usage.get("server_tool_use"))
+def _(parsed: ParsedExchange) -> Verdicts:
+    if parsed.usage and _searches(parsed):
+        counts = as_object(parsed.usage.get("server_tool_use"))
         yield expect(
             counts.get("web_search_requests"),
             "usage.server_tool_use",
@@ -96,15 +96,15 @@ def _(seen: Seen) -> Verdicts:
 
 
 @rule("hosted.max-uses", SHOULD, "No more searches succeed than max_uses allows.", _EVIDENCE)
-def _(seen: Seen) -> Verdicts:
-    limit = as_count(seen.tools.get("web_search", {}).get("max_uses"))
-    if limit and (searches := _searches(seen)):
+def _(parsed: ParsedExchange) -> Verdicts:
+    limit = as_count(parsed.tools.get("web_search", {}).get("max_uses"))
+    if limit and (searches := _searches(parsed)):
         yield expect(searches <= limit, "the content", f"at most {limit} searches", str(searches))
 
 
 @rule("hosted.container-named", SHOULD, "A reply that ran code names its container.", _EVIDENCE)
-def _(seen: Seen) -> Verdicts:
-    outcomes = (type_of(block.get("content")) for block in seen.content)
-    if seen.stop_reason and any(outcome.endswith("code_execution_result") for outcome in outcomes):
-        container = seen.field("container")
+def _(parsed: ParsedExchange) -> Verdicts:
+    outcomes = (type_of(block.get("content")) for block in parsed.content)
+    if parsed.stop_reason and any(outcome.endswith("code_execution_result") for outcome in outcomes):
+        container = parsed.field("container")
         yield expect(as_object(container).get("id"), "container", "an object with an id", brief(container))

@@ -5,16 +5,16 @@ import re
 from typing import Any
 
 from msgconform._common.text import brief
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.rules.base import (
-    HELD,
     MUST,
+    PASS,
     RECORDINGS,
     SHOULD,
     TOOL_DOCS,
-    Broken,
-    Undecided,
+    Fail,
+    Inconclusive,
     Verdicts,
     expect,
     rule,
@@ -29,8 +29,8 @@ _END_MARKER = re.compile(r"<\|(im_end|im_start|eot_id|endoftext|end_of_text|end)
 _SHORTEST_TELLING_PREFILL = 24
 
 
-def _prompt(seen: Seen) -> str:
-    return json.dumps(seen.asked, ensure_ascii=False)
+def _prompt(parsed: ParsedExchange) -> str:
+    return json.dumps(parsed.asked, ensure_ascii=False)
 
 
 @rule(
@@ -40,19 +40,19 @@ def _prompt(seen: Seen) -> str:
     RECORDINGS,
     loses="characters beyond ASCII",
 )
-def _(seen: Seen) -> Verdicts:
-    twin = seen.compared(Purpose.TWIN)
-    if not (twin and seen.stream) or "\ufffd" in wording(twin):
+def _(parsed: ParsedExchange) -> Verdicts:
+    twin = parsed.compared(Purpose.TWIN)
+    if not (twin and parsed.stream) or "\ufffd" in wording(twin):
         return
-    whole, streamed = wording(twin), wording(seen)
+    whole, streamed = wording(twin), wording(parsed)
     if not whole.isascii() and whole == streamed:
-        yield HELD
+        yield PASS
     elif "\ufffd" in streamed and _NON_ASCII.sub("?", whole).rstrip("?") == _NON_ASCII.sub(
         "?", streamed
     ).rstrip("?"):
-        yield Broken("the content", brief(whole), brief(streamed))
+        yield Fail("the content", brief(whole), brief(streamed))
     else:
-        yield Undecided("the model did not repeat text beyond ASCII")
+        yield Inconclusive("the model did not repeat text beyond ASCII")
 
 
 @rule(
@@ -62,42 +62,42 @@ def _(seen: Seen) -> Verdicts:
     RECORDINGS,
     loses="characters beyond ASCII",
 )
-def _(seen: Seen) -> Verdicts:
-    said = wording(seen)
-    if said.isascii() or not seen.asked:
+def _(parsed: ParsedExchange) -> Verdicts:
+    said = wording(parsed)
+    if said.isascii() or not parsed.asked:
         return
-    prompt = _prompt(seen)
+    prompt = _prompt(parsed)
     for char in sorted(set("" if prompt.isascii() else "".join(_NON_ASCII.findall(prompt))))[:64]:
         for encoding in ("latin-1", "cp1252"):
             garbled = char.encode(errors="replace").decode(encoding, errors="replace")
             if len(garbled) > 1 and garbled in said and garbled not in prompt:
-                yield Broken("the content", brief(char), brief(garbled))
+                yield Fail("the content", brief(char), brief(garbled))
         if char in said:
-            yield HELD
+            yield PASS
 
 
 @rule(
     "message.no-template-markers", SHOULD, "A chat template's own markers stay out of the text.", RECORDINGS
 )
-def _(seen: Seen) -> Verdicts:
-    marker = _END_MARKER.search(seen.text)
-    if marker and seen.asked and marker[0] not in _prompt(seen):
-        yield Broken("the text", "no template markers", brief(seen.text[max(0, marker.start() - 20) :]))
-    elif seen.text and seen.stop_reason == "end_turn" and (seen.asked or not marker):
-        yield HELD
+def _(parsed: ParsedExchange) -> Verdicts:
+    marker = _END_MARKER.search(parsed.text)
+    if marker and parsed.asked and marker[0] not in _prompt(parsed):
+        yield Fail("the text", "no template markers", brief(parsed.text[max(0, marker.start() - 20) :]))
+    elif parsed.text and parsed.stop_reason == "end_turn" and (parsed.asked or not marker):
+        yield PASS
 
 
 @rule(
     "message.prefill-not-repeated", SHOULD, "A reply continues a prefill; it does not repeat it.", RECORDINGS
 )
-def _(seen: Seen) -> Verdicts:
-    prefill = seen.prefill if seen.asked else ""
-    if len(prefill) >= _SHORTEST_TELLING_PREFILL and seen.text and not seen.has_server_side_work:
+def _(parsed: ParsedExchange) -> Verdicts:
+    prefill = parsed.prefill if parsed.asked else ""
+    if len(prefill) >= _SHORTEST_TELLING_PREFILL and parsed.text and not parsed.has_server_side_work:
         yield expect(
-            not seen.text.lstrip().startswith(prefill),
+            not parsed.text.lstrip().startswith(prefill),
             "the text",
             "what follows the prefill",
-            brief(seen.text),
+            brief(parsed.text),
         )
 
 
@@ -108,23 +108,23 @@ def _(seen: Seen) -> Verdicts:
     "HTTP",
     loses="the separation of two users' replies",
 )
-def _(seen: Seen) -> Verdicts:
-    if seen.probe.purpose is not Purpose.CONCURRENT:
+def _(parsed: ParsedExchange) -> Verdicts:
+    if parsed.intent.purpose is not Purpose.CONCURRENT:
         return
-    said, prompt = json.dumps(seen.content).lower(), _prompt(seen)
+    said, prompt = json.dumps(parsed.content).lower(), _prompt(parsed)
     for word in CONCURRENT_WORDS:
         if word in said:
-            yield expect(word in prompt, "the content", "only its own request's word", brief(seen.text))
-    yield Undecided("the model did not repeat its word")
+            yield expect(word in prompt, "the content", "only its own request's word", brief(parsed.text))
+    yield Inconclusive("the model did not repeat its word")
 
 
-def _fixed_inputs(seen: Seen) -> list[tuple[Json, Json]]:
+def _fixed_inputs(parsed: ParsedExchange) -> list[tuple[Json, Json]]:
     """Each finished call's input, with the only one that its schema allows."""
-    if seen.probe.purpose is not Purpose.FIXED_INPUT or seen.stop_reason != "tool_use":
+    if parsed.intent.purpose is not Purpose.FIXED_INPUT or parsed.stop_reason != "tool_use":
         return []
     pairs = []
-    for call in seen.blocks("tool_use"):
-        schema = as_object(seen.tools.get(as_text(call.get("name")), {}).get("input_schema"))
+    for call in parsed.blocks("tool_use"):
+        schema = as_object(parsed.tools.get(as_text(call.get("name")), {}).get("input_schema"))
         allowed = {
             name: as_object(one).get("const") for name, one in as_object(schema.get("properties")).items()
         }
@@ -149,17 +149,17 @@ def _is_stringified(value: Any, original: Any) -> bool:
     TOOL_DOCS,
     loses="the types of a call's arguments",
 )
-def _(seen: Seen) -> Verdicts:
-    for given, allowed in _fixed_inputs(seen):
+def _(parsed: ParsedExchange) -> Verdicts:
+    for given, allowed in _fixed_inputs(parsed):
         typed = {name: value for name, value in allowed.items() if not isinstance(value, str)}
         # A model may quote a number; it does not turn lists and objects into strings as well.
         quoted = {type(value) for name, value in typed.items() if _is_stringified(given.get(name), value)}
         if quoted >= {list, dict}:
-            yield Broken("the input", brief(typed), brief({name: given.get(name) for name in typed}))
+            yield Fail("the input", brief(typed), brief({name: given.get(name) for name in typed}))
         elif typed and all(name in given and _is_same(given[name], typed[name]) for name in typed):
-            yield HELD
+            yield PASS
         else:
-            yield Undecided("the model did not copy the values")
+            yield Inconclusive("the model did not copy the values")
 
 
 def _damaged_forms(text: str) -> set[str]:
@@ -180,10 +180,10 @@ def _damaged_forms(text: str) -> set[str]:
     TOOL_DOCS,
     loses="the exact text of a call's arguments",
 )
-def _(seen: Seen) -> Verdicts:
-    for given, allowed in _fixed_inputs(seen):
+def _(parsed: ParsedExchange) -> Verdicts:
+    for given, allowed in _fixed_inputs(parsed):
         for name, text in allowed.items():
             if isinstance(text, str) and as_text(given.get(name)) in _damaged_forms(text):
-                yield Broken(f"input.{name}", brief(text), brief(given[name]))
+                yield Fail(f"input.{name}", brief(text), brief(given[name]))
             elif isinstance(text, str):
-                yield HELD if given.get(name) == text else Undecided("the model did not copy the string")
+                yield PASS if given.get(name) == text else Inconclusive("the model did not copy the string")

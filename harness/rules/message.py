@@ -1,22 +1,22 @@
 """The fields and blocks of a message, streamed or not."""
 
 from msgconform._common.text import brief
-from msgconform.harness.exchange.parsed import Seen
-from msgconform.harness.exchange.shapes import Part, known_block_types
+from msgconform.harness.exchange.parsed import ParsedExchange
+from msgconform.harness.exchange.shapes import ReplyPart, known_block_types
 from msgconform.harness.rules.base import (
-    HELD,
     INFO,
     MUST,
+    PASS,
     RECORDINGS,
     SDK_TYPES,
     SHOULD,
-    Broken,
     Distinct,
+    Fail,
     Verdicts,
     at_start,
     expect,
     rule,
-    schema_defects,
+    schema_errors,
 )
 from msgconform.harness.wire.events import is_call
 from msgconform.harness.wire.values import Json, as_text, type_of
@@ -41,17 +41,17 @@ def _disguised_type(block: Json) -> str | None:
     SDK_TYPES,
     loses="fields of the message",
 )
-def _(seen: Seen) -> Verdicts:
-    yield from schema_defects(seen, Part.MESSAGE)
-    if seen.message is not None and (seen.stream is None or seen.stream.start):
-        yield HELD
+def _(parsed: ParsedExchange) -> Verdicts:
+    yield from schema_errors(parsed, ReplyPart.MESSAGE)
+    if parsed.message is not None and (parsed.stream is None or parsed.stream.start):
+        yield PASS
 
 
 @rule("message.block-shape", MUST, "Every content block has the fields of its type.", SDK_TYPES)
-def _(seen: Seen) -> Verdicts:
-    yield from schema_defects(seen, Part.BLOCK)
-    if seen.content:
-        yield HELD
+def _(parsed: ParsedExchange) -> Verdicts:
+    yield from schema_errors(parsed, ReplyPart.BLOCK)
+    if parsed.content:
+        yield PASS
 
 
 @rule(
@@ -61,8 +61,8 @@ def _(seen: Seen) -> Verdicts:
     SDK_TYPES,
     loses="the content of those blocks",
 )
-def _(seen: Seen) -> Verdicts:
-    for position, block in enumerate(seen.content):
+def _(parsed: ParsedExchange) -> Verdicts:
+    for position, block in enumerate(parsed.content):
         meant = _disguised_type(block)
         yield expect(not meant, f"content.{position}.type", brief(meant), brief(type_of(block)))
 
@@ -73,10 +73,10 @@ def _(seen: Seen) -> Verdicts:
     "A text block without citations, or a call without a caller, leaves that field out; it is not null.",
     RECORDINGS,
 )
-def _(seen: Seen) -> Verdicts:
-    for position, block in enumerate(seen.content):
+def _(parsed: ParsedExchange) -> Verdicts:
+    for position, block in enumerate(parsed.content):
         # In a stream, no client reads the citations of a block's start.
-        field = {"text": None if seen.stream else "citations", "tool_use": "caller"}.get(type_of(block))
+        field = {"text": None if parsed.stream else "citations", "tool_use": "caller"}.get(type_of(block))
         if field:
             is_null = block.get(field, "absent") is None
             yield expect(not is_null, f"content.{position}.{field}", "no such field", "null")
@@ -84,12 +84,12 @@ def _(seen: Seen) -> Verdicts:
 
 # A client was seen to break, yet it is no must: the real API has sent undocumented blocks.
 @rule("message.known-blocks", SHOULD, "Every content block is of a documented type.", SDK_TYPES)
-def _(seen: Seen) -> Verdicts:
-    for position, block in enumerate(seen.content):
+def _(parsed: ParsedExchange) -> Verdicts:
+    for position, block in enumerate(parsed.content):
         if type_of(block) in _KNOWN_BLOCKS:
-            yield HELD
+            yield PASS
         elif type_of(block) and not _disguised_type(block):
-            yield Broken(f"content.{position}.type", "a documented type", brief(type_of(block)))
+            yield Fail(f"content.{position}.type", "a documented type", brief(type_of(block)))
 
 
 @rule(
@@ -98,17 +98,17 @@ def _(seen: Seen) -> Verdicts:
     "stop_reason and stop_sequence are present even when null.",
     RECORDINGS,
 )
-def _(seen: Seen) -> Verdicts:
-    if seen.stream is None:
-        if seen.message is not None:
-            yield expect("stop_sequence" in seen.message, "the body", "a stop_sequence key", "none")
+def _(parsed: ParsedExchange) -> Verdicts:
+    if parsed.stream is None:
+        if parsed.message is not None:
+            yield expect("stop_sequence" in parsed.message, "the body", "a stop_sequence key", "none")
         return
-    for event in seen.stream.message_deltas:
+    for event in parsed.stream.message_deltas:
         if delta := event.part("delta"):
             yield expect("stop_sequence" in delta, event, "a delta.stop_sequence key", "none")
-    if seen.stream.start and seen.stream.opening:
+    if parsed.stream.start and parsed.stream.opening:
         for key in ("stop_reason", "stop_sequence"):
-            yield expect(key in seen.stream.opening, seen.stream.start, f"a message.{key} key", "none")
+            yield expect(key in parsed.stream.opening, parsed.stream.start, f"a message.{key} key", "none")
 
 
 @rule(
@@ -117,10 +117,10 @@ def _(seen: Seen) -> Verdicts:
     "A reply that calls a tool has no empty text block; the real API refuses one in the history.",
     RECORDINGS,
 )
-def _(seen: Seen) -> Verdicts:
+def _(parsed: ParsedExchange) -> Verdicts:
     # The real API leaves empty blocks between cited passages.
-    if seen.blocks("tool_use") and not any(block.get("citations") for block in seen.content):
-        for position, block in enumerate(seen.content):
+    if parsed.blocks("tool_use") and not any(block.get("citations") for block in parsed.content):
+        for position, block in enumerate(parsed.content):
             is_empty = type_of(block) == "text" and block.get("text") == ""
             yield expect(not is_empty, f"content.{position}", "text, or no text block", brief(block))
 
@@ -132,13 +132,13 @@ def _(seen: Seen) -> Verdicts:
     RECORDINGS,
     loses="each message's own id",
 )
-def _(seen: Seen) -> Verdicts:
+def _(parsed: ParsedExchange) -> Verdicts:
     # Recorders replace ids, and files repeat exchanges.
-    if not seen.exchange.is_recording and (message_id := as_text(seen.field("id"))):
+    if not parsed.exchange.is_recording and (message_id := as_text(parsed.field("id"))):
         yield Distinct("id", message_id)
 
 
 @rule("message.id-prefix", INFO, "A message's id starts with msg_; the format is not promised.", RECORDINGS)
-def _(seen: Seen) -> Verdicts:
-    if message_id := as_text(seen.field("id")):
-        yield expect(message_id.startswith("msg_"), at_start(seen, "id"), "msg_...", brief(message_id))
+def _(parsed: ParsedExchange) -> Verdicts:
+    if message_id := as_text(parsed.field("id")):
+        yield expect(message_id.startswith("msg_"), at_start(parsed, "id"), "msg_...", brief(message_id))

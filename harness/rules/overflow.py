@@ -1,15 +1,15 @@
 """A prompt beyond the context window. Clients compact their history when they recognise the refusal."""
 
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.rules.base import (
     ERROR_DOCS,
     GATEWAY_DOCS,
-    HELD,
     MUST,
+    PASS,
     SHOULD,
-    Broken,
-    Undecided,
+    Fail,
+    Inconclusive,
     Verdicts,
     expect,
     rule,
@@ -24,12 +24,12 @@ RECOGNISED = (
 )
 
 
-def is_recognisable(seen: Seen) -> bool:
-    return any(words in seen.body.lower() for words in RECOGNISED)
+def is_recognisable(parsed: ParsedExchange) -> bool:
+    return any(words in parsed.body.lower() for words in RECOGNISED)
 
 
-def _overflows(seen: Seen) -> bool:
-    return seen.probe.purpose is Purpose.OVERFLOW and seen.was_taken
+def _overflows(parsed: ParsedExchange) -> bool:
+    return parsed.intent.purpose is Purpose.OVERFLOW and parsed.was_taken
 
 
 @rule(
@@ -39,18 +39,18 @@ def _overflows(seen: Seen) -> bool:
     ERROR_DOCS,
     loses="part of a long prompt",
 )
-def _(seen: Seen) -> Verdicts:
-    if not _overflows(seen):
+def _(parsed: ParsedExchange) -> Verdicts:
+    if not _overflows(parsed):
         return
-    words = (seen.exchange.request.body or b"").count(b" ")
-    if not seen.is_accepted:
-        yield HELD
-    elif seen.input_tokens and seen.input_tokens < words * 0.9:
-        yield Broken(
-            "the status", f"HTTP 400 for {words:,} words", f"HTTP 200 with {seen.input_tokens:,} tokens"
+    words = (parsed.exchange.request.body or b"").count(b" ")
+    if not parsed.is_accepted:
+        yield PASS
+    elif parsed.input_tokens and parsed.input_tokens < words * 0.9:
+        yield Fail(
+            "the status", f"HTTP 400 for {words:,} words", f"HTTP 200 with {parsed.input_tokens:,} tokens"
         )
     else:
-        yield Undecided("the server took the prompt, so its window is larger than stated")
+        yield Inconclusive("the server took the prompt, so its window is larger than stated")
 
 
 @rule(
@@ -60,9 +60,9 @@ def _(seen: Seen) -> Verdicts:
     ERROR_DOCS,
     loses="the sign that a prompt is too long",
 )
-def _(seen: Seen) -> Verdicts:
-    if _overflows(seen) and not seen.is_accepted:
-        yield expect(seen.status in (400, 413), "the status", "HTTP 400", seen.outcome)
+def _(parsed: ParsedExchange) -> Verdicts:
+    if _overflows(parsed) and not parsed.is_accepted:
+        yield expect(parsed.status in (400, 413), "the status", "HTTP 400", parsed.outcome)
 
 
 @rule(
@@ -71,6 +71,6 @@ def _(seen: Seen) -> Verdicts:
     'The refusal says "prompt is too long", or other words after which Claude Code compacts.',
     GATEWAY_DOCS,
 )
-def _(seen: Seen) -> Verdicts:
-    if _overflows(seen) and seen.status == 400:
-        yield expect(is_recognisable(seen), "error.message", "prompt is too long: ...", seen.outcome)
+def _(parsed: ParsedExchange) -> Verdicts:
+    if _overflows(parsed) and parsed.status == 400:
+        yield expect(is_recognisable(parsed), "error.message", "prompt is too long: ...", parsed.outcome)

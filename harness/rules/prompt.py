@@ -6,14 +6,14 @@ pair that shows whether the input count follows such a change at all.
 
 from functools import partial
 
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.rules.base import (
-    HELD,
     MUST,
+    PASS,
     SHOULD,
-    Broken,
-    Undecided,
+    Fail,
+    Inconclusive,
     Verdicts,
     at_end,
     expect,
@@ -48,31 +48,37 @@ _PARTS = {
 }
 
 
-def growth(seen: Seen, before: Seen) -> int:
-    return (seen.input_tokens or 0) - (before.input_tokens or 0)
+def growth(parsed: ParsedExchange, before: ParsedExchange) -> int:
+    return (parsed.input_tokens or 0) - (before.input_tokens or 0)
 
 
-def has_arrived(seen: Seen, before: Seen) -> bool:
-    return growth(seen, before) >= LEAST_GROWTH_TOKENS or LABEL.lower() in seen.text.lower()
+def has_arrived(parsed: ParsedExchange, before: ParsedExchange) -> bool:
+    return growth(parsed, before) >= LEAST_GROWTH_TOKENS or LABEL.lower() in parsed.text.lower()
 
 
-def _without(seen: Seen, part: str) -> Seen | None:
-    return seen.compared(Purpose.ADDS) if seen.probe.part == part and seen.message is not None else None
+def _without(parsed: ParsedExchange, part: str) -> ParsedExchange | None:
+    return (
+        parsed.compared(Purpose.ADDS) if parsed.intent.part == part and parsed.message is not None else None
+    )
 
 
-def _grows(seen: Seen, before: Seen, least: int, what: str) -> Verdicts:
-    *control, _ = seen.earlier
+def _grows(parsed: ParsedExchange, before: ParsedExchange, least: int, what: str) -> Verdicts:
+    *control, _ = parsed.earlier
     is_blind = len(control) == 2 and growth(control[1], control[0]) < LEAST_GROWTH_TOKENS
-    if is_blind or not (before.input_tokens and seen.input_tokens):
-        yield Undecided("the input count does not follow the prompt")
+    if is_blind or not (before.input_tokens and parsed.input_tokens):
+        yield Inconclusive("the input count does not follow the prompt")
     else:
         expected = f"at least {least} more input tokens than the {before.input_tokens} without {what}"
-        yield expect(growth(seen, before) >= least, at_end(seen, "usage"), expected, str(seen.input_tokens))
+        yield expect(
+            growth(parsed, before) >= least, at_end(parsed, "usage"), expected, str(parsed.input_tokens)
+        )
 
 
-def _arrives(part: str, what: str, seen: Seen) -> Verdicts:
-    if before := _without(seen, part):
-        yield from [HELD] if has_arrived(seen, before) else _grows(seen, before, LEAST_GROWTH_TOKENS, what)
+def _arrives(part: str, what: str, parsed: ParsedExchange) -> Verdicts:
+    if before := _without(parsed, part):
+        yield from (
+            [PASS] if has_arrived(parsed, before) else _grows(parsed, before, LEAST_GROWTH_TOKENS, what)
+        )
 
 
 for _part, (_name, _what) in _PARTS.items():
@@ -87,9 +93,9 @@ for _part, (_name, _what) in _PARTS.items():
     _EVIDENCE,
     loses="the true token counts",
 )
-def _(seen: Seen) -> Verdicts:
-    if before := _without(seen, "text"):
-        yield from _grows(seen, before, LEAST_GROWTH_TOKENS, "the long text")
+def _(parsed: ParsedExchange) -> Verdicts:
+    if before := _without(parsed, "text"):
+        yield from _grows(parsed, before, LEAST_GROWTH_TOKENS, "the long text")
 
 
 @rule(
@@ -99,13 +105,13 @@ def _(seen: Seen) -> Verdicts:
     "vision docs",
     loses="images in tool results",
 )
-def _(seen: Seen) -> Verdicts:
-    if before := _without(seen, "result-image"):
-        usual = growth(seen.earlier[1], seen.earlier[0]) if len(seen.earlier) == 3 else 0
+def _(parsed: ParsedExchange) -> Verdicts:
+    if before := _without(parsed, "result-image"):
+        usual = growth(parsed.earlier[1], parsed.earlier[0]) if len(parsed.earlier) == 3 else 0
         # Base64 that is passed on as text costs many times more.
-        if usual >= LEAST_GROWTH_TOKENS and growth(seen, before) > 2 * usual + 100:
-            yield Broken(at_end(seen, "usage"), f"about {usual} tokens for it", str(growth(seen, before)))
-        yield from _grows(seen, before, max(LEAST_GROWTH_TOKENS, usual // 2), "the image")
+        if usual >= LEAST_GROWTH_TOKENS and growth(parsed, before) > 2 * usual + 100:
+            yield Fail(at_end(parsed, "usage"), f"about {usual} tokens for it", str(growth(parsed, before)))
+        yield from _grows(parsed, before, max(LEAST_GROWTH_TOKENS, usual // 2), "the image")
 
 
 @rule(
@@ -114,9 +120,9 @@ def _(seen: Seen) -> Verdicts:
     "is_error on a tool result is conveyed to the model: it adds to the input tokens.",
     "tool use docs",
 )
-def _(seen: Seen) -> Verdicts:
-    if before := _without(seen, "error-flag"):
-        yield from _grows(seen, before, 1, "is_error")
+def _(parsed: ParsedExchange) -> Verdicts:
+    if before := _without(parsed, "error-flag"):
+        yield from _grows(parsed, before, 1, "is_error")
 
 
 @rule(
@@ -125,6 +131,6 @@ def _(seen: Seen) -> Verdicts:
     "Thinking that is sent back within a tool loop reaches the model: it adds to the input tokens.",
     "thinking docs",
 )
-def _(seen: Seen) -> Verdicts:
-    if before := _without(seen, "thinking"):
-        yield from _grows(seen, before, 3, "the thinking")
+def _(parsed: ParsedExchange) -> Verdicts:
+    if before := _without(parsed, "thinking"):
+        yield from _grows(parsed, before, 3, "the thinking")

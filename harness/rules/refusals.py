@@ -3,14 +3,14 @@
 from functools import partial
 
 from msgconform.harness.exchange.flaws import FLAWS, Flaw
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Purpose, Standing
 from msgconform.harness.rules.base import (
     ERROR_DOCS,
-    HELD,
+    PASS,
     SHOULD,
-    Broken,
-    Undecided,
+    Fail,
+    Inconclusive,
     Unsupported,
     Verdicts,
     expect,
@@ -22,20 +22,20 @@ _BEFORE_VALIDATION = (401, 402, 403, 413)
 _KEYS_UNCHECKED = Unsupported("the server does not check keys")
 
 
-def _was_validated(seen: Seen) -> bool:
-    return bool(seen.flaws) and seen.was_taken and seen.status not in _BEFORE_VALIDATION
+def _was_validated(parsed: ParsedExchange) -> bool:
+    return bool(parsed.flaws) and parsed.was_taken and parsed.status not in _BEFORE_VALIDATION
 
 
-def _refuses(flaw: Flaw, seen: Seen) -> Verdicts:
-    if flaw not in seen.flaws or not _was_validated(seen):
+def _refuses(flaw: Flaw, parsed: ParsedExchange) -> Verdicts:
+    if flaw not in parsed.flaws or not _was_validated(parsed):
         return
-    if seen.is_accepted:
-        part = f" ({seen.probe.part})" if seen.probe.part else ""
-        yield Broken("the status", f"HTTP 400 for {flaw.request}{part}", seen.outcome)
-    elif seen.status >= 500:
-        yield Undecided(f"the server failed on it with HTTP {seen.status}")
+    if parsed.is_accepted:
+        part = f" ({parsed.intent.part})" if parsed.intent.part else ""
+        yield Fail("the status", f"HTTP 400 for {flaw.request}{part}", parsed.outcome)
+    elif parsed.status >= 500:
+        yield Inconclusive(f"the server failed on it with HTTP {parsed.status}")
     else:
-        yield HELD
+        yield PASS
 
 
 for _flaw in FLAWS:
@@ -51,35 +51,37 @@ for _flaw in FLAWS:
     "An invalid request is refused with HTTP 400: not 422, not a 5xx that clients retry, not in a stream.",
     ERROR_DOCS,
 )
-def _(seen: Seen) -> Verdicts:
+def _(parsed: ParsedExchange) -> Verdicts:
     # In a recording, the model may be unknown as well, or the server may have failed by chance.
-    is_ambiguous = seen.exchange.is_recording and seen.status in (404, 500, 502, 504)
-    if _was_validated(seen) and not seen.is_accepted and not is_ambiguous:
-        yield expect(seen.status == 400, "the status", f"HTTP 400 for {seen.flaws[0].request}", seen.outcome)
+    is_ambiguous = parsed.exchange.is_recording and parsed.status in (404, 500, 502, 504)
+    if _was_validated(parsed) and not parsed.is_accepted and not is_ambiguous:
+        yield expect(
+            parsed.status == 400, "the status", f"HTTP 400 for {parsed.flaws[0].request}", parsed.outcome
+        )
 
 
 @rule("error.unknown-model-is-404", SHOULD, "An unknown model is refused with HTTP 404.", ERROR_DOCS)
-def _(seen: Seen) -> Verdicts:
-    if seen.probe.purpose is Purpose.UNKNOWN_MODEL and seen.was_taken:
+def _(parsed: ParsedExchange) -> Verdicts:
+    if parsed.intent.purpose is Purpose.UNKNOWN_MODEL and parsed.was_taken:
         yield expect(
-            seen.status == 404, "the status", "HTTP 404 for a model that does not exist", seen.outcome
+            parsed.status == 404, "the status", "HTTP 404 for a model that does not exist", parsed.outcome
         )
 
 
 @rule("error.unknown-path-is-404", SHOULD, "An unknown path is refused with HTTP 404.", ERROR_DOCS)
-def _(seen: Seen) -> Verdicts:
-    if seen.probe.purpose is Purpose.UNKNOWN_PATH and seen.was_taken:
+def _(parsed: ParsedExchange) -> Verdicts:
+    if parsed.intent.purpose is Purpose.UNKNOWN_PATH and parsed.was_taken:
         yield expect(
-            seen.status == 404, "the status", "HTTP 404 for a path that does not exist", seen.outcome
+            parsed.status == 404, "the status", "HTTP 404 for a path that does not exist", parsed.outcome
         )
 
 
 @rule(
     "error.unknown-id-is-404", SHOULD, "A model, file or batch that does not exist is HTTP 404.", ERROR_DOCS
 )
-def _(seen: Seen) -> Verdicts:
-    if seen.probe.purpose is Purpose.UNKNOWN_ID and seen.was_taken:
-        yield expect(seen.status == 404, "the status", "HTTP 404", seen.outcome)
+def _(parsed: ParsedExchange) -> Verdicts:
+    if parsed.intent.purpose is Purpose.UNKNOWN_ID and parsed.was_taken:
+        yield expect(parsed.status == 404, "the status", "HTTP 404", parsed.outcome)
 
 
 @rule(
@@ -88,12 +90,12 @@ def _(seen: Seen) -> Verdicts:
     "A server that checks keys refuses a wrong one with HTTP 401.",
     ERROR_DOCS,
 )
-def _(seen: Seen) -> Verdicts:
-    if seen.probe.purpose is Purpose.WRONG_KEY and seen.was_taken:
+def _(parsed: ParsedExchange) -> Verdicts:
+    if parsed.intent.purpose is Purpose.WRONG_KEY and parsed.was_taken:
         yield (
             _KEYS_UNCHECKED
-            if seen.is_accepted and seen.probe.standing is not Standing.PROMISED
-            else expect(seen.status == 401, "the status", "HTTP 401", seen.outcome)
+            if parsed.is_accepted and parsed.intent.standing is not Standing.PROMISED
+            else expect(parsed.status == 401, "the status", "HTTP 401", parsed.outcome)
         )
 
 
@@ -103,10 +105,10 @@ def _(seen: Seen) -> Verdicts:
     "A server that checks keys refuses a request without one with HTTP 401.",
     ERROR_DOCS,
 )
-def _(seen: Seen) -> Verdicts:
-    if seen.probe.purpose is Purpose.NO_KEY and seen.was_taken:
-        refuses_wrong_key = any(other.status in (401, 403) for other in seen.earlier)
-        if seen.is_accepted and not refuses_wrong_key:
+def _(parsed: ParsedExchange) -> Verdicts:
+    if parsed.intent.purpose is Purpose.NO_KEY and parsed.was_taken:
+        refuses_wrong_key = any(other.status in (401, 403) for other in parsed.earlier)
+        if parsed.is_accepted and not refuses_wrong_key:
             yield _KEYS_UNCHECKED
         else:
-            yield expect(seen.status == 401, "the status", "HTTP 401", seen.outcome)
+            yield expect(parsed.status == 401, "the status", "HTTP 401", parsed.outcome)

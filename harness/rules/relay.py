@@ -8,7 +8,7 @@ from msgconform.harness.gateway.containment import gap_in
 from msgconform.harness.gateway.differences import differences
 from msgconform.harness.gateway.passage import Passage, passage_of
 from msgconform.harness.gateway.quirks import QUIRKS, Quirk
-from msgconform.harness.rules.base import GATEWAY_DOCS, MUST, SHOULD, Undecided, Unsupported, Verdicts
+from msgconform.harness.rules.base import GATEWAY_DOCS, MUST, SHOULD, Inconclusive, Unsupported, Verdicts
 from msgconform.harness.rules.gateway_base import gateway_rule, unless
 
 _IN_CHAT = Unsupported("a Chat Completions backend sends none")
@@ -50,7 +50,7 @@ _LOSSES = {
 def _agrees(aspect: Aspect, passage: Passage) -> Verdicts:
     if passage.is_chat and aspect in (Aspect.SIGNATURES, Aspect.BLOCKS, Aspect.FIELDS):
         yield _IN_CHAT
-    elif passage.seen.probe.purpose is not Purpose.QUIRK and aspect in (found := differences(passage)):
+    elif passage.parsed.intent.purpose is not Purpose.QUIRK and aspect in (found := differences(passage)):
         yield unless(found[aspect])
 
 
@@ -70,15 +70,18 @@ for _aspect, (_name, _level, _summary) in _ASPECTS.items():
 def _(passage: Passage) -> Verdicts:
     if passage.is_chat:
         yield _IN_CHAT
-    elif passage.seen.probe.purpose is Purpose.STAGED and passage.seen.status == passage.trip.response.status:
+    elif (
+        passage.parsed.intent.purpose is Purpose.STAGED
+        and passage.parsed.status == passage.trip.response.status
+    ):
         for name in ADVICE_HEADERS:
             if wanted := passage.trip.response.headers.get(name):
-                yield unless(gap_in(wanted, passage.seen.headers.get(name), f"the {name} header"))
+                yield unless(gap_in(wanted, passage.parsed.headers.get(name), f"the {name} header"))
 
 
 def _survives(quirk: Quirk, passage: Passage) -> Verdicts:
     """What is wrong when the same reply is sent plainly is not this quirk's doing."""
-    plain = passage.seen.compared(Purpose.QUIRK) if passage.seen.probe.part == quirk.name else None
+    plain = passage.parsed.compared(Purpose.QUIRK) if passage.parsed.intent.part == quirk.name else None
     if not (plain and (control := passage_of(plain)) and (found := differences(passage))):
         return
     wrong_anyway = {aspect for aspect, gap in differences(control).items() if gap}
@@ -86,7 +89,7 @@ def _survives(quirk: Quirk, passage: Passage) -> Verdicts:
     if new or wrong_anyway.isdisjoint((Aspect.DELIVERY, *quirk.about)):
         yield unless(new)
     else:
-        yield Undecided("the reply is damaged even when the backend sends it plainly")
+        yield Inconclusive("the reply is damaged even when the backend sends it plainly")
 
 
 for _quirk in QUIRKS.values():

@@ -4,9 +4,9 @@ import json
 from typing import Any
 
 from msgconform._common.text import brief, printable, shorten
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.user_schemas import Unevaluable, errors_against
-from msgconform.harness.rules.base import HELD, MUST, TOOL_DOCS, Broken, Undecided, Verdicts, rule
+from msgconform.harness.rules.base import MUST, PASS, TOOL_DOCS, Fail, Inconclusive, Verdicts, rule
 from msgconform.harness.wire.values import Json, as_object, as_text, parse_json, type_of
 
 _EVIDENCE = "structured output docs; recordings of the real API"
@@ -17,11 +17,11 @@ def _fits(schema: Any, value: Any, where: str) -> Verdicts:
     try:
         for error in errors_against(schema, value):
             if not _differs_only_in_case(error.validator, error.instance, error.validator_value):
-                yield Broken(where, "a value that fits the schema", printable(shorten(error.message)))
+                yield Fail(where, "a value that fits the schema", printable(shorten(error.message)))
     except Unevaluable:
-        yield Undecided("the schema cannot be evaluated")
+        yield Inconclusive("the schema cannot be evaluated")
     else:
-        yield HELD
+        yield PASS
 
 
 def _differs_only_in_case(keyword: object, given: Any, listed: Any) -> bool:
@@ -38,22 +38,22 @@ def _differs_only_in_case(keyword: object, given: Any, listed: Any) -> bool:
     TOOL_DOCS,
     loses="the guarantee that input fits its schema",
 )
-def _(seen: Seen) -> Verdicts:
-    for position, call in enumerate(seen.content) if seen.stop_reason == "tool_use" else ():
-        tool = seen.tools.get(as_text(call.get("name")), {})
+def _(parsed: ParsedExchange) -> Verdicts:
+    for position, call in enumerate(parsed.content) if parsed.stop_reason == "tool_use" else ():
+        tool = parsed.tools.get(as_text(call.get("name")), {})
         if type_of(call) == "tool_use" and tool.get("strict") is True and isinstance(call.get("input"), dict):
             yield from _fits(tool.get("input_schema"), call["input"], f"content.{position}.input")
 
 
-def _output_schema(seen: Seen) -> Json:
-    form = as_object(seen.asked.get("output_config")).get("format") or seen.asked.get("output_format")
+def _output_schema(parsed: ParsedExchange) -> Json:
+    form = as_object(parsed.asked.get("output_config")).get("format") or parsed.asked.get("output_format")
     return as_object(as_object(form).get("schema"))
 
 
-def _answer(seen: Seen) -> str:
+def _answer(parsed: ParsedExchange) -> str:
     """The text after the last block of another kind: the model may speak freely before a server tool."""
-    last_other = max((at for at, block in enumerate(seen.content) if type_of(block) != "text"), default=-1)
-    return "".join(as_text(block.get("text")) for block in seen.content[last_other + 1 :])
+    last_other = max((at for at, block in enumerate(parsed.content) if type_of(block) != "text"), default=-1)
+    return "".join(as_text(block.get("text")) for block in parsed.content[last_other + 1 :])
 
 
 @rule(
@@ -63,20 +63,20 @@ def _answer(seen: Seen) -> str:
     _EVIDENCE,
     loses="the output schema",
 )
-def _(seen: Seen) -> Verdicts:
-    schema = _output_schema(seen)
-    if not (schema and (answer := _answer(seen).strip())):
+def _(parsed: ParsedExchange) -> Verdicts:
+    schema = _output_schema(parsed)
+    if not (schema and (answer := _answer(parsed).strip())):
         return
-    if seen.stop_reason == "end_turn":
+    if parsed.stop_reason == "end_turn":
         try:
             parse_json(answer)
         except ValueError:
-            yield Broken("the text", "JSON", brief(answer))
-        yield HELD
-    elif seen.stop_reason == "max_tokens" and not seen.tools:
+            yield Fail("the text", "JSON", brief(answer))
+        yield PASS
+    elif parsed.stop_reason == "max_tokens" and not parsed.tools:
         if not answer.startswith(_OPENERS.get(type_of(schema), "")):
-            yield Broken("the text", "the start of JSON", brief(answer))
-        yield Undecided("max_tokens cut the reply")
+            yield Fail("the text", "the start of JSON", brief(answer))
+        yield Inconclusive("max_tokens cut the reply")
 
 
 @rule(
@@ -86,12 +86,12 @@ def _(seen: Seen) -> Verdicts:
     _EVIDENCE,
     loses="the output schema",
 )
-def _(seen: Seen) -> Verdicts:
-    if not ((schema := _output_schema(seen)) and seen.stop_reason):
+def _(parsed: ParsedExchange) -> Verdicts:
+    if not ((schema := _output_schema(parsed)) and parsed.stop_reason):
         return
     try:
-        value = parse_json(_answer(seen) if seen.stop_reason == "end_turn" else "")
+        value = parse_json(_answer(parsed) if parsed.stop_reason == "end_turn" else "")
     except ValueError:
-        yield Undecided("no reply was finished JSON")
+        yield Inconclusive("no reply was finished JSON")
     else:
         yield from _fits(schema, value, "the text")

@@ -2,14 +2,14 @@
 
 from functools import partial
 
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.rules.base import MUST, SHOULD, Verdicts, expect, rule
 
 
-def _works(purpose: Purpose, expected: str, seen: Seen) -> Verdicts:
-    if seen.probe.purpose is purpose:
-        yield expect(not seen.probe.sdk_trouble, "the SDK", expected, seen.probe.sdk_trouble or "")
+def _works(purpose: Purpose, expected: str, parsed: ParsedExchange) -> Verdicts:
+    if parsed.intent.purpose is purpose:
+        yield expect(not parsed.intent.sdk_trouble, "the SDK", expected, parsed.intent.sdk_trouble or "")
 
 
 for _name, _level, _purpose, _expected in (

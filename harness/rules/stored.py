@@ -5,9 +5,9 @@ from urllib.parse import urlsplit
 
 from msgconform._common.schema_check import misfits
 from msgconform._common.text import brief
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Endpoint, Purpose
-from msgconform.harness.rules.base import HELD, MUST, SDK_TYPES, SHOULD, Verdicts, broken_by, expect, rule
+from msgconform.harness.rules.base import MUST, PASS, SDK_TYPES, SHOULD, Verdicts, broken_by, expect, rule
 from msgconform.harness.wire.values import Json, as_count, as_object, as_objects, as_text, parse_object
 
 _BATCH_DOCS = "batch docs; recordings of the real API"
@@ -21,20 +21,20 @@ _SHAPES = (
 )
 
 
-def is_openai_object(seen: Seen) -> bool:
+def is_openai_object(parsed: ParsedExchange) -> bool:
     """OpenAI's Files API has the same paths, and gateways serve both."""
-    return "object" in (seen.json or {}) and "type" not in (seen.json or {})
+    return "object" in (parsed.json or {}) and "type" not in (parsed.json or {})
 
 
-def _answers(seen: Seen, endpoint: Endpoint) -> bool:
-    is_whole = seen.is_accepted and seen.has_whole_body
-    return seen.exchange.endpoint is endpoint and is_whole and not is_openai_object(seen)
+def _answers(parsed: ParsedExchange, endpoint: Endpoint) -> bool:
+    is_whole = parsed.is_accepted and parsed.has_whole_body
+    return parsed.exchange.endpoint is endpoint and is_whole and not is_openai_object(parsed)
 
 
-def _has_shape(endpoint: Endpoint, schema: str, seen: Seen) -> Verdicts:
-    if _answers(seen, endpoint):
-        found = misfits(schema, seen.body if seen.json is None else seen.json)
-        yield broken_by("the body", found) if found else HELD
+def _has_shape(endpoint: Endpoint, schema: str, parsed: ParsedExchange) -> Verdicts:
+    if _answers(parsed, endpoint):
+        found = misfits(schema, parsed.body if parsed.json is None else parsed.json)
+        yield broken_by("the body", found) if found else PASS
 
 
 for _id, _what, _endpoint, _schema in _SHAPES:
@@ -47,18 +47,18 @@ for _id, _what, _endpoint, _schema in _SHAPES:
     )(partial(_has_shape, _endpoint, _schema))
 
 
-def _batch(seen: Seen) -> Json:
-    return (seen.json or {}) if _answers(seen, Endpoint.BATCH) else {}
+def _batch(parsed: ParsedExchange) -> Json:
+    return (parsed.json or {}) if _answers(parsed, Endpoint.BATCH) else {}
 
 
-def _submitted(seen: Seen) -> list[Json]:
+def _submitted(parsed: ParsedExchange) -> list[Json]:
     """The requests of the batch, if we saw it created."""
-    return as_objects((seen.compared(Purpose.LOOKUP) or seen).sent.body.get("requests"))
+    return as_objects((parsed.compared(Purpose.LOOKUP) or parsed).sent.body.get("requests"))
 
 
-def _lines(seen: Seen) -> list[str]:
-    is_results = seen.exchange.endpoint is Endpoint.BATCH_RESULTS and seen.ok and seen.has_whole_body
-    return [line for line in seen.body.split("\n") if line.strip()] if is_results else []
+def _lines(parsed: ParsedExchange) -> list[str]:
+    is_results = parsed.exchange.endpoint is Endpoint.BATCH_RESULTS and parsed.ok and parsed.has_whole_body
+    return [line for line in parsed.body.split("\n") if line.strip()] if is_results else []
 
 
 @rule(
@@ -68,9 +68,9 @@ def _lines(seen: Seen) -> list[str]:
     _BATCH_DOCS,
     loses="the state of a batch",
 )
-def _(seen: Seen) -> Verdicts:
-    counts = as_object(_batch(seen).get("request_counts"))
-    if counts and (size := len(_submitted(seen))):
+def _(parsed: ParsedExchange) -> Verdicts:
+    counts = as_object(_batch(parsed).get("request_counts"))
+    if counts and (size := len(_submitted(parsed))):
         holds = sum(as_count(count) or 0 for count in counts.values()) == size
         yield expect(holds, "request_counts", f"counts that add up to {size}", brief(counts))
 
@@ -82,8 +82,8 @@ def _(seen: Seen) -> Verdicts:
     _BATCH_DOCS,
     loses="the state of a batch",
 )
-def _(seen: Seen) -> Verdicts:
-    batch = _batch(seen)
+def _(parsed: ParsedExchange) -> Verdicts:
+    batch = _batch(parsed)
     if batch.get("processing_status") == "ended" and not batch.get("archived_at"):
         waiting = as_object(batch.get("request_counts")).get("processing")
         yield expect(batch.get("results_url"), "results_url", "a URL", brief(batch.get("results_url")))
@@ -97,8 +97,8 @@ def _(seen: Seen) -> Verdicts:
     "batch code of the official SDKs",
     loses="results of a batch",
 )
-def _(seen: Seen) -> Verdicts:
-    url, origin = as_text(_batch(seen).get("results_url")), seen.exchange.origin
+def _(parsed: ParsedExchange) -> Verdicts:
+    url, origin = as_text(_batch(parsed).get("results_url")), parsed.exchange.origin
     if url and origin:
         host = urlsplit(origin).hostname or ""
         holds = url.startswith("/") or host in url.partition("://")[2].partition("/")[0].lower()
@@ -112,10 +112,10 @@ def _(seen: Seen) -> Verdicts:
     SDK_TYPES,
     loses="results of a batch",
 )
-def _(seen: Seen) -> Verdicts:
-    for number, line in enumerate(_lines(seen), start=1):
+def _(parsed: ParsedExchange) -> Verdicts:
+    for number, line in enumerate(_lines(parsed), start=1):
         found = misfits("batch.json#/$defs/result", parse_object(line) or line)
-        yield broken_by(f"line {number}", found) if found else HELD
+        yield broken_by(f"line {number}", found) if found else PASS
 
 
 @rule(
@@ -125,21 +125,21 @@ def _(seen: Seen) -> Verdicts:
     _BATCH_DOCS,
     loses="results of a batch",
 )
-def _(seen: Seen) -> Verdicts:
-    if seen.exchange.endpoint is Endpoint.BATCH_RESULTS and seen.ok and (sent := _submitted(seen)):
+def _(parsed: ParsedExchange) -> Verdicts:
+    if parsed.exchange.endpoint is Endpoint.BATCH_RESULTS and parsed.ok and (sent := _submitted(parsed)):
         wanted = sorted(as_text(request.get("custom_id")) for request in sent)
-        given = sorted(as_text((parse_object(line) or {}).get("custom_id")) for line in _lines(seen))
+        given = sorted(as_text((parse_object(line) or {}).get("custom_id")) for line in _lines(parsed))
         yield expect(given == wanted, "the body", brief(wanted), brief(given))
 
 
 @rule("file.metadata-kept", SHOULD, "A file that is looked up has what its upload reported.", "files docs")
-def _(seen: Seen) -> Verdicts:
-    upload = seen.compared(Purpose.LOOKUP)
-    if upload and upload.json and seen.json and _answers(seen, Endpoint.FILE):
+def _(parsed: ParsedExchange) -> Verdicts:
+    upload = parsed.compared(Purpose.LOOKUP)
+    if upload and upload.json and parsed.json and _answers(parsed, Endpoint.FILE):
         for key in ("id", "filename", "mime_type", "size_bytes"):
             yield expect(
-                seen.json.get(key) == upload.json.get(key),
+                parsed.json.get(key) == upload.json.get(key),
                 key,
                 brief(upload.json.get(key)),
-                brief(seen.json.get(key)),
+                brief(parsed.json.get(key)),
             )

@@ -4,22 +4,22 @@ import re
 from json import JSONDecodeError
 
 from msgconform._common.text import brief, printable, shorten
-from msgconform.harness.exchange.parsed import Seen
-from msgconform.harness.exchange.shapes import Part
+from msgconform.harness.exchange.parsed import ParsedExchange
+from msgconform.harness.exchange.shapes import ReplyPart
 from msgconform.harness.rules.base import (
-    HELD,
     MUST,
+    PASS,
     RECORDINGS,
     SDK_TYPES,
     SHOULD,
     STREAMING_DOCS,
     TOOL_DOCS,
-    Broken,
-    Undecided,
+    Fail,
+    Inconclusive,
     Verdicts,
     expect,
     rule,
-    schema_defects,
+    schema_errors,
 )
 from msgconform.harness.wire.events import is_call
 from msgconform.harness.wire.stream import CUT_SHORT, Block
@@ -31,27 +31,27 @@ CALL_MARKUP = re.compile(r"</?tool_call>|\[TOOL_CALLS\]|<\|tool_calls?_\w*begin\
 _LONGEST_PREAMBLE_WORDS = 48
 
 
-def _calls(seen: Seen) -> list[tuple[str, Json]]:
-    numbered = enumerate(seen.content)
+def _calls(parsed: ParsedExchange) -> list[tuple[str, Json]]:
+    numbered = enumerate(parsed.content)
     return [(f"content.{position}", block) for position, block in numbered if type_of(block) == "tool_use"]
 
 
-def _finished_calls(seen: Seen) -> list[Block]:
-    blocks = [block for block in seen.stream.blocks if not block.is_withdrawn] if seen.stream else []
-    if seen.stop_reason == "schema_enforcement_failed":
+def _finished_calls(parsed: ParsedExchange) -> list[Block]:
+    blocks = [block for block in parsed.stream.blocks if not block.is_withdrawn] if parsed.stream else []
+    if parsed.stop_reason == "schema_enforcement_failed":
         # Clients discard such a reply.
         return []
-    if not seen.stop_reason or seen.stop_reason in CUT_SHORT:
+    if not parsed.stop_reason or parsed.stop_reason in CUT_SHORT:
         blocks = blocks[:-1]
     return [block for block in blocks if is_call(block.type)]
 
 
-def _tool_of(seen: Seen, call: Json) -> Json:
-    return seen.tools.get(as_text(call.get("name")), {})
+def _tool_of(parsed: ParsedExchange, call: Json) -> Json:
+    return parsed.tools.get(as_text(call.get("name")), {})
 
 
-def _choice(seen: Seen) -> Json:
-    return as_object(seen.asked.get("tool_choice"))
+def _choice(parsed: ParsedExchange) -> Json:
+    return as_object(parsed.asked.get("tool_choice"))
 
 
 @rule(
@@ -61,10 +61,10 @@ def _choice(seen: Seen) -> Json:
     SDK_TYPES,
     loses="a call's id, name or input",
 )
-def _(seen: Seen) -> Verdicts:
-    yield from schema_defects(seen, Part.TOOL_CALL)
-    if _calls(seen):
-        yield HELD
+def _(parsed: ParsedExchange) -> Verdicts:
+    yield from schema_errors(parsed, ReplyPart.TOOL_CALL)
+    if _calls(parsed):
+        yield PASS
 
 
 @rule(
@@ -73,8 +73,8 @@ def _(seen: Seen) -> Verdicts:
     "A call's id has only letters, digits, _ and -; the real API refuses any other in the history.",
     "request schema of the real API",
 )
-def _(seen: Seen) -> Verdicts:
-    for where, call in _calls(seen):
+def _(parsed: ParsedExchange) -> Verdicts:
+    for where, call in _calls(parsed):
         if call_id := as_text(call.get("id")):
             yield expect(_ID.fullmatch(call_id), f"{where}.id", _ID.pattern, brief(call_id))
 
@@ -86,10 +86,10 @@ def _(seen: Seen) -> Verdicts:
     TOOL_DOCS,
     loses="which call a result answers",
 )
-def _(seen: Seen) -> Verdicts:
-    earlier = seen.sent.ids("tool_use", "id") if _calls(seen) else set()
+def _(parsed: ParsedExchange) -> Verdicts:
+    earlier = parsed.sent.ids("tool_use", "id") if _calls(parsed) else set()
     taken = set(earlier)
-    for where, call in _calls(seen):
+    for where, call in _calls(parsed):
         if call_id := as_text(call.get("id")):
             if taken:
                 actual = "as in an earlier turn, " * (call_id in earlier) + f"{brief(call_id)} again"
@@ -104,13 +104,17 @@ def _(seen: Seen) -> Verdicts:
     TOOL_DOCS,
     loses="the name of the tool that was called",
 )
-def _(seen: Seen) -> Verdicts:
+def _(parsed: ParsedExchange) -> Verdicts:
     # Toolsets, threads and tool_addition blocks bring tools that `tools` does not name.
-    if not (_calls(seen) and seen.asked) or "thread" in seen.asked or seen.sent.blocks("tool_addition"):
+    if (
+        not (_calls(parsed) and parsed.asked)
+        or "thread" in parsed.asked
+        or parsed.sent.blocks("tool_addition")
+    ):
         return
-    known = set(seen.tools) | seen.sent.ids("tool_use", "name")
-    expected = f"one of {brief(list(seen.tools))}"
-    for where, call in _calls(seen):
+    known = set(parsed.tools) | parsed.sent.ids("tool_use", "name")
+    expected = f"one of {brief(list(parsed.tools))}"
+    for where, call in _calls(parsed):
         if (name := as_text(call.get("name"))) and not call.get("toolset_name"):
             yield expect(name in known, f"{where}.name", expected, brief(name))
 
@@ -122,8 +126,8 @@ def _(seen: Seen) -> Verdicts:
     STREAMING_DOCS,
     loses="a call's input",
 )
-def _(seen: Seen) -> Verdicts:
-    for block in _finished_calls(seen):
+def _(parsed: ParsedExchange) -> Verdicts:
+    for block in _finished_calls(parsed):
         if not (joined := block.joined("input_json_delta")):
             continue
         try:
@@ -134,7 +138,7 @@ def _(seen: Seen) -> Verdicts:
                 error.pos >= len(joined) or "Unterminated" in error.msg
             )
             # Eager streaming passes on the model's own slips, unvalidated.
-            if _tool_of(seen, block.opening).get("eager_input_streaming") and not is_cut:
+            if _tool_of(parsed, block.opening).get("eager_input_streaming") and not is_cut:
                 continue
         yield expect(is_object, block.deltas[-1], "a JSON object", printable(shorten(joined)))
 
@@ -146,9 +150,9 @@ def _(seen: Seen) -> Verdicts:
     RECORDINGS,
     loses="a call's input",
 )
-def _(seen: Seen) -> Verdicts:
-    for block in _finished_calls(seen):
-        required = as_object(_tool_of(seen, block.opening).get("input_schema")).get("required")
+def _(parsed: ParsedExchange) -> Verdicts:
+    for block in _finished_calls(parsed):
+        required = as_object(_tool_of(parsed, block.opening).get("input_schema")).get("required")
         if required and block.start:
             # A model's own "{}" arrives as a fragment, and is its own affair.
             delivered = block.joined("input_json_delta") or block.opening.get("input")
@@ -163,22 +167,22 @@ def _(seen: Seen) -> Verdicts:
     TOOL_DOCS,
     loses="the tool choice",
 )
-def _(seen: Seen) -> Verdicts:
-    choice = _choice(seen)
-    if type_of(choice) not in ("any", "tool") or not seen.stop_reason:
+def _(parsed: ParsedExchange) -> Verdicts:
+    choice = _choice(parsed)
+    if type_of(choice) not in ("any", "tool") or not parsed.stop_reason:
         return
-    names = [block.get("name") for block in seen.content if is_call(type_of(block))]
+    names = [block.get("name") for block in parsed.content if is_call(type_of(block))]
     wanted = choice.get("name") if type_of(choice) == "tool" else None
     expected = f"a call of {brief(wanted)}" if wanted else "a tool call"
-    rambled = seen.stop_reason == "max_tokens" and len(seen.text.split()) > _LONGEST_PREAMBLE_WORDS
+    rambled = parsed.stop_reason == "max_tokens" and len(parsed.text.split()) > _LONGEST_PREAMBLE_WORDS
     if names:
         # A call without a name is tool.call-shape's.
-        is_right = not wanted or wanted in names or not all(names) or seen.has_server_side_work
+        is_right = not wanted or wanted in names or not all(names) or parsed.has_server_side_work
         yield expect(is_right, "the content", expected, f"a call of {brief(names[0])}")
-    elif (seen.stop_reason == "end_turn" or rambled) and not seen.has_server_side_work:
-        yield Broken("the content", expected, f"no call, and the text {brief(seen.text)}")
+    elif (parsed.stop_reason == "end_turn" or rambled) and not parsed.has_server_side_work:
+        yield Fail("the content", expected, f"no call, and the text {brief(parsed.text)}")
     else:
-        yield Undecided(f"the reply stopped with {brief(seen.stop_reason)} before any call")
+        yield Inconclusive(f"the reply stopped with {brief(parsed.stop_reason)} before any call")
 
 
 @rule(
@@ -188,11 +192,11 @@ def _(seen: Seen) -> Verdicts:
     TOOL_DOCS,
     loses="the tool choice",
 )
-def _(seen: Seen) -> Verdicts:
-    if type_of(_choice(seen)) == "none" and seen.stop_reason:
-        for where, call in _calls(seen):
-            yield Broken(where, "no tool call", f"a call of {brief(call.get('name'))}")
-        yield HELD
+def _(parsed: ParsedExchange) -> Verdicts:
+    if type_of(_choice(parsed)) == "none" and parsed.stop_reason:
+        for where, call in _calls(parsed):
+            yield Fail(where, "no tool call", f"a call of {brief(call.get('name'))}")
+        yield PASS
 
 
 @rule(
@@ -202,8 +206,8 @@ def _(seen: Seen) -> Verdicts:
     TOOL_DOCS,
     loses="the tool choice",
 )
-def _(seen: Seen) -> Verdicts:
-    if _choice(seen).get("disable_parallel_tool_use") is True and (count := len(_calls(seen))):
+def _(parsed: ParsedExchange) -> Verdicts:
+    if _choice(parsed).get("disable_parallel_tool_use") is True and (count := len(_calls(parsed))):
         yield expect(count == 1, "the content", "one call", f"{count} calls")
 
 
@@ -213,11 +217,11 @@ def _(seen: Seen) -> Verdicts:
     "A call that the server parsed does not also appear as raw markup in the text.",
     RECORDINGS,
 )
-def _(seen: Seen) -> Verdicts:
-    if not (_calls(seen) and seen.asked):
+def _(parsed: ParsedExchange) -> Verdicts:
+    if not (_calls(parsed) and parsed.asked):
         return
-    markup = CALL_MARKUP.search(seen.text)
+    markup = CALL_MARKUP.search(parsed.text)
     if markup is None:
-        yield HELD
-    elif markup[0].encode() not in (seen.exchange.request.body or b""):
-        yield Broken("the text", "no tool call markup", brief(seen.text[markup.start() :]))
+        yield PASS
+    elif markup[0].encode() not in (parsed.exchange.request.body or b""):
+        yield Fail("the text", "no tool call markup", brief(parsed.text[markup.start() :]))

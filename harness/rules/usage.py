@@ -3,22 +3,22 @@
 from itertools import pairwise
 
 from msgconform._common.text import brief, counted
-from msgconform.harness.exchange.parsed import Seen, total_input
-from msgconform.harness.exchange.shapes import Part
+from msgconform.harness.exchange.parsed import ParsedExchange, total_input
+from msgconform.harness.exchange.shapes import ReplyPart
 from msgconform.harness.rules.base import (
-    HELD,
     MUST,
+    PASS,
     RECORDINGS,
     SDK_SOURCE,
     SDK_TYPES,
     SHOULD,
     STREAMING_DOCS,
-    Broken,
+    Fail,
     Verdicts,
     at_end,
     expect,
     rule,
-    schema_defects,
+    schema_errors,
 )
 from msgconform.harness.wire.values import Json, as_count, as_object
 
@@ -26,8 +26,8 @@ from msgconform.harness.wire.values import Json, as_count, as_object
 _MOST_WORDS_A_TOKEN = 3
 
 
-def _start_usage(seen: Seen) -> Json:
-    return as_object(seen.stream.opening.get("usage")) if seen.stream else {}
+def _start_usage(parsed: ParsedExchange) -> Json:
+    return as_object(parsed.stream.opening.get("usage")) if parsed.stream else {}
 
 
 @rule(
@@ -37,10 +37,10 @@ def _start_usage(seen: Seen) -> Json:
     SDK_TYPES,
     loses="the true token counts",
 )
-def _(seen: Seen) -> Verdicts:
-    yield from schema_defects(seen, Part.USAGE)
-    if seen.message is not None and (seen.stream is None or seen.stream.start):
-        yield HELD
+def _(parsed: ParsedExchange) -> Verdicts:
+    yield from schema_errors(parsed, ReplyPart.USAGE)
+    if parsed.message is not None and (parsed.stream is None or parsed.stream.start):
+        yield PASS
 
 
 @rule(
@@ -50,14 +50,14 @@ def _(seen: Seen) -> Verdicts:
     SDK_SOURCE,
     loses="the true token counts",
 )
-def _(seen: Seen) -> Verdicts:
-    deltas = seen.stream.message_deltas if seen.stream else []
+def _(parsed: ParsedExchange) -> Verdicts:
+    deltas = parsed.stream.message_deltas if parsed.stream else []
     for event in deltas:
         if "usage" in event.part("delta") and not event.part("usage"):
-            yield Broken(event, "usage beside delta", "usage inside delta")
-    yield from schema_defects(seen, Part.DELTA_USAGE)
+            yield Fail(event, "usage beside delta", "usage inside delta")
+    yield from schema_errors(parsed, ReplyPart.DELTA_USAGE)
     if deltas:
-        yield HELD
+        yield PASS
 
 
 @rule(
@@ -67,18 +67,18 @@ def _(seen: Seen) -> Verdicts:
     STREAMING_DOCS,
     loses="the true token counts",
 )
-def _(seen: Seen) -> Verdicts:
+def _(parsed: ParsedExchange) -> Verdicts:
     # A fallback model or a compaction starts the counts again.
-    if seen.stream is None or not seen.usage or seen.usage.get("iterations"):
+    if parsed.stream is None or not parsed.usage or parsed.usage.get("iterations"):
         return
-    start = _start_usage(seen)
-    steps = [(event, event.part("usage")) for event in seen.stream.message_deltas]
+    start = _start_usage(parsed)
+    steps = [(event, event.part("usage")) for event in parsed.stream.message_deltas]
     for (_, before), (event, after) in pairwise([(None, start), *steps]):
         old, new = as_count(before.get("output_tokens")), as_count(after.get("output_tokens"))
         if event and old is not None and new is not None:
             yield expect(new >= old, event, f"output_tokens at least {old}", f"output_tokens {new}")
-    if (opening := total_input(start)) and seen.input_tokens == 0 and not seen.flaws:
-        yield Broken(at_end(seen, "usage"), f"input_tokens {opening} again, or absent", "input_tokens 0")
+    if (opening := total_input(start)) and parsed.input_tokens == 0 and not parsed.flaws:
+        yield Fail(at_end(parsed, "usage"), f"input_tokens {opening} again, or absent", "input_tokens 0")
 
 
 @rule(
@@ -88,15 +88,20 @@ def _(seen: Seen) -> Verdicts:
     RECORDINGS,
     loses="the true token counts",
 )
-def _(seen: Seen) -> Verdicts:
+def _(parsed: ParsedExchange) -> Verdicts:
     # The real API does not bill a refusal that comes before any output.
-    if seen.input_tokens is None or seen.flaws or seen.has_server_side_work or seen.stop_reason == "refusal":
+    if (
+        parsed.input_tokens is None
+        or parsed.flaws
+        or parsed.has_server_side_work
+        or parsed.stop_reason == "refusal"
+    ):
         return
-    if seen.input_tokens:
-        yield HELD
+    if parsed.input_tokens:
+        yield PASS
     # A count that message_delta wiped out is usage.cumulative's.
-    elif not total_input(_start_usage(seen)):
-        yield Broken(at_end(seen, "usage"), "input tokens above 0", brief(seen.usage))
+    elif not total_input(_start_usage(parsed)):
+        yield Fail(at_end(parsed, "usage"), "input tokens above 0", brief(parsed.usage))
 
 
 @rule(
@@ -106,23 +111,23 @@ def _(seen: Seen) -> Verdicts:
     RECORDINGS,
     loses="the true token counts",
 )
-def _(seen: Seen) -> Verdicts:
-    spent, words = seen.output_tokens, len(seen.new_text.split())
-    if spent is None or seen.has_server_side_work or seen.stop_reason == "refusal":
+def _(parsed: ParsedExchange) -> Verdicts:
+    spent, words = parsed.output_tokens, len(parsed.new_text.split())
+    if spent is None or parsed.has_server_side_work or parsed.stop_reason == "refusal":
         return
-    if words or seen.blocks("tool_use") or seen.blocks("thinking"):
+    if words or parsed.blocks("tool_use") or parsed.blocks("thinking"):
         least = max(1, words // _MOST_WORDS_A_TOKEN)
         expected = f"output_tokens at least {least}" + (f" for {counted(words, 'word')}" if words else "")
-        yield expect(spent >= least, at_end(seen, "usage"), expected, f"output_tokens {spent}")
+        yield expect(spent >= least, at_end(parsed, "usage"), expected, f"output_tokens {spent}")
 
 
 @rule("usage.start-counts-input", SHOULD, "message_start already counts the prompt.", RECORDINGS)
-def _(seen: Seen) -> Verdicts:
-    opening = total_input(_start_usage(seen))
-    if opening is None or (opening == 0 and seen.has_server_side_work):
+def _(parsed: ParsedExchange) -> Verdicts:
+    opening = total_input(_start_usage(parsed))
+    if opening is None or (opening == 0 and parsed.has_server_side_work):
         return
-    if seen.stream and seen.stream.start and seen.input_tokens:
-        yield expect(opening, seen.stream.start, f"{seen.input_tokens} input tokens", "0")
+    if parsed.stream and parsed.stream.start and parsed.input_tokens:
+        yield expect(opening, parsed.stream.start, f"{parsed.input_tokens} input tokens", "0")
 
 
 @rule(
@@ -131,17 +136,17 @@ def _(seen: Seen) -> Verdicts:
     "Without server-side work, message_start and message_delta agree on the input.",
     RECORDINGS,
 )
-def _(seen: Seen) -> Verdicts:
-    opening, final = total_input(_start_usage(seen)), seen.input_tokens
-    if seen.stream and seen.stream.start and opening and final and not seen.has_server_side_work:
+def _(parsed: ParsedExchange) -> Verdicts:
+    opening, final = total_input(_start_usage(parsed)), parsed.input_tokens
+    if parsed.stream and parsed.stream.start and opening and final and not parsed.has_server_side_work:
         expected = f"{final} input tokens, as in message_delta"
-        yield expect(opening == final, seen.stream.start, expected, str(opening))
+        yield expect(opening == final, parsed.stream.start, expected, str(opening))
 
 
 @rule("usage.cache-creation-adds-up", SHOULD, "cache_creation adds up to its total.", RECORDINGS)
-def _(seen: Seen) -> Verdicts:
-    usage = _start_usage(seen) or seen.usage
+def _(parsed: ParsedExchange) -> Verdicts:
+    usage = _start_usage(parsed) or parsed.usage
     parts, total = as_object(usage.get("cache_creation")), as_count(usage.get("cache_creation_input_tokens"))
-    if parts and total is not None and not seen.has_server_side_work:
+    if parts and total is not None and not parsed.has_server_side_work:
         added = sum(as_count(count) or 0 for count in parts.values())
         yield expect(added == total, "usage.cache_creation", f"parts that add up to {total}", brief(parts))

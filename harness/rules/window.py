@@ -3,9 +3,9 @@
 import math
 import re
 
-from msgconform.harness.exchange.parsed import Seen, total_input
+from msgconform.harness.exchange.parsed import ParsedExchange, total_input
 from msgconform.harness.exchange.raw import Purpose
-from msgconform.harness.rules.base import HELD, SHOULD, Broken, Undecided, Verdicts, rule
+from msgconform.harness.rules.base import PASS, SHOULD, Fail, Inconclusive, Verdicts, rule
 from msgconform.harness.target.facts import says_too_long
 from msgconform.harness.wire.values import as_object
 
@@ -23,22 +23,22 @@ _WORD = re.compile(rb"\w+")
     "The context window holds a request as large as Claude Code's first, which has about 50 KB.",
     "requests that real clients send",
 )
-def _(seen: Seen) -> Verdicts:
-    if seen.probe.purpose is not Purpose.FULL_SIZE or seen.exchange.was_retried:
+def _(parsed: ParsedExchange) -> Verdicts:
+    if parsed.intent.purpose is not Purpose.FULL_SIZE or parsed.exchange.was_retried:
         return
-    body = seen.exchange.request.body or b""
+    body = parsed.exchange.request.body or b""
     words = len(_WORD.findall(body))
     expected = f"a window of about {math.ceil(len(body) / _BYTES_PER_TOKEN / 1000) * 1000:,} tokens or more"
-    window = f"a window of {seen.probe.part}; " if seen.probe.part else ""
+    window = f"a window of {parsed.intent.part}; " if parsed.intent.part else ""
     # message_start has the count even where message_delta lacks its usage.
-    counted = total_input(as_object(seen.field("usage"))) or 0
-    if says_too_long(seen):
-        yield Broken("the status", expected, f"{window}{seen.outcome}")
-    elif not seen.is_accepted:
-        yield Undecided(f"the request was refused for another reason ({seen.outcome})")
+    counted = total_input(as_object(parsed.field("usage"))) or 0
+    if says_too_long(parsed):
+        yield Fail("the status", expected, f"{window}{parsed.outcome}")
+    elif not parsed.is_accepted:
+        yield Inconclusive(f"the request was refused for another reason ({parsed.outcome})")
     elif counted >= words:
-        yield HELD
+        yield PASS
     elif counted >= _LEAST_WINDOW:
-        yield Broken("usage", expected, f"{window}the prompt was cut to {counted:,} tokens")
+        yield Fail("usage", expected, f"{window}the prompt was cut to {counted:,} tokens")
     else:
-        yield Undecided("the reply's usage does not show how much of the prompt was read")
+        yield Inconclusive("the reply's usage does not show how much of the prompt was read")

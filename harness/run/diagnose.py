@@ -4,11 +4,11 @@ import re
 from dataclasses import dataclass
 
 from msgconform._common.text import printable, shorten
-from msgconform.harness.exchange.parsed import Seen
-from msgconform.harness.exchange.raw import Breakage
+from msgconform.harness.exchange.parsed import ParsedExchange
+from msgconform.harness.exchange.raw import TransportFaultKind
 from msgconform.harness.target.address import Address
 from msgconform.harness.target.obstacles import Diagnosis
-from msgconform.harness.target.reception import Excess
+from msgconform.harness.target.response_reader import LimitExceeded
 from msgconform.harness.target.route import through_proxy
 from msgconform.harness.target.settings import Settings
 from msgconform.harness.wire.values import as_objects, as_text
@@ -29,22 +29,22 @@ class FirstContact:
     address: Address
     # None if the user named none and the server lists none.
     model: str | None
-    listing: Seen
-    reply: Seen
+    listing: ParsedExchange
+    reply: ParsedExchange
 
     @property
     def target(self) -> str:
         return f"{self.address}{through_proxy(self.address)}"
 
 
-def listed_models(listing: Seen) -> list[str]:
+def listed_models(listing: ParsedExchange) -> list[str]:
     page = (listing.json if listing.ok else None) or {}
     entries = as_objects(page.get("data")) or as_objects(page.get("models"))
     names = (as_text(entry.get("id")) or as_text(entry.get("name")) for entry in entries)
     return list(dict.fromkeys(filter(None, names)))
 
 
-def several_models(listing: Seen) -> Diagnosis:
+def several_models(listing: ParsedExchange) -> Diagnosis:
     return Diagnosis(f"No model was named, and the server has several.\n{_choices(listing)}")
 
 
@@ -60,9 +60,9 @@ def diagnose(contact: FirstContact) -> Diagnosis | None:
     return Diagnosis(f"{problem}\n{advice}", may_pass=contact.reply.status >= 500)
 
 
-def _is_message(reply: Seen) -> bool:
+def _is_message(reply: ParsedExchange) -> bool:
     """A message may be ever so broken, and is then for the rules; a web page or another API is not."""
-    if not reply.is_accepted or reply.breakage is Breakage.GAVE_UP:
+    if not reply.is_accepted or reply.breakage is TransportFaultKind.GAVE_UP:
         return False
     if reply.json is not None:
         return bool(_MESSAGE_FIELDS & set(reply.json)) or reply.json.get("type") == "message"
@@ -73,9 +73,9 @@ def _no_answer(contact: FirstContact) -> Diagnosis | None:
     reply, fault = contact.reply, contact.reply.exchange.fault
     if reply.is_throttled:
         text = f"{contact.target} is busy or not ready, also after retries: {reply.outcome}."
-    elif isinstance(fault, Excess):
+    elif isinstance(fault, LimitExceeded):
         return Diagnosis(f"{contact.address} answers a minimal request, but {fault.detail}.")
-    elif fault and fault.kind is Breakage.GAVE_UP:
+    elif fault and fault.kind is TransportFaultKind.GAVE_UP:
         advice = "" if contact.listing.breakage else "\nFor a slow model, raise --target-timeout."
         text = f"{contact.target} takes the connection, but {fault.detail}.{advice}"
     elif not reply.status:
@@ -128,13 +128,13 @@ def _wrong_path(contact: FirstContact) -> Diagnosis | None:
     return WrongPath(f"No Messages API at {contact.target}: {what}.\n{advice}")
 
 
-def _no_models(listing: Seen) -> Diagnosis:
+def _no_models(listing: ParsedExchange) -> Diagnosis:
     cause = "its list is empty" if listing.is_accepted else f"asking for the list gives {listing.outcome}"
     text = f"No model was named, and the server lists none: {cause}.\n{_NAME_A_MODEL}"
     return Diagnosis(text, may_pass=listing.is_accepted or listing.status >= 500)
 
 
-def _choices(listing: Seen) -> str:
+def _choices(listing: ParsedExchange) -> str:
     models = listed_models(listing)
     if not models:
         return f"It lists no models. {_NAME_A_MODEL}"

@@ -11,7 +11,7 @@ from msgconform.harness.exchange.masking import privates_of_live
 from msgconform.harness.run.dry_run_client import DryRunClient
 from msgconform.harness.run.preflight import PREFLIGHT_OUTPUT_TOKENS, PREFLIGHT_REQUESTS, PREFLIGHT_TOKENS
 from msgconform.harness.run.real_clients import reserved_tokens
-from msgconform.harness.target.facts import Facts
+from msgconform.harness.target.facts import TargetFacts
 from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.session import Session
 from msgconform.harness.target.settings import Settings
@@ -29,7 +29,7 @@ class Planned:
     rehearsed: list[Outgoing] | None = None
 
 
-def rehearse(case: Case, settings: Settings, facts: Facts) -> list[Outgoing]:
+def rehearse(case: Case, settings: Settings, facts: TargetFacts) -> list[Outgoing]:
     """The requests of the dearer path: with a model that calls tools by itself, or only when forced."""
     paths = []
     for calls_unforced in (True, False):
@@ -48,7 +48,7 @@ def _cost(requests: list[Outgoing]) -> int:
     return sum(request.cost + request.input_tokens // 10 + 10 for request in requests)
 
 
-def make_plan(cases: Sequence[Case], settings: Settings, facts: Facts) -> list[Planned]:
+def make_plan(cases: Sequence[Case], settings: Settings, facts: TargetFacts) -> list[Planned]:
     """Takes cases while they fit, the quick ones first."""
     rehearsed = {case.id: rehearse(case, settings, facts) for case in cases if not case.cost}
     costs = {case.id: case.cost(facts) if case.cost else _cost(rehearsed[case.id]) for case in cases}
@@ -62,16 +62,16 @@ def make_plan(cases: Sequence[Case], settings: Settings, facts: Facts) -> list[P
     return [Planned(case, costs[case.id], case.id in taken, kept.get(case.id)) for case in cases]
 
 
-def spare_tokens(plan: Sequence[Planned], settings: Settings, facts: Facts) -> int:
+def spare_tokens(plan: Sequence[Planned], settings: Settings, facts: TargetFacts) -> int:
     return _tokens_for_cases(settings, facts) - sum(planned.worst_case for planned in plan if planned.fits)
 
 
-def _tokens_for_cases(settings: Settings, facts: Facts) -> int:
+def _tokens_for_cases(settings: Settings, facts: TargetFacts) -> int:
     return settings.budget - PREFLIGHT_TOKENS - reserved_tokens(settings, facts)
 
 
 def describe_plan(
-    plan: Sequence[Planned], settings: Settings, facts: Facts, *, verbose: bool
+    plan: Sequence[Planned], settings: Settings, facts: TargetFacts, *, verbose: bool
 ) -> Iterator[str]:
     requests, tokens, output = PREFLIGHT_REQUESTS, PREFLIGHT_TOKENS, PREFLIGHT_OUTPUT_TOKENS
     listing = []
@@ -98,7 +98,7 @@ def describe_plan(
     )
 
 
-def _requests_of(planned: Planned, settings: Settings, facts: Facts) -> list[Outgoing]:
+def _requests_of(planned: Planned, settings: Settings, facts: TargetFacts) -> list[Outgoing]:
     return rehearse(planned.case, settings, facts) if planned.rehearsed is None else planned.rehearsed
 
 

@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 from msgconform.harness.cases.base import Case
-from msgconform.harness.exchange.parsed import Seen
-from msgconform.harness.exchange.raw import Breakage, Probe
+from msgconform.harness.exchange.parsed import ParsedExchange
+from msgconform.harness.exchange.raw import Intent, TransportFaultKind
 from msgconform.harness.exchange.tables import model_row
 from msgconform.harness.gateway.diagnosis import diagnose_gateway
 from msgconform.harness.gateway.passage import passage_of
@@ -17,7 +17,7 @@ from msgconform.harness.rules.features import is_allowed_refusal
 from msgconform.harness.run.diagnose import FirstContact, WrongPath, diagnose, listed_models, several_models
 from msgconform.harness.target.address import Address
 from msgconform.harness.target.client import Client
-from msgconform.harness.target.facts import Facts
+from msgconform.harness.target.facts import TargetFacts
 from msgconform.harness.target.obstacles import Blocked, Diagnosis
 from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.session import Session
@@ -49,7 +49,7 @@ def run_preflight(
     client: Client,
     backend: Backend | None = None,
     notify: Callable[[str], None] = lambda _: None,
-) -> tuple[Facts, Outcome]:
+) -> tuple[TargetFacts, Outcome]:
     """Raises Diagnosis if the target cannot be judged."""
     session, greeting = _wait_for_target(settings, client, backend, notify)
     with suppress(Diagnosis):  # The outcome reports it.
@@ -59,7 +59,7 @@ def run_preflight(
 
 def _wait_for_target(
     settings: Settings, client: Client, backend: Backend | None, notify: Callable[[str], None]
-) -> tuple[Session, Seen]:
+) -> tuple[Session, ParsedExchange]:
     deadline = time.monotonic() + settings.wait
     has_waited = False
     while True:
@@ -79,7 +79,7 @@ def _wait_for_target(
         time.sleep(POLL_SECONDS)
 
 
-def _connect(settings: Settings, client: Client, backend: Backend | None) -> tuple[Session, Seen]:
+def _connect(settings: Settings, client: Client, backend: Backend | None) -> tuple[Session, ParsedExchange]:
     first, *others = settings.addresses
     try:
         return _connect_at(first, settings, client, backend)
@@ -92,23 +92,23 @@ def _connect(settings: Settings, client: Client, backend: Backend | None) -> tup
 
 def _connect_at(
     address: Address, settings: Settings, client: Client, backend: Backend | None
-) -> tuple[Session, Seen]:
+) -> tuple[Session, ParsedExchange]:
     # Even without a model, the answer tells a wrong path or key from a missing list.
-    facts = Facts(address, model="msgconform-unnamed")
+    facts = TargetFacts(address, model="msgconform-unnamed")
     session = Session(SharedState(settings, client, facts, backend=backend), CASE_ID)
     listing = session.persist(
-        Outgoing("GET", "/v1/models?limit=1000", timeout=LISTING_SECONDS), Probe("model-list")
+        Outgoing("GET", "/v1/models?limit=1000", timeout=LISTING_SECONDS), Intent("model-list")
     )
     listed = listed_models(listing)
     if not settings.model and len(listed) > 1:
         raise several_models(listing)
     model = settings.model or next(iter(listed), None)
     facts.model = model or facts.model
-    timeout = LISTING_SECONDS if listing.breakage is Breakage.GAVE_UP else None
+    timeout = LISTING_SECONDS if listing.breakage is TransportFaultKind.GAVE_UP else None
     # A gateway that had the answer in its cache would seem not to know the backend.
     greeting = f"{_GREETING} ({secrets.token_hex(4)})" if backend else _GREETING
     reply = session.persist(
-        replace(session.post(session.body(greeting)), timeout=timeout), Probe("plain-message")
+        replace(session.post(session.body(greeting)), timeout=timeout), Intent("plain-message")
     )
     if settings.upstream and (diagnosis := diagnose_gateway(settings.upstream, reply)):
         raise diagnosis
@@ -128,7 +128,7 @@ def _connect_at(
     return session, reply
 
 
-def _try_basics(session: Session, greeting: Seen) -> None:
+def _try_basics(session: Session, greeting: ParsedExchange) -> None:
     """Where streams, tools or system prompts do not work at all, what builds on them is not tried."""
     facts, replies = session.facts, [greeting]
     with suppress(Blocked):
@@ -139,9 +139,9 @@ def _try_basics(session: Session, greeting: Seen) -> None:
         ("tools", [_PLAINEST_TOOL], "tools", ["tool.*"]),
     ):
         with suppress(Blocked):
-            replies.append(seen := session.ask(feature, session.body(_GREETING) | {name: value}))
-            if not seen.is_accepted or seen.breakage is Breakage.STALLED:
-                cause = seen.exchange.fault.detail if seen.exchange.fault else seen.outcome
+            replies.append(parsed := session.ask(feature, session.body(_GREETING) | {name: value}))
+            if not parsed.is_accepted or parsed.breakage is TransportFaultKind.STALLED:
+                cause = parsed.exchange.fault.detail if parsed.exchange.fault else parsed.outcome
                 facts.unusable[name] = f'a request with "{name}" does not work ({cause})'
                 session.note_obstacle(dependants, Blocked(facts.unusable[name]))
     _try_system_prompts(session)
@@ -161,7 +161,7 @@ def _try_system_prompts(session: Session) -> None:
             session.facts.unusable["system"] = f"a system prompt does not work ({blocks.outcome})"
 
 
-def _was_thinking(reply: Seen) -> bool:
+def _was_thinking(reply: ParsedExchange) -> bool:
     """Some servers hide the thinking, and show only that the tokens went."""
     is_empty = reply.stop_reason == "max_tokens" and not reply.text.strip() and not reply.tools
     return bool(reply.thoughts) or is_empty

@@ -14,12 +14,12 @@ from msgconform.harness.clients.installed import CLAUDE_CODE, find_client, how_t
 from msgconform.harness.clients.observation import Observation
 from msgconform.harness.clients.ordinary_session import MAX_TOKENS, Step, ordinary_session
 from msgconform.harness.clients.relay import Relay
-from msgconform.harness.exchange.parsed import Seen
-from msgconform.harness.exchange.raw import Breakage, Endpoint, Exchange, Probe
+from msgconform.harness.exchange.parsed import ParsedExchange
+from msgconform.harness.exchange.raw import Endpoint, Exchange, Intent, TransportFaultKind
 from msgconform.harness.gateway import replies
 from msgconform.harness.gateway.rendering import plainly
 from msgconform.harness.run.preflight import PREFLIGHT_TOKENS
-from msgconform.harness.target.facts import Facts
+from msgconform.harness.target.facts import TargetFacts
 from msgconform.harness.target.obstacles import Blocked, Diagnosis
 from msgconform.harness.target.outgoing import AUTH_HEADERS, Outgoing, message_request
 from msgconform.harness.target.session import Session
@@ -42,7 +42,7 @@ def wanted_clients(settings: Settings) -> list[str]:
     return [settings.client.id] if settings.client else list(CLIENTS)
 
 
-def reserved_tokens(settings: Settings, facts: Facts) -> int:
+def reserved_tokens(settings: Settings, facts: TargetFacts) -> int:
     """What the plan keeps free for the clients, which run last. The cases keep at least half."""
     total = 0
     for client_id in filter(find_client, wanted_clients(settings)):
@@ -90,7 +90,7 @@ class _Attempt:
     def __init__(self, session: Session, step: Step, *, is_staged: bool = False) -> None:
         self._session, self._step, self._is_staged = session, step, is_staged
         self._requests = 0
-        self.exchanges: list[Seen] = []
+        self.exchanges: list[ParsedExchange] = []
 
     def play(self, driver: Driver) -> Grade:
         with Relay(self._send) as relay:
@@ -104,16 +104,16 @@ class _Attempt:
         self._requests += 1
         if self._requests > MAX_REQUESTS_PER_STEP:
             raise Blocked(f"it needs more than {MAX_REQUESTS_PER_STEP} requests")
-        seen = self._session.send(self._outgoing(request), Probe())
-        if seen.exchange.endpoint is Endpoint.MESSAGES:
-            self.exchanges.append(seen)
-        if seen.breakage is Breakage.OVERRAN:
+        parsed = self._session.send(self._outgoing(request), Intent())
+        if parsed.exchange.endpoint is Endpoint.MESSAGES:
+            self.exchanges.append(parsed)
+        if parsed.breakage is TransportFaultKind.OVERRAN:
             raise Blocked("the model wrote far more than it was asked for, so we hung up")
-        if len(seen.content) > MAX_BLOCKS_PER_REPLY:
+        if len(parsed.content) > MAX_BLOCKS_PER_REPLY:
             raise Blocked(f"the reply has more than {MAX_BLOCKS_PER_REPLY} blocks")
-        if 300 <= seen.status < 400:
-            raise Blocked(f"the target redirects it (HTTP {seen.status}), which is not followed")
-        return seen.exchange
+        if 300 <= parsed.status < 400:
+            raise Blocked(f"the target redirects it (HTTP {parsed.status}), which is not followed")
+        return parsed.exchange
 
     def _outgoing(self, request: Request) -> Outgoing:
         body, extra = body_object(request.body) or {}, self._session.settings.extra_body

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from msgconform._common.recording import Request
-from msgconform.harness.exchange.parsed import Seen
-from msgconform.harness.exchange.raw import Exchange, Probe, endpoint_of
+from msgconform.harness.exchange.parsed import ParsedExchange
+from msgconform.harness.exchange.raw import Exchange, Intent, endpoint_of
 from msgconform.harness.gateway.watching import WATCHED, send_watched
 from msgconform.harness.target.obstacles import OVER_BUDGET, Diagnosis, LeftOut
 from msgconform.harness.target.outgoing import Outgoing
@@ -26,18 +26,22 @@ class Delivery:
         self._lock = threading.Lock()
 
     def send(
-        self, outgoing: Outgoing, probe: Probe, against: Sequence[Seen], keep: Callable[[Seen], None]
-    ) -> Seen:
+        self,
+        outgoing: Outgoing,
+        intent: Intent,
+        against: Sequence[ParsedExchange],
+        keep: Callable[[ParsedExchange], None],
+    ) -> ParsedExchange:
         """Hands every attempt to `keep`, and returns the last."""
-        probe = replace(probe, against=tuple(earlier.exchange.id for earlier in against))
+        intent = replace(intent, against=tuple(earlier.exchange.id for earlier in against))
         waited: list[float] = []
         while True:
-            seen = Seen(self._attempt(outgoing, probe), against)
-            pause = None if went_as_cued(seen) else pause_before_retry(seen, waited)
+            parsed = ParsedExchange(self._attempt(outgoing, intent), against)
+            pause = None if went_as_cued(parsed) else pause_before_retry(parsed, waited)
             if pause is None:
-                keep(seen)
-                return seen
-            keep(Seen(replace(seen.exchange, was_retried=True), against))
+                keep(parsed)
+                return parsed
+            keep(ParsedExchange(replace(parsed.exchange, was_retried=True), against))
             time.sleep(pause)
             waited.append(pause)
 
@@ -53,7 +57,7 @@ class Delivery:
             self._sent += 1
             return f"{self._case_id}#{self._sent}"
 
-    def _attempt(self, outgoing: Outgoing, probe: Probe) -> Exchange:
+    def _attempt(self, outgoing: Outgoing, intent: Intent) -> Exchange:
         exchange_id = self._pay(outgoing.cost)
         shared, settings, facts = self._shared, self._shared.settings, self._shared.facts
         limit = min(outgoing.timeout or math.inf, settings.timeout or facts.timeout_for(outgoing))
@@ -74,7 +78,7 @@ class Delivery:
             endpoint,
             capture.request,
             capture.response,
-            probe,
+            intent,
             capture.fault,
             facts.address.origin,
             capture.arrivals,
@@ -83,6 +87,6 @@ class Delivery:
         )
 
 
-def went_as_cued(seen: Seen) -> bool:
+def went_as_cued(parsed: ParsedExchange) -> bool:
     """Then a busy or silent target is what the case wanted to see, and no reason to wait or give up."""
-    return seen.exchange.is_staged and bool(seen.exchange.trips)
+    return parsed.exchange.is_staged and bool(parsed.exchange.trips)

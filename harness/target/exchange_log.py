@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.target.obstacles import Blocked
 from msgconform.harness.target.settings import Settings
 from msgconform.harness.verdicts.judge import Judgement, Obstacle, Outcome, judge
@@ -13,19 +13,19 @@ from msgconform.harness.verdicts.judge import Judgement, Obstacle, Outcome, judg
 class ExchangeLog:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._exchanges: list[Seen] = []
+        self._exchanges: list[ParsedExchange] = []
         # With a baseline, a case is looked at before its end too.
-        self._judged: dict[Seen, Judgement] = {}
+        self._judged: dict[ParsedExchange, Judgement] = {}
         self._obstacles: dict[str, Obstacle] = {}
 
-    def add(self, seen: Seen) -> None:
-        self._exchanges.append(seen)
+    def add(self, parsed: ParsedExchange) -> None:
+        self._exchanges.append(parsed)
 
-    def amend(self, seen: Seen, **known: Any) -> None:
-        position = [one.exchange.id for one in self._exchanges].index(seen.exchange.id)
+    def amend(self, parsed: ParsedExchange, **known: Any) -> None:
+        position = [one.exchange.id for one in self._exchanges].index(parsed.exchange.id)
         exchange = self._exchanges[position].exchange
-        self._exchanges[position] = Seen(
-            replace(exchange, probe=replace(exchange.probe, **known)), seen.earlier
+        self._exchanges[position] = ParsedExchange(
+            replace(exchange, intent=replace(exchange.intent, **known)), parsed.earlier
         )
 
     def note_obstacle(self, rule_patterns: Iterable[str], obstacle: Blocked) -> None:
@@ -33,14 +33,14 @@ class ExchangeLog:
             self._obstacles.setdefault(pattern, Obstacle(obstacle.status, str(obstacle)))
 
     def outcome(self, diagnosis: str | None) -> Outcome:
-        for seen in self._exchanges:
-            if seen not in self._judged:
-                self._judged[seen] = self._judge(seen)
-        return Outcome([self._judged[seen] for seen in self._exchanges], self._obstacles, diagnosis)
+        for parsed in self._exchanges:
+            if parsed not in self._judged:
+                self._judged[parsed] = self._judge(parsed)
+        return Outcome([self._judged[parsed] for parsed in self._exchanges], self._obstacles, diagnosis)
 
-    def _judge(self, seen: Seen) -> Judgement:
+    def _judge(self, parsed: ParsedExchange) -> Judgement:
         case = [one.exchange for one in self._exchanges]
-        judgement = self._settings.profile.apply(judge(seen, case))
+        judgement = self._settings.profile.apply(judge(parsed, case))
         if baseline := self._settings.baseline:
             for rule_id in judgement.broken.keys() - judgement.waived.keys():
                 if reason := baseline.waiver_for(rule_id, judgement.evidence.id):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.tables import model_row
 from msgconform.harness.target.address import Address
 from msgconform.harness.target.outgoing import Outgoing
@@ -29,7 +29,7 @@ _TOO_LONG = re.compile(
 
 
 @dataclass
-class Facts:
+class TargetFacts:
     address: Address
     model: str
     # The name in a reply, which shows what an alias stands for.
@@ -66,7 +66,7 @@ class Facts:
             return wanted
         return max(0, min(wanted, (self.window * 4 // 5 - self.thinking_room) * 2 // 3))
 
-    def learn_from_listing(self, listing: Seen) -> None:
+    def learn_from_listing(self, listing: ParsedExchange) -> None:
         for entry in _entries_for((self.model, self.served_model), listing):
             details = as_object(entry.get("meta")) | entry
             self.window = self.window or next(
@@ -81,12 +81,12 @@ class Facts:
                 self.lacks["images"] = "the server's model list says that the model takes no images"
 
 
-def _entries_for(names: tuple[str, ...], listing: Seen) -> Iterator[Json]:
+def _entries_for(names: tuple[str, ...], listing: ParsedExchange) -> Iterator[Json]:
     page = (listing.json if listing.ok else None) or {}
     for entry in [*as_objects(page.get("data")), *as_objects(page.get("models"))]:
         if entry.get("id") in names or entry.get("name") in names:
             yield entry
 
 
-def says_too_long(seen: Seen) -> bool:
-    return seen.error is not None and _TOO_LONG.search(seen.body) is not None
+def says_too_long(parsed: ParsedExchange) -> bool:
+    return parsed.error is not None and _TOO_LONG.search(parsed.body) is not None

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from msgconform.harness.target.facts import Facts
+from msgconform.harness.target.facts import TargetFacts
 from msgconform.harness.target.obstacles import Blocked
 from msgconform.harness.target.outgoing import Outgoing, message_request
 from msgconform.harness.target.settings import Settings
@@ -14,7 +14,7 @@ BRIEF_MAX_TOKENS = 16
 
 
 class RequestBuilder:
-    def __init__(self, settings: Settings, facts: Facts) -> None:
+    def __init__(self, settings: Settings, facts: TargetFacts) -> None:
         self.settings, self.facts = settings, facts
 
     def body(self, prompt: str | list[Json], max_tokens: int = DEFAULT_MAX_TOKENS, **fields: Any) -> Json:

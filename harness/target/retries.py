@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from msgconform.harness.exchange.parsed import Seen
-from msgconform.harness.exchange.raw import Breakage, retry_after_seconds
+from msgconform.harness.exchange.parsed import ParsedExchange
+from msgconform.harness.exchange.raw import TransportFaultKind, retry_after_seconds
 
 FIRST_PAUSE = 0.5
 LONGEST_WAIT = 60.0
@@ -12,19 +12,19 @@ RETRIES_WHEN_BUSY = 5
 RETRIES_WHEN_UNAVAILABLE = 2
 
 
-def pause_before_retry(seen: Seen, earlier_pauses: Sequence[float]) -> float | None:
+def pause_before_retry(parsed: ParsedExchange, earlier_pauses: Sequence[float]) -> float | None:
     """None if this attempt is the last."""
-    if len(earlier_pauses) >= _retries_for(seen):
+    if len(earlier_pauses) >= _retries_for(parsed):
         return None
-    asked = retry_after_seconds(seen.headers.get("retry-after", ""))
+    asked = retry_after_seconds(parsed.headers.get("retry-after", ""))
     pause = FIRST_PAUSE * 2.0 ** len(earlier_pauses) if asked is None else asked
     return pause if sum(earlier_pauses) + pause <= LONGEST_WAIT else None
 
 
-def _retries_for(seen: Seen) -> int:
-    if seen.is_throttled:
-        return RETRIES_WHEN_UNAVAILABLE if seen.status == 503 else RETRIES_WHEN_BUSY
+def _retries_for(parsed: ParsedExchange) -> int:
+    if parsed.is_throttled:
+        return RETRIES_WHEN_UNAVAILABLE if parsed.status == 503 else RETRIES_WHEN_BUSY
     # One failure on a valid request may be chance; the same one twice is a refusal.
-    has_failed = seen.status >= 500 or (seen.ok and seen.error is not None)
-    got_nothing = not seen.status and seen.breakage is Breakage.CUT
-    return 1 if got_nothing or (has_failed and seen.probe.feature) else 0
+    has_failed = parsed.status >= 500 or (parsed.ok and parsed.error is not None)
+    got_nothing = not parsed.status and parsed.breakage is TransportFaultKind.CUT
+    return 1 if got_nothing or (has_failed and parsed.intent.feature) else 0

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from msgconform.harness.exchange.parsed import Seen
-from msgconform.harness.exchange.raw import Breakage, Probe, Purpose, Standing
+from msgconform.harness.exchange.parsed import ParsedExchange
+from msgconform.harness.exchange.raw import Intent, Purpose, Standing, TransportFaultKind
 from msgconform.harness.exchange.tables import FEATURES, model_lacks
 from msgconform.harness.gateway.diagnosis import foreign_call
 from msgconform.harness.rules.features import is_allowed_refusal
@@ -43,57 +43,63 @@ class Session(RequestBuilder):
         feature: str,
         request: Json | Outgoing,
         purpose: Purpose | None = None,
-        against: Sequence[Seen] = (),
+        against: Sequence[ParsedExchange] = (),
         part: str | None = None,
-    ) -> Seen:
+    ) -> ParsedExchange:
         """Sends a valid request that tries `feature`, under the betas that the feature needs."""
         outgoing = request if isinstance(request, Outgoing) else self.post(request)
         outgoing = outgoing.with_betas(*FEATURES[feature].get("betas", ()))
-        return self.send(outgoing, Probe(feature, purpose, part=part), against)
+        return self.send(outgoing, Intent(feature, purpose, part=part), against)
 
     def reply_to(
         self,
         feature: str,
         request: Json | Outgoing,
         purpose: Purpose | None = None,
-        against: Sequence[Seen] = (),
+        against: Sequence[ParsedExchange] = (),
         part: str | None = None,
-    ) -> Seen:
+    ) -> ParsedExchange:
         """As `ask`, for a case that cannot go on without an answer."""
-        seen = self.ask(feature, request, purpose, against, part)
-        if is_allowed_refusal(seen):
-            raise Lacking(f"refused with {seen.outcome}")
-        is_unreadable = seen.is_reply and seen.message is None and seen.breakage is not Breakage.OVERRAN
-        if not seen.is_accepted or is_unreadable:
-            raise Blocked(f"a request that it builds on got no answer ({seen.outcome})")
-        return seen
+        parsed = self.ask(feature, request, purpose, against, part)
+        if is_allowed_refusal(parsed):
+            raise Lacking(f"refused with {parsed.outcome}")
+        is_unreadable = (
+            parsed.is_reply and parsed.message is None and parsed.breakage is not TransportFaultKind.OVERRAN
+        )
+        if not parsed.is_accepted or is_unreadable:
+            raise Blocked(f"a request that it builds on got no answer ({parsed.outcome})")
+        return parsed
 
-    def send(self, outgoing: Outgoing, probe: Probe, against: Sequence[Seen] = ()) -> Seen:
+    def send(
+        self, outgoing: Outgoing, intent: Intent, against: Sequence[ParsedExchange] = ()
+    ) -> ParsedExchange:
         """Raises Blocked where the request, or what came of it, says nothing about the target."""
         if self.shared.diagnosis:
             raise Diagnosis(self.shared.diagnosis)
-        if probe.feature:
-            probe = replace(probe, standing=self._standing_of(probe.feature))
-        seen = self.persist(outgoing, probe, against)
-        if detour := foreign_call(seen):
+        if intent.feature:
+            intent = replace(intent, standing=self._standing_of(intent.feature))
+        parsed = self.persist(outgoing, intent, against)
+        if detour := foreign_call(parsed):
             # Whatever came of it is the backend's lack, not the gateway's fault.
-            self.amend(seen, is_step=True)
+            self.amend(parsed, is_step=True)
             raise Blocked(detour)
-        if not went_as_cued(seen):
-            self._check_health(seen)
-        if probe.feature and outgoing.cost > _SMALLEST_OVERFLOW and says_too_long(seen):
-            self.amend(seen, feature=None)
+        if not went_as_cued(parsed):
+            self._check_health(parsed)
+        if intent.feature and outgoing.cost > _SMALLEST_OVERFLOW and says_too_long(parsed):
+            self.amend(parsed, feature=None)
             window = f" of {self.facts.window:,} tokens" if self.facts.window else ""
-            raise Blocked(f"the request does not fit the context window{window} ({seen.outcome})")
-        return seen
+            raise Blocked(f"the request does not fit the context window{window} ({parsed.outcome})")
+        return parsed
 
-    def persist(self, outgoing: Outgoing, probe: Probe, against: Sequence[Seen] = ()) -> Seen:
+    def persist(
+        self, outgoing: Outgoing, intent: Intent, against: Sequence[ParsedExchange] = ()
+    ) -> ParsedExchange:
         """Returns the last attempt, whatever it brought. Every attempt is judged."""
-        return self._delivery.send(outgoing, probe, against, self._log.add)
+        return self._delivery.send(outgoing, intent, against, self._log.add)
 
-    def amend(self, seen: Seen, **known: Any) -> None:
+    def amend(self, parsed: ParsedExchange, **known: Any) -> None:
         """Changes what the rules are told about an exchange that is still to be judged."""
-        self._log.amend(seen, **known)
+        self._log.amend(parsed, **known)
 
     @contextmanager
     def attempt(self, *aims: str) -> Iterator[None]:
@@ -125,15 +131,15 @@ class Session(RequestBuilder):
             raise obstacle
         return Standing.EXCUSED if model_lacks(self.facts.claude_model, feature) else None
 
-    def _check_health(self, seen: Seen) -> None:
-        if diagnosis := self.shared.health.count(seen):
+    def _check_health(self, parsed: ParsedExchange) -> None:
+        if diagnosis := self.shared.health.count(parsed):
             self.shared.give_up(self._name, diagnosis)
-        if setback := obstruction(seen):
+        if setback := obstruction(parsed):
             raise Blocked(setback)
-        if not diagnosis and self.shared.health.wants_control(seen) and not self._still_answers():
+        if not diagnosis and self.shared.health.wants_control(parsed) and not self._still_answers():
             # It says nothing of the request that happened to meet it.
-            self.amend(seen, is_step=True)
-            diagnosis = Diagnosis(f"No request gets a reply that can be read: {garbling(seen)}.")
+            self.amend(parsed, is_step=True)
+            diagnosis = Diagnosis(f"No request gets a reply that can be read: {garbling(parsed)}.")
             self.shared.give_up(self._name, diagnosis)
             raise diagnosis
 
@@ -143,7 +149,7 @@ class Session(RequestBuilder):
         controls = (self.post(self.brief(**form)) for form in forms)
         try:
             return not all(
-                garbling(self.persist(one, Probe("plain-message", is_step=True))) for one in controls
+                garbling(self.persist(one, Intent("plain-message", is_step=True))) for one in controls
             )
         except LeftOut:
             return True

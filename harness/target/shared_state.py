@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from msgconform.harness.gateway.switchboard import Backend
 from msgconform.harness.target.client import Sender
-from msgconform.harness.target.facts import Facts
+from msgconform.harness.target.facts import TargetFacts
 from msgconform.harness.target.health import Health
 from msgconform.harness.target.obstacles import Diagnosis
 from msgconform.harness.target.settings import Settings
@@ -14,7 +14,7 @@ from msgconform.harness.target.settings import Settings
 class SharedState:
     settings: Settings
     client: Sender
-    facts: Facts
+    facts: TargetFacts
     # Tokens of the budget that no case has claimed. Retries draw on them.
     spare: int = 0
     health: Health = field(default_factory=Health)

@@ -14,8 +14,8 @@ from typing import Any
 
 import httpx
 
-from msgconform.harness.exchange.raw import Breakage, TransportFault
-from msgconform.harness.target.reception import Reception
+from msgconform.harness.exchange.raw import TransportFault, TransportFaultKind
+from msgconform.harness.target.response_reader import ResponseReader
 from msgconform.harness.target.route import headers_of
 
 CONNECT_SECONDS = 5.0
@@ -33,7 +33,7 @@ class Transfer:
         """`cause` words an error without giving a key away."""
         self.status: int | None = None
         self.headers: dict[str, str] = {}
-        self.reception = Reception(tokens)
+        self.reception = ResponseReader(tokens)
         self.fault: TransportFault | None = None
         self._cause = cause
         self._lock = threading.Lock()
@@ -105,14 +105,14 @@ class Transfer:
             detail = f"the server is silent for {timeout:g} s after its headers"
         elif self._last_heard < timeout / 2:
             detail = f"the server stops sending, and is silent for most of the {timeout:g} s"
-            return TransportFault(Breakage.STALLED, detail)
+            return TransportFault(TransportFaultKind.STALLED, detail)
         else:
             detail = f"the response took over {timeout:g} s"
-        return TransportFault(Breakage.GAVE_UP, detail)
+        return TransportFault(TransportFaultKind.GAVE_UP, detail)
 
     def _breakage(self, error: Exception) -> TransportFault:
         if not isinstance(error, httpx.TransportError | OSError):
             raise error
         if not self._has_begun_request:
             raise httpx.ConnectError(str(error) or type(error).__name__)
-        return TransportFault(Breakage.CUT, f"the connection breaks ({self._cause(error)})")
+        return TransportFault(TransportFaultKind.CUT, f"the connection breaks ({self._cause(error)})")

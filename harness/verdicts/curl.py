@@ -47,10 +47,10 @@ def curl_command(exchange: Exchange, case: Sequence[Exchange] = ()) -> Command:
     writer = _Writer()
     before = case[: next((place for place, one in enumerate(case) if one.id == exchange.id), 0)]
     steps = _stored_object(writer, exchange, before)
-    options = ["-siNS", *(["-w", shell_word(_TIMES)] if exchange.probe.purpose is Purpose.LONGER else [])]
+    options = ["-siNS", *(["-w", shell_word(_TIMES)] if exchange.intent.purpose is Purpose.LONGER else [])]
     line = writer.curl(exchange, *options)
-    if exchange.probe.purpose is Purpose.CONCURRENT:
-        others = (one for one in case if one.probe.purpose is Purpose.CONCURRENT and one.id != exchange.id)
+    if exchange.intent.purpose is Purpose.CONCURRENT:
+        others = (one for one in case if one.intent.purpose is Purpose.CONCURRENT and one.id != exchange.id)
         beside = (f"{writer.curl(one, '-so', '/dev/null')} & " for one in others if not one.was_retried)
         line = f"({''.join(beside)}{line}; wait)"
     if writer.is_too_long:

@@ -6,7 +6,7 @@ from itertools import chain, repeat
 from msgconform._common.masking import mask_headers
 from msgconform._common.recording import Request, Response
 from msgconform._common.text import shorten
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Exchange, Purpose
 from msgconform.harness.gateway.trip import Ending
 from msgconform.harness.verdicts.curl import curl_command
@@ -18,8 +18,8 @@ MOST_EVENTS_KEPT = 2000
 LONGEST_EVENT_KEPT = 1000
 
 
-def evidence_of(seen: Seen, case: Sequence[Exchange] = (), *, with_events: bool) -> Evidence:
-    exchange = seen.exchange
+def evidence_of(parsed: ParsedExchange, case: Sequence[Exchange] = (), *, with_events: bool) -> Evidence:
+    exchange = parsed.exchange
     arrivals = exchange.arrivals
     command = curl_command(exchange, case)
     return Evidence(
@@ -30,8 +30,8 @@ def evidence_of(seen: Seen, case: Sequence[Exchange] = (), *, with_events: bool)
         response=_response(exchange.response) if exchange.response else None,
         fault=exchange.fault.detail if exchange.fault else None,
         first_byte_seconds=round(arrivals[0].seconds, 3) if arrivals else None,
-        seconds=round(seen.seconds, 3) if arrivals else None,
-        events=_timeline(seen) if with_events else [],
+        seconds=round(parsed.seconds, 3) if arrivals else None,
+        events=_timeline(parsed) if with_events else [],
         backend=_backend(exchange),
     )
 
@@ -55,7 +55,11 @@ def _backend(exchange: Exchange) -> Json | None:
         return None
     trip, arrivals = exchange.trips[-1], exchange.arrivals
     # A gateway's pauses before a retry, and what a case does to hold it up, would be measured too.
-    is_hindered = trip.has_failed or exchange.probe.purpose in (Purpose.QUIRK, Purpose.PACED, Purpose.HANG_UP)
+    is_hindered = trip.has_failed or exchange.intent.purpose in (
+        Purpose.QUIRK,
+        Purpose.PACED,
+        Purpose.HANG_UP,
+    )
     is_timed = arrivals and len(exchange.trips) == 1 and not (is_hindered or exchange.fault)
     return {
         "api": trip.api.value,
@@ -74,9 +78,9 @@ def _added(at_client: float, at_backend: float) -> float:
     return round(max(0.0, at_client - at_backend), 4)
 
 
-def _timeline(seen: Seen) -> list[TimedEvent]:
-    events = seen.stream.events[:MOST_EVENTS_KEPT] if seen.stream else []
-    times = chain((round(seconds, 3) for seconds in seen.event_times), repeat(None))
+def _timeline(parsed: ParsedExchange) -> list[TimedEvent]:
+    events = parsed.stream.events[:MOST_EVENTS_KEPT] if parsed.stream else []
+    times = chain((round(seconds, 3) for seconds in parsed.event_times), repeat(None))
     return [
         TimedEvent(shorten(event.kind, 40), shorten(event.frame.data or "", LONGEST_EVENT_KEPT), seconds)
         for event, seconds in zip(events, times, strict=False)

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from msgconform._common.masking import MASK
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Exchange
 from msgconform.harness.rules import RULES, rules_for
-from msgconform.harness.rules.base import Broken, Distinct, Held, Undecided, Unsupported
+from msgconform.harness.rules.base import Distinct, Fail, Inconclusive, Pass, Unsupported
 from msgconform.harness.verdicts.evidence import evidence_of
 from msgconform.harness.wire.events import Event
 from msgconform.reports.result import Evidence, Finding, Status, TimedEvent
@@ -71,49 +71,49 @@ class Outcome:
         return cls(**fields | {"judgements": [Judgement(**entry) for entry in fields["judgements"]]})
 
 
-def judge(seen: Seen, case: Sequence[Exchange] = ()) -> Judgement:
+def judge(parsed: ParsedExchange, case: Sequence[Exchange] = ()) -> Judgement:
     """`case` holds the exchanges of the same case, which its curl line may need."""
-    return add_evidence(verdicts_on(seen), seen, case)
+    return add_evidence(verdicts_on(parsed), parsed, case)
 
 
-def verdicts_on(seen: Seen) -> Judgement:
+def verdicts_on(parsed: ParsedExchange) -> Judgement:
     """With no evidence but the exchange's id: most recordings are never shown."""
-    exchange = seen.exchange
+    exchange = parsed.exchange
     unshown = Evidence(exchange.id, curl="", request={}, response=None, fault=None)
-    judgement = Judgement(unshown, "", seen.input_tokens or 0, seen.output_tokens or 0)
-    for rule_id, rule in () if exchange.probe.is_step else rules_for(seen).items():
+    judgement = Judgement(unshown, "", parsed.input_tokens or 0, parsed.output_tokens or 0)
+    for rule_id, rule in () if exchange.intent.is_step else rules_for(parsed).items():
         has_held = False
-        seen.consulted.clear()
-        for verdict in rule.check(seen):
-            if type(verdict) is Held:
+        parsed.consulted.clear()
+        for verdict in rule.check(parsed):
+            if type(verdict) is Pass:
                 has_held = True
                 continue
             match verdict:
-                case Broken():
-                    judgement.broken[rule_id] = _finding(seen, verdict)
+                case Fail():
+                    judgement.broken[rule_id] = _finding(parsed, verdict)
                     has_held = False
                     break
                 case Unsupported(reason):
                     judgement.unsupported[rule_id] = reason
-                case Undecided(reason):
+                case Inconclusive(reason):
                     judgement.undecided[rule_id] = reason
                 case Distinct(value=value) if MASK not in value:
                     judgement.distinct[rule_id] = verdict
         if has_held:
             judgement.held.append(rule_id)
     if judgement.distinct:
-        messages = json.dumps(seen.sent.body.get("messages"))
+        messages = json.dumps(parsed.sent.body.get("messages"))
         judgement.request_digest = hashlib.sha256(messages.encode()).hexdigest()
     return judgement
 
 
-def add_evidence(judgement: Judgement, seen: Seen, case: Sequence[Exchange] = ()) -> Judgement:
-    with_events = bool(seen.stream) and any(finding.event for finding in judgement.broken.values())
-    judgement.evidence = evidence_of(seen, case, with_events=with_events)
+def add_evidence(judgement: Judgement, parsed: ParsedExchange, case: Sequence[Exchange] = ()) -> Judgement:
+    with_events = bool(parsed.stream) and any(finding.event for finding in judgement.broken.values())
+    judgement.evidence = evidence_of(parsed, case, with_events=with_events)
     return judgement
 
 
-def _finding(seen: Seen, broken: Broken) -> Finding:
+def _finding(parsed: ParsedExchange, broken: Fail) -> Finding:
     where = broken.where
     label, number = (where.label, where.number) if isinstance(where, Event) else (where, None)
-    return Finding(seen.exchange.id, label, number, broken.expected, broken.actual, seen.consulted_ids())
+    return Finding(parsed.exchange.id, label, number, broken.expected, broken.actual, parsed.consulted_ids())

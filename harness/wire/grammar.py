@@ -18,7 +18,7 @@ from msgconform.harness.wire.events import (
 )
 
 
-class Fault(Enum):
+class Violation(Enum):
     NO_MESSAGE_START = auto()
     SECOND_MESSAGE_START = auto()
     WRONG_INDEX = auto()
@@ -35,7 +35,9 @@ class Fault(Enum):
 
 
 # Every client still assembles the whole message.
-HARMLESS = frozenset({Fault.BLOCKS_OVERLAP, Fault.BLOCK_AFTER_MESSAGE_DELTA, Fault.SECOND_MESSAGE_STOP})
+HARMLESS = frozenset(
+    {Violation.BLOCKS_OVERLAP, Violation.BLOCK_AFTER_MESSAGE_DELTA, Violation.SECOND_MESSAGE_STOP}
+)
 
 
 class Phase(Enum):
@@ -54,54 +56,54 @@ class BlockState(Enum):
     STOPPED = auto()
 
 
-MESSAGE_TABLE: dict[Phase, dict[str, tuple[Phase, Fault | None]]] = {
+MESSAGE_TABLE: dict[Phase, dict[str, tuple[Phase, Violation | None]]] = {
     Phase.WAITING: {
         MESSAGE_START: (Phase.CONTENT, None),
-        BLOCK_START: (Phase.CONTENT, Fault.NO_MESSAGE_START),
-        BLOCK_DELTA: (Phase.CONTENT, Fault.NO_MESSAGE_START),
-        BLOCK_STOP: (Phase.CONTENT, Fault.NO_MESSAGE_START),
-        MESSAGE_DELTA: (Phase.CLOSING, Fault.NO_MESSAGE_START),
-        MESSAGE_STOP: (Phase.DONE, Fault.NO_MESSAGE_START),
+        BLOCK_START: (Phase.CONTENT, Violation.NO_MESSAGE_START),
+        BLOCK_DELTA: (Phase.CONTENT, Violation.NO_MESSAGE_START),
+        BLOCK_STOP: (Phase.CONTENT, Violation.NO_MESSAGE_START),
+        MESSAGE_DELTA: (Phase.CLOSING, Violation.NO_MESSAGE_START),
+        MESSAGE_STOP: (Phase.DONE, Violation.NO_MESSAGE_START),
         ERROR: (Phase.FAILED, None),
     },
     Phase.CONTENT: {
-        MESSAGE_START: (Phase.CONTENT, Fault.SECOND_MESSAGE_START),
+        MESSAGE_START: (Phase.CONTENT, Violation.SECOND_MESSAGE_START),
         BLOCK_START: (Phase.CONTENT, None),
         BLOCK_DELTA: (Phase.CONTENT, None),
         BLOCK_STOP: (Phase.CONTENT, None),
         MESSAGE_DELTA: (Phase.CLOSING, None),
-        MESSAGE_STOP: (Phase.DONE, Fault.NO_MESSAGE_DELTA),
+        MESSAGE_STOP: (Phase.DONE, Violation.NO_MESSAGE_DELTA),
         ERROR: (Phase.FAILED, None),
     },
     Phase.CLOSING: {
-        MESSAGE_START: (Phase.CLOSING, Fault.SECOND_MESSAGE_START),
-        BLOCK_START: (Phase.CLOSING, Fault.BLOCK_AFTER_MESSAGE_DELTA),
-        BLOCK_DELTA: (Phase.CLOSING, Fault.BLOCK_AFTER_MESSAGE_DELTA),
-        BLOCK_STOP: (Phase.CLOSING, Fault.BLOCK_AFTER_MESSAGE_DELTA),
+        MESSAGE_START: (Phase.CLOSING, Violation.SECOND_MESSAGE_START),
+        BLOCK_START: (Phase.CLOSING, Violation.BLOCK_AFTER_MESSAGE_DELTA),
+        BLOCK_DELTA: (Phase.CLOSING, Violation.BLOCK_AFTER_MESSAGE_DELTA),
+        BLOCK_STOP: (Phase.CLOSING, Violation.BLOCK_AFTER_MESSAGE_DELTA),
         MESSAGE_DELTA: (Phase.CLOSING, None),
         MESSAGE_STOP: (Phase.DONE, None),
         ERROR: (Phase.FAILED, None),
     },
     Phase.DONE: {
-        MESSAGE_START: (Phase.DONE, Fault.AFTER_MESSAGE_STOP),
-        BLOCK_START: (Phase.DONE, Fault.AFTER_MESSAGE_STOP),
-        BLOCK_DELTA: (Phase.DONE, Fault.AFTER_MESSAGE_STOP),
-        BLOCK_STOP: (Phase.DONE, Fault.AFTER_MESSAGE_STOP),
-        MESSAGE_DELTA: (Phase.DONE, Fault.AFTER_MESSAGE_STOP),
-        MESSAGE_STOP: (Phase.DONE, Fault.SECOND_MESSAGE_STOP),
-        ERROR: (Phase.DONE, Fault.AFTER_MESSAGE_STOP),
+        MESSAGE_START: (Phase.DONE, Violation.AFTER_MESSAGE_STOP),
+        BLOCK_START: (Phase.DONE, Violation.AFTER_MESSAGE_STOP),
+        BLOCK_DELTA: (Phase.DONE, Violation.AFTER_MESSAGE_STOP),
+        BLOCK_STOP: (Phase.DONE, Violation.AFTER_MESSAGE_STOP),
+        MESSAGE_DELTA: (Phase.DONE, Violation.AFTER_MESSAGE_STOP),
+        MESSAGE_STOP: (Phase.DONE, Violation.SECOND_MESSAGE_STOP),
+        ERROR: (Phase.DONE, Violation.AFTER_MESSAGE_STOP),
     },
     # Clients raise at an error event and read no further.
     Phase.FAILED: {},
 }
 
-BLOCK_TABLE: dict[tuple[BlockState, str], tuple[BlockState, Fault | None]] = {
-    (BlockState.UNSEEN, BLOCK_DELTA): (BlockState.ABANDONED, Fault.BLOCK_NOT_STARTED),
-    (BlockState.UNSEEN, BLOCK_STOP): (BlockState.STOPPED, Fault.BLOCK_NOT_STARTED),
+BLOCK_TABLE: dict[tuple[BlockState, str], tuple[BlockState, Violation | None]] = {
+    (BlockState.UNSEEN, BLOCK_DELTA): (BlockState.ABANDONED, Violation.BLOCK_NOT_STARTED),
+    (BlockState.UNSEEN, BLOCK_STOP): (BlockState.STOPPED, Violation.BLOCK_NOT_STARTED),
     (BlockState.OPEN, BLOCK_DELTA): (BlockState.OPEN, None),
     (BlockState.OPEN, BLOCK_STOP): (BlockState.STOPPED, None),
     (BlockState.ABANDONED, BLOCK_DELTA): (BlockState.ABANDONED, None),
     (BlockState.ABANDONED, BLOCK_STOP): (BlockState.STOPPED, None),
-    (BlockState.STOPPED, BLOCK_DELTA): (BlockState.STOPPED, Fault.AFTER_BLOCK_STOP),
-    (BlockState.STOPPED, BLOCK_STOP): (BlockState.STOPPED, Fault.AFTER_BLOCK_STOP),
+    (BlockState.STOPPED, BLOCK_DELTA): (BlockState.STOPPED, Violation.AFTER_BLOCK_STOP),
+    (BlockState.STOPPED, BLOCK_STOP): (BlockState.STOPPED, Violation.AFTER_BLOCK_STOP),
 }

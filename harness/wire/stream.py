@@ -5,7 +5,7 @@ from typing import Any
 
 from msgconform.harness.wire import events as kinds
 from msgconform.harness.wire.events import DELTAS, Event, delta_fits, is_call, read_event
-from msgconform.harness.wire.grammar import BLOCK_TABLE, MESSAGE_TABLE, BlockState, Fault, Phase
+from msgconform.harness.wire.grammar import BLOCK_TABLE, MESSAGE_TABLE, BlockState, Phase, Violation
 from msgconform.harness.wire.sse import Frame, SseParser
 from msgconform.harness.wire.values import Json, as_object, as_objects, as_text, type_of
 
@@ -42,8 +42,8 @@ class Block:
 
 
 @dataclass(frozen=True)
-class Misstep:
-    fault: Fault
+class OrderViolation:
+    fault: Violation
     event: Event
     index: int | None = None
 
@@ -51,7 +51,7 @@ class Misstep:
 @dataclass
 class Stream:
     events: list[Event] = field(default_factory=list)
-    missteps: list[Misstep] = field(default_factory=list)
+    missteps: list[OrderViolation] = field(default_factory=list)
     start: Event | None = None
     blocks: list[Block] = field(default_factory=list)
     message_deltas: list[Event] = field(default_factory=list)
@@ -104,10 +104,12 @@ class StreamReader:
             self._step(self._bare_name)
         stream = self.stream
         if stream.events and self._phase not in (Phase.DONE, Phase.FAILED):
-            self._note(Fault.NO_MESSAGE_STOP, stream.events[-1])
+            self._note(Violation.NO_MESSAGE_STOP, stream.events[-1])
         if stream.message_deltas or stream.is_resumed_program:
             # A message_delta that came late has been reported as late; it is not missing too.
-            stream.missteps = [step for step in stream.missteps if step.fault is not Fault.NO_MESSAGE_DELTA]
+            stream.missteps = [
+                step for step in stream.missteps if step.fault is not Violation.NO_MESSAGE_DELTA
+            ]
         return stream
 
     def _read(self, frame: Frame) -> None:
@@ -125,7 +127,7 @@ class StreamReader:
         if event.is_cut_off or event.kind not in MESSAGE_TABLE[self._phase]:
             return
         self._phase, fault = MESSAGE_TABLE[self._phase][event.kind]
-        if not (fault is Fault.SECOND_MESSAGE_START and stream.start is None):
+        if not (fault is Violation.SECOND_MESSAGE_START and stream.start is None):
             self._note(fault, event)
         match event.kind:
             case kinds.MESSAGE_START:
@@ -150,7 +152,7 @@ class StreamReader:
             known.start = event
             return
         if index != self._next_index:
-            self._note(Fault.WRONG_INDEX, event, self._next_index)
+            self._note(Violation.WRONG_INDEX, event, self._next_index)
         if self._open and self._open.start and self._open.start.json == event.json:
             return
         self._abandon_open_block(event)
@@ -167,7 +169,9 @@ class StreamReader:
             self._open = None
         if block.misstep_place is not None and self._phase is not Phase.DONE:
             missteps = self.stream.missteps
-            missteps[block.misstep_place] = replace(missteps[block.misstep_place], fault=Fault.BLOCKS_OVERLAP)
+            missteps[block.misstep_place] = replace(
+                missteps[block.misstep_place], fault=Violation.BLOCKS_OVERLAP
+            )
         if as_object(event.json).get("incomplete") is True:
             block.is_withdrawn = True
             self._next_index = block.index
@@ -177,7 +181,7 @@ class StreamReader:
             return self._open or self._add_block(Block(self._next_index, BlockState.UNSEEN))
         named = self._by_index.get(event.index)
         if self._open and named is not self._open and not _could_take(named, event):
-            self._note(Fault.WRONG_INDEX, event, self._open.index)
+            self._note(Violation.WRONG_INDEX, event, self._open.index)
             return self._open
         return named or self._add_block(Block(event.index, BlockState.UNSEEN))
 
@@ -194,11 +198,11 @@ class StreamReader:
         block.state = BlockState.ABANDONED
         if not (is_call(block.type) and as_text(event.part("delta").get("stop_reason")) in CUT_SHORT):
             block.misstep_place = len(self.stream.missteps)
-            self._note(Fault.BLOCK_NOT_STOPPED, event, block.index)
+            self._note(Violation.BLOCK_NOT_STOPPED, event, block.index)
 
-    def _note(self, fault: Fault | None, event: Event, index: int | None = None) -> None:
+    def _note(self, fault: Violation | None, event: Event, index: int | None = None) -> None:
         if fault:
-            self.stream.missteps.append(Misstep(fault, event, index))
+            self.stream.missteps.append(OrderViolation(fault, event, index))
 
 
 def _could_take(block: Block | None, event: Event) -> bool:

@@ -9,7 +9,7 @@ from scripts.fuzz.reporting import check_reports, is_reported
 from msgconform._common.errors import MsgconformError
 from msgconform.harness.captures.check import check_files
 from msgconform.harness.captures.reading import read_captures
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.verdicts.judge import judge
 from msgconform.harness.verdicts.profile import Profile
 from tests.harness.capture_samples import WITH_REQUEST, WITHOUT_REQUEST
@@ -26,7 +26,7 @@ def check(data: bytes) -> None:
         file.flush()
         try:
             for capture in filter(None, read_captures(Path(file.name), "file")):
-                judge(Seen(capture.exchange))
+                judge(ParsedExchange(capture.exchange))
             if is_reported(data):
                 check_reports(check_files([Path(file.name)], Profile()))
         except MsgconformError as error:

@@ -15,7 +15,7 @@ from scripts.fuzz.reporting import check_reports, is_reported
 
 from msgconform._common.recording import Request, Response
 from msgconform.harness.exchange.fixture_files import load_fixtures
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Endpoint, Exchange
 from msgconform.harness.verdicts.judge import judge
 from msgconform.harness.wire.sse import Frame, SseParser
@@ -44,10 +44,10 @@ def check(data: bytes) -> None:
         request = Request("POST", "/v1/messages", {}, REQUEST.encode())
         response = Response(200, {"content-type": "text/event-stream"}, data)
         exchanges = [Exchange("one", Endpoint.MESSAGES, request, response)]
-    seen: dict[str, Seen] = {}
+    parsed: dict[str, ParsedExchange] = {}
     for exchange in exchanges:
-        seen[exchange.id] = Seen(exchange, [seen[name] for name in exchange.probe.against])
-        judge(seen[exchange.id])
+        parsed[exchange.id] = ParsedExchange(exchange, [parsed[name] for name in exchange.intent.against])
+        judge(parsed[exchange.id])
     if is_reported(data):
         check_reports(result_of(exchanges))
 
@@ -62,7 +62,7 @@ def _as_structure(exchange: Exchange) -> dict[str, Any]:
     assert exchange.response
     body = exchange.response.body or b""
     fields = {"status": exchange.response.status, "headers": dict(exchange.response.headers)}
-    if exchange.is_recording or not exchange.probe.against:
+    if exchange.is_recording or not exchange.intent.against:
         fields["request"] = from_input(exchange.request.body or b"")
     if body.startswith(b"event:"):
         with suppress(ValueError):

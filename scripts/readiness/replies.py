@@ -9,8 +9,8 @@ from unittest.mock import patch
 from msgconform._common.recording import Request, Response
 from msgconform.harness.clients.ordinary_session import WEATHER
 from msgconform.harness.exchange.fixture_files import load_fixtures
-from msgconform.harness.exchange.parsed import Seen
-from msgconform.harness.exchange.raw import Breakage, Endpoint, Exchange, Purpose
+from msgconform.harness.exchange.parsed import ParsedExchange
+from msgconform.harness.exchange.raw import Endpoint, Exchange, Purpose, TransportFaultKind
 from msgconform.harness.exchange.tables import FEATURES
 from msgconform.harness.gateway.passage import passage_of
 from msgconform.harness.gateway.performance import Call
@@ -41,7 +41,7 @@ _MEANT = {
 @dataclass(frozen=True)
 class Reply:
     name: str
-    seen: Seen
+    parsed: ParsedExchange
     # The content that the server meant to deliver, or None if it has failed and should say so.
     meant: list[Json] | None
     # The rules that it trips.
@@ -58,15 +58,15 @@ class Reply:
         )
         media_type = media_type or ("text/event-stream" if is_streamed else "application/json")
         response = Response(200, {"content-type": media_type, "request-id": "req_1"}, body)
-        seen = Seen(Exchange(name, Endpoint.MESSAGES, request, response))
-        judgement = judge(seen)
+        parsed = ParsedExchange(Exchange(name, Endpoint.MESSAGES, request, response))
+        judgement = judge(parsed)
         reading = Reading(judgement.evidence)
         shows = {
             rule_id: reading.situation_of(finding)
             for rule_id, finding in judgement.broken.items()
             if not rule_id.startswith("promise.")
         }
-        return cls(name, seen, meant, shows)
+        return cls(name, parsed, meant, shows)
 
 
 def sound_message(content: list[Json], stop_reason: str = "", message_id: str = "msg_1") -> Json:
@@ -97,9 +97,9 @@ def _is_shown_by_a_refusal(rule_id: str) -> bool:
 
 def fixture_replies() -> Iterator[Reply]:
     for fixture in load_fixtures():
-        seen: dict[str, Seen] = {}
+        parsed: dict[str, ParsedExchange] = {}
         for exchange in fixture.exchanges:
-            seen[exchange.id] = Seen(exchange, [seen[name] for name in exchange.probe.against])
+            parsed[exchange.id] = ParsedExchange(exchange, [parsed[name] for name in exchange.intent.against])
         result = result_of(fixture.exchanges, fixture.fails)
         evidence = {one.id: one for one in result.exchanges}
         shows: dict[str, dict[str, Situation]] = {}
@@ -109,13 +109,13 @@ def fixture_replies() -> Iterator[Reply]:
                 situation = Reading(evidence[finding.exchange]).situation_of(finding)
                 shows.setdefault(finding.exchange, {})[rule.id] = situation
         for exchange_id, situations in shows.items():
-            one = seen[exchange_id]
+            one = parsed[exchange_id]
             is_refusal = all(rule_id.startswith("accepts.") for rule_id in situations)
             # Our server cannot hold a response open.
             if (
                 one.exchange.endpoint is Endpoint.MESSAGES or is_refusal
-            ) and one.breakage is not Breakage.STALLED:
-                is_failure = one.error is not None and not (one.probe.feature or one.probe.status)
+            ) and one.breakage is not TransportFaultKind.STALLED:
+                is_failure = one.error is not None and not (one.intent.feature or one.intent.status)
                 content = _MEANT.get(fixture.name) or (one.compared(Purpose.TWIN) or one).content
                 meant = None if is_failure else content
                 number = f"#{exchange_id}" if len(shows) > 1 else ""
@@ -128,21 +128,21 @@ def gateway_replies() -> Iterator[Reply]:
         if rule_ids[0].partition(".")[0] in _NOT_IN_THE_REPLY:
             continue
         forms = {}
-        for seen, judgement in judged_through(gateway, case):
+        for parsed, judgement in judged_through(gateway, case):
             if tripped := [rule_id for rule_id in rule_ids if rule_id in judgement.broken]:
-                reading, told = Reading(judgement.evidence), passage_of(seen).told
+                reading, told = Reading(judgement.evidence), passage_of(parsed).told
                 shows = {one: reading.situation_of(judgement.broken[one]) for one in tripped}
-                label = f"gateway {name}" + ("" if seen.wants_stream else ", unstreamed")
-                forms.setdefault(label, Reply(label, seen, told and told["content"], shows))
+                label = f"gateway {name}" + ("" if parsed.wants_stream else ", unstreamed")
+                forms.setdefault(label, Reply(label, parsed, told and told["content"], shows))
         yield from forms.values()
 
 
-def judged_through(gateway: Any, case: str) -> list[tuple[Seen, Any]]:
+def judged_through(gateway: Any, case: str) -> list[tuple[ParsedExchange, Any]]:
     """A result keeps neither an exchange's bytes nor what the backend meant."""
     judged = []
 
-    def noting(judgement: Any, seen: Seen, *more: Any) -> Any:
-        judged.append((seen, add_evidence(judgement, seen, *more)))
+    def noting(judgement: Any, parsed: ParsedExchange, *more: Any) -> Any:
+        judged.append((parsed, add_evidence(judgement, parsed, *more)))
         return judgement
 
     with (

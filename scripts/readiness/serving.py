@@ -11,7 +11,7 @@ from scripts.readiness.replies import Reply, framed, sound_events, sound_message
 from msgconform.harness.clients.driver import Conversation, Driver
 from msgconform.harness.clients.installed import CLAUDE_CODE
 from msgconform.harness.clients.ordinary_session import failure_of
-from msgconform.harness.exchange.raw import Breakage
+from msgconform.harness.exchange.raw import TransportFaultKind
 from msgconform.harness.rules.observations import Outcome
 from tests.gateway.proxy import MODEL
 from tests.harness.servers import Answer, Call, serving
@@ -33,14 +33,17 @@ def _sound(content: list[Json], call: Call, message_id: str, stop_reason: str = 
 
 
 def _as_it_came(reply: Reply) -> Answer:
-    seen = reply.seen
-    dropped = (*_DROPPED_HEADERS, *["content-encoding"] * (seen.breakage is not Breakage.UNDECODABLE))
-    headers = {name: value for name, value in seen.headers.items() if name not in dropped}
+    parsed = reply.parsed
+    dropped = (
+        *_DROPPED_HEADERS,
+        *["content-encoding"] * (parsed.breakage is not TransportFaultKind.UNDECODABLE),
+    )
+    headers = {name: value for name, value in parsed.headers.items() if name not in dropped}
     # The clients' own retries are kept, but not their pauses.
     headers["retry-after-ms"] = "1"
-    if seen.breakage is Breakage.CUT:
-        headers["content-length"] = str(len(seen.raw or b"") + 1)
-    return Answer(seen.status, seen.raw or b"", headers)
+    if parsed.breakage is TransportFaultKind.CUT:
+        headers["content-length"] = str(len(parsed.raw or b"") + 1)
+    return Answer(parsed.status, parsed.raw or b"", headers)
 
 
 def _is_deliverable(block: Json) -> bool:
@@ -78,7 +81,7 @@ class Stage:
         if not self._reply:
             return _sound(self._meant, call, "msg_control", self._cut)
         is_streamed = call.json.get("stream") is True
-        if is_streamed == bool(self._reply.seen.wants_stream) or not self._reply.seen.ok:
+        if is_streamed == bool(self._reply.parsed.wants_stream) or not self._reply.parsed.ok:
             return _as_it_came(self._reply)
         if is_streamed:
             # Claude Code asks for an unstreamed reply only once a stream has failed.
@@ -90,11 +93,11 @@ class Stage:
         """With what the client said or did."""
         meant = [block for block in reply.meant or () if _is_deliverable(block)]
         asked = {"model": MODEL, "max_tokens": 256, "messages": [{"role": "user", "content": "Go on."}]}
-        asked["stream"] = bool(reply.seen.wants_stream) or self._client_id == CLAUDE_CODE
-        if tools := [tool for tool in reply.seen.tools.values() if "input_schema" in tool]:
+        asked["stream"] = bool(reply.parsed.wants_stream) or self._client_id == CLAUDE_CODE
+        if tools := [tool for tool in reply.parsed.tools.values() if "input_schema" in tool]:
             asked["tools"] = tools
         self._reply, self._meant, self._has_fallen_back = reply, meant, False
-        self._cut = "max_tokens" if reply.seen.stop_reason == "max_tokens" else ""
+        self._cut = "max_tokens" if reply.parsed.stop_reason == "max_tokens" else ""
         got = self._driver.converse(self.url, asked, _SECONDS)
         if got.trouble:
             return Outcome.RAISES, got.trouble

@@ -22,7 +22,7 @@ Json = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Sent:
+class SentRequest:
     text: str
     body: Json
     http: web.Request
@@ -33,7 +33,7 @@ class Sent:
 
 class Refusing(Proxy):
     def __init__(
-        self, is_refused: Callable[[Sent], object], status: int = 400, words: str = "Refused"
+        self, is_refused: Callable[[SentRequest], object], status: int = 400, words: str = "Refused"
     ) -> None:
         super().__init__()
         self._is_refused, self._status, self._words = is_refused, status, words
@@ -41,7 +41,7 @@ class Refusing(Proxy):
 
     async def handle(self, http: web.Request, session: Any, backend: str) -> Any:
         body = await http.json()
-        if not self._is_refused(Sent(json.dumps(body, separators=(",", ":")), body, http)):
+        if not self._is_refused(SentRequest(json.dumps(body, separators=(",", ":")), body, http)):
             return await super().handle(http, session, backend)
         self.refusals += 1
         error = {"type": "invalid_request_error", "message": self._words}
@@ -49,7 +49,7 @@ class Refusing(Proxy):
 
 
 # How to tell that a request uses a feature.
-USES: dict[str, Callable[[Sent], object]] = {
+USES: dict[str, Callable[[SentRequest], object]] = {
     "plain-message": lambda sent: not sent.body.get("stream"),
     "streaming": lambda sent: sent.body.get("stream"),
     "system-string": lambda sent: isinstance(sent.body.get("system"), str),

@@ -9,8 +9,8 @@ from dataclasses import replace
 import pytest
 
 from msgconform._common.recording import Response
-from msgconform.harness.exchange.parsed import Seen
-from msgconform.harness.exchange.raw import Arrival, Breakage, TransportFault
+from msgconform.harness.exchange.parsed import ParsedExchange
+from msgconform.harness.exchange.raw import Arrival, TransportFault, TransportFaultKind
 from msgconform.harness.verdicts.judge import judge
 from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
@@ -21,7 +21,11 @@ from tests.harness.servers import KEY
 pytestmark = pytest.mark.skipif(
     not (shutil.which("curl") and shutil.which("bash")), reason="needs curl and bash"
 )
-BREAKAGE_BY_EXIT_STATUS = {18: Breakage.CUT, 56: Breakage.CUT, 61: Breakage.UNDECODABLE}
+BREAKAGE_BY_EXIT_STATUS = {
+    18: TransportFaultKind.CUT,
+    56: TransportFaultKind.CUT,
+    61: TransportFaultKind.UNDECODABLE,
+}
 
 
 @pytest.fixture
@@ -29,9 +33,9 @@ def judged(monkeypatch):
     """What the suite judged, by id: a result does not hold what a request was sent for."""
     by_id = {}
 
-    def noting(seen, case):
-        by_id[seen.exchange.id] = seen
-        return judge(seen, case)
+    def noting(parsed, case):
+        by_id[parsed.exchange.id] = parsed
+        return judge(parsed, case)
 
     monkeypatch.setenv("MSGCONFORM_API_KEY", KEY)
     monkeypatch.setattr("msgconform.harness.target.exchange_log.judge", noting)
@@ -73,9 +77,9 @@ def broken_again(lines, judged, url):
     original, replayed = judged[lines[-1].id], []
     shown = [(judged[one.id].exchange.request, one) for one in lines]
     # Where the suite repeated a request to rule out chance, its line is run as often.
-    for seen in [*original.earlier, original]:
-        if evidence := next((one for request, one in shown if request == seen.exchange.request), None):
-            replayed.append(Seen(by_curl(evidence, seen.exchange, url), list(replayed)))
+    for parsed in [*original.earlier, original]:
+        if evidence := next((one for request, one in shown if request == parsed.exchange.request), None):
+            replayed.append(ParsedExchange(by_curl(evidence, parsed.exchange, url), list(replayed)))
     return judge(replayed[-1]).broken
 
 
@@ -107,7 +111,7 @@ def test_a_line_brings_the_state_and_the_body_that_its_request_needs(judged):
     with new_mock() as url:
         for evidence in result.exchanges:
             first = judged[evidence.id]
-            again = Seen(by_curl(evidence, first.exchange, url))
+            again = ParsedExchange(by_curl(evidence, first.exchange, url))
             assert (again.status, again.input_tokens) == (first.status, first.input_tokens), evidence.id
 
 

@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from msgconform._backend import running_backend
 from msgconform._common.recording import Recording, Request, Response
 from msgconform.harness.captures.check import judge_recording
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.rules import RULES
 from msgconform.harness.run.case_runner import CRASHED
 from msgconform.harness.run.driver import run_cases, select, suite_for
@@ -21,11 +21,11 @@ from tests.harness.servers import MODEL, Call, relay
 def result_of(exchanges, enabled=()):
     """A rule that is off by default is judged only if it is among `enabled`."""
     profile = Profile(enabled=frozenset(enabled))
-    seen = {}
+    parsed = {}
     for exchange in exchanges:
-        seen[exchange.id] = Seen(exchange, [seen[name] for name in exchange.probe.against])
+        parsed[exchange.id] = ParsedExchange(exchange, [parsed[name] for name in exchange.intent.against])
     tally = Tally(Subject("target", "fixture"))
-    tally.add(Outcome([profile.apply(judge(one)) for one in seen.values()]))
+    tally.add(Outcome([profile.apply(judge(one)) for one in parsed.values()]))
     return tally.result()
 
 

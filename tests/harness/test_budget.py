@@ -15,7 +15,7 @@ from msgconform.harness.run.preflight import (
     run_preflight,
 )
 from msgconform.harness.target.client import Client
-from msgconform.harness.target.facts import Facts
+from msgconform.harness.target.facts import TargetFacts
 from msgconform.harness.target.outgoing import message_request
 from msgconform.harness.target.session import Session
 from msgconform.harness.target.settings import read_settings
@@ -28,7 +28,7 @@ SETTINGS = read_settings("localhost")
 
 @pytest.mark.parametrize("thinking_room", [0, MOST_THINKING_ROOM])
 def test_the_default_budget_covers_the_default_run(thinking_room):
-    facts = Facts(SETTINGS.addresses[0], "any", thinking_room=thinking_room)
+    facts = TargetFacts(SETTINGS.addresses[0], "any", thinking_room=thinking_room)
     assert [one.case.id for one in make_plan(select(CASES, []), SETTINGS, facts) if not one.fits] == []
 
 
@@ -93,6 +93,6 @@ def test_a_stream_that_ignores_its_limit_is_cut_off_and_reported(mock_url):
 
 def test_timeouts_grow_with_the_measured_speed():
     request = message_request({"model": MODEL, "max_tokens": 1000})
-    fast, slow = (Facts(SETTINGS.addresses[0], MODEL, seconds_per_token=pace) for pace in (0.001, 0.25))
+    fast, slow = (TargetFacts(SETTINGS.addresses[0], MODEL, seconds_per_token=pace) for pace in (0.001, 0.25))
     assert fast.timeout_for(request) == 120
     assert 1000 <= slow.timeout_for(request) <= 1800

@@ -34,7 +34,7 @@ def test_repeats_that_rule_out_chance_are_named_once():
 def test_a_rule_that_looks_at_one_exchange_names_no_other():
     fixture = next(fixture for fixture in FIXTURES if "stream.end-is-real" in fixture.fails)
     *earlier, last = fixture.exchanges
-    assert last.probe.against
+    assert last.intent.against
     del last.response.headers["content-type"]
     assert rule_named(result_of([*earlier, last]), "http.stream-content-type").findings[0].compared_with == []
 

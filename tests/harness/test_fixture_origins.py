@@ -7,7 +7,7 @@ import httpx
 import pytest
 
 from msgconform.harness.exchange.fixture_files import load_fixtures
-from msgconform.harness.exchange.parsed import Seen
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.mock_server.core.signatures import HEAD_TEXT
 
 # An authored reply has short ids such as msg_01. Ids of full length were issued by a server.
@@ -26,21 +26,21 @@ def signs_of_the_mock(fixture, mock):
     signs = {"id"} if ISSUED_ID.search(whole) else set()
     if HEAD_TEXT in whole:
         signs.add("signature")
-    for seen in map(Seen, fixture.exchanges):
-        if not (seen.message and seen.request):
+    for parsed in map(ParsedExchange, fixture.exchanges):
+        if not (parsed.message and parsed.request):
             continue
-        request = seen.exchange.request
-        body = seen.request | {"stream": False, "model": "claude-opus-4-8"}
+        request = parsed.exchange.request
+        body = parsed.request | {"stream": False, "model": "claude-opus-4-8"}
         answer = mock.post(request.path, headers=request.headers, json=body).json()
         if "usage" not in answer:
             continue
         counts = answer["usage"]["input_tokens"], answer["usage"]["output_tokens"]
         # A single token is also what any stream starts with.
-        if (seen.usage.get("input_tokens"), seen.output_tokens) == counts and seen.output_tokens > 1:
+        if (parsed.usage.get("input_tokens"), parsed.output_tokens) == counts and parsed.output_tokens > 1:
             signs.add("token counts")
         text = "".join(block.get("text", "") for block in answer["content"])
         # Words that the prompt dictates are the same from any model.
-        if text and text == seen.text and text.strip() not in json.dumps(body):
+        if text and text == parsed.text and text.strip() not in json.dumps(body):
             signs.add("text")
     return signs
 

@@ -10,7 +10,7 @@ import brotli
 import pytest
 
 from msgconform._common.compression import Decoder, TooLarge, Undecodable, zstd
-from msgconform.harness.exchange.raw import Breakage
+from msgconform.harness.exchange.raw import TransportFaultKind
 from msgconform.harness.target.client import Client
 from msgconform.harness.target.obstacles import Diagnosis
 from msgconform.harness.target.outgoing import Outgoing
@@ -89,7 +89,7 @@ def test_a_target_that_garbles_only_some_requests_is_judged_to_the_end(mock_url)
 def test_a_request_that_the_target_never_reads_is_within_the_limit():
     with socket.create_server(("127.0.0.1", 0)) as deaf:
         taken = capture(f"127.0.0.1:{deaf.getsockname()[1]}", 0.3, body=bytes(16 << 20))
-    assert (taken.response, taken.fault.kind) == (None, Breakage.GAVE_UP)
+    assert (taken.response, taken.fault.kind) == (None, TransportFaultKind.GAVE_UP)
 
 
 def test_looking_up_the_host_is_within_the_limit_and_nothing_is_sent_later(monkeypatch):
@@ -114,7 +114,7 @@ def test_a_stream_that_overruns_is_hung_up_on():
             hung_up.set()
 
     with serving_raw(endless) as url:
-        assert capture(url, output_tokens=16).fault.kind is Breakage.OVERRAN
+        assert capture(url, output_tokens=16).fault.kind is TransportFaultKind.OVERRAN
         assert hung_up.wait(30)
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from msgconform._common.compression import Decoder, TooLarge, Undecodable
-from msgconform.harness.exchange.raw import Arrival, Breakage, TransportFault
+from msgconform.harness.exchange.raw import Arrival, TransportFault, TransportFaultKind
 from msgconform.harness.wire.stream import StreamReader
 
 MAX_RESPONSE_BYTES = 8 * 1024 * 1024
@@ -19,11 +19,11 @@ _ARRIVALS_AT_FINEST = 10_000
 
 
 @dataclass(frozen=True)
-class Excess(TransportFault):
+class LimitExceeded(TransportFault):
     """We hung up at a limit of size, which more time would not help."""
 
 
-class Reception:
+class ResponseReader:
     def __init__(self, tokens: int) -> None:
         """A stream is cut once it has generated far more than `tokens`, unless that is 0."""
         self.body = bytearray()
@@ -40,7 +40,9 @@ class Reception:
             self._decoder = self._decoder or Decoder(content_encoding, MAX_RESPONSE_BYTES)
             chunk = self._decoder.feed(raw)
         except Undecodable:
-            return TransportFault(Breakage.UNDECODABLE, "the body does not match its content-encoding")
+            return TransportFault(
+                TransportFaultKind.UNDECODABLE, "the body does not match its content-encoding"
+            )
         except TooLarge:
             how = " once decompressed" if content_encoding else ""
             return _excess(f"is over {MAX_RESPONSE_BYTES >> 20} MiB{how}")
@@ -53,7 +55,9 @@ class Reception:
         if chunk:
             self._keep(chunk, seconds)
         if self._tokens and self._has_overrun():
-            return TransportFault(Breakage.OVERRAN, f"we hung up, well beyond {self._tokens} tokens")
+            return TransportFault(
+                TransportFaultKind.OVERRAN, f"we hung up, well beyond {self._tokens} tokens"
+            )
         return None
 
     def _keep(self, chunk: bytes, seconds: float) -> None:
@@ -75,5 +79,5 @@ class Reception:
         return not stream.stop and sum(generated) > most_chars
 
 
-def _excess(what: str) -> Excess:
-    return Excess(Breakage.GAVE_UP, f"the response {what}")
+def _excess(what: str) -> LimitExceeded:
+    return LimitExceeded(TransportFaultKind.GAVE_UP, f"the response {what}")
