@@ -2,10 +2,10 @@
 
 A request passes inwards through these, and its response outwards:
 
-    dialect -> browser rules and the gates of faults -> replay -> scripts -> the handler of its route
+    cloud -> dialect -> browser rules and the gates of faults -> replay -> scripts -> the handler of its route
 
-A behaviour wraps all that follows it, and may add hooks, which the handler calls on its way. Dialects and
-replay are imported only when they are asked for, since they would double the time to start.
+A behaviour wraps all that follows it, and may add hooks, which the handler calls on its way. Clouds,
+dialects and replay are imported only when they are asked for, since they would double the time to start.
 """
 
 import time
@@ -69,6 +69,10 @@ class Pipeline:
         """`target` is the URL as the client spelt it."""
         state = self.state
         route, named = self._router.find(method, url.path_safe)
+        if not route.endpoint:
+            from msgconform.mock_server.behaviours.clouds.layer import find_route
+
+            route = find_route(method, url.path_safe, self.mount, self._router, self._respond) or route
         is_control = route.endpoint == "control"
         # A health check must not change the ids of later replies.
         ids = IdSource(b"control") if is_control else state.next_ids()
@@ -94,6 +98,9 @@ class Pipeline:
         )
 
     def respond(self, exchange: Exchange) -> Work[Response]:
+        return _call_route(exchange) if exchange.route.endpoint == "cloud" else self._respond(exchange)
+
+    def _respond(self, exchange: Exchange) -> Work[Response]:
         try:
             response = yield from self._handler(exchange)
         except ApiError as error:

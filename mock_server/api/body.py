@@ -34,11 +34,14 @@ def read_json(exchange: Exchange, max_bytes: int, max_values: int = MAX_JSON_VAL
             f"Unsupported Content-Encoding '{encoding}'.", code="request_body_encoding_unsupported"
         )
     raw = yield from read_bytes(exchange, max_bytes)
-    exchange.entry.keep_body(raw)
+    if exchange.translated_body is None:
+        exchange.entry.keep_body(raw)
     return parse_json_object(raw if charset in UTF8_CHARSETS else raw.decode("latin-1").encode(), max_values)
 
 
 def read_bytes(exchange: Exchange, max_bytes: int) -> Work[bytes]:
+    if exchange.translated_body is not None:
+        return exchange.translated_body
     raw: bytes = yield ReadBody(max_bytes)
     yield load_of_bytes(len(raw))
     encoding = exchange.headers.get("content-encoding", "").lower()

@@ -122,7 +122,7 @@ class Route(NamedTuple):
     """It may hold one `{id}`, or end in `{name}`, which takes slashes too."""
     handler: Callable[["Exchange"], Response | Work[Response]]
     endpoint: str
-    """Its name in a script's conditions, or "control" for the mock's own."""
+    """Its name in a script's conditions, "control" for the mock's own, or "cloud" for one around another."""
 
 
 @dataclass(slots=True)
@@ -148,6 +148,8 @@ class Exchange:
     author: Author = Drafter
     assumed_headers: Mapping[str, str] | None = None
     """Read in place of what the client sent, where a dialect does not check a header."""
+    translated_body: bytes | None = None
+    """Read in place of what the client sent to a cloud's route."""
     body_bytes: int = 0
     """Of the body, once it has been read and decompressed."""
 

@@ -11,6 +11,8 @@ from msgconform._common.masking import mask_fields, mask_url
 from msgconform._common.private_values import in_request, is_secret_name
 from msgconform._common.recording import Request
 from msgconform.mock_server.api.validation.json_text import parse_json_object
+from msgconform.mock_server.behaviours.clouds.model_names import plain_name
+from msgconform.mock_server.behaviours.clouds.paths import as_plain_request
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Json
 
@@ -20,6 +22,7 @@ _BOUNDARY = re.compile(r'boundary="?([^";]+)')
 
 def identity_of(request: Request) -> tuple[Json, Json]:
     """What must agree, and what only decides between recordings that do."""
+    request = as_plain_request(request)
     # A new recording has these masked. In an older one they may be what sets it apart.
     privates = [one for one in in_request(request.path, {}, request.body) if not one.is_label]
     path, _, query = mask_url(request.path, privates).partition("?")
@@ -33,6 +36,8 @@ def identity_of(request: Request) -> tuple[Json, Json]:
         # Clients put the id of a session here, which differs in every run.
         "metadata": body.pop("metadata", None),
     }
+    if isinstance(model := body.get("model"), str):
+        details["model"], body["model"] = model, plain_name(model)
     if body.get("stream") is False:
         del body["stream"]
     return {

@@ -40,7 +40,8 @@ class Replay:
         if settings.api_key is not None:
             check_credential(exchange)
         body = yield from read_bytes(exchange, settings.max_body_bytes)
-        exchange.entry.keep_body(body)
+        if exchange.translated_body is None:
+            exchange.entry.keep_body(body)
         query, headers = exchange.url.raw_query_string, redaction.end_to_end(exchange.headers)
         sent = Request(exchange.method, f"{path}?{query}" if query else path, headers, body)
         if library and (found := library.take(sent, session)):

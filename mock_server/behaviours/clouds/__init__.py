@@ -1,0 +1,1 @@
+"""Bedrock and Vertex, which carry the same API under routes, model names and errors of their own."""
