@@ -24,7 +24,7 @@ from msgconform.harness.captures.stored_exchange import (
     Unreadable,
 )
 from msgconform.harness.captures.stored_values import as_str
-from msgconform.harness.exchange.masking import masked_exchange
+from msgconform.harness.exchange.masked_traffic import masked_exchange
 from msgconform.harness.exchange.raw import Endpoint, Exchange, endpoint_of
 from msgconform.harness.wire.values import body_object
 

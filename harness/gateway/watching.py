@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from msgconform._common.masking import Masker
 from msgconform._common.recording import Request
-from msgconform.harness.exchange.masking import privates_of_live, without_stray_keys
+from msgconform.harness.exchange.masked_traffic import privates_of_live, without_stray_keys
 from msgconform.harness.exchange.raw import Endpoint
 from msgconform.harness.gateway.switchboard import Backend, Order
 from msgconform.harness.gateway.trip import Api, Trip

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from msgconform._common.masking import Masker
 from msgconform._common.text import counted, printable, shorten
 from msgconform.harness.cases.base import Case
-from msgconform.harness.exchange.masking import privates_of_live
+from msgconform.harness.exchange.masked_traffic import privates_of_live
 from msgconform.harness.run.dry_run_client import DryRunClient
 from msgconform.harness.run.preflight import PREFLIGHT_OUTPUT_TOKENS, PREFLIGHT_REQUESTS, PREFLIGHT_TOKENS
 from msgconform.harness.run.real_clients import reserved_tokens

@@ -10,7 +10,7 @@ import httpx
 from msgconform._common.private_values import is_private_header
 from msgconform._common.recording import Request, Response
 from msgconform._common.text import printable
-from msgconform.harness.exchange.masking import masked_exchange, privates_of_live
+from msgconform.harness.exchange.masked_traffic import masked_exchange, privates_of_live
 from msgconform.harness.exchange.raw import Arrival, TransportFault
 from msgconform.harness.target.address import Address
 from msgconform.harness.target.obstacles import Diagnosis
