@@ -120,6 +120,7 @@ class Pipeline:
 
     def end(self, exchange: Exchange) -> None:
         entry = exchange.entry
+        exchange.hooks = self._hooks  # A script's refer to the exchange, and a cycle is slow to be freed.
         if entry.status is None:
             entry.note_problem("the connection closed before the response")
         self.state.journal.close(entry)

@@ -55,7 +55,7 @@ class BoundedMap(OrderedDict[K, V]):
             return list(self)
 
     def _account(self, key: K, size: int) -> None:
-        if self._max_size != math.inf:
+        if size or self.size:
             self.size += size - self._sizes.get(key, 0)
             self._sizes[key] = size
         while len(self) > self._max_items or self.size > self._max_size:

@@ -10,7 +10,7 @@ from msgconform.mock_server.core.request import Json, Request
 from msgconform.mock_server.core.signatures import Binding
 from msgconform.mock_server.core.work import Load
 from msgconform.mock_server.model.blocks import Block, Finished, Text, ToolUse
-from msgconform.mock_server.model.context import Context
+from msgconform.mock_server.model.context import Context, read_context
 from msgconform.mock_server.model.filling.step_budget import load_of_filling, weight_of
 from msgconform.mock_server.model.server_tools.code import program_for
 from msgconform.mock_server.model.server_tools.runner import ServerTools
@@ -35,14 +35,14 @@ class Drafting(Protocol):
     def draft(self, budget: int) -> Draft: ...
 
 
-Author = Callable[[Context, Callable[[], Binding], IdSource], Drafting]
-"""The tiny model's `Drafter`, or a script."""
+Author = Callable[[Request, int, Callable[[], Binding], IdSource], Drafting]
+"""The tiny model's `Drafter`, or a script. The number is the seed."""
 
 
 class Drafter:
-    def __init__(self, context: Context, binding: Callable[[], Binding], ids: IdSource) -> None:
-        self._context = context
-        self._request = context.request
+    def __init__(self, request: Request, seed: int, binding: Callable[[], Binding], ids: IdSource) -> None:
+        self._context = context = read_context(request, seed)
+        self._request = request
         self._thinker = Thinker(context, binding)
         self._ids = ids
         self._server_work: list[Json] = []

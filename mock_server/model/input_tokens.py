@@ -49,7 +49,7 @@ class TokenCounter:
 
     def tokens(self, value: Any) -> int:
         if isinstance(value, str):
-            return self._text(value)
+            return self.text(value)
         if isinstance(value, list):
             return sum(map(self.tokens, value))
         if not isinstance(value, dict):
@@ -69,7 +69,7 @@ class TokenCounter:
 
     def _field(self, kind: object, name: str, member: Any) -> int:
         if name in FREE_FORM:
-            return self._text(orjson.dumps(member).decode())
+            return self.text(orjson.dumps(member).decode())
         if name in IDS:
             return TOKENS_PER_ID
         if name == "source" and kind in ("image", "document"):
@@ -80,7 +80,7 @@ class TokenCounter:
             return ERROR_MARK_TOKENS
         return self.tokens(member)
 
-    def _text(self, text: str) -> int:
+    def text(self, text: str) -> int:
         self.text_sizes.append(size := len(text) if text.isascii() else len(text.encode()))
         self._text_bytes += size
         # Beyond the limit the request will be refused, so the count does not matter.
@@ -98,7 +98,7 @@ class TokenCounter:
             return self.tokens(source["content"])
         document = open_document(source)
         pictures = len(document.texts) * PAGE_IMAGE_TOKENS if document.unit == "page" else 0
-        return pictures + sum(map(self._text, document.texts))
+        return pictures + sum(map(self.text, document.texts))
 
 
 class RequestTokenCounter:

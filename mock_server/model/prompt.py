@@ -4,11 +4,11 @@ Token counting, usage and the prompt cache all read this row, so they always agr
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate
 from operator import attrgetter
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import orjson
 
@@ -39,7 +39,8 @@ SYSTEM_LEVEL_TOOLS = ("web_search_", "web_fetch_")
 Section = Literal["tools", "system", "messages"]
 
 
-class PromptPart(NamedTuple):
+@dataclass(slots=True)
+class PromptPart:
     section: Section
     kind: str
     """The type of a block, "tool", or "settings" for parameters that shape the rest of the section."""
@@ -59,8 +60,11 @@ class Prompt:
     parts: Sequence[PromptPart]
 
     def __post_init__(self) -> None:
-        self.tokens_through: list[int] = list(accumulate(map(_TOKENS, self.parts)))
-        self.tokens = self.tokens_through[-1] + CLOSING_TOKENS
+        self.tokens: int = sum(map(_TOKENS, self.parts)) + CLOSING_TOKENS
+
+    @property
+    def tokens_through(self) -> list[int]:
+        return list(accumulate(map(_TOKENS, self.parts)))
 
     @lazy
     def keys(self) -> list[int]:
@@ -71,7 +75,8 @@ class Prompt:
         return keys[1:]
 
 
-class Measured(NamedTuple):
+@dataclass(slots=True)
+class Measured:
     """What a list of tools, a system prompt or a message costs on its own."""
 
     parts: list[PromptPart]
@@ -109,24 +114,25 @@ def build_prompt(request: Request) -> Prompt:
 
 def _messages(request: Request, counter: RequestTokenCounter) -> list[PromptPart]:
     parts: list[PromptPart] = []
+    sizes: list[int] = []
     role = None
     measure = _message_seen_sharply if counter.sees_sharply else _message_seen_coarsely
     for info, message in zip(request.message_infos, request.fragments.messages, strict=True):
-        own, text_sizes, references = measure(message)
-        counter.add_texts(text_sizes)
-        start = len(parts)
+        own = (measured := measure(message)).parts
+        sizes += measured.text_sizes
         parts += own
-        for index, names in references:
-            parts[start + index] = _with_more_tokens(own[index], counter.load_tools(names))
+        for index, names in measured.references:
+            parts[index - len(own)] = _with_more_tokens(own[index], counter.load_tools(names))
         if own:
             if info.role == role:
-                parts[start] = _with_more_tokens(parts[start], -TURN_TOKENS)
+                parts[-len(own)] = _with_more_tokens(parts[-len(own)], -TURN_TOKENS)
             role = info.role
+    counter.add_texts(sizes)
     return parts
 
 
 def _with_more_tokens(part: PromptPart, tokens: int) -> PromptPart:
-    return part._replace(tokens=part.tokens + tokens)
+    return replace(part, tokens=part.tokens + tokens)
 
 
 def is_web_tool(tool: Json) -> bool:
@@ -169,12 +175,16 @@ def _message(message: Json, *, sees_sharply: bool) -> Measured:
     parts: list[PromptPart] = []
     references = []
     for block in as_blocks(message.get("content")):
-        kind, tokens = block["type"], counter.tokens(block) + extra
+        kind = block["type"]
+        if kind == "text" and block.get("citations") is None:  # Most blocks, and all of it is their text.
+            identity, tokens = hash((role, block["text"])), counter.text(block["text"])
+        else:
+            identity, tokens = _identity(role, block), counter.tokens(block)
         if counter.references:
             references.append((len(parts), counter.references))
             counter.references = []
         ttl = _inner_ttl(block) if kind in HOLD_BLOCKS else _ttl(block)
-        parts.append(PromptPart("messages", kind, _identity(role, block), tokens, ttl))
+        parts.append(PromptPart("messages", kind, identity, tokens + extra, ttl))
         extra = 0
     return Measured(parts, counter.text_sizes, references)
 
@@ -236,5 +246,5 @@ def _inner_ttl(block: Json) -> str | None:
 def _mark_last(parts: list[PromptPart], marker: Json) -> None:
     for index in reversed(range(len(parts))):
         if (part := parts[index]).kind not in ("settings", *THINKING_BLOCKS):
-            parts[index] = part._replace(ttl=part.ttl or marker.get("ttl") or "5m")
+            parts[index] = replace(part, ttl=part.ttl or marker.get("ttl") or "5m")
             return

@@ -48,6 +48,6 @@ class Reply:
     stop_details: Json | None
     container: Json | None
     usage: Usage
-    diagnostics: Json | None = None
     applied_edits: Sequence[Json] | None = None
     input_transformations: Sequence[Json] | None = None
+    diagnostics: Json | None = None

@@ -13,7 +13,7 @@ from msgconform.mock_server.core.ids import IdSource
 from msgconform.mock_server.core.request import SERVER_CALLS, THINKING_BLOCKS, Json, Request, is_result
 from msgconform.mock_server.core.work import Computation
 from msgconform.mock_server.model.blocks import Block
-from msgconform.mock_server.model.context import Context, read_context
+from msgconform.mock_server.model.context import read_context
 from msgconform.mock_server.model.draft import Author
 from msgconform.mock_server.model.input_tokens import RequestTokenCounter
 from msgconform.mock_server.model.prompt import build_prompt
@@ -36,8 +36,10 @@ def generate(
     cache_scope: str = "",
 ) -> Computation[Reply]:
     request, prompt = prepared.request, prepared.prompt
-    scoped = replace(prompt, model=prompt.model + cache_scope) if cache_scope else prompt
-    charged, kept = state.prompt_cache.look_up(scoped, request.model.min_cache_tokens)
+    charged, kept = InputUsage(prompt.tokens), None
+    if "cache_control" in request.subjects:
+        scoped = replace(prompt, model=prompt.model + cache_scope) if cache_scope else prompt
+        charged, kept = state.prompt_cache.look_up(scoped, request.model.min_cache_tokens)
     # With the salt, a restarted mock does not reuse the ids in a history that it wrote earlier.
     ids = ids.salted(request.fingerprint)
     reply = yield from _compose(prepared, charged, state.settings.seed, ids, service_tier, author)
@@ -59,12 +61,11 @@ def _compose(
 ) -> Computation[Reply]:
     """`charged` is the prompt's cost, as the cache divides it."""
     request = prepared.request
-    context = read_context(request, seed)
     opening, input_tokens = charged, prepared.prompt.tokens
     summaries: list[Block] = []
     iterations = []
     if wants_compaction(request, input_tokens):
-        summary = summarize(context)
+        summary = summarize(read_context(request, seed))
         summaries = [summary_block(request, summary)]
         iterations.append(Iteration("compaction", charged, count_tokens(summary)))
         shortened = request.with_messages([{"role": "assistant", "content": [summaries[0].whole()]}])
@@ -74,7 +75,7 @@ def _compose(
     if is_only_summary:
         output, charged = Output([], 0, "compaction"), InputUsage(0)
     else:
-        output = yield from _write(prepared, context, input_tokens, ids, author)
+        output = yield from _write(prepared, seed, input_tokens, ids, author)
     thinking_tokens, used_server = 0, False
     for block in output.blocks:
         if (kind := block.opening()["type"]) in THINKING_BLOCKS:
@@ -88,37 +89,30 @@ def _compose(
         server_requests, container = billed_requests(content), container_after(content, request, ids)
     if not is_only_summary and request.context_edit("compact_"):
         iterations.append(Iteration("message", charged, output.tokens))
+    geo, speed = inference_geo(request), request.body.get("speed")
     usage = Usage(
-        opening_input=opening,
-        input=charged,
-        output_tokens=output.tokens,
-        thinking_tokens=thinking_tokens,
-        inference_geo=inference_geo(request),
-        service_tier=tier,
-        speed=request.body.get("speed"),
-        server_requests=server_requests,
-        iterations=iterations,
+        opening, charged, output.tokens, thinking_tokens, geo, tier, speed, server_requests, iterations
     )
     return Reply(
-        id=reply_id,
-        model=request.model.id,
-        blocks=[*summaries, *output.blocks],
-        stop_reason=output.stop_reason,
-        stop_sequence=output.stop_sequence,
-        stop_details=_stop_details(output.stop_reason, request),
-        container=container,
-        usage=usage,
-        applied_edits=prepared.applied_edits,
-        input_transformations=prepared.history.transformations,
+        reply_id,
+        request.model.id,
+        [*summaries, *output.blocks],
+        output.stop_reason,
+        output.stop_sequence,
+        _stop_details(output.stop_reason, request),
+        container,
+        usage,
+        prepared.applied_edits,
+        prepared.history.transformations,
     )
 
 
 def _write(
-    prepared: Prepared, context: Context, input_tokens: int, ids: IdSource, author: Author
+    prepared: Prepared, seed: int, input_tokens: int, ids: IdSource, author: Author
 ) -> Computation[Output]:
     body = prepared.request.body
     budget = min(body["max_tokens"], prepared.request.model.max_input_tokens - input_tokens)
-    draft = author(context, prepared.history.binding, ids).draft(budget)
+    draft = author(prepared.request, seed, prepared.history.binding, ids).draft(budget)
     output = yield from stop_draft(draft, budget, body.get("stop_sequences") or ())
     if output.stop_reason == "max_tokens" and budget < body["max_tokens"]:
         return replace(output, stop_reason="model_context_window_exceeded")

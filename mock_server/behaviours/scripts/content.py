@@ -1,16 +1,17 @@
 """Turns a step into blocks. Limits, signatures and usage then work as for any other reply."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 
 from msgconform._common.text import brief
 from msgconform.mock_server.behaviours.scripts.step import Step
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.ids import IdSource
-from msgconform.mock_server.core.request import CALLS, Json
+from msgconform.mock_server.core.lazy import lazy
+from msgconform.mock_server.core.request import CALLS, Json, Request
 from msgconform.mock_server.core.signatures import Binding
 from msgconform.mock_server.model.blocks import Block, Compaction, Finished, Text, Thinking, ToolUse
-from msgconform.mock_server.model.context import Context
+from msgconform.mock_server.model.context import Context, read_context
 from msgconform.mock_server.model.draft import DIRECT, EAGER_BETA, ID_PREFIXES, Draft
 from msgconform.mock_server.model.input_tokens import RequestTokenCounter
 from msgconform.mock_server.model.ngram import sentence
@@ -29,45 +30,55 @@ class ScriptedDrafter:
         self,
         step: Step,
         warn: Callable[[str], None],
-        context: Context,
+        request: Request,
+        seed: int,
         binding: Callable[[], Binding],
         ids: IdSource,
     ) -> None:
         self._step = step
         self._warn = warn
-        self._context = context
-        self._request = context.request
-        self._thinker = Thinker(context, binding)
+        self._request = request
+        self._seed = seed
+        self._binding = binding
         self._ids = ids
+
+    @lazy
+    def _context(self) -> Context:
+        return read_context(self._request, self._seed)
+
+    @lazy
+    def _thinker(self) -> Thinker:
+        return Thinker(self._context, self._binding)
 
     def draft(self, budget: int) -> Draft:
         step = self._step
-        yield step.load
+        if step.load:
+            yield step.load
         blocks = (
             [self._block(one) for one in step.message["content"]] if step.message else self._parts(budget)
         )
-        called = [block.opening()["name"] for block in blocks if block.opening()["type"] == "tool_use"]
-        self._warn_of_impossible(called)
+        headings = [block.heading for block in blocks if isinstance(block, ToolUse)]
+        called = [heading["name"] for heading in headings if heading["type"] == "tool_use"]
+        if called or self._request.forces_tool:
+            self._warn_of_impossible(called)
         yield from blocks
         yield Stop("refusal" if step.refusal is not None else "tool_use" if called else "end_turn")
 
     def _parts(self, budget: int) -> list[Block]:
         step = self._step
-        thoughts = list(self._thoughts())
+        thoughts = self._thoughts(step.thinking) if step.thinking else []
         calls = [self._call({"type": "tool_use", **call}) for call in step.tool_calls]
-        tokens = tokenize(step.text or "")
+        tokens = step.tokens
         if step.output_tokens is not None:
             left = max(0, step.output_tokens - sum(block.token_count for block in (*thoughts, *calls)))
-            tokens = self._filled(tokens, min(left, budget + 1))
+            tokens = self._filled(list(tokens), min(left, budget + 1))
         return [*thoughts, *([Text(tokens)] if tokens else []), *calls]
 
-    def _thoughts(self) -> Iterator[Block]:
-        if not (text := self._step.thinking):
-            return
+    def _thoughts(self, text: str) -> list[Block]:
         if self._request.thinking_type == "disabled":
             self._warn("scripted thinking was left out, since the request disables thinking")
-        else:
-            yield self._thinker.signed(Thought(text, text, text))
+            return []
+        return [self._thinker.signed(Thought(text, text, text))]
 
     def _filled(self, tokens: list[str], length: int) -> list[str]:
         rng = self._context.rng.fork("filler")

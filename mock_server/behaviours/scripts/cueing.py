@@ -28,7 +28,7 @@ def with_scripts(store: ScriptStore, proceed: Handler, exchange: Exchange) -> Wo
     return _CuedExchange(store, exchange).respond(proceed)
 
 
-class _CuedExchange:
+class _CuedExchange(Stages):
     def __init__(self, store: ScriptStore, exchange: Exchange) -> None:
         self._store = store
         self._exchange = exchange
@@ -39,19 +39,18 @@ class _CuedExchange:
         exchange = self._exchange
         exchange.rate_limiter = self._store.rate_limiter(exchange.entry.session) or exchange.rate_limiter
         if exchange.route.endpoint == "messages":
-            stages = Stages(accepted=self._take_step, generated=self._with_fields)
-            exchange.hooks = Hooks((stages, *exchange.hooks))
+            exchange.hooks = Hooks((self, *exchange.hooks))
             response = yield from proceed(exchange)
             return (
                 response if self._step.replaces_response else delivery.deliver(exchange, self._step, response)
             )
         if exchange.route.endpoint == "count_tokens":
             response = yield from proceed(exchange)
-            return self._take_step(None) or response
+            return self.accepted(None) or response
         check_headers(exchange)
-        return self._take_step(None) or (yield from proceed(exchange))
+        return self.accepted(None) or (yield from proceed(exchange))
 
-    def _take_step(self, request: Request | None) -> Response | None:
+    def accepted(self, request: Request | None) -> Response | None:
         """Gives the response, if the step is one that needs no work of the endpoint."""
         exchange = self._exchange
         step = self._step = self._find_step(request)
@@ -90,7 +89,9 @@ class _CuedExchange:
 
     def _step_in_header(self, request: Request | None) -> Step | None:
         exchange = self._exchange
-        if not (value := ",".join(exchange.headers.getall(FAULT_HEADER, ()))):
+        if FAULT_HEADER not in exchange.headers or not (
+            value := ",".join(exchange.headers.getall(FAULT_HEADER))
+        ):
             return None
         step = read_fault_header(value)
         attempt = hash((step.summary, exchange.url.path, request and request.fingerprint))
@@ -107,5 +108,5 @@ class _CuedExchange:
         exchange.hooks = Hooks((*exchange.hooks, *added))
         exchange.tokens_per_second = pace_for(added, exchange.tokens_per_second)
 
-    def _with_fields(self, reply: Reply, _: Request) -> Reply:
+    def generated(self, reply: Reply, _: Request) -> Reply:
         return with_scripted_fields(reply, self._step)

@@ -9,7 +9,7 @@ from itertools import chain, pairwise, repeat
 import orjson
 
 from msgconform.mock_server.api.exchange import CUT, Exchange, Piece, Response
-from msgconform.mock_server.behaviours.scripts.step import BREAKS, Step
+from msgconform.mock_server.behaviours.scripts.step import Step
 from msgconform.mock_server.core.errors import ApiError
 
 # After the first byte of a character or an escape, in a field's name, and around each line end.
@@ -57,9 +57,9 @@ def replacement(exchange: Exchange, step: Step) -> Response:
 
 def deliver(exchange: Exchange, step: Step, response: Response) -> Response:
     """`response` is the correct one, with a message or a stream."""
-    if breaks := [f"{name}={getattr(step, name)}" for name in BREAKS if getattr(step, name) is not None]:
-        exchange.entry.note_problem(f"on cue: {', '.join(breaks)}")
-    if breaks or step.split_bytes:
+    if step.breaks:
+        exchange.entry.note_problem(f"on cue: {step.breaks}")
+    if step.breaks or step.split_bytes:
         if isinstance(response.body, bytes):
             response = _broken_message(exchange, step, response, response.body)
         else:

@@ -1,12 +1,12 @@
 """Whether a request meets the conditions of a cue."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import jsonschema_rs
 
 from msgconform.mock_server.behaviours.scripts.mistakes import Path, ScriptMistake
+from msgconform.mock_server.core.lazy import lazy
 from msgconform.mock_server.core.request import Json, Request, as_blocks, nested_blocks
 
 # This engine takes linear time, so no pattern of a user can hang the mock.
@@ -25,13 +25,13 @@ class RequestFacts:
         self.headers = headers
         self._request = request
 
-    @cached_property
+    @lazy
     def rounds_of_results(self) -> int:
         """How far the tool loop has come since the user last spoke."""
         turns = reversed(self._user_turns)
         return next((n for n, blocks in enumerate(turns) if not _results(blocks)), len(self._user_turns))
 
-    @cached_property
+    @lazy
     def texts(self) -> Mapping[str, Sequence[str]]:
         """For each condition that takes a pattern, the texts of which one must match."""
         if (request := self._request) is None:
@@ -48,7 +48,7 @@ class RequestFacts:
             "tool_result_of": [c[key] for c in calls if c["id"] in answered for key in ("name", "id")],
         }
 
-    @cached_property
+    @lazy
     def facts(self) -> Mapping[str, object]:
         if (request := self._request) is None:
             return {}
@@ -60,11 +60,11 @@ class RequestFacts:
             "tool_error": any(result.get("is_error") for result in self._results),
         }
 
-    @cached_property
+    @lazy
     def _user_turns(self) -> list[list[Json]]:
         return [turn.blocks for turn in self._request.turns if turn.role == "user"] if self._request else []
 
-    @cached_property
+    @lazy
     def _results(self) -> list[Json]:
         return _results(self._user_turns[-1]) if self._user_turns else []
 
@@ -100,9 +100,13 @@ class Conditions:
             value = asked.headers.get(name)
             if value is None or not pattern(value.encode(errors="replace").decode()):
                 return f"header.{name}"
-        unmet_facts = (name for name, wanted in self._facts.items() if asked.facts[name] != wanted)
-        unmet_texts = (name for name, pattern in self._texts if not any(map(pattern, asked.texts[name])))
-        return next(unmet_facts, None) or next(unmet_texts, None)
+        for name, wanted in self._facts.items():
+            if asked.facts[name] != wanted:
+                return name
+        for name, pattern in self._texts:
+            if not any(map(pattern, asked.texts[name])):
+                return name
+        return None
 
     def _add(self, name: str, wanted: Any, path: Path) -> None:
         if self.endpoint != "messages":

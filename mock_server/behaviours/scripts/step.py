@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import orjson
@@ -13,9 +12,10 @@ from msgconform._common.errors import MsgconformError
 from msgconform._common.text import brief
 from msgconform.mock_server.behaviours.faults.registry import find_faults
 from msgconform.mock_server.behaviours.scripts.mistakes import Path, ScriptMistake
+from msgconform.mock_server.core.lazy import lazy
 from msgconform.mock_server.core.request import Json
 from msgconform.mock_server.core.work import Load, load_of_bytes
-from msgconform.mock_server.model.tokenizer import load_of_tokens
+from msgconform.mock_server.model.tokenizer import load_of_tokens, tokenize
 
 CONTENT = ("text", "json", "thinking", "tool_calls", "refusal", "output_tokens", "stop_reason", "message")
 BREAKS = ("error_after", "cut_after", "stall_after")
@@ -63,19 +63,30 @@ class Step:
     summary: str = ""
     """Enough of the source for a user to recognise it."""
 
-    @cached_property
+    @lazy
     def load(self) -> Load:
         """Of making its blocks. One that is given whole may hold an image or a PDF, which has to be read."""
         content = orjson.dumps([self.text, self.thinking, self.tool_calls, self.message])
         media = Load.HARD if b'"base64"' in content else Load.LIGHT
         return max(media, load_of_bytes(len(content)), load_of_tokens(self.output_tokens or 0))
 
-    @cached_property
+    @lazy
+    def tokens(self) -> list[str]:
+        return tokenize(self.text or "")
+
+    @lazy
+    def breaks(self) -> str:
+        """In words, how its response is broken. Empty if it is not."""
+        return ", ".join(
+            f"{name}={getattr(self, name)}" for name in BREAKS if getattr(self, name) is not None
+        )
+
+    @lazy
     def has_content(self) -> bool:
         parts = (self.text, self.thinking, self.refusal, self.output_tokens, self.message)
         return bool(self.tool_calls) or any(part is not None for part in parts)
 
-    @cached_property
+    @lazy
     def replaces_response(self) -> bool:
         """The endpoint does no work for it."""
         is_error = self.status is not None and self.error_after is None

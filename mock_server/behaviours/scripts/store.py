@@ -65,7 +65,7 @@ class CueQueue:
             yield from (f"{cue.name}: {step.summary}" for n, step in enumerate(cue.steps) if n not in used)
 
     def _advance(self, cue: Cue, asked: RequestFacts) -> Step:
-        progress = self._progress.setdefault(cue, _Progress())
+        progress = self._progress.get(cue) or self._progress.setdefault(cue, _Progress())
         index = asked.rounds_of_results if cue.is_loop else progress.position
         progress.used.add(index)
         progress.uses_there += 1
@@ -94,6 +94,7 @@ class ScriptStore:
     def __init__(self, file: Script | None, clock: Clock, *, serves_recordings: bool) -> None:
         self._serves_recordings = serves_recordings
         self._file = file
+        self._may_limit = bool(file and file.rate_limits is not None)
         self._clock = clock
         self._lock = threading.Lock()
         self._added: dict[str | None, CueQueue] = {}
@@ -118,6 +119,7 @@ class ScriptStore:
                     f"the mock holds at most {MAX_WAITING_CUES:,} waiting cues, of "
                     f"{MAX_WAITING_BYTES >> 20} MiB, for {MAX_SESSIONS:,} sessions; reset some"
                 )
+            self._may_limit = self._may_limit or script.rate_limits is not None
             self._added.setdefault(session, CueQueue(self._clock)).add(script)
 
     def take(self, asked: RequestFacts, session: str | None) -> tuple[str, Step] | None:
@@ -145,6 +147,8 @@ class ScriptStore:
             return made < step.times
 
     def rate_limiter(self, session: str | None) -> RateLimiter | None:
+        if not self._may_limit:
+            return None
         with self._lock:
             return next(filter(None, (one.rate_limiter for one in self._queues(session))), None)
 
@@ -163,7 +167,8 @@ class ScriptStore:
             self._attempts.remove_where(lambda key: session in (None, key[0]))
 
     def _queues(self, session: str | None) -> list[CueQueue]:
-        queues = [self._added[name] for name in dict.fromkeys((session, None)) if name in self._added]
+        added = self._added
+        queues = [added[name] for name in dict.fromkeys((session, None)) if name in added] if added else []
         if self._file is None:
             return queues
         if (copy := self._copies.get(session)) is None:
