@@ -180,16 +180,27 @@ def known_values(url):
         return known | {"cancelBatch": batch(), "getModel": "own", "betas": betas}
 
 
-def test_schemathesis_finds_no_failure_and_no_reply_outside_the_document(tmp_path):
-    with running_mock(MockSettings(models=("own",), batch_seconds=3600)) as url:
+def schemathesis(folder, *options, faults=()):
+    with running_mock(MockSettings(models=("own",), batch_seconds=3600, faults=faults)) as url:
         run(
             *(PYTHON_TOOLS / "schemathesis", "run", f"{url}/openapi.json", "--header", "x-api-key: dummy"),
-            *("--checks", CHECKS, "--phases", "examples,fuzzing", "--max-examples", "25", "--seed", "1"),
-            *("--generation-database", "none", "--suppress-health-check", "all", "--no-shrink"),
-            folder=tmp_path,
+            *("--checks", CHECKS, "--seed", "1", "--generation-database", "none", "--no-shrink"),
+            *("--suppress-health-check", "all", *options),
+            folder=folder,
             SCHEMATHESIS_HOOKS=str(HERE / "schemathesis_hooks.py"),
             KNOWN_VALUES=json.dumps(known_values(url)),
         )
+
+
+def test_schemathesis_sees_an_event_that_is_outside_the_document(tmp_path):
+    options = ("--phases", "examples", "--include-operation-id", "createMessage")
+    with pytest.raises(AssertionError, match="SSE event payload violates"):
+        schemathesis(tmp_path, *options, faults=("start-lacks-type-role",))
+
+
+def test_schemathesis_finds_no_failure_and_no_reply_outside_the_document(tmp_path):
+    # Its coverage phase sends thousands of bodies for a Messages request, which takes minutes.
+    schemathesis(tmp_path, "--phases", "examples,fuzzing", "--max-examples", "25")
     replies = (tmp_path / "replies.txt").read_text().splitlines()
     names = {
         one["operationId"]
