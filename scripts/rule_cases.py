@@ -1,4 +1,4 @@
-"""Measures which cases judge each rule, and writes harness/run/rule_cases.json. Run by `make docs`."""
+"""Measures which cases judge each rule, and writes harness/verdicts/rule_cases.json. Run by `make docs`."""
 
 import json
 import os
@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from msgconform.harness.cases import CASES
 from msgconform.harness.rules import RULES
 from msgconform.harness.run.preflight import PREFLIGHT
-from msgconform.harness.run.rule_cases import TABLE
+from msgconform.harness.verdicts.rule_cases import TABLE
 from msgconform.harness.verdicts.waivers import case_of
 from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings

@@ -14,10 +14,11 @@ _MODULES = (
     *("replay", "placements", "fields", "stream", "stop", "tools", "tool_values", "prompt", "thinking"),
     *("output", "citations", "cache", "count", "resources", "claude_code", "sdk", "vercel_ai"),
     *("timing", "generated", "promises", "hosted", "auth", "refusals", "overflow"),
-    *("gateway", "gateway_flow", "gateway_failures"),
 )
 for _module in _MODULES:
     import_module(f"{__name__}.{_module}")
+for _module in ("content", "flow", "failures"):
+    import_module(f"msgconform.harness.gateway.cases.{_module}")
 
 
 def in_running_order(cases: list[Case]) -> list[Case]:

@@ -11,7 +11,7 @@ from msgconform.harness.cases.parts import LEAST_BUDGET, MARKED, assistant, stre
 from msgconform.harness.cases.tools import NO_CALL, has_finished_call, results_for, worth_sending_back
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Intent, Purpose
-from msgconform.harness.target.facts import says_too_long
+from msgconform.harness.rules.overflow import says_too_long
 from msgconform.harness.target.obstacles import Blocked
 from msgconform.harness.target.session import Session
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from msgconform.harness.cases.claude_code_request import PLAIN_BETAS, CodeRequest
 from msgconform.harness.cases.parts import user, without
 from msgconform.harness.exchange.parsed import ParsedExchange
-from msgconform.harness.target.facts import says_too_long
+from msgconform.harness.rules.overflow import says_too_long
 from msgconform.harness.verdicts.readiness.clients import CLIENTS
 from msgconform.harness.wire.values import Json, as_object, as_objects, type_of
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from msgconform.harness.clients.driver import Conversation
 from msgconform.harness.clients.ordinary_session import Step, failure_of
 from msgconform.harness.exchange.parsed import ParsedExchange
-from msgconform.harness.gateway.passage import passage_of
-from msgconform.harness.target.facts import says_too_long
+from msgconform.harness.gateway.comparison.exchange import passage_of
+from msgconform.harness.rules.overflow import says_too_long
 from msgconform.harness.wire.stream import CUT_SHORT
 from msgconform.harness.wire.values import Json, as_object, as_objects, as_text, type_of
 from msgconform.reports.result import Fitness

@@ -7,7 +7,7 @@ from email.utils import parsedate_to_datetime
 from enum import StrEnum
 
 from msgconform._common.recording import Request, Response
-from msgconform.harness.gateway.trip import Trip
+from msgconform.harness.exchange.backend import Trip
 
 # Busy rather than broken: retried, and never a defect.
 THROTTLE_STATUSES = frozenset({429, 503, 529})

@@ -1,21 +1,11 @@
 """What to tell someone whose gateway does not call the suite's backend."""
 
-from msgconform._common.text import printable, shorten
 from msgconform.harness.exchange.parsed import ParsedExchange
-from msgconform.harness.gateway.place import Place
-from msgconform.harness.gateway.trip import Api
+from msgconform.harness.target.backend_address import Place
 from msgconform.harness.target.obstacles import Diagnosis
+from msgconform.harness.target.watching import foreign_call
 
 _RESPONSES_ADVICE = "For LiteLLM, set LITELLM_USE_CHAT_COMPLETIONS_URL_FOR_ANTHROPIC_MESSAGES=true."
-
-
-def foreign_call(parsed: ParsedExchange) -> str | None:
-    """Says so if the gateway turned to an API that the backend lacks."""
-    trips = parsed.exchange.trips
-    if not trips or trips[-1].api is not Api.OTHER or parsed.is_accepted:
-        return None
-    path = printable(shorten(trips[-1].request.path.partition("?")[0]))
-    return f"the gateway calls POST {path}, which the suite's backend lacks"
 
 
 def diagnose_gateway(place: Place, reply: ParsedExchange) -> Diagnosis | None:

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 
+from msgconform.harness.exchange.backend import Api, Trip
 from msgconform.harness.gateway import replies
-from msgconform.harness.gateway.aspects import Aspect
-from msgconform.harness.gateway.performance import Call, Performance, Step, call_of
+from msgconform.harness.gateway.comparison.differences import Aspect
+from msgconform.harness.gateway.protocols.base import Call, Performance, Step, call_of
 from msgconform.harness.gateway.rendering import DONE, Item, completion, events_of, plainly, streaming
-from msgconform.harness.gateway.trip import Api, Trip
 from msgconform.harness.target.outgoing import encode
 from msgconform.harness.wire.values import Json, as_object, as_objects, type_of
 

@@ -6,9 +6,9 @@ import secrets
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+from msgconform.harness.exchange.backend import Api
 from msgconform.harness.exchange.parsed import total_input
-from msgconform.harness.gateway.performance import Call, Performance, Step
-from msgconform.harness.gateway.trip import Api
+from msgconform.harness.gateway.protocols.base import Call, Performance, Step
 from msgconform.harness.target.outgoing import encode
 from msgconform.harness.wire.values import Json, as_object, as_text, type_of
 

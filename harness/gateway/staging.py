@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field, replace
 
-from msgconform.harness.gateway.performance import Call, Cue, Performance
+from msgconform.harness.exchange.backend import Api, Ending
+from msgconform.harness.gateway.protocols.base import Call, Cue, Performance
 from msgconform.harness.gateway.rendering import Item, error_of, events_of, plainly, refusal, streaming
-from msgconform.harness.gateway.trip import Api, Ending
 from msgconform.harness.wire.values import Json, as_object, as_objects
 
 # Long enough for a gateway to have passed on what came before.

@@ -5,7 +5,6 @@ from contextlib import ExitStack, closing
 import pytest
 
 from msgconform.harness.cases import MARKERS
-from msgconform.harness.gateway.place import OpenBackend
 from msgconform.harness.plugin.controller import Controller
 from msgconform.harness.plugin.dry_run import DryRun
 from msgconform.harness.plugin.handover import is_handed_over, take_over
@@ -17,6 +16,7 @@ from msgconform.harness.run.driver import open_run, suite_for
 from msgconform.harness.run.preflight import PREFLIGHT
 from msgconform.harness.target.client import Client
 from msgconform.harness.target.settings import Settings
+from msgconform.harness.target.watching import OpenBackend
 
 
 def activate(

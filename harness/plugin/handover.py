@@ -7,7 +7,7 @@ from typing import Any
 
 import pytest
 
-from msgconform.harness.gateway.remote import RemoteBackend, sharing
+from msgconform.harness.gateway.backend.remote import RemoteBackend, sharing
 from msgconform.harness.run.case_runner import CaseResult, CaseRunner
 from msgconform.harness.target.address import Address
 from msgconform.harness.target.client import Client

@@ -11,8 +11,8 @@ from msgconform.harness.cases.base import GATEWAY_AREA, Case
 from msgconform.harness.rules import GATEWAY_RULES, RULES, no_such_rule
 from msgconform.harness.run.driver import NEEDS_UPSTREAM, suite_for
 from msgconform.harness.run.preflight import PREFLIGHT
-from msgconform.harness.run.rule_cases import can_judge
 from msgconform.harness.target.settings import Settings
+from msgconform.harness.verdicts.rule_cases import can_judge
 
 _FLAGS = {"lf": "--lf", "stepwise": "--stepwise"}
 

@@ -8,7 +8,7 @@ from pkgutil import iter_modules
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.patterns import matches_any
 from msgconform.harness.exchange.raw import Purpose
-from msgconform.harness.gateway.passage import passage_of
+from msgconform.harness.gateway.comparison.exchange import passage_of
 from msgconform.harness.rules.base import REGISTERED, Rule
 from msgconform.harness.wire.values import as_objects, type_of
 from msgconform.reports.result import GATEWAY_AREAS
@@ -18,10 +18,12 @@ _MODULES = (
     *("features", "http", "framing", "order", "deltas", "message", "stop", "tools", "schema_fit", "thinking"),
     *("usage", "integrity", "comparisons", "prompt", "cache", "citations", "hosted", "timing", "errors"),
     *("refusals", "overflow", "window", "endpoints", "stored", "sdk"),
-    *("forward_content", "forward_fields", "forward_additions", "relay", "backend_failures", "flow"),
 )
+_GATEWAY_MODULES = ("forward_content", "forward_fields", "forward_additions", "relay", "failures", "flow")
 for _module in (*_MODULES, *(found.name for found in iter_modules(__path__))):
     import_module(f"{__name__}.{_module}")
+for _module in _GATEWAY_MODULES:
+    import_module(f"msgconform.harness.gateway.rules.{_module}")
 
 _AREAS = (
     *("forward", "failure", "accepts", "http", "sse", "stream", "relay", "quirk", "message", "stop", "tool"),

@@ -1,5 +1,7 @@
 """A prompt beyond the context window. Clients compact their history when they recognise the refusal."""
 
+import re
+
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.rules.base import (
@@ -74,3 +76,12 @@ def _(parsed: ParsedExchange) -> Verdicts:
 def _(parsed: ParsedExchange) -> Verdicts:
     if _overflows(parsed) and parsed.status == 400:
         yield expect(is_recognisable(parsed), "error.message", "prompt is too long: ...", parsed.outcome)
+
+
+_ABOUT_LENGTH = re.compile(
+    r"too long|context[ _](length|size|window|limit)|maximum context|too many (input )?tokens", re.IGNORECASE
+)
+
+
+def says_too_long(parsed: ParsedExchange) -> bool:
+    return parsed.error is not None and _ABOUT_LENGTH.search(parsed.body) is not None

@@ -6,7 +6,7 @@ import re
 from msgconform.harness.exchange.parsed import ParsedExchange, total_input
 from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.rules.base import PASS, SHOULD, Fail, Inconclusive, Verdicts, rule
-from msgconform.harness.target.facts import says_too_long
+from msgconform.harness.rules.overflow import says_too_long
 from msgconform.harness.wire.values import as_object
 
 # A smaller count is more likely made up than the size of a window.

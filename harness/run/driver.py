@@ -9,21 +9,20 @@ from msgconform._common.text import counted
 from msgconform.harness.cases import CASES, MARKERS, in_running_order
 from msgconform.harness.cases.base import GATEWAY_AREA, Case
 from msgconform.harness.cases.replay import users_cases
-from msgconform.harness.gateway.place import OpenBackend
-from msgconform.harness.gateway.switchboard import Backend
 from msgconform.harness.rules import GATEWAY_RULES, RULES
 from msgconform.harness.run.case_runner import CaseResult, CaseRunner, crashed
 from msgconform.harness.run.preflight import PREFLIGHT, PREFLIGHT_TOKENS, run_preflight
 from msgconform.harness.run.real_clients import observe, wanted_clients
-from msgconform.harness.run.rule_cases import is_bundled
 from msgconform.harness.target.client import Client
 from msgconform.harness.target.obstacles import OVER_BUDGET, Diagnosis
 from msgconform.harness.target.session import Session
 from msgconform.harness.target.settings import Settings
 from msgconform.harness.target.shared_state import SharedState
+from msgconform.harness.target.watching import Backend, OpenBackend
 from msgconform.harness.verdicts.baseline import Comparison, write_baseline
 from msgconform.harness.verdicts.judge import Obstacle, Outcome
 from msgconform.harness.verdicts.readiness.clients import CLIENTS
+from msgconform.harness.verdicts.rule_cases import is_bundled
 from msgconform.harness.verdicts.tally import Tally
 from msgconform.reports.files import prepare_folder, write_reports
 from msgconform.reports.result import Result, Status, Subject

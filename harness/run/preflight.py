@@ -10,9 +10,8 @@ from msgconform.harness.cases.base import Case
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Intent, TransportFaultKind
 from msgconform.harness.exchange.tables import model_row
+from msgconform.harness.gateway.comparison.exchange import passage_of
 from msgconform.harness.gateway.diagnosis import diagnose_gateway
-from msgconform.harness.gateway.passage import passage_of
-from msgconform.harness.gateway.switchboard import Backend
 from msgconform.harness.rules.features import is_allowed_refusal
 from msgconform.harness.run.diagnose import FirstContact, WrongPath, diagnose, listed_models, several_models
 from msgconform.harness.target.address import Address
@@ -23,6 +22,7 @@ from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.session import Session
 from msgconform.harness.target.settings import Settings
 from msgconform.harness.target.shared_state import SharedState
+from msgconform.harness.target.watching import Backend
 from msgconform.harness.verdicts.judge import Outcome
 from msgconform.harness.wire.values import as_text
 

@@ -11,7 +11,6 @@ from msgconform._common.text import printable
 from msgconform.harness.clients.driver import Driver
 from msgconform.harness.clients.grading import Grade, grade, turn_of
 from msgconform.harness.clients.installed import CLAUDE_CODE, find_client, how_to_install
-from msgconform.harness.clients.observation import Observation
 from msgconform.harness.clients.ordinary_session import MAX_TOKENS, Step, ordinary_session
 from msgconform.harness.clients.relay import Relay
 from msgconform.harness.exchange.parsed import ParsedExchange
@@ -24,6 +23,7 @@ from msgconform.harness.target.obstacles import Blocked, Diagnosis
 from msgconform.harness.target.outgoing import AUTH_HEADERS, Outgoing, message_request
 from msgconform.harness.target.session import Session
 from msgconform.harness.target.settings import Settings
+from msgconform.harness.verdicts.observation import Observation
 from msgconform.harness.verdicts.readiness.clients import CLIENTS
 from msgconform.harness.wire.values import Json, body_object
 from msgconform.reports.result import Fitness

@@ -9,11 +9,11 @@ from dataclasses import replace
 from msgconform._common.recording import Request
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Exchange, Intent, endpoint_of
-from msgconform.harness.gateway.watching import WATCHED, send_watched
 from msgconform.harness.target.obstacles import OVER_BUDGET, Diagnosis, LeftOut
 from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.retries import pause_before_retry
 from msgconform.harness.target.shared_state import SharedState
+from msgconform.harness.target.watching import WATCHED, send_watched
 
 
 class Delivery:

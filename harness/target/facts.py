@@ -1,6 +1,5 @@
 """What is known about a deployment, so that cases can be sized to fit it."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -22,9 +21,6 @@ _WINDOW_KEYS = (
     "context_window",
     "max_context_length",
     "n_ctx",
-)
-_TOO_LONG = re.compile(
-    r"too long|context[ _](length|size|window|limit)|maximum context|too many (input )?tokens", re.IGNORECASE
 )
 
 
@@ -86,7 +82,3 @@ def _entries_for(names: tuple[str, ...], listing: ParsedExchange) -> Iterator[Js
     for entry in [*as_objects(page.get("data")), *as_objects(page.get("models"))]:
         if entry.get("id") in names or entry.get("name") in names:
             yield entry
-
-
-def says_too_long(parsed: ParsedExchange) -> bool:
-    return parsed.error is not None and _TOO_LONG.search(parsed.body) is not None

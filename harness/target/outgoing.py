@@ -1,11 +1,11 @@
 """A request before it is sent, and what it can cost by our own count."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from msgconform._common.recording import Request
-from msgconform.harness.gateway.performance import Cue
 from msgconform.harness.wire.values import Json, as_count, as_objects, type_of
 
 AUTH_HEADERS = ("x-api-key", "authorization")
@@ -14,6 +14,7 @@ UNCAPPED_TOKENS = 64
 _BYTES_PER_TOKEN = 3
 # The API adds a system prompt for tools, renders each page and image, and bills what its own tools fetch.
 _TOOLS_OVERHEAD, _MEDIA_OVERHEAD, _SERVER_TOOL_OVERHEAD = 600, 2000, 20_000
+Cue = Callable[..., Any]
 SERVER_TOOLS = ("web_", "code_execution", "tool_search")
 
 

@@ -9,16 +9,16 @@ from typing import Any
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Intent, Purpose, Standing, TransportFaultKind
 from msgconform.harness.exchange.tables import FEATURES, model_lacks
-from msgconform.harness.gateway.diagnosis import foreign_call
 from msgconform.harness.rules.features import is_allowed_refusal
+from msgconform.harness.rules.overflow import says_too_long
 from msgconform.harness.target.delivery import Delivery, went_as_cued
 from msgconform.harness.target.exchange_log import ExchangeLog
-from msgconform.harness.target.facts import says_too_long
 from msgconform.harness.target.health import garbling, obstruction
 from msgconform.harness.target.obstacles import Blocked, Diagnosis, Lacking, LeftOut
 from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.request_builder import RequestBuilder
 from msgconform.harness.target.shared_state import SharedState
+from msgconform.harness.target.watching import foreign_call
 from msgconform.harness.verdicts.judge import Outcome
 from msgconform.harness.wire.values import Json
 

@@ -13,8 +13,8 @@ from msgconform._common.errors import MsgconformError
 from msgconform._common.masking import Masker
 from msgconform._common.private_values import Private, in_request, in_url
 from msgconform.harness.exchange.fixture_files import Fixture, load_users_fixtures
-from msgconform.harness.gateway.place import Place, read_place
 from msgconform.harness.target.address import Address, candidate_addresses
+from msgconform.harness.target.backend_address import Place, read_place
 from msgconform.harness.target.outgoing import AUTH_HEADERS, encode
 from msgconform.harness.verdicts.baseline import Baseline, load_baseline
 from msgconform.harness.verdicts.curl import KEY_VARIABLE

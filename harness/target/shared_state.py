@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field
 
-from msgconform.harness.gateway.switchboard import Backend
 from msgconform.harness.target.client import Sender
 from msgconform.harness.target.facts import TargetFacts
 from msgconform.harness.target.health import Health
 from msgconform.harness.target.obstacles import Diagnosis
 from msgconform.harness.target.settings import Settings
+from msgconform.harness.target.watching import Backend
 
 
 @dataclass

@@ -6,9 +6,9 @@ from itertools import chain, repeat
 from msgconform._common.masking import mask_headers
 from msgconform._common.recording import Request, Response
 from msgconform._common.text import shorten
+from msgconform.harness.exchange.backend import Ending
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Exchange, Purpose
-from msgconform.harness.gateway.trip import Ending
 from msgconform.harness.verdicts.curl import curl_command
 from msgconform.harness.wire.values import Json
 from msgconform.reports.result import Evidence, TimedEvent

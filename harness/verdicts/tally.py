@@ -8,12 +8,12 @@ from functools import partial
 from importlib.metadata import version
 
 from msgconform._common.text import brief
-from msgconform.harness.clients.observation import Observation, override
 from msgconform.harness.rules import GATEWAY_RULES, RULES
 from msgconform.harness.rules.base import Distinct, Rule
 from msgconform.harness.verdicts.baseline import Baseline
 from msgconform.harness.verdicts.finding_log import FindingLog, Pages
 from msgconform.harness.verdicts.judge import Judgement, Obstacle, Outcome
+from msgconform.harness.verdicts.observation import Observation, override
 from msgconform.harness.verdicts.profile import Profile
 from msgconform.harness.verdicts.readiness.assess import assess
 from msgconform.harness.verdicts.waivers import case_of

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from msgconform._backend import running_backend
 from msgconform.harness.clients.installed import InstalledClient, find_client
-from msgconform.harness.gateway.place import Place
+from msgconform.harness.target.backend_address import Place
 from tests.harness.servers import free_port
 
 NAMES = {

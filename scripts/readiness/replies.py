@@ -8,14 +8,14 @@ from unittest.mock import patch
 
 from msgconform._common.recording import Request, Response
 from msgconform.harness.clients.ordinary_session import WEATHER
+from msgconform.harness.exchange.backend import Api
 from msgconform.harness.exchange.fixture_files import load_fixtures
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Endpoint, Exchange, Purpose, TransportFaultKind
 from msgconform.harness.exchange.tables import FEATURES
-from msgconform.harness.gateway.passage import passage_of
-from msgconform.harness.gateway.performance import Call
+from msgconform.harness.gateway.comparison.exchange import passage_of
+from msgconform.harness.gateway.protocols.base import Call
 from msgconform.harness.gateway.rendering import events_of
-from msgconform.harness.gateway.trip import Api
 from msgconform.harness.verdicts.judge import add_evidence, judge
 from msgconform.harness.verdicts.readiness.clients import CLIENTS
 from msgconform.harness.verdicts.readiness.situation import Reading, Situation
@@ -147,7 +147,7 @@ def judged_through(gateway: Any, case: str) -> list[tuple[ParsedExchange, Any]]:
 
     with (
         patch("msgconform.harness.verdicts.judge.add_evidence", noting),
-        patch("msgconform.harness.cases.gateway_failures.STALL_SECONDS", 0.1),
+        patch("msgconform.harness.gateway.cases.failures.STALL_SECONDS", 0.1),
     ):
         run_through(gateway, case)
     return judged

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from msgconform._testing.messages_mock import MessagesMock
     from msgconform._testing.snapshots import hide_ids
     from msgconform._testing.warnings import MockWarning, UnusedReplyWarning
-    from msgconform.harness.gateway.place import Place
-    from msgconform.harness.gateway.switchboard import Backend
+    from msgconform.harness.target.backend_address import Place
+    from msgconform.harness.target.watching import Backend
     from msgconform.mock_server.state.journal import JournalEntry
 
 __all__ = [

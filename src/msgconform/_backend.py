@@ -3,9 +3,10 @@
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
 
-from msgconform.harness.gateway.listener import listening
-from msgconform.harness.gateway.place import Place
-from msgconform.harness.gateway.switchboard import Backend, Switchboard
+from msgconform.harness.gateway.backend.correlator import Switchboard
+from msgconform.harness.gateway.backend.listener import listening
+from msgconform.harness.target.backend_address import Place
+from msgconform.harness.target.watching import Backend
 from msgconform.mock_server.core.catalog import Catalog
 from msgconform.mock_server.server import serving
 from msgconform.mock_server.server.host import Host

@@ -5,7 +5,7 @@ import json
 import pytest
 from scripts.rule_cases import sound_runs, table
 
-from msgconform.harness.run.rule_cases import TABLE
+from msgconform.harness.verdicts.rule_cases import TABLE
 from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from tests.harness.parts_of_a_run import assert_parts_agree

@@ -2,7 +2,7 @@
 
 import pytest
 
-from msgconform.harness.run.rule_cases import can_judge
+from msgconform.harness.verdicts.rule_cases import can_judge
 from msgconform.harness.verdicts.waivers import case_of
 from tests.harness.known_faults import CAUGHT_BY, FULL_MODEL, faulty_mock
 from tests.harness.parts_of_a_run import assert_parts_agree

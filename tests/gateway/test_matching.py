@@ -7,9 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 
 from msgconform._backend import running_backend
-from msgconform.harness.gateway.place import Place
-from msgconform.harness.gateway.remote import RemoteBackend, sharing
-from msgconform.harness.gateway.switchboard import Order, Switchboard
+from msgconform.harness.gateway.backend.correlator import Switchboard
+from msgconform.harness.gateway.backend.remote import RemoteBackend, sharing
+from msgconform.harness.target.backend_address import Place
+from msgconform.harness.target.watching import Order
 from tests.gateway.proxy import Proxy, run_through
 from tests.harness.judging import rule_named, with_status
 from tests.harness.servers import free_port

@@ -8,7 +8,7 @@ import pytest
 import msgconform
 from msgconform._backend import running_backend
 from msgconform._cli.main import main
-from msgconform.harness.gateway.place import Place, read_place
+from msgconform.harness.target.backend_address import Place, read_place
 from tests.gateway.proxy import Proxy, run_through, serving
 from tests.harness.judging import rule_named, run, with_status
 from tests.harness.servers import MODEL, free_port

@@ -12,10 +12,10 @@ import pytest
 from msgconform._common.recording import Response
 from msgconform.harness.clients.driver import DUMMY_KEY, Driver
 from msgconform.harness.clients.installed import InstalledClient, find_client
-from msgconform.harness.clients.observation import Observation, override
 from msgconform.harness.clients.relay import Relay
 from msgconform.harness.exchange.raw import Endpoint, Exchange
 from msgconform.harness.run import real_clients
+from msgconform.harness.verdicts.observation import Observation, override
 from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from msgconform.reports.result import Fitness, Readiness

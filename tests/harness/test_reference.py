@@ -5,7 +5,7 @@ import pytest
 import msgconform
 from msgconform._common.schema_check import misfits
 from msgconform.harness.rules import RULES
-from msgconform.harness.run.rule_cases import can_judge
+from msgconform.harness.verdicts.rule_cases import can_judge
 from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from tests.harness.judging import rule_named, run, with_status

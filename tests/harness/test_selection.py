@@ -13,8 +13,8 @@ from msgconform.harness.exchange.patterns import matches_any
 from msgconform.harness.rules import GATEWAY_RULES, RULES
 from msgconform.harness.run.driver import open_run
 from msgconform.harness.run.preflight import PREFLIGHT, PREFLIGHT_OUTPUT_TOKENS, PREFLIGHT_REQUESTS
-from msgconform.harness.run.rule_cases import ACROSS_CASES, can_judge, cases_for
 from msgconform.harness.target.settings import read_settings
+from msgconform.harness.verdicts.rule_cases import ACROSS_CASES, can_judge, cases_for
 from tests.harness.judging import run
 from tests.harness.servers import MODEL, free_port
 

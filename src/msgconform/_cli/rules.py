@@ -9,7 +9,7 @@ from msgconform._common.errors import MsgconformError
 from msgconform.harness.exchange.fixture_files import Fixture, load_fixtures
 from msgconform.harness.rules import GATEWAY_RULES, RULES, no_such_rule
 from msgconform.harness.rules.base import Rule
-from msgconform.harness.run.rule_cases import cases_for
+from msgconform.harness.verdicts.rule_cases import cases_for
 
 _WIDTH = 110
 

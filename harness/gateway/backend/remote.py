@@ -8,8 +8,8 @@ from multiprocessing import AuthenticationError
 from multiprocessing.connection import Client, Connection, Listener
 from typing import Any
 
-from msgconform.harness.gateway.switchboard import Backend, Order
-from msgconform.harness.gateway.trip import Trip
+from msgconform.harness.exchange.backend import Trip
+from msgconform.harness.target.watching import Backend, Order
 
 _MOST_WAITING = 64
 

@@ -1,15 +1,12 @@
 """Where the backend listens, as --target-upstream gives it."""
 
 import re
-from collections.abc import Callable
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 import httpx
 
 from msgconform._common.errors import MsgconformError
 from msgconform._common.text import brief
-from msgconform.harness.gateway.switchboard import Backend
 from msgconform.harness.target.address import Address
 
 _TYPED = re.compile(r"(?:http://)?(?:(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]*)):)?([0-9]{1,5})(?:/v1)?/?")
@@ -31,10 +28,6 @@ class Place:
         url = httpx.URL(address.origin)
         is_here = url.host == self.host or (url.host in _LOCAL and self.host in (*_LOCAL, *_EVERY_INTERFACE))
         return is_here and url.port == self.port
-
-
-# The package root supplies it, since the harness may not know the mock.
-OpenBackend = Callable[[Place], AbstractContextManager[Backend]]
 
 
 def read_place(typed: str | int) -> Place:

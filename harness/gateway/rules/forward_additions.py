@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 from msgconform._common.text import brief
 from msgconform.harness.gateway.chat_requests import asks_for_reasoning
-from msgconform.harness.gateway.containment import Gap
-from msgconform.harness.gateway.passage import Passage
-from msgconform.harness.gateway.pieces import WORDS, Kind, Piece
+from msgconform.harness.gateway.comparison.containment import Gap
+from msgconform.harness.gateway.comparison.exchange import Passage
+from msgconform.harness.gateway.comparison.pieces import WORDS, Kind, Piece
+from msgconform.harness.gateway.rules.base import gateway_rule, unless
+from msgconform.harness.gateway.rules.forward_content import named
+from msgconform.harness.gateway.rules.forward_fields import output_schema
 from msgconform.harness.rules.base import MUST, SHOULD, Verdicts, expect
-from msgconform.harness.rules.forward_content import named
-from msgconform.harness.rules.forward_fields import output_schema
-from msgconform.harness.rules.gateway_base import gateway_rule, unless
 from msgconform.harness.wire.values import Json, as_list, as_object, as_text, type_of
 
 # A shorter text may turn up in a gateway's own words.

@@ -4,13 +4,13 @@ from dataclasses import replace
 from functools import partial
 
 from msgconform.harness.cases.base import GATEWAY_AREA, case
-from msgconform.harness.cases.gateway import booking, stage
 from msgconform.harness.cases.parts import streamed
+from msgconform.harness.exchange.backend import Api
 from msgconform.harness.exchange.raw import Intent, Purpose
 from msgconform.harness.gateway import replies
+from msgconform.harness.gateway.cases.content import booking, stage
+from msgconform.harness.gateway.rules.flow import PINGS, TEXT, TOOL_INPUT, keeps_pace
 from msgconform.harness.gateway.staging import slowly
-from msgconform.harness.gateway.trip import Api
-from msgconform.harness.rules.flow import PINGS, TEXT, TOOL_INPUT, keeps_pace
 from msgconform.harness.target.obstacles import Lacking
 from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json

@@ -5,8 +5,10 @@ from typing import Any
 
 from msgconform._common.text import brief
 from msgconform.harness.gateway.chat_requests import asks_for_reasoning
-from msgconform.harness.gateway.containment import gap_in, schema_gap
-from msgconform.harness.gateway.passage import Passage
+from msgconform.harness.gateway.comparison.containment import gap_in, schema_gap
+from msgconform.harness.gateway.comparison.exchange import Passage
+from msgconform.harness.gateway.rules.base import gateway_rule, unless
+from msgconform.harness.gateway.rules.forward_content import ONLY_IN_MESSAGES
 from msgconform.harness.rules.base import (
     GATEWAY_DOCS,
     MUST,
@@ -17,8 +19,6 @@ from msgconform.harness.rules.base import (
     Verdicts,
     expect,
 )
-from msgconform.harness.rules.forward_content import ONLY_IN_MESSAGES
-from msgconform.harness.rules.gateway_base import gateway_rule, unless
 from msgconform.harness.wire.values import Json, as_count, as_list, as_object, as_text, type_of
 
 # A gateway may lower a limit to its model's own, and no model's is below this.

@@ -2,13 +2,13 @@
 
 from functools import cached_property, lru_cache
 
+from msgconform.harness.exchange.backend import Api, Trip
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Endpoint, Exchange
 from msgconform.harness.gateway.chat_replies import read_completion
 from msgconform.harness.gateway.chat_requests import restated
-from msgconform.harness.gateway.pieces import Piece, pieces_of
-from msgconform.harness.gateway.tracing import Trace, trace
-from msgconform.harness.gateway.trip import Api, Trip
+from msgconform.harness.gateway.comparison.pieces import Piece, pieces_of
+from msgconform.harness.gateway.comparison.tracing import Trace, trace
 from msgconform.harness.wire.values import Json, as_objects
 
 # Many backends take no longer name for a tool, so a gateway has to shorten it.

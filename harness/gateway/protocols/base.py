@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from msgconform._common.recording import Request
-from msgconform.harness.gateway.trip import Api, Ending
+from msgconform.harness.exchange.backend import Api, Ending
 from msgconform.harness.wire.values import Json, as_object, body_object
 
 # Bytes to send, or seconds to wait.

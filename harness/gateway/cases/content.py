@@ -7,16 +7,16 @@ from functools import partial
 from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import GATEWAY_AREA, REGISTERED, Case, case
 from msgconform.harness.cases.parts import MARKED, WEATHER, assistant, both_forms, text, user
+from msgconform.harness.exchange.backend import Api
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Intent, Purpose
 from msgconform.harness.gateway import replies
-from msgconform.harness.gateway.performance import Cue
+from msgconform.harness.gateway.protocols.base import Cue
 from msgconform.harness.gateway.quirks import QUIRKS, Quirk, awkwardly
 from msgconform.harness.gateway.rendering import plainly
+from msgconform.harness.gateway.rules.forward_content import ONLY_IN_MESSAGES
+from msgconform.harness.gateway.rules.relay import ADVICE_HEADERS
 from msgconform.harness.gateway.staging import with_headers
-from msgconform.harness.gateway.trip import Api
-from msgconform.harness.rules.forward_content import ONLY_IN_MESSAGES
-from msgconform.harness.rules.relay import ADVICE_HEADERS
 from msgconform.harness.target.obstacles import Blocked, Lacking
 from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.session import Session

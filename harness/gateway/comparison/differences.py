@@ -1,6 +1,7 @@
 """Compares the reply that the client got with the one that the backend sent, aspect by aspect."""
 
 from collections.abc import Callable, Iterator
+from enum import Enum, auto
 from functools import lru_cache
 from itertools import groupby
 from typing import Any
@@ -8,10 +9,9 @@ from typing import Any
 from msgconform._common.text import brief
 from msgconform.harness.exchange.parsed import total_input
 from msgconform.harness.exchange.raw import Purpose
-from msgconform.harness.gateway.aspects import Aspect
-from msgconform.harness.gateway.containment import Gap, gap_in, text_gap
-from msgconform.harness.gateway.passage import Passage
-from msgconform.harness.gateway.pieces import canonical
+from msgconform.harness.gateway.comparison.containment import Gap, gap_in, text_gap
+from msgconform.harness.gateway.comparison.exchange import Passage
+from msgconform.harness.gateway.comparison.pieces import canonical
 from msgconform.harness.wire.events import MEANINGFUL
 from msgconform.harness.wire.stream import CUT_SHORT
 from msgconform.harness.wire.values import Json, as_count, as_list, as_object, as_objects, as_text, type_of
@@ -21,6 +21,22 @@ Gaps = Iterator[Gap | None]
 _CACHE_COUNTS = ("cache_read_input_tokens", "cache_creation_input_tokens")
 _COMPARED_FIELDS = ("id", "type", "role", "model", "content", "stop_reason", "stop_sequence", "usage")
 _PLAIN_BLOCKS = {"text", "thinking", "redacted_thinking", "tool_use"}
+
+
+class Aspect(Enum):
+    DELIVERY = auto()
+    EVENTS = auto()
+    TEXT = auto()
+    THINKING = auto()
+    SIGNATURES = auto()
+    CALLS = auto()
+    LARGE_INTEGERS = auto()
+    CALL_IDS = auto()
+    BLOCKS = auto()
+    STOP = auto()
+    USAGE = auto()
+    CACHE = auto()
+    FIELDS = auto()
 
 
 @lru_cache(maxsize=4)

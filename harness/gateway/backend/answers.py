@@ -7,12 +7,12 @@ from typing import Protocol
 from aiohttp import ClientSession
 
 from msgconform._common.recording import Request, Response
+from msgconform.harness.exchange.backend import Api
 from msgconform.harness.gateway.chat_requests import as_messages_request
-from msgconform.harness.gateway.performance import Call, Performance
+from msgconform.harness.gateway.protocols.base import Call, Performance
 from msgconform.harness.gateway.rendering import plainly, refusal
-from msgconform.harness.gateway.switchboard import Order
-from msgconform.harness.gateway.trip import Api
 from msgconform.harness.target.outgoing import encode
+from msgconform.harness.target.watching import Order
 from msgconform.harness.wire.values import as_object, as_text, body_object
 
 _VERSION = {"anthropic-version": "2023-06-01"}

@@ -15,11 +15,12 @@ from aiohttp import ClientSession, DummyCookieJar, web
 from msgconform._common.errors import MsgconformError
 from msgconform._common.listening import SILENT_LOGGER, why_not_listening
 from msgconform._common.recording import Request, Response
-from msgconform.harness.gateway.answers import Answers, Upstream
-from msgconform.harness.gateway.performance import Performance, call_of
+from msgconform.harness.exchange.backend import Api, Ending, Trip
+from msgconform.harness.gateway.backend.answers import Answers, Upstream
+from msgconform.harness.gateway.backend.correlator import Switchboard
+from msgconform.harness.gateway.protocols.base import Performance, call_of
 from msgconform.harness.gateway.rendering import refusal
-from msgconform.harness.gateway.switchboard import Order, Switchboard
-from msgconform.harness.gateway.trip import Api, Ending, Trip
+from msgconform.harness.target.watching import Order
 
 MAX_REQUEST_BYTES = 32 * 1024 * 1024
 _POLL_SECONDS = 0.02

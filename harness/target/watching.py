@@ -1,22 +1,62 @@
 """Sends a request to the gateway while the backend watches for it."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 from msgconform._common.masking import Masker
 from msgconform._common.recording import Request
+from msgconform._common.text import printable, shorten
+from msgconform.harness.exchange.backend import Api, Trip
 from msgconform.harness.exchange.masked_traffic import privates_of_live, without_stray_keys
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Endpoint
-from msgconform.harness.gateway.switchboard import Backend, Order
-from msgconform.harness.gateway.trip import Api, Trip
+from msgconform.harness.target.backend_address import Place
 from msgconform.harness.target.client import Capture, Sender
 from msgconform.harness.target.facts import TargetFacts
-from msgconform.harness.target.outgoing import Outgoing
+from msgconform.harness.target.outgoing import Cue, Outgoing
 from msgconform.harness.target.settings import Settings
-from msgconform.harness.wire.values import as_text, body_object
+from msgconform.harness.wire.values import Json, as_text, body_object
 
 WATCHED = (Endpoint.MESSAGES, Endpoint.COUNT_TOKENS)
 # How long the backend may go on after the client has left; longer than any staged answer.
 _PATIENCE_SECONDS = 10.0
+
+
+@dataclass(frozen=True)
+class Order:
+    """An exchange that the suite is about to make."""
+
+    body: Json
+    # Without one, the mock answers.
+    cue: Cue | None = None
+    # The backend makes up for neither a model nor a version that the client got wrong on purpose.
+    names_target_model: bool = True
+    has_version: bool = True
+
+
+class Backend(Protocol):
+    """The switchboard, as a case's process sees it."""
+
+    def expect(self, order: Order) -> int:
+        """Waits for its turn, and returns the number by which to collect."""
+
+    def collect(self, number: int, patience: float) -> list[Trip]:
+        """Waits up to `patience` seconds for the backend to finish."""
+
+
+# The package root supplies it, since the harness may not know the mock.
+OpenBackend = Callable[[Place], AbstractContextManager[Backend]]
+
+
+def foreign_call(parsed: ParsedExchange) -> str | None:
+    """Says so if the gateway turned to an API that the backend lacks."""
+    trips = parsed.exchange.trips
+    if not trips or trips[-1].api is not Api.OTHER or parsed.is_accepted:
+        return None
+    path = printable(shorten(trips[-1].request.path.partition("?")[0]))
+    return f"the gateway calls POST {path}, which the suite's backend lacks"
 
 
 def send_watched(

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterable
 
-from msgconform.harness.gateway.containment import Gap
-from msgconform.harness.gateway.passage import Passage, passage_of
+from msgconform.harness.gateway.comparison.containment import Gap
+from msgconform.harness.gateway.comparison.exchange import Passage, passage_of
 from msgconform.harness.rules.base import PASS, Fail, Verdict, rule
 from msgconform.reports.result import Level
 

@@ -4,14 +4,14 @@ from dataclasses import replace
 from functools import partial
 
 from msgconform.harness.cases.base import GATEWAY_AREA, REGISTERED, Case, case
-from msgconform.harness.cases.gateway import booking, stage
 from msgconform.harness.cases.parts import THINKING, streamed
+from msgconform.harness.exchange.backend import Api, Ending
 from msgconform.harness.exchange.raw import Intent, Purpose
 from msgconform.harness.gateway import replies
+from msgconform.harness.gateway.cases.content import booking, stage
 from msgconform.harness.gateway.rendering import plainly
+from msgconform.harness.gateway.rules.failures import OVERFLOW
 from msgconform.harness.gateway.staging import Refusal, breaking_off, first_then
-from msgconform.harness.gateway.trip import Api, Ending
-from msgconform.harness.rules.backend_failures import OVERFLOW
 from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
 

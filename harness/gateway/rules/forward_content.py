@@ -6,12 +6,12 @@ from functools import partial
 from itertools import pairwise
 
 from msgconform._common.text import brief
-from msgconform.harness.gateway.containment import gap_in, text_gap
-from msgconform.harness.gateway.passage import Passage
-from msgconform.harness.gateway.pieces import INLINE_SYSTEM, SYSTEM, WORDS, Kind, Piece
-from msgconform.harness.gateway.tracing import Fate
+from msgconform.harness.gateway.comparison.containment import gap_in, text_gap
+from msgconform.harness.gateway.comparison.exchange import Passage
+from msgconform.harness.gateway.comparison.pieces import INLINE_SYSTEM, SYSTEM, WORDS, Kind, Piece
+from msgconform.harness.gateway.comparison.tracing import Fate
+from msgconform.harness.gateway.rules.base import gateway_rule, unless
 from msgconform.harness.rules.base import MUST, PASS, Fail, Unsupported, Verdicts, expect
-from msgconform.harness.rules.gateway_base import gateway_rule, unless
 from msgconform.harness.wire.values import Json, as_objects, type_of
 
 ONLY_IN_MESSAGES = Unsupported("Chat Completions has no place for it")

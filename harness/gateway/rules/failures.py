@@ -1,10 +1,11 @@
 """Gateway mode: what the client learns when the backend fails."""
 
 from msgconform._common.text import brief
+from msgconform.harness.exchange.backend import Ending
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Purpose, TransportFaultKind, retry_after_seconds
-from msgconform.harness.gateway.passage import Passage
-from msgconform.harness.gateway.trip import Ending
+from msgconform.harness.gateway.comparison.exchange import Passage
+from msgconform.harness.gateway.rules.base import gateway_rule
 from msgconform.harness.rules.base import (
     GATEWAY_DOCS,
     MUST,
@@ -16,7 +17,6 @@ from msgconform.harness.rules.base import (
     at_end,
     expect,
 )
-from msgconform.harness.rules.gateway_base import gateway_rule
 from msgconform.harness.rules.overflow import is_recognisable
 from msgconform.harness.wire.values import as_object, as_text, parse_object, type_of
 

@@ -8,37 +8,15 @@ import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import count
-from typing import Any, Protocol
+from typing import Any
 
-from msgconform.harness.gateway.performance import Cue
-from msgconform.harness.gateway.trip import Trip
+from msgconform.harness.exchange.backend import Trip
+from msgconform.harness.target.watching import Order
 from msgconform.harness.wire.values import Json, as_list, as_object
 
 MAX_TRIPS = 16
 _SHORTEST_PHRASE, _LONGEST_PHRASE, _MOST_PHRASES = 6, 80, 64
 _TEXT_KEYS = ("text", "content")
-
-
-@dataclass(frozen=True)
-class Order:
-    """An exchange that the suite is about to make."""
-
-    body: Json
-    # Without one, the mock answers.
-    cue: Cue | None = None
-    # The backend makes up for neither a model nor a version that the client got wrong on purpose.
-    names_target_model: bool = True
-    has_version: bool = True
-
-
-class Backend(Protocol):
-    """The switchboard, as a case's process sees it."""
-
-    def expect(self, order: Order) -> int:
-        """Waits for its turn, and returns the number by which to collect."""
-
-    def collect(self, number: int, patience: float) -> list[Trip]:
-        """Waits up to `patience` seconds for the backend to finish."""
 
 
 @dataclass

@@ -3,13 +3,12 @@
 from functools import partial
 
 from msgconform.harness.exchange.raw import Purpose
-from msgconform.harness.gateway.aspects import Aspect
-from msgconform.harness.gateway.containment import gap_in
-from msgconform.harness.gateway.differences import differences
-from msgconform.harness.gateway.passage import Passage, passage_of
+from msgconform.harness.gateway.comparison.containment import gap_in
+from msgconform.harness.gateway.comparison.differences import Aspect, differences
+from msgconform.harness.gateway.comparison.exchange import Passage, passage_of
 from msgconform.harness.gateway.quirks import QUIRKS, Quirk
+from msgconform.harness.gateway.rules.base import gateway_rule, unless
 from msgconform.harness.rules.base import GATEWAY_DOCS, MUST, SHOULD, Inconclusive, Unsupported, Verdicts
-from msgconform.harness.rules.gateway_base import gateway_rule, unless
 
 _IN_CHAT = Unsupported("a Chat Completions backend sends none")
 # What tells a client whether and when to try again, and how much of its plan is left.

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from msgconform.harness.gateway.pieces import (
+from msgconform.harness.gateway.comparison.pieces import (
     ASSISTANT,
     INLINE_SYSTEM,
     SYSTEM,

@@ -2,10 +2,11 @@
 
 from functools import partial
 
+from msgconform.harness.exchange.backend import Ending
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Purpose
-from msgconform.harness.gateway.passage import Passage
-from msgconform.harness.gateway.trip import Ending
+from msgconform.harness.gateway.comparison.exchange import Passage
+from msgconform.harness.gateway.rules.base import gateway_rule
 from msgconform.harness.rules.base import (
     GATEWAY_DOCS,
     INFO,
@@ -16,7 +17,6 @@ from msgconform.harness.rules.base import (
     Verdicts,
     expect,
 )
-from msgconform.harness.rules.gateway_base import gateway_rule
 from msgconform.harness.rules.timing import spread
 from msgconform.harness.wire.events import PING
 

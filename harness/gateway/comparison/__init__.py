@@ -1,0 +1,1 @@
+"""What a gateway forwarded and returned, compared with what it was given."""

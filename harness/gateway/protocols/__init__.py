@@ -1,0 +1,1 @@
+"""The APIs in which a gateway may talk to its backend."""
