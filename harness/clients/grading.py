@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from msgconform.harness.clients.driver import Conversation
 from msgconform.harness.clients.ordinary_session import Step, failure_of
 from msgconform.harness.exchange.parsed import ParsedExchange
-from msgconform.harness.gateway.comparison.exchange import passage_of
+from msgconform.harness.gateway.comparison.exchange import gateway_exchange_of
 from msgconform.harness.rules.overflow import says_too_long
 from msgconform.harness.wire.stream import CUT_SHORT
 from msgconform.harness.wire.values import Json, as_object, as_objects, as_text, type_of
@@ -68,8 +68,8 @@ def turn_of(request: Json) -> int:
 
 
 def _reply(step: Step, parsed: ParsedExchange) -> _Reply:
-    passage = passage_of(parsed)
-    told = passage.told if passage else None
+    gateway = gateway_exchange_of(parsed)
+    told = gateway.told if gateway else None
     message = told or parsed.message or {}
     blocks = as_objects(message.get("content"))
     uses = [block for block in blocks if type_of(block) == "tool_use"]

@@ -25,7 +25,7 @@ class Ending(StrEnum):
 
 
 @dataclass(frozen=True)
-class Trip:
+class BackendExchange:
     api: Api
     request: Request
     # The body is not compressed, and has all that the backend would have sent had the gateway listened.

@@ -7,7 +7,7 @@ from email.utils import parsedate_to_datetime
 from enum import StrEnum
 
 from msgconform._common.recording import Request, Response
-from msgconform.harness.exchange.backend import Trip
+from msgconform.harness.exchange.backend import BackendExchange
 
 # Busy rather than broken: retried, and never a defect.
 THROTTLE_STATUSES = frozenset({429, 503, 529})
@@ -45,7 +45,7 @@ class Purpose(StrEnum):
     SDK_STREAM = "sdk-stream"
     SDK_TOOL_LOOP = "sdk-tool-loop"
     SDK_ERROR = "sdk-error"
-    # In gateway mode, the backend answers on cue: in some way, slowly, or to a client that leaves.
+    # In gateway mode, the backend answers as staged: in some way, slowly, or to a client that leaves.
     STAGED = "staged"
     PACED = "paced"
     HANG_UP = "hang-up"
@@ -137,8 +137,8 @@ class Exchange:
     is_recording: bool = False
     was_retried: bool = False
     # What the backend saw of it, in gateway mode and for the messages endpoint; None otherwise.
-    trips: tuple[Trip, ...] | None = None
-    # The backend answered on a case's cue, not as the mock would.
+    backend_exchanges: tuple[BackendExchange, ...] | None = None
+    # The backend answered as a case had staged, not as the mock would.
     is_staged: bool = False
 
 

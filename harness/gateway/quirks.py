@@ -5,10 +5,15 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 
-from msgconform.harness.exchange.backend import Api, Trip
+from msgconform.harness.exchange.backend import Api, BackendExchange
 from msgconform.harness.gateway import replies
 from msgconform.harness.gateway.comparison.differences import Aspect
-from msgconform.harness.gateway.protocols.base import Call, Performance, Step, call_of
+from msgconform.harness.gateway.protocols.base import (
+    BackendRequest,
+    BackendResponse,
+    Step,
+    backend_request_of,
+)
 from msgconform.harness.gateway.rendering import DONE, Item, completion, events_of, plainly, streaming
 from msgconform.harness.target.outgoing import encode
 from msgconform.harness.wire.values import Json, as_object, as_objects, type_of
@@ -32,7 +37,7 @@ class Quirk:
     # How it changes a stream's events in each API; None where the API has no such form.
     in_messages: Edit | None = _as_it_is
     in_chat: Edit | None = _as_it_is
-    on_the_wire: Callable[[Performance, Call], Performance] = lambda performance, _: performance
+    on_the_wire: Callable[[BackendResponse, BackendRequest], BackendResponse] = lambda answer, _: answer
     in_completion: Callable[[Json], Json] | None = None
     reply: Callable[[], Json] = replies.mixed
     # The reply with which the gateway is tried first, sent plainly.
@@ -41,9 +46,9 @@ class Quirk:
     about: tuple[Aspect, ...] = _CONTENT
     is_also_unstreamed: bool = False
 
-    def obstacle(self, plain: Trip) -> str | None:
+    def obstacle(self, plain: BackendExchange) -> str | None:
         """Why a gateway that made this request cannot be shown the quirk."""
-        call = call_of(plain.api, plain.request)
+        call = backend_request_of(plain.api, plain.request)
         if not (call.wants_stream or self.is_also_unstreamed):
             return "the gateway does not ask its backend for a stream"
         if self.on_the_wire is _gzipped and not call.takes_gzip:
@@ -56,44 +61,44 @@ class Quirk:
         return (self.in_messages if api is Api.MESSAGES else self.in_chat) is not None
 
 
-def awkwardly(name: str, message: Json, call: Call) -> Performance:
+def awkwardly(name: str, message: Json, call: BackendRequest) -> BackendResponse:
     quirk = QUIRKS[name]
     edit = (quirk.in_messages if call.api is Api.MESSAGES else quirk.in_chat) or _as_it_is
     if call.wants_stream:
         return quirk.on_the_wire(streaming(edit(events_of(message, call)), call), call)
-    performance = plainly(message, call)
+    answer = plainly(message, call)
     if quirk.in_completion and call.api is Api.CHAT:
-        performance = replace(performance, steps=[encode(quirk.in_completion(completion(message, call)))])
-    return quirk.on_the_wire(performance, call)
+        answer = replace(answer, steps=[encode(quirk.in_completion(completion(message, call)))])
+    return quirk.on_the_wire(answer, call)
 
 
 # On the wire
 
 
-def _byte_by_byte(performance: Performance, _: Call) -> Performance:
+def _byte_by_byte(answer: BackendResponse, _: BackendRequest) -> BackendResponse:
     def steps() -> Iterator[Step]:
-        for byte in performance.body:
+        for byte in answer.body:
             yield bytes([byte])
             if byte >= 0x80 or byte == ord("\n"):
                 yield _BREATH_SECONDS
 
-    return replace(performance, steps=list(steps()))
+    return replace(answer, steps=list(steps()))
 
 
-def _at_once(performance: Performance, _: Call) -> Performance:
-    return replace(performance, steps=[performance.body])
+def _at_once(answer: BackendResponse, _: BackendRequest) -> BackendResponse:
+    return replace(answer, steps=[answer.body])
 
 
-def _gzipped(performance: Performance, call: Call) -> Performance:
-    return replace(performance, is_gzipped=call.takes_gzip)
+def _gzipped(answer: BackendResponse, call: BackendRequest) -> BackendResponse:
+    return replace(answer, is_gzipped=call.takes_gzip)
 
 
-def _rewritten(pattern: bytes, replacement: bytes) -> Callable[[Performance, Call], Performance]:
-    def rewrite(performance: Performance, _: Call) -> Performance:
-        steps = [
-            re.sub(pattern, replacement, one) if isinstance(one, bytes) else one for one in performance.steps
-        ]
-        return replace(performance, steps=steps)
+def _rewritten(
+    pattern: bytes, replacement: bytes
+) -> Callable[[BackendResponse, BackendRequest], BackendResponse]:
+    def rewrite(answer: BackendResponse, _: BackendRequest) -> BackendResponse:
+        steps = [re.sub(pattern, replacement, one) if isinstance(one, bytes) else one for one in answer.steps]
+        return replace(answer, steps=steps)
 
     return rewrite
 

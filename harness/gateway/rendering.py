@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from msgconform.harness.exchange.backend import Api
 from msgconform.harness.exchange.parsed import total_input
-from msgconform.harness.gateway.protocols.base import Call, Performance, Step
+from msgconform.harness.gateway.protocols.base import BackendRequest, BackendResponse, Step
 from msgconform.harness.target.outgoing import encode
 from msgconform.harness.wire.values import Json, as_object, as_text, type_of
 
@@ -28,27 +28,27 @@ _ERROR_TYPES = {
 }
 
 
-def plainly(message: Json, call: Call) -> Performance:
+def plainly(message: Json, call: BackendRequest) -> BackendResponse:
     if call.wants_stream:
         return streaming(events_of(message, call), call)
     whole = _message(message, call) if call.api is Api.MESSAGES else completion(message, call)
-    return Performance([encode(whole)], headers=request_id(call.api))
+    return BackendResponse([encode(whole)], headers=request_id(call.api))
 
 
-def streaming(items: Iterable[Item], call: Call) -> Performance:
+def streaming(items: Iterable[Item], call: BackendRequest) -> BackendResponse:
     steps = [_frame(item, call.api) if isinstance(item, dict) else item for item in items]
-    return Performance(steps, is_stream=True, headers=request_id(call.api))
+    return BackendResponse(steps, is_stream=True, headers=request_id(call.api))
 
 
-def events_of(message: Json, call: Call) -> list[Item]:
+def events_of(message: Json, call: BackendRequest) -> list[Item]:
     return list(_events(message, call) if call.api is Api.MESSAGES else _chunks(message, call))
 
 
 def refusal(
     api: Api, status: int, text: str, headers: Mapping[str, str] | None = None, code: str | None = None
-) -> Performance:
+) -> BackendResponse:
     body = encode(error_of(api, status, text, code))
-    return Performance([body], status=status, headers={**request_id(api), **(headers or {})})
+    return BackendResponse([body], status=status, headers={**request_id(api), **(headers or {})})
 
 
 def error_of(api: Api, status: int, text: str, code: str | None = None) -> Json:
@@ -83,12 +83,12 @@ def _arguments(call: Json) -> str:
 # Messages
 
 
-def _message(message: Json, call: Call) -> Json:
+def _message(message: Json, call: BackendRequest) -> Json:
     frame = {"id": new_id("msg_"), "type": "message", "role": "assistant", "model": call.body.get("model")}
     return frame | {"stop_sequence": None} | message
 
 
-def _events(message: Json, call: Call) -> Iterator[Item]:
+def _events(message: Json, call: BackendRequest) -> Iterator[Item]:
     whole = _message(message, call)
     ending = {key: whole[key] for key in ("stop_reason", "stop_sequence", "stop_details") if key in whole}
     opening: Json = dict.fromkeys(ending) | {"content": [], "usage": whole["usage"] | {"output_tokens": 1}}
@@ -125,7 +125,7 @@ def _deltas(kind: str, key: str, text: str) -> list[Json]:
 # Chat Completions
 
 
-def completion(message: Json, call: Call) -> Json:
+def completion(message: Json, call: BackendRequest) -> Json:
     blocks = message["content"]
     said: Json = {"role": "assistant", "content": _joined(blocks, "text")}
     if thought := _joined(blocks, "thinking"):
@@ -136,7 +136,7 @@ def completion(message: Json, call: Call) -> Json:
     return _envelope("chat.completion", call) | {"choices": [choice], "usage": _usage(message["usage"])}
 
 
-def _chunks(message: Json, call: Call) -> Iterator[Item]:
+def _chunks(message: Json, call: BackendRequest) -> Iterator[Item]:
     envelope = _envelope("chat.completion.chunk", call)
     for delta in _chunk_deltas(message["content"]):
         yield envelope | {"choices": [{"index": 0, "delta": delta, "finish_reason": None}]}
@@ -162,7 +162,7 @@ def _chunk_deltas(blocks: list[Json]) -> Iterator[Json]:
                 calls += 1
 
 
-def _envelope(kind: str, call: Call) -> Json:
+def _envelope(kind: str, call: BackendRequest) -> Json:
     model = as_text(call.body.get("model"))
     return {"id": new_id("chatcmpl-"), "object": kind, "created": int(time.time()), "model": model}
 

@@ -1,4 +1,4 @@
-"""The messages that the backend gives on cue. No count in them is one that a gateway would guess."""
+"""The messages that a case can stage. No count in them is one that a gateway would guess."""
 
 from msgconform.harness.gateway.rendering import new_id
 from msgconform.harness.wire.values import Json

@@ -1,9 +1,9 @@
-"""Answers that a case can have the backend give. Each function, given all but the call, is a cue."""
+"""Answers that a case can have the backend give."""
 
 from dataclasses import dataclass, field, replace
 
 from msgconform.harness.exchange.backend import Api, Ending
-from msgconform.harness.gateway.protocols.base import Call, Cue, Performance
+from msgconform.harness.gateway.protocols.base import BackendRequest, BackendResponse, StagedAnswer
 from msgconform.harness.gateway.rendering import Item, error_of, events_of, plainly, refusal, streaming
 from msgconform.harness.wire.values import Json, as_object, as_objects
 
@@ -20,21 +20,21 @@ class Refusal:
     # Where OpenAI's API says the same in other words: its text and its code.
     in_chat: tuple[str, str] | None = None
 
-    def __call__(self, call: Call) -> Performance:
+    def __call__(self, call: BackendRequest) -> BackendResponse:
         text, code = self.in_chat if self.in_chat and call.api is Api.CHAT else (self.text, None)
         return refusal(call.api, self.status, text, self.headers, code)
 
 
-def first_then(first: Cue, later: Cue, call: Call) -> Performance:
+def first_then(first: StagedAnswer, later: StagedAnswer, call: BackendRequest) -> BackendResponse:
     return (later if call.earlier_attempts else first)(call)
 
 
-def with_headers(message: Json, headers: dict[str, str], call: Call) -> Performance:
-    performance = plainly(message, call)
-    return replace(performance, headers={**performance.headers, **headers})
+def with_headers(message: Json, headers: dict[str, str], call: BackendRequest) -> BackendResponse:
+    answer = plainly(message, call)
+    return replace(answer, headers={**answer.headers, **headers})
 
 
-def breaking_off(message: Json, ending: Ending, silence: float, call: Call) -> Performance:
+def breaking_off(message: Json, ending: Ending, silence: float, call: BackendRequest) -> BackendResponse:
     """Stops half-way through the last block or, in an empty message, right after its opening."""
     if not call.wants_stream and ending is Ending.ERROR and call.api is Api.CHAT:
         # As OpenRouter does, having sent its status before the model failed.
@@ -54,7 +54,9 @@ def breaking_off(message: Json, ending: Ending, silence: float, call: Call) -> P
     return replace(streaming(sent, call), ending=ending)
 
 
-def slowly(message: Json, seconds: float, call: Call, *, with_pings: bool = False) -> Performance:
+def slowly(
+    message: Json, seconds: float, call: BackendRequest, *, with_pings: bool = False
+) -> BackendResponse:
     """Spreads the last block over that time."""
     if not call.wants_stream:
         whole = plainly(message, call)

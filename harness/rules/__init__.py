@@ -8,7 +8,7 @@ from pkgutil import iter_modules
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.patterns import matches_any
 from msgconform.harness.exchange.raw import Purpose
-from msgconform.harness.gateway.comparison.exchange import passage_of
+from msgconform.harness.gateway.comparison.exchange import gateway_exchange_of
 from msgconform.harness.rules.base import REGISTERED, Rule
 from msgconform.harness.wire.values import as_objects, type_of
 from msgconform.reports.result import GATEWAY_AREAS
@@ -64,15 +64,15 @@ _WITHOUT_THINKING = _without(("thinking.delivered",))
 
 
 def rules_for(parsed: ParsedExchange) -> dict[str, Rule]:
-    """All that can apply, save those that would blame a gateway for what its backend did on cue."""
-    if not (trips := parsed.exchange.trips):
+    """All that can apply, save those that would blame a gateway for what its backend was told to do."""
+    if not (backend_exchanges := parsed.exchange.backend_exchanges):
         return _FROM_THE_FRONT
-    if trips[-1].broke_off or parsed.intent.purpose is Purpose.HANG_UP:
+    if backend_exchanges[-1].broke_off or parsed.intent.purpose is Purpose.HANG_UP:
         return _AFTER_A_BREAK
     if (parsed.intent.purpose, parsed.intent.part) == (Purpose.QUIRK, "missing-usage"):
         return _WITHOUT_COUNTS
-    passage = passage_of(parsed) if parsed.exchange.is_staged else None
-    if passage and passage.told and "thinking" not in map(type_of, as_objects(passage.told.get("content"))):
+    gateway = gateway_exchange_of(parsed) if parsed.exchange.is_staged else None
+    if gateway and gateway.told and "thinking" not in map(type_of, as_objects(gateway.told.get("content"))):
         return _WITHOUT_THINKING
     return RULES
 

@@ -10,7 +10,7 @@ from msgconform.harness.cases.base import Case
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Intent, TransportFaultKind
 from msgconform.harness.exchange.tables import model_row
-from msgconform.harness.gateway.comparison.exchange import passage_of
+from msgconform.harness.gateway.comparison.exchange import gateway_exchange_of
 from msgconform.harness.gateway.diagnosis import diagnose_gateway
 from msgconform.harness.rules.features import is_allowed_refusal
 from msgconform.harness.run.diagnose import FirstContact, WrongPath, diagnose, listed_models, several_models
@@ -115,10 +115,10 @@ def _connect_at(
     if diagnosis := diagnose(FirstContact(settings, address, model, listing, reply)):
         raise diagnosis
     facts.served_model = as_text(reply.field("model"))
-    if passage := passage_of(reply):
-        facts.backend_api = passage.trip.api
+    if gateway := gateway_exchange_of(reply):
+        facts.backend_api = gateway.attempt.api
         # The mock then refuses what that Claude model would, whatever the gateway calls it.
-        if not passage.is_chat and model_row(forwarded := as_text(passage.forwarded.get("model"))):
+        if not gateway.is_chat and model_row(forwarded := as_text(gateway.forwarded.get("model"))):
             facts.served_model = forwarded
     facts.window = settings.profile.context_window
     facts.learn_from_listing(listing)

@@ -126,7 +126,7 @@ class _Attempt:
             headers={name: value for name, value in request.headers.items() if name not in AUTH_HEADERS},
             # Each client that sends x-api-key can be set to send a bearer token, but not the reverse.
             auth_headers=AUTH_HEADERS if "x-api-key" in request.headers else ("authorization",),
-            cue=partial(plainly, self._staged_reply(body, outgoing)) if self._is_staged else None,
+            staged=partial(plainly, self._staged_reply(body, outgoing)) if self._is_staged else None,
         )
 
     def _staged_reply(self, body: Json, outgoing: Outgoing) -> Json:

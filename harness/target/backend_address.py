@@ -15,7 +15,7 @@ _EVERY_INTERFACE = ("0.0.0.0", "::")
 
 
 @dataclass(frozen=True)
-class Place:
+class BackendAddress:
     host: str
     port: int
 
@@ -30,11 +30,11 @@ class Place:
         return is_here and url.port == self.port
 
 
-def read_place(typed: str | int) -> Place:
+def read_backend_address(typed: str | int) -> BackendAddress:
     match = _TYPED.fullmatch(str(typed).strip().lower())
     if not (match and 0 < int(match[3]) < 2**16):
         shown = "" if "@" in str(typed) else f", not {brief(typed)}"
         raise MsgconformError(
             f"--target-upstream takes PORT or HOST:PORT, with a port from 1 to 65535, such as 9000{shown}"
         )
-    return Place(match[1] or match[2] or "127.0.0.1", int(match[3]))
+    return BackendAddress(match[1] or match[2] or "127.0.0.1", int(match[3]))

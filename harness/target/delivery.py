@@ -37,7 +37,7 @@ class Delivery:
         waited: list[float] = []
         while True:
             parsed = ParsedExchange(self._attempt(outgoing, intent), against)
-            pause = None if went_as_cued(parsed) else pause_before_retry(parsed, waited)
+            pause = None if went_as_staged(parsed) else pause_before_retry(parsed, waited)
             if pause is None:
                 keep(parsed)
                 return parsed
@@ -64,9 +64,11 @@ class Delivery:
         endpoint = endpoint_of(Request(outgoing.method, outgoing.path, {}, outgoing.body))
         try:
             if shared.backend and endpoint in WATCHED:
-                capture, trips = send_watched(shared.backend, shared.client, settings, facts, outgoing, limit)
+                capture, backend_exchanges = send_watched(
+                    shared.backend, shared.client, settings, facts, outgoing, limit
+                )
             else:
-                capture, trips = shared.client.send(facts.address, outgoing, limit), None
+                capture, backend_exchanges = shared.client.send(facts.address, outgoing, limit), None
         except Diagnosis as diagnosis:
             shared.give_up(self._case_id, diagnosis)
             raise
@@ -82,11 +84,11 @@ class Delivery:
             capture.fault,
             facts.address.origin,
             capture.arrivals,
-            trips=trips,
-            is_staged=outgoing.cue is not None,
+            backend_exchanges=backend_exchanges,
+            is_staged=outgoing.staged is not None,
         )
 
 
-def went_as_cued(parsed: ParsedExchange) -> bool:
+def went_as_staged(parsed: ParsedExchange) -> bool:
     """Then a busy or silent target is what the case wanted to see, and no reason to wait or give up."""
-    return parsed.exchange.is_staged and bool(parsed.exchange.trips)
+    return parsed.exchange.is_staged and bool(parsed.exchange.backend_exchanges)

@@ -14,7 +14,7 @@ UNCAPPED_TOKENS = 64
 _BYTES_PER_TOKEN = 3
 # The API adds a system prompt for tools, renders each page and image, and bills what its own tools fetch.
 _TOOLS_OVERHEAD, _MEDIA_OVERHEAD, _SERVER_TOOL_OVERHEAD = 600, 2000, 20_000
-Cue = Callable[..., Any]
+StagedAnswer = Callable[..., Any]
 SERVER_TOOLS = ("web_", "code_execution", "tool_search")
 
 
@@ -33,7 +33,7 @@ class Outgoing:
     input_tokens: int = 0
     output_tokens: int = 0
     # In gateway mode, how the backend is to answer.
-    cue: Cue | None = None
+    staged: StagedAnswer | None = None
 
     @property
     def cost(self) -> int:

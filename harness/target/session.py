@@ -11,14 +11,14 @@ from msgconform.harness.exchange.raw import Intent, Purpose, Standing, Transport
 from msgconform.harness.exchange.tables import FEATURES, model_lacks
 from msgconform.harness.rules.features import is_allowed_refusal
 from msgconform.harness.rules.overflow import says_too_long
-from msgconform.harness.target.delivery import Delivery, went_as_cued
+from msgconform.harness.target.delivery import Delivery, went_as_staged
 from msgconform.harness.target.exchange_log import ExchangeLog
 from msgconform.harness.target.health import garbling, obstruction
 from msgconform.harness.target.obstacles import Blocked, Diagnosis, Lacking, LeftOut
 from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.request_builder import RequestBuilder
 from msgconform.harness.target.shared_state import SharedState
-from msgconform.harness.target.watching import foreign_call
+from msgconform.harness.target.watching import unserved_route
 from msgconform.harness.verdicts.judge import Outcome
 from msgconform.harness.wire.values import Json
 
@@ -79,11 +79,11 @@ class Session(RequestBuilder):
         if intent.feature:
             intent = replace(intent, standing=self._standing_of(intent.feature))
         parsed = self.persist(outgoing, intent, against)
-        if detour := foreign_call(parsed):
+        if detour := unserved_route(parsed):
             # Whatever came of it is the backend's lack, not the gateway's fault.
             self.amend(parsed, is_step=True)
             raise Blocked(detour)
-        if not went_as_cued(parsed):
+        if not went_as_staged(parsed):
             self._check_health(parsed)
         if intent.feature and outgoing.cost > _SMALLEST_OVERFLOW and says_too_long(parsed):
             self.amend(parsed, feature=None)

@@ -14,7 +14,7 @@ from msgconform._common.masking import Masker
 from msgconform._common.private_values import Private, in_request, in_url
 from msgconform.harness.exchange.fixture_files import Fixture, load_users_fixtures
 from msgconform.harness.target.address import Address, candidate_addresses
-from msgconform.harness.target.backend_address import Place, read_place
+from msgconform.harness.target.backend_address import BackendAddress, read_backend_address
 from msgconform.harness.target.outgoing import AUTH_HEADERS, encode
 from msgconform.harness.verdicts.baseline import Baseline, load_baseline
 from msgconform.harness.verdicts.curl import KEY_VARIABLE
@@ -50,7 +50,7 @@ class Settings:
     baseline: Baseline | None
     baseline_to_write: Path | None
     client: ClientNeeds | None
-    upstream: Place | None
+    upstream: BackendAddress | None
     real_clients: bool
 
     @cached_property
@@ -102,7 +102,10 @@ def read_settings(
     is_first = update_baseline and baseline_path and not baseline_path.exists()
     known = load_baseline(baseline_path) if baseline_path and not is_first else None
     loaded = load_profile(os.fspath(profile) if profile else None)
-    addresses, place = candidate_addresses(url), None if upstream in (None, "") else read_place(upstream or 0)
+    addresses, place = (
+        candidate_addresses(url),
+        None if upstream in (None, "") else read_backend_address(upstream or 0),
+    )
     if place and place.is_at(addresses[0]):
         raise MsgconformError(
             f"the target and --target-upstream are both port {place.port}; the target is the gateway's URL, "

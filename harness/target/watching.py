@@ -8,14 +8,14 @@ from typing import Protocol
 from msgconform._common.masking import Masker
 from msgconform._common.recording import Request
 from msgconform._common.text import printable, shorten
-from msgconform.harness.exchange.backend import Api, Trip
+from msgconform.harness.exchange.backend import Api, BackendExchange
 from msgconform.harness.exchange.masked_traffic import privates_of_live, without_stray_keys
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Endpoint
-from msgconform.harness.target.backend_address import Place
+from msgconform.harness.target.backend_address import BackendAddress
 from msgconform.harness.target.client import Capture, Sender
 from msgconform.harness.target.facts import TargetFacts
-from msgconform.harness.target.outgoing import Cue, Outgoing
+from msgconform.harness.target.outgoing import Outgoing, StagedAnswer
 from msgconform.harness.target.settings import Settings
 from msgconform.harness.wire.values import Json, as_text, body_object
 
@@ -25,37 +25,37 @@ _PATIENCE_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
-class Order:
+class Expectation:
     """An exchange that the suite is about to make."""
 
     body: Json
     # Without one, the mock answers.
-    cue: Cue | None = None
+    staged: StagedAnswer | None = None
     # The backend makes up for neither a model nor a version that the client got wrong on purpose.
     names_target_model: bool = True
     has_version: bool = True
 
 
 class Backend(Protocol):
-    """The switchboard, as a case's process sees it."""
+    """The correlator, as a case's process sees it."""
 
-    def expect(self, order: Order) -> int:
+    def expect(self, expectation: Expectation) -> int:
         """Waits for its turn, and returns the number by which to collect."""
 
-    def collect(self, number: int, patience: float) -> list[Trip]:
+    def collect(self, number: int, patience: float) -> list[BackendExchange]:
         """Waits up to `patience` seconds for the backend to finish."""
 
 
 # The package root supplies it, since the harness may not know the mock.
-OpenBackend = Callable[[Place], AbstractContextManager[Backend]]
+OpenBackend = Callable[[BackendAddress], AbstractContextManager[Backend]]
 
 
-def foreign_call(parsed: ParsedExchange) -> str | None:
+def unserved_route(parsed: ParsedExchange) -> str | None:
     """Says so if the gateway turned to an API that the backend lacks."""
-    trips = parsed.exchange.trips
-    if not trips or trips[-1].api is not Api.OTHER or parsed.is_accepted:
+    backend_exchanges = parsed.exchange.backend_exchanges
+    if not backend_exchanges or backend_exchanges[-1].api is not Api.OTHER or parsed.is_accepted:
         return None
-    path = printable(shorten(trips[-1].request.path.partition("?")[0]))
+    path = printable(shorten(backend_exchanges[-1].request.path.partition("?")[0]))
     return f"the gateway calls POST {path}, which the suite's backend lacks"
 
 
@@ -66,27 +66,33 @@ def send_watched(
     facts: TargetFacts,
     outgoing: Outgoing,
     timeout: float,
-) -> tuple[Capture, tuple[Trip, ...]]:
+) -> tuple[Capture, tuple[BackendExchange, ...]]:
     body = body_object(outgoing.body) or {}
     has_version = "anthropic-version" in {**outgoing.headers, **settings.headers}
-    number = backend.expect(Order(body, outgoing.cue, body.get("model") == facts.model, has_version))
+    number = backend.expect(Expectation(body, outgoing.staged, body.get("model") == facts.model, has_version))
     patience = 0.0
     try:
         capture = client.send(facts.address, outgoing, timeout)
         patience = _PATIENCE_SECONDS
     finally:
-        trips = backend.collect(number, patience)
+        backend_exchanges = backend.collect(number, patience)
     # A gateway may count tokens by asking for a reply, which then is not the client's.
     is_count = "/count_tokens" in outgoing.path
-    kept = (trip for trip in trips if trip.api is Api.OTHER or not is_count)
-    return capture, tuple(_masked(trip, capture.request, outgoing, settings) for trip in kept)
+    kept = (attempt for attempt in backend_exchanges if attempt.api is Api.OTHER or not is_count)
+    return capture, tuple(_masked(attempt, capture.request, outgoing, settings) for attempt in kept)
 
 
-def _masked(trip: Trip, shown: Request, outgoing: Outgoing, settings: Settings) -> Trip:
+def _masked(
+    attempt: BackendExchange, shown: Request, outgoing: Outgoing, settings: Settings
+) -> BackendExchange:
     """The gateway's own key for its backend may well be a real one."""
-    privates = [*settings.privates, *privates_of_live(outgoing.as_request()), *privates_of_live(trip.request)]
+    privates = [
+        *settings.privates,
+        *privates_of_live(outgoing.as_request()),
+        *privates_of_live(attempt.request),
+    ]
     # A gateway may copy what we sent, or the model that it chose, into a header or a field of its own.
-    model = as_text((body_object(trip.request.body) or {}).get("model"))
+    model = as_text((body_object(attempt.request.body) or {}).get("model"))
     masker = Masker(privates, public=f"{model} {(shown.body or b'').decode(errors='replace')}")
-    request, response = trip.request.masked(masker), trip.response.masked(masker)
-    return replace(trip, request=without_stray_keys(request), response=without_stray_keys(response))
+    request, response = attempt.request.masked(masker), attempt.response.masked(masker)
+    return replace(attempt, request=without_stray_keys(request), response=without_stray_keys(response))

@@ -51,26 +51,26 @@ def _response(response: Response) -> Json:
 
 
 def _backend(exchange: Exchange) -> Json | None:
-    if not exchange.trips:
+    if not exchange.backend_exchanges:
         return None
-    trip, arrivals = exchange.trips[-1], exchange.arrivals
+    attempt, arrivals = exchange.backend_exchanges[-1], exchange.arrivals
     # A gateway's pauses before a retry, and what a case does to hold it up, would be measured too.
-    is_hindered = trip.has_failed or exchange.intent.purpose in (
+    is_hindered = attempt.has_failed or exchange.intent.purpose in (
         Purpose.QUIRK,
         Purpose.PACED,
         Purpose.HANG_UP,
     )
-    is_timed = arrivals and len(exchange.trips) == 1 and not (is_hindered or exchange.fault)
+    is_timed = arrivals and len(exchange.backend_exchanges) == 1 and not (is_hindered or exchange.fault)
     return {
-        "api": trip.api.value,
-        "attempts": len(exchange.trips),
-        "request": _request(trip.request),
-        "response": _response(trip.response),
-        "fault": None if trip.ending is Ending.WHOLE else f"the backend {trip.ending}",
-        "added_first_byte_seconds": _added(arrivals[0].seconds, trip.first_byte_seconds)
+        "api": attempt.api.value,
+        "attempts": len(exchange.backend_exchanges),
+        "request": _request(attempt.request),
+        "response": _response(attempt.response),
+        "fault": None if attempt.ending is Ending.WHOLE else f"the backend {attempt.ending}",
+        "added_first_byte_seconds": _added(arrivals[0].seconds, attempt.first_byte_seconds)
         if is_timed
         else None,
-        "added_seconds": _added(arrivals[-1].seconds, trip.seconds) if is_timed else None,
+        "added_seconds": _added(arrivals[-1].seconds, attempt.seconds) if is_timed else None,
     }
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from msgconform._backend import running_backend
 from msgconform.harness.clients.installed import InstalledClient, find_client
-from msgconform.harness.target.backend_address import Place
+from msgconform.harness.target.backend_address import BackendAddress
 from tests.harness.servers import free_port
 
 NAMES = {
@@ -30,6 +30,6 @@ def installed(client_id: str) -> InstalledClient:
 @contextmanager
 def backend_url() -> Iterator[str]:
     """The mock, which here answers Chat Completions too."""
-    place = Place("127.0.0.1", free_port())
+    place = BackendAddress("127.0.0.1", free_port())
     with running_backend(place):
         yield place.url

@@ -13,8 +13,8 @@ from msgconform.harness.exchange.fixture_files import load_fixtures
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Endpoint, Exchange, Purpose, TransportFaultKind
 from msgconform.harness.exchange.tables import FEATURES
-from msgconform.harness.gateway.comparison.exchange import passage_of
-from msgconform.harness.gateway.protocols.base import Call
+from msgconform.harness.gateway.comparison.exchange import gateway_exchange_of
+from msgconform.harness.gateway.protocols.base import BackendRequest
 from msgconform.harness.gateway.rendering import events_of
 from msgconform.harness.verdicts.judge import add_evidence, judge
 from msgconform.harness.verdicts.readiness.clients import CLIENTS
@@ -77,7 +77,7 @@ def sound_message(content: list[Json], stop_reason: str = "", message_id: str = 
 
 
 def sound_events(content: list[Json], stop_reason: str = "", message_id: str = "msg_1") -> list[Any]:
-    events = events_of(sound_message(content, stop_reason, message_id), Call(Api.MESSAGES, {}))
+    events = events_of(sound_message(content, stop_reason, message_id), BackendRequest(Api.MESSAGES, {}))
     return [event for event in events if event.get("delta", {}).get("partial_json") != ""]
 
 
@@ -130,7 +130,7 @@ def gateway_replies() -> Iterator[Reply]:
         forms = {}
         for parsed, judgement in judged_through(gateway, case):
             if tripped := [rule_id for rule_id in rule_ids if rule_id in judgement.broken]:
-                reading, told = Reading(judgement.evidence), passage_of(parsed).told
+                reading, told = Reading(judgement.evidence), gateway_exchange_of(parsed).told
                 shows = {one: reading.situation_of(judgement.broken[one]) for one in tripped}
                 label = f"gateway {name}" + ("" if parsed.wants_stream else ", unstreamed")
                 forms.setdefault(label, Reply(label, parsed, told and told["content"], shows))

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from msgconform._testing.messages_mock import MessagesMock
     from msgconform._testing.snapshots import hide_ids
     from msgconform._testing.warnings import MockWarning, UnusedReplyWarning
-    from msgconform.harness.target.backend_address import Place
+    from msgconform.harness.target.backend_address import BackendAddress
     from msgconform.harness.target.watching import Backend
     from msgconform.mock_server.state.journal import JournalEntry
 
@@ -112,7 +112,7 @@ def run(
     return run_cases(settings, cases, _open_backend, selection).to_json()
 
 
-def _open_backend(place: "Place") -> "AbstractContextManager[Backend]":
+def _open_backend(place: "BackendAddress") -> "AbstractContextManager[Backend]":
     # It brings aiohttp and the mock, which only a run in gateway mode needs.
     from msgconform._backend import running_backend
 

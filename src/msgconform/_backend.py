@@ -3,9 +3,9 @@
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
 
-from msgconform.harness.gateway.backend.correlator import Switchboard
+from msgconform.harness.gateway.backend.correlator import Correlator
 from msgconform.harness.gateway.backend.listener import listening
-from msgconform.harness.target.backend_address import Place
+from msgconform.harness.target.backend_address import BackendAddress
 from msgconform.harness.target.watching import Backend
 from msgconform.mock_server.core.catalog import Catalog
 from msgconform.mock_server.server import serving
@@ -33,17 +33,17 @@ class _Mock:
 
 
 @contextmanager
-def running_backend(place: Place) -> Iterator[Backend]:
-    board = Switchboard()
+def running_backend(place: BackendAddress) -> Iterator[Backend]:
+    correlator = Correlator()
 
     @asynccontextmanager
     async def serve() -> AsyncIterator[str]:
         host = Host(MockSettings())
         async with (
             serving.serve(host) as url,
-            listening(board, _Mock(url, host.pipeline.state), place.host, place.port),
+            listening(correlator, _Mock(url, host.pipeline.state), place.host, place.port),
         ):
             yield url
 
     with in_thread(serve()):
-        yield board
+        yield correlator

@@ -7,10 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 
 from msgconform._backend import running_backend
-from msgconform.harness.gateway.backend.correlator import Switchboard
+from msgconform.harness.gateway.backend.correlator import Correlator
 from msgconform.harness.gateway.backend.remote import RemoteBackend, sharing
-from msgconform.harness.target.backend_address import Place
-from msgconform.harness.target.watching import Order
+from msgconform.harness.target.backend_address import BackendAddress
+from msgconform.harness.target.watching import Expectation
 from tests.gateway.proxy import Proxy, run_through
 from tests.harness.judging import rule_named, with_status
 from tests.harness.servers import free_port
@@ -23,30 +23,34 @@ def saying(*texts, **fields):
 
 def test_requests_made_at_once_each_find_their_own_even_if_they_share_their_words():
     port = free_port()
-    with running_backend(Place("127.0.0.1", port)) as board, sharing(board) as line, httpx.Client() as http:
+    with (
+        running_backend(BackendAddress("127.0.0.1", port)) as correlator,
+        sharing(correlator) as line,
+        httpx.Client() as http,
+    ):
         remote = RemoteBackend(*line)
 
         def exchange(number):
             body = saying(f"Question {number % 5}.", top_k=number)
-            ticket = remote.expect(Order(body))
+            ticket = remote.expect(Expectation(body))
             http.post(f"http://127.0.0.1:{port}/v1/messages", json=body)
-            return [json.loads(trip.request.body)["top_k"] for trip in remote.collect(ticket, 5)]
+            return [json.loads(attempt.request.body)["top_k"] for attempt in remote.collect(ticket, 5)]
 
         with ThreadPoolExecutor(12) as pool:
             assert list(pool.map(exchange, range(60))) == [[number] for number in range(60)]
 
 
 def test_a_stranger_is_not_put_through_to_a_case():
-    board = Switchboard()
-    board.expect(Order(saying("The first question.")))
-    assert not board.connect(saying("Are you healthy?")).is_certain
-    board.expect(Order(saying("The second question.")))
-    assert board.connect(saying("Are you healthy?")) is None
+    correlator = Correlator()
+    correlator.expect(Expectation(saying("The first question.")))
+    assert not correlator.match(saying("Are you healthy?")).is_certain
+    correlator.expect(Expectation(saying("The second question.")))
+    assert correlator.match(saying("Are you healthy?")) is None
 
 
 def test_a_worker_that_dies_gives_up_its_turn():
-    order, has_turn = Order(saying("The same question.")), threading.Event()
-    with sharing(Switchboard()) as line:
+    order, has_turn = Expectation(saying("The same question.")), threading.Event()
+    with sharing(Correlator()) as line:
         dying = RemoteBackend(*line)
         number = dying.expect(order)
         threading.Thread(

@@ -8,7 +8,7 @@ import pytest
 import msgconform
 from msgconform._backend import running_backend
 from msgconform._cli.main import main
-from msgconform.harness.target.backend_address import Place, read_place
+from msgconform.harness.target.backend_address import BackendAddress, read_backend_address
 from tests.gateway.proxy import Proxy, run_through, serving
 from tests.harness.judging import rule_named, run, with_status
 from tests.harness.servers import MODEL, free_port
@@ -24,7 +24,7 @@ from tests.harness.servers import MODEL, free_port
     ],
 )
 def test_the_place_is_read_as_people_type_it(typed, host):
-    assert read_place(typed) == Place(host, 9000)
+    assert read_backend_address(typed) == BackendAddress(host, 9000)
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,10 @@ def test_a_request_that_alone_goes_to_another_api_is_not_held_against_the_gatewa
 
 def test_the_mock_s_controls_are_out_of_the_gateway_s_reach():
     port = free_port()
-    with running_backend(Place("127.0.0.1", port)), httpx.Client(base_url=f"http://127.0.0.1:{port}") as http:
+    with (
+        running_backend(BackendAddress("127.0.0.1", port)),
+        httpx.Client(base_url=f"http://127.0.0.1:{port}") as http,
+    ):
         assert http.get("/v1/models").status_code == 200
         assert http.get("/_mock/journal").status_code == 404
         assert http.get("/v1/files/%2e%2e/%2e%2e/_mock/journal").status_code == 404

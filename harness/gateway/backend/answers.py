@@ -9,10 +9,10 @@ from aiohttp import ClientSession
 from msgconform._common.recording import Request, Response
 from msgconform.harness.exchange.backend import Api
 from msgconform.harness.gateway.chat_requests import as_messages_request
-from msgconform.harness.gateway.protocols.base import Call, Performance
+from msgconform.harness.gateway.protocols.base import BackendRequest, BackendResponse
 from msgconform.harness.gateway.rendering import plainly, refusal
 from msgconform.harness.target.outgoing import encode
-from msgconform.harness.target.watching import Order
+from msgconform.harness.target.watching import Expectation
 from msgconform.harness.wire.values import as_object, as_text, body_object
 
 _VERSION = {"anthropic-version": "2023-06-01"}
@@ -36,16 +36,18 @@ class Answers:
     def __init__(self, upstream: Upstream, session: ClientSession) -> None:
         self._upstream, self._session = upstream, session
 
-    async def reply(self, request: Request, call: Call, order: Order) -> Performance:
+    async def reply(
+        self, request: Request, call: BackendRequest, expectation: Expectation
+    ) -> BackendResponse:
         if call.api is Api.OTHER:
             return refusal(Api.MESSAGES, 404, "Not found")
-        if order.cue:
-            return order.cue(call)
+        if expectation.staged:
+            return expectation.staged(call)
         model = as_text(call.body.get("model"))
         # A gateway may call its backend's model anything.
-        stand_in = self._upstream.offer(model) if order.names_target_model and model else model
+        stand_in = self._upstream.offer(model) if expectation.names_target_model and model else model
         if call.api is Api.MESSAGES:
-            return await self.pass_on(request, "/v1/messages", assumes_version=order.has_version)
+            return await self.pass_on(request, "/v1/messages", assumes_version=expectation.has_version)
         body = encode(as_messages_request(call.body, stand_in))
         response = await self._ask("POST", "/v1/messages", _VERSION, body)
         answer = body_object(response.body) or {}
@@ -53,7 +55,7 @@ class Answers:
             return refusal(Api.CHAT, response.status, as_text(as_object(answer.get("error")).get("message")))
         return plainly(answer, call)
 
-    async def pass_on(self, request: Request, path: str, *, assumes_version: bool = True) -> Performance:
+    async def pass_on(self, request: Request, path: str, *, assumes_version: bool = True) -> BackendResponse:
         headers = {
             name: value
             for name, value in request.headers.items()
@@ -67,7 +69,7 @@ class Answers:
         is_stream = kept.get("content-type", "").startswith("text/event-stream")
         body = response.body or b""
         steps = list(filter(None, _AFTER_A_FRAME.split(body))) if is_stream else [body]
-        return Performance(steps, is_stream, response.status, kept)
+        return BackendResponse(steps, is_stream, response.status, kept)
 
     async def _ask(self, method: str, path: str, headers: Mapping[str, str], body: bytes | None) -> Response:
         headers = {"content-type": "application/json", **headers, "x-api-key": "any"}

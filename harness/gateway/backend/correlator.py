@@ -10,27 +10,27 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
 
-from msgconform.harness.exchange.backend import Trip
-from msgconform.harness.target.watching import Order
+from msgconform.harness.exchange.backend import BackendExchange
+from msgconform.harness.target.watching import Expectation
 from msgconform.harness.wire.values import Json, as_list, as_object
 
-MAX_TRIPS = 16
+MAX_ATTEMPTS = 16
 _SHORTEST_PHRASE, _LONGEST_PHRASE, _MOST_PHRASES = 6, 80, 64
 _TEXT_KEYS = ("text", "content")
 
 
 @dataclass
-class Line:
-    order: Order
+class OpenExchange:
+    expectation: Expectation
     phrases: set[str]
     words: str
     attempts: int = 0
     unfinished: int = 0
-    trips: list[Trip] = field(default_factory=list)
-    # Requests with nobody's words that came while this line alone was open.
-    unclaimed: list[Trip] = field(default_factory=list)
+    backend_exchanges: list[BackendExchange] = field(default_factory=list)
+    # Requests with nobody's words that came while this exchange alone was open.
+    unclaimed: list[BackendExchange] = field(default_factory=list)
 
-    def resembles(self, other: "Line") -> bool:
+    def resembles(self, other: "OpenExchange") -> bool:
         if not (self.phrases and other.phrases):
             return True
         return bool(self.share_in(other.words) or other.share_in(self.words))
@@ -40,55 +40,55 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Connection:
-    """A request at the backend, put through to a line."""
+class Match:
+    """A request at the backend, and the exchange that it belongs to."""
 
-    line: Line
+    exchange: OpenExchange
     is_certain: bool
     earlier_attempts: int
 
 
-class Switchboard:
+class Correlator:
     def __init__(self) -> None:
         self._changed = threading.Condition()
-        self._lines: dict[int, Line] = {}
+        self._open: dict[int, OpenExchange] = {}
         self._numbers = count()
 
-    def expect(self, order: Order) -> int:
-        line = Line(order, _phrases(order.body), _words(order.body))
+    def expect(self, expectation: Expectation) -> int:
+        exchange = OpenExchange(expectation, _phrases(expectation.body), _words(expectation.body))
         with self._changed:
-            self._changed.wait_for(lambda: not any(map(line.resembles, self._lines.values())))
-            self._lines[number := next(self._numbers)] = line
+            self._changed.wait_for(lambda: not any(map(exchange.resembles, self._open.values())))
+            self._open[number := next(self._numbers)] = exchange
         return number
 
-    def collect(self, number: int, patience: float) -> list[Trip]:
+    def collect(self, number: int, patience: float) -> list[BackendExchange]:
         with self._changed:
-            line = self._lines[number]
-            self._changed.wait_for(lambda: not line.unfinished, patience)
-            del self._lines[number]
+            exchange = self._open[number]
+            self._changed.wait_for(lambda: not exchange.unfinished, patience)
+            del self._open[number]
             self._changed.notify_all()
-            return list(line.trips or line.unclaimed)
+            return list(exchange.backend_exchanges or exchange.unclaimed)
 
-    def connect(self, body: Json) -> Connection | None:
+    def match(self, body: Json) -> Match | None:
         """None for traffic that is not the suite's, such as a gateway's health check."""
         words = _words(body)
         with self._changed:
-            shares = [(line.share_in(words), line) for line in self._lines.values()]
-            share, line = max(shares, key=lambda pair: pair[0], default=(0, None))
-            if line is None or not (share or len(shares) == 1):
+            shares = [(exchange.share_in(words), exchange) for exchange in self._open.values()]
+            share, exchange = max(shares, key=lambda pair: pair[0], default=(0, None))
+            if exchange is None or not (share or len(shares) == 1):
                 return None
-            connection = Connection(line, bool(share) or not line.phrases, line.attempts)
-            line.attempts += connection.is_certain
-            line.unfinished += 1
-            return connection
+            match = Match(exchange, bool(share) or not exchange.phrases, exchange.attempts)
+            exchange.attempts += match.is_certain
+            exchange.unfinished += 1
+            return match
 
-    def finish(self, connection: Connection, trip: Trip | None) -> None:
+    def finish(self, match: Match, attempt: BackendExchange | None) -> None:
         with self._changed:
-            line = connection.line
-            kept = line.trips if connection.is_certain else line.unclaimed
-            if trip:
-                kept[:] = [*kept, trip][-MAX_TRIPS:]
-            line.unfinished -= 1
+            exchange = match.exchange
+            kept = exchange.backend_exchanges if match.is_certain else exchange.unclaimed
+            if attempt:
+                kept[:] = [*kept, attempt][-MAX_ATTEMPTS:]
+            exchange.unfinished -= 1
             self._changed.notify_all()
 
 

@@ -15,12 +15,12 @@ from aiohttp import ClientSession, DummyCookieJar, web
 from msgconform._common.errors import MsgconformError
 from msgconform._common.listening import SILENT_LOGGER, why_not_listening
 from msgconform._common.recording import Request, Response
-from msgconform.harness.exchange.backend import Api, Ending, Trip
+from msgconform.harness.exchange.backend import Api, BackendExchange, Ending
 from msgconform.harness.gateway.backend.answers import Answers, Upstream
-from msgconform.harness.gateway.backend.correlator import Switchboard
-from msgconform.harness.gateway.protocols.base import Performance, call_of
+from msgconform.harness.gateway.backend.correlator import Correlator
+from msgconform.harness.gateway.protocols.base import BackendResponse, backend_request_of
 from msgconform.harness.gateway.rendering import refusal
-from msgconform.harness.target.watching import Order
+from msgconform.harness.target.watching import Expectation
 
 MAX_REQUEST_BYTES = 32 * 1024 * 1024
 _POLL_SECONDS = 0.02
@@ -30,9 +30,9 @@ _OTHER_ENDPOINT = re.compile(r"/(messages/(count_tokens|batches)|models|files)(/
 
 
 @asynccontextmanager
-async def listening(board: Switchboard, upstream: Upstream, host: str, port: int) -> AsyncIterator[None]:
+async def listening(correlator: Correlator, upstream: Upstream, host: str, port: int) -> AsyncIterator[None]:
     async with ClientSession(cookie_jar=DummyCookieJar()) as session:
-        listener = _Listener(board, Answers(upstream, session))
+        listener = _Listener(correlator, Answers(upstream, session))
         app = web.Application(client_max_size=MAX_REQUEST_BYTES)
         app.router.add_route("*", "/{path:.*}", listener.handle)
         runner = web.AppRunner(app, access_log=None, logger=SILENT_LOGGER, shutdown_timeout=0.1)
@@ -56,39 +56,42 @@ async def _bind(runner: web.AppRunner, host: str, port: int) -> None:
 
 
 class _Listener:
-    def __init__(self, board: Switchboard, answers: Answers) -> None:
-        self._board, self._answers = board, answers
+    def __init__(self, correlator: Correlator, answers: Answers) -> None:
+        self._correlator, self._answers = correlator, answers
 
     async def handle(self, http: web.Request) -> web.StreamResponse:
-        stage, path = _Stage(http), http.path.rstrip("/")
+        writer, path = _Writer(http), http.path.rstrip("/")
         headers = {name.lower(): ", ".join(http.headers.getall(name)) for name in http.headers}
         request = Request(http.method, http.raw_path, headers, await http.read())
         api = next((api for api, tail in _ROUTES.items() if path.endswith(tail)), None)
         if api and http.method == "POST":
-            await self._reply(api, request, stage)
+            await self._reply(api, request, writer)
         elif other := _OTHER_ENDPOINT.search(path):
-            await stage.perform(await self._answers.pass_on(request, "/v1" + other[0]))
+            await writer.send(await self._answers.pass_on(request, "/v1" + other[0]))
         elif http.method == "POST":
-            await self._reply(Api.OTHER, request, stage)
+            await self._reply(Api.OTHER, request, writer)
         else:
-            await stage.perform(refusal(Api.MESSAGES, 405 if api else 404, "Not found"))
-        return stage.response
+            await writer.send(refusal(Api.MESSAGES, 405 if api else 404, "Not found"))
+        return writer.response
 
-    async def _reply(self, api: Api, request: Request, stage: "_Stage") -> None:
-        call = call_of(api, request)
-        connection, order, trip = self._board.connect(call.body), Order(call.body), None
-        if connection and connection.is_certain:
-            order, call = connection.line.order, replace(call, earlier_attempts=connection.earlier_attempts)
+    async def _reply(self, api: Api, request: Request, writer: "_Writer") -> None:
+        call = backend_request_of(api, request)
+        match, expectation, attempt = self._correlator.match(call.body), Expectation(call.body), None
+        if match and match.is_certain:
+            expectation, call = (
+                match.exchange.expectation,
+                replace(call, earlier_attempts=match.earlier_attempts),
+            )
         try:
-            await stage.perform(await self._answers.reply(request, call, order))
-            trip = stage.as_trip(api, request)
+            await writer.send(await self._answers.reply(request, call, expectation))
+            attempt = writer.as_exchange(api, request)
         finally:
-            if connection:
-                self._board.finish(connection, trip)
+            if match:
+                self._correlator.finish(match, attempt)
 
 
-class _Stage:
-    """Carries out one performance."""
+class _Writer:
+    """Carries out one answer."""
 
     def __init__(self, http: web.Request) -> None:
         self._http, self._started = http, time.monotonic()
@@ -97,41 +100,41 @@ class _Stage:
         self._ending = Ending.WHOLE
         self._first_byte = self._last_byte = 0.0
 
-    def as_trip(self, api: Api, request: Request) -> Trip:
+    def as_exchange(self, api: Api, request: Request) -> BackendExchange:
         """Not masked yet: that takes the user's settings."""
         headers = {name.lower(): value for name, value in self.response.headers.items()}
         sent = Response(self.response.status, headers, self._body)
-        return Trip(api, request, sent, self._ending, self._first_byte, self._last_byte)
+        return BackendExchange(api, request, sent, self._ending, self._first_byte, self._last_byte)
 
-    async def perform(self, performance: Performance) -> None:
-        self._ending = performance.ending
-        self._body = performance.body
+    async def send(self, answer: BackendResponse) -> None:
+        self._ending = answer.ending
+        self._body = answer.body
         try:
-            await self._send(performance)
+            await self._send(answer)
         except ConnectionError:
             if self._ending is Ending.WHOLE and self._bytes_sent < len(self._body):
                 self._ending = Ending.CANCELLED
 
-    async def _send(self, performance: Performance) -> None:
+    async def _send(self, answer: BackendResponse) -> None:
         response = self.response
-        response.set_status(performance.status)
+        response.set_status(answer.status)
         response.headers["content-type"] = (
-            "text/event-stream; charset=utf-8" if performance.is_stream else "application/json"
+            "text/event-stream; charset=utf-8" if answer.is_stream else "application/json"
         )
-        response.headers.update(performance.headers)
-        packer = zlib.compressobj(wbits=31) if performance.is_gzipped else None
+        response.headers.update(answer.headers)
+        packer = zlib.compressobj(wbits=31) if answer.is_gzipped else None
         if packer:
             response.headers["content-encoding"] = "gzip"
-        elif not performance.is_stream:
+        elif not answer.is_stream:
             # A body that is to be cut promises more than it brings.
-            response.content_length = len(self._body) * (2 if performance.ending is Ending.CUT else 1)
+            response.content_length = len(self._body) * (2 if answer.ending is Ending.CUT else 1)
         await response.prepare(self._http)
-        for step in performance.steps:
+        for step in answer.steps:
             if isinstance(step, bytes):
                 await self._write(step, packer and packer.compress(step) + packer.flush(zlib.Z_SYNC_FLUSH))
             else:
                 await self._wait(step)
-        if performance.ending in (Ending.CUT, Ending.STALLED):
+        if answer.ending in (Ending.CUT, Ending.STALLED):
             self._reset()
         await response.write_eof(packer.flush() if packer else b"")
 

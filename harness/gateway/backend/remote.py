@@ -1,4 +1,4 @@
-"""Lets xdist's workers use the controller's switchboard, over a local socket with a key."""
+"""Lets xdist's workers use the controller's correlator, over a local socket with a key."""
 
 import secrets
 import threading
@@ -8,8 +8,8 @@ from multiprocessing import AuthenticationError
 from multiprocessing.connection import Client, Connection, Listener
 from typing import Any
 
-from msgconform.harness.exchange.backend import Trip
-from msgconform.harness.target.watching import Backend, Order
+from msgconform.harness.exchange.backend import BackendExchange
+from msgconform.harness.target.watching import Backend, Expectation
 
 _MOST_WAITING = 64
 
@@ -44,8 +44,8 @@ def _serve(connection: Connection, backend: Backend) -> None:
             connection.send(number)
             patience = connection.recv()
         finally:
-            trips = backend.collect(number, patience)
-        connection.send(trips)
+            backend_exchanges = backend.collect(number, patience)
+        connection.send(backend_exchanges)
 
 
 class RemoteBackend:
@@ -53,14 +53,14 @@ class RemoteBackend:
         self._address, self._key = address, key
         self._open: dict[int, Any] = {}
 
-    def expect(self, order: Order) -> int:
+    def expect(self, expectation: Expectation) -> int:
         connection = Client(self._address, authkey=self._key.encode())
-        connection.send(order)
+        connection.send(expectation)
         number: int = connection.recv()
         self._open[number] = connection
         return number
 
-    def collect(self, number: int, patience: float) -> list[Trip]:
+    def collect(self, number: int, patience: float) -> list[BackendExchange]:
         with self._open.pop(number) as connection:
             connection.send(patience)
             return list(connection.recv())

@@ -11,7 +11,7 @@ from msgconform.harness.exchange.backend import Api
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Intent, Purpose
 from msgconform.harness.gateway import replies
-from msgconform.harness.gateway.protocols.base import Cue
+from msgconform.harness.gateway.protocols.base import StagedAnswer
 from msgconform.harness.gateway.quirks import QUIRKS, Quirk, awkwardly
 from msgconform.harness.gateway.rendering import plainly
 from msgconform.harness.gateway.rules.forward_content import ONLY_IN_MESSAGES
@@ -41,7 +41,7 @@ def booking(session: Session, **fields: object) -> Json:
 def stage(
     session: Session,
     request: Json | Outgoing,
-    cue: Cue,
+    staged: StagedAnswer,
     intent: Intent | None = None,
     *earlier: ParsedExchange,
 ) -> ParsedExchange:
@@ -49,8 +49,8 @@ def stage(
     intent = intent or Intent(purpose=Purpose.STAGED)
     # No model writes the reply, so it costs nothing. The client hangs up once it has more than it pays for.
     paid_for = 1 if intent.purpose is Purpose.HANG_UP else 0
-    parsed = session.send(replace(outgoing, cue=cue, output_tokens=paid_for), intent, earlier)
-    if parsed.exchange.trips == ():
+    parsed = session.send(replace(outgoing, staged=staged, output_tokens=paid_for), intent, earlier)
+    if parsed.exchange.backend_exchanges == ():
         if 400 <= parsed.status < 500:
             raise Lacking(f"the gateway refuses the request itself ({parsed.outcome})")
         raise Blocked(f"the request did not reach the backend ({parsed.outcome})")
@@ -191,8 +191,8 @@ def _try(quirk: Quirk, session: Session) -> None:
         raise Lacking(f"a {session.facts.backend_api} backend cannot do that")
     for form in both_forms(booking(session))[not quirk.is_also_unstreamed :]:
         control = stage(session, form, partial(plainly, (quirk.control or quirk.reply)()))
-        for trip in control.exchange.trips or ():
-            if reason := quirk.obstacle(trip):
+        for attempt in control.exchange.backend_exchanges or ():
+            if reason := quirk.obstacle(attempt):
                 raise Lacking(reason)
         again = form | {"messages": booking(session)["messages"]}
         intent = Intent(purpose=Purpose.QUIRK, part=quirk.name)

@@ -50,8 +50,8 @@ def flow_tool_input(session: Session) -> None:
 def flow_pings(session: Session) -> None:
     if session.facts.backend_api == Api.CHAT:
         raise Lacking("a Chat Completions backend sends none")
-    cue = partial(slowly, replies.short(), 0.1, with_pings=True)
-    stage(session, streamed(booking(session)), cue, Intent(purpose=Purpose.PACED, part=PINGS))
+    staged = partial(slowly, replies.short(), 0.1, with_pings=True)
+    stage(session, streamed(booking(session)), staged, Intent(purpose=Purpose.PACED, part=PINGS))
 
 
 @case(GATEWAY_AREA, "flow.hang-up")

@@ -10,7 +10,7 @@ from msgconform._common.text import brief
 from msgconform.harness.exchange.parsed import total_input
 from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.gateway.comparison.containment import Gap, gap_in, text_gap
-from msgconform.harness.gateway.comparison.exchange import Passage
+from msgconform.harness.gateway.comparison.exchange import GatewayExchange
 from msgconform.harness.gateway.comparison.pieces import canonical
 from msgconform.harness.wire.events import MEANINGFUL
 from msgconform.harness.wire.stream import CUT_SHORT
@@ -40,18 +40,18 @@ class Aspect(Enum):
 
 
 @lru_cache(maxsize=4)
-def differences(passage: Passage) -> dict[Aspect, Gap | None]:
+def differences(gateway: GatewayExchange) -> dict[Aspect, Gap | None]:
     """Without the aspects of which this exchange shows nothing."""
-    parsed, told = passage.parsed, passage.told
+    parsed, told = gateway.parsed, gateway.told
     has_left = parsed.intent.purpose is Purpose.HANG_UP or (parsed.breakage and parsed.breakage.is_our_doing)
     if told is None or has_left:
         return {}
     if not parsed.is_accepted or parsed.message is None:
         return {Aspect.DELIVERY: Gap("the response", "the backend's reply", parsed.outcome)}
     # A gateway may get structured output by way of a tool, and hand the call on as text.
-    if _blocks(told, "tool_use") and not passage.sent.get("tools"):
+    if _blocks(told, "tool_use") and not gateway.sent.get("tools"):
         return {Aspect.DELIVERY: None}
-    found = {aspect: list(compare(passage, told)) for aspect, compare in _COMPARISONS.items()}
+    found = {aspect: list(compare(gateway, told)) for aspect, compare in _COMPARISONS.items()}
     return {Aspect.DELIVERY: None} | {
         aspect: next(filter(None, gaps), None) for aspect, gaps in found.items() if gaps
     }
@@ -69,20 +69,20 @@ def _unless_equal(where: str, wanted: object, found: object) -> Gap | None:
     return None if canonical(wanted) == canonical(found) else Gap(where, brief(wanted), brief(found))
 
 
-def _before_stop(passage: Passage, text: str) -> str:
+def _before_stop(gateway: GatewayExchange, text: str) -> str:
     """A gateway may apply the stop sequences itself."""
     stops = (
-        stop for stop in map(as_text, as_list(passage.sent.get("stop_sequences"))) if stop and stop in text
+        stop for stop in map(as_text, as_list(gateway.sent.get("stop_sequences"))) if stop and stop in text
     )
     return text[: min(map(text.index, stops), default=len(text))]
 
 
-def _is_cut_by_gateway(passage: Passage, told: Json) -> bool:
-    return _before_stop(passage, _joined(told, "text")) != _joined(told, "text")
+def _is_cut_by_gateway(gateway: GatewayExchange, told: Json) -> bool:
+    return _before_stop(gateway, _joined(told, "text")) != _joined(told, "text")
 
 
-def _events(passage: Passage, _: Json) -> Gaps:
-    if stream := passage.parsed.stream:
+def _events(gateway: GatewayExchange, _: Json) -> Gaps:
+    if stream := gateway.parsed.stream:
         for event in stream.events:
             if event.kind in MEANINGFUL and not (event.frame.name and event.json):
                 yield Gap(event.label, "a name and its JSON in one frame", brief(event.frame.data))
@@ -91,44 +91,44 @@ def _events(passage: Passage, _: Json) -> Gaps:
         yield None
 
 
-def _text(passage: Passage, told: Json) -> Gaps:
-    wanted, found = _joined(told, "text"), passage.parsed.text
+def _text(gateway: GatewayExchange, told: Json) -> Gaps:
+    wanted, found = _joined(told, "text"), gateway.parsed.text
     if wanted or found:
-        is_fine = found in (_before_stop(passage, wanted), passage.parsed.prefill + wanted)
+        is_fine = found in (_before_stop(gateway, wanted), gateway.parsed.prefill + wanted)
         yield None if is_fine else text_gap("the text", wanted, found)
 
 
-def _thinking(passage: Passage, told: Json) -> Gaps:
-    asked, wanted = as_object(passage.sent.get("thinking")), _joined(told, "thinking")
+def _thinking(gateway: GatewayExchange, told: Json) -> Gaps:
+    asked, wanted = as_object(gateway.sent.get("thinking")), _joined(told, "thinking")
     is_wanted = type_of(asked) in ("enabled", "adaptive") and asked.get("display") != "omitted"
-    if wanted and (is_wanted or not passage.is_chat):
-        yield text_gap("the thinking", wanted, _joined(passage.parsed.message, "thinking"))
+    if wanted and (is_wanted or not gateway.is_chat):
+        yield text_gap("the thinking", wanted, _joined(gateway.parsed.message, "thinking"))
 
 
-def _signatures(passage: Passage, told: Json) -> Gaps:
-    for kind, key in () if passage.is_chat else (("thinking", "signature"), ("redacted_thinking", "data")):
+def _signatures(gateway: GatewayExchange, told: Json) -> Gaps:
+    for kind, key in () if gateway.is_chat else (("thinking", "signature"), ("redacted_thinking", "data")):
         wanted, found = (
-            [one.get(key) for one in _blocks(each, kind)] for each in (told, passage.parsed.message or {})
+            [one.get(key) for one in _blocks(each, kind)] for each in (told, gateway.parsed.message or {})
         )
         # A thought that is lost whole is the other aspect's.
         if wanted and (found or not _joined(told, kind)):
             yield _unless_equal(f"the {key} of each {kind} block", wanted, found)
 
 
-def _call_pairs(passage: Passage, told: Json) -> list[tuple[Json, Json]]:
-    wanted, found = _blocks(told, "tool_use"), passage.parsed.blocks("tool_use")
+def _call_pairs(gateway: GatewayExchange, told: Json) -> list[tuple[Json, Json]]:
+    wanted, found = _blocks(told, "tool_use"), gateway.parsed.blocks("tool_use")
     return list(zip(wanted, found, strict=True)) if len(wanted) == len(found) else []
 
 
-def _calls(passage: Passage, told: Json) -> Gaps:
-    wanted, found = _blocks(told, "tool_use"), passage.parsed.blocks("tool_use")
-    if len(wanted) != len(found) and not _is_cut_by_gateway(passage, told):
+def _calls(gateway: GatewayExchange, told: Json) -> Gaps:
+    wanted, found = _blocks(told, "tool_use"), gateway.parsed.blocks("tool_use")
+    if len(wanted) != len(found) and not _is_cut_by_gateway(gateway, told):
         yield Gap("the number of calls", str(len(wanted)), str(len(found)))
-    for number, (own, relayed) in enumerate(_call_pairs(passage, told), start=1):
+    for number, (own, relayed) in enumerate(_call_pairs(gateway, told), start=1):
         yield _unless_equal(
-            f"the name of call {number}", passage.client_name(own.get("name")), relayed.get("name")
+            f"the name of call {number}", gateway.client_name(own.get("name")), relayed.get("name")
         )
-    yield from _inputs(passage, told, _rounded)
+    yield from _inputs(gateway, told, _rounded)
 
 
 def _rounded(value: Any) -> Any:
@@ -140,8 +140,8 @@ def _rounded(value: Any) -> Any:
     return float(value) if isinstance(value, int) and 2**53 < abs(value) < 2**1000 else value
 
 
-def _inputs(passage: Passage, told: Json, read: Callable[[Any], Any] = lambda value: value) -> Gaps:
-    pairs = _call_pairs(passage, told)
+def _inputs(gateway: GatewayExchange, told: Json, read: Callable[[Any], Any] = lambda value: value) -> Gaps:
+    pairs = _call_pairs(gateway, told)
     for number, calls in enumerate(pairs[: -1 if told.get("stop_reason") in CUT_SHORT else None], start=1):
         wanted, found = (call.get("input") for call in calls)
         # Equal as numbers, so 1.0 may become 1; but true may not.
@@ -149,16 +149,16 @@ def _inputs(passage: Passage, told: Json, read: Callable[[Any], Any] = lambda va
         yield None if is_same else Gap(f"the input of call {number}", brief(wanted), brief(found))
 
 
-def _large_integers(passage: Passage, told: Json) -> Gaps:
+def _large_integers(gateway: GatewayExchange, told: Json) -> Gaps:
     inputs = [call.get("input") for call in _blocks(told, "tool_use")]
-    if canonical(inputs) != canonical(_rounded(inputs)) and not any(_inputs(passage, told, _rounded)):
-        yield from _inputs(passage, told)
+    if canonical(inputs) != canonical(_rounded(inputs)) and not any(_inputs(gateway, told, _rounded)):
+        yield from _inputs(gateway, told)
 
 
-def _call_ids(passage: Passage, told: Json) -> Gaps:
-    for number, (own, relayed) in enumerate(_call_pairs(passage, told), start=1):
+def _call_ids(gateway: GatewayExchange, told: Json) -> Gaps:
+    for number, (own, relayed) in enumerate(_call_pairs(gateway, told), start=1):
         wanted, found = as_text(own.get("id")), as_text(relayed.get("id"))
-        if not passage.is_chat:
+        if not gateway.is_chat:
             yield _unless_equal(f"the id of call {number}", wanted, found)
         # An id that the Messages API would refuse has to change, and a prefix may.
         elif wanted.isidentifier():
@@ -169,12 +169,12 @@ def _call_ids(passage: Passage, told: Json) -> Gaps:
             )
 
 
-def _other_blocks(passage: Passage, told: Json) -> Gaps:
-    if passage.is_chat:
+def _other_blocks(gateway: GatewayExchange, told: Json) -> Gaps:
+    if gateway.is_chat:
         return
     wanted, found = (
         [one for one in as_objects(each.get("content")) if one.get("text") != ""]
-        for each in (told, passage.parsed.message or {})
+        for each in (told, gateway.parsed.message or {})
     )
     own_kinds, kinds = ([kind for kind, _ in groupby(map(type_of, blocks))] for blocks in (wanted, found))
     # The loss of every block of a plain kind is another aspect's.
@@ -189,11 +189,11 @@ def _beyond_the_plain(blocks: list[Json]) -> list[Json]:
     return [*(block for block in blocks if type_of(block) not in _PLAIN_BLOCKS), *citations]
 
 
-def _stop(passage: Passage, told: Json) -> Gaps:
-    wanted, parsed = told.get("stop_reason"), passage.parsed
+def _stop(gateway: GatewayExchange, told: Json) -> Gaps:
+    wanted, parsed = told.get("stop_reason"), gateway.parsed
     # Chat Completions says "stop" for both.
-    may_be_sequence = passage.is_chat and wanted == "end_turn" and passage.sent.get("stop_sequences")
-    if parsed.stop_reason == "stop_sequence" and (may_be_sequence or _is_cut_by_gateway(passage, told)):
+    may_be_sequence = gateway.is_chat and wanted == "end_turn" and gateway.sent.get("stop_sequences")
+    if parsed.stop_reason == "stop_sequence" and (may_be_sequence or _is_cut_by_gateway(gateway, told)):
         yield None
     else:
         yield _unless_equal("stop_reason", wanted, parsed.field("stop_reason"))
@@ -204,19 +204,19 @@ def _has_cache_counts(usage: Json) -> bool:
     return any(usage.get(name) for name in _CACHE_COUNTS)
 
 
-def _usage(passage: Passage, told: Json) -> Gaps:
-    if (wanted := as_object(told.get("usage"))) and not _is_cut_by_gateway(passage, told):
-        found = as_object(passage.parsed.field("usage"))
+def _usage(gateway: GatewayExchange, told: Json) -> Gaps:
+    if (wanted := as_object(told.get("usage"))) and not _is_cut_by_gateway(gateway, told):
+        found = as_object(gateway.parsed.field("usage"))
         yield _unless_equal("usage.output_tokens", wanted.get("output_tokens"), found.get("output_tokens"))
         if not _has_cache_counts(wanted):
             yield _unless_equal("usage.input_tokens", wanted.get("input_tokens"), total_input(found))
 
 
-def _cache(passage: Passage, told: Json) -> Gaps:
-    if _has_cache_counts(usage := as_object(told.get("usage"))) and not _is_cut_by_gateway(passage, told):
+def _cache(gateway: GatewayExchange, told: Json) -> Gaps:
+    if _has_cache_counts(usage := as_object(told.get("usage"))) and not _is_cut_by_gateway(gateway, told):
         wanted, found = (
             {name: as_count(counts.get(name)) or 0 for name in ("input_tokens", *_CACHE_COUNTS)}
-            for counts in (usage, as_object(passage.parsed.field("usage")))
+            for counts in (usage, as_object(gateway.parsed.field("usage")))
         )
         yield None if wanted == found else Gap("usage", _counts(wanted), _counts(found))
 
@@ -225,16 +225,16 @@ def _counts(counts: dict[str, int]) -> str:
     return "{:,} input tokens, {:,} read from the cache and {:,} written to it".format(*counts.values())
 
 
-def _fields(passage: Passage, told: Json) -> Gaps:
-    if not passage.is_chat:
+def _fields(gateway: GatewayExchange, told: Json) -> Gaps:
+    if not gateway.is_chat:
         usage = as_object(told.get("usage"))
         rest = {name: value for name, value in told.items() if name not in _COMPARED_FIELDS}
         rest["usage"] = {name: value for name, value in usage.items() if not name.endswith("_tokens")}
         if any(rest.values()):
-            yield gap_in(rest, passage.parsed.message, "")
+            yield gap_in(rest, gateway.parsed.message, "")
 
 
-_COMPARISONS: dict[Aspect, Callable[[Passage, Json], Gaps]] = {
+_COMPARISONS: dict[Aspect, Callable[[GatewayExchange, Json], Gaps]] = {
     Aspect.TEXT: _text,
     Aspect.THINKING: _thinking,
     Aspect.SIGNATURES: _signatures,

@@ -2,7 +2,7 @@
 
 from functools import cached_property, lru_cache
 
-from msgconform.harness.exchange.backend import Api, Trip
+from msgconform.harness.exchange.backend import Api, BackendExchange
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Endpoint, Exchange
 from msgconform.harness.gateway.chat_replies import read_completion
@@ -15,12 +15,12 @@ from msgconform.harness.wire.values import Json, as_objects
 _LONGEST_NAME = 64
 
 
-class Passage:
-    def __init__(self, parsed: ParsedExchange, trip: Trip) -> None:
-        """`trip` is the gateway's last attempt, the one that its answer rests on."""
-        self.parsed, self.trip = parsed, trip
-        self.is_chat = trip.api is Api.CHAT
-        self.back = ParsedExchange(Exchange("backend", Endpoint.MESSAGES, trip.request, trip.response))
+class GatewayExchange:
+    def __init__(self, parsed: ParsedExchange, attempt: BackendExchange) -> None:
+        """`attempt` is the gateway's last attempt, the one that its answer rests on."""
+        self.parsed, self.attempt = parsed, attempt
+        self.is_chat = attempt.api is Api.CHAT
+        self.back = ParsedExchange(Exchange("backend", Endpoint.MESSAGES, attempt.request, attempt.response))
 
     @property
     def sent(self) -> Json:
@@ -74,10 +74,13 @@ class Passage:
     def told(self) -> Json | None:
         """The backend's message, unless it failed or the gateway had several to choose from."""
         exchange = self.parsed.exchange
-        has_several = sum(not trip.has_failed for trip in exchange.trips or ()) > 1 and not exchange.is_staged
-        if self.trip.has_failed or has_several or not self.sent:
+        has_several = (
+            sum(not attempt.has_failed for attempt in exchange.backend_exchanges or ()) > 1
+            and not exchange.is_staged
+        )
+        if self.attempt.has_failed or has_several or not self.sent:
             return None
-        return read_completion(self.trip.response.body or b"") if self.is_chat else self.back.message
+        return read_completion(self.attempt.response.body or b"") if self.is_chat else self.back.message
 
     @property
     def looks_finished(self) -> bool:
@@ -90,6 +93,8 @@ class Passage:
 
 
 @lru_cache(maxsize=4)
-def passage_of(parsed: ParsedExchange) -> Passage | None:
-    trips = [trip for trip in parsed.exchange.trips or () if trip.api is not Api.OTHER]
-    return Passage(parsed, trips[-1]) if trips else None
+def gateway_exchange_of(parsed: ParsedExchange) -> GatewayExchange | None:
+    backend_exchanges = [
+        attempt for attempt in parsed.exchange.backend_exchanges or () if attempt.api is not Api.OTHER
+    ]
+    return GatewayExchange(parsed, backend_exchanges[-1]) if backend_exchanges else None

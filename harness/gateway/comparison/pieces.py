@@ -15,17 +15,17 @@ SYSTEM, INLINE_SYSTEM, USER, ASSISTANT = "the system prompt", "system", "user", 
 class Kind(Enum):
     TEXT = auto()
     # The text of a document or of a search result.
-    PASSAGE = auto()
+    DOCUMENT_TEXT = auto()
     IMAGE = auto()
     PDF = auto()
     CALL = auto()
     RESULT = auto()
     THINKING = auto()
-    # Any other block, and the wrapping of a passage. Only the Messages API has them.
+    # Any other block, and the wrapping of a document. Only the Messages API has them.
     BLOCK = auto()
 
 
-WORDS = (Kind.TEXT, Kind.PASSAGE)
+WORDS = (Kind.TEXT, Kind.DOCUMENT_TEXT)
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Piece:
 
     @property
     def is_in_document(self) -> bool:
-        return self.kind in (Kind.PDF, Kind.PASSAGE) or ".source.content." in self.path
+        return self.kind in (Kind.PDF, Kind.DOCUMENT_TEXT) or ".source.content." in self.path
 
     @property
     def place(self) -> str:
@@ -103,7 +103,7 @@ def _block(piece: Piece, ids: list[Any]) -> Iterator[Piece]:
         case ("document", "text" | "content") | ("search_result", _):
             yield replace(piece, kind=Kind.BLOCK, value=type_of(block))
             key, holder = ("source.content", source) if source else ("content", block)
-            inner = replace(piece, kind=Kind.PASSAGE, path=f"{piece.path}.{key}")
+            inner = replace(piece, kind=Kind.DOCUMENT_TEXT, path=f"{piece.path}.{key}")
             if "data" in source:
                 inner = replace(inner, path=f"{piece.path}.source.data")
             yield from _content(source.get("data") or holder.get("content"), inner, ids)

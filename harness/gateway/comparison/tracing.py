@@ -27,7 +27,7 @@ _SHARED_START = 8
 Spot = tuple[int, int]
 
 
-class Fate(Enum):
+class TraceStatus(Enum):
     ARRIVED = auto()
     LOST = auto()
     # In another role, or in the result of another call.
@@ -38,7 +38,7 @@ class Fate(Enum):
 @dataclass(frozen=True)
 class Trace:
     sent: Piece
-    fate: Fate
+    status: TraceStatus
     received: Piece | None = None
     # Of a piece that is lost: what seems to be the same, changed.
     altered: Piece | None = None
@@ -79,14 +79,14 @@ class _Tracer:
         if len(placed) <= earlier:
             elsewhere = [self._received[spot[0]] for spot in spots if spot not in placed]
             if elsewhere and not earlier:
-                return Trace(piece, Fate.MISPLACED, elsewhere[0])
-            return Trace(piece, Fate.LOST, altered=self._altered(piece))
+                return Trace(piece, TraceStatus.MISPLACED, elsewhere[0])
+            return Trace(piece, TraceStatus.LOST, altered=self._altered(piece))
         ahead = next((spot for spot in placed if spot >= self._cursor), None)
         if ahead is None or self._may_move(piece):
-            fate = Fate.ARRIVED if self._may_move(piece) else Fate.OUT_OF_ORDER
-            return Trace(piece, fate, self._received[placed[earlier][0]])
+            status = TraceStatus.ARRIVED if self._may_move(piece) else TraceStatus.OUT_OF_ORDER
+            return Trace(piece, status, self._received[placed[earlier][0]])
         self._cursor = (ahead[0], ahead[1] + 1)
-        return Trace(piece, Fate.ARRIVED, self._received[ahead[0]])
+        return Trace(piece, TraceStatus.ARRIVED, self._received[ahead[0]])
 
     def _altered(self, piece: Piece) -> Piece | None:
         for found in self._received:
@@ -109,7 +109,9 @@ class _Tracer:
     def _may_move(self, piece: Piece) -> bool:
         """A Chat Completions tool message holds only text, so the rest has to follow in a user message."""
         return (
-            self._is_chat and piece.answers is not None and piece.kind in (Kind.IMAGE, Kind.PDF, Kind.PASSAGE)
+            self._is_chat
+            and piece.answers is not None
+            and piece.kind in (Kind.IMAGE, Kind.PDF, Kind.DOCUMENT_TEXT)
         )
 
     def _is_in_place(self, piece: Piece, found: Piece) -> bool:
@@ -129,7 +131,7 @@ class _Tracer:
 
     def _starts(self, piece: Piece, text: str) -> Iterator[int]:
         spellings = [piece.value]
-        if self._is_chat and (piece.answers is not None or piece.kind is Kind.PASSAGE):
+        if self._is_chat and (piece.answers is not None or piece.kind is Kind.DOCUMENT_TEXT):
             # Blocks that a tool message cannot hold are often written into it as JSON.
             spellings += [json.dumps(piece.value, ensure_ascii=plain)[1:-1] for plain in (True, False)]
         spelling = next((one for one in spellings if one in text), None)

@@ -1,4 +1,4 @@
-"""What the backend is asked, and how it is to answer. The listener carries a performance out."""
+"""What the backend is asked, and how it is to answer. The listener sends the answer."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ Step = bytes | float
 
 
 @dataclass(frozen=True)
-class Call:
+class BackendRequest:
     api: Api
     body: Json
     takes_gzip: bool = False
@@ -29,13 +29,13 @@ class Call:
         return as_object(self.body.get("stream_options")).get("include_usage") is True
 
 
-def call_of(api: Api, request: Request) -> Call:
+def backend_request_of(api: Api, request: Request) -> BackendRequest:
     body = body_object(request.body) or {}
-    return Call(api, body, takes_gzip="gzip" in request.headers.get("accept-encoding", "").lower())
+    return BackendRequest(api, body, takes_gzip="gzip" in request.headers.get("accept-encoding", "").lower())
 
 
 @dataclass(frozen=True)
-class Performance:
+class BackendResponse:
     steps: Sequence[Step]
     is_stream: bool = False
     status: int = 200
@@ -49,4 +49,4 @@ class Performance:
 
 
 # It travels from an xdist worker to the controller, so it must be something that pickle takes.
-Cue = Callable[[Call], Performance]
+StagedAnswer = Callable[[BackendRequest], BackendResponse]

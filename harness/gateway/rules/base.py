@@ -1,16 +1,16 @@
-"""What the rules of gateway mode share. They see an exchange from both sides, as a `Passage`."""
+"""What the rules of gateway mode share. They see an exchange from both sides, as a `GatewayExchange`."""
 
 from collections.abc import Callable, Iterable
 
 from msgconform.harness.gateway.comparison.containment import Gap
-from msgconform.harness.gateway.comparison.exchange import Passage, passage_of
+from msgconform.harness.gateway.comparison.exchange import GatewayExchange, gateway_exchange_of
 from msgconform.harness.rules.base import PASS, Fail, Verdict, rule
 from msgconform.reports.result import Level
 
 WITH_UPSTREAM = "--target-upstream"
 BOTH_SIDES = "the gateway's own traffic with its backend"
 
-PassageCheck = Callable[[Passage], Iterable[Verdict]]
+GatewayCheck = Callable[[GatewayExchange], Iterable[Verdict]]
 
 
 def gateway_rule(
@@ -21,10 +21,10 @@ def gateway_rule(
     *,
     loses: str | None = None,
     split_from: str | None = None,
-) -> Callable[[PassageCheck], None]:
-    def register(check: PassageCheck) -> None:
+) -> Callable[[GatewayCheck], None]:
+    def register(check: GatewayCheck) -> None:
         rule(rule_id, level, summary, evidence, loses=loses, only_with=WITH_UPSTREAM, split_from=split_from)(
-            lambda parsed: check(passage) if (passage := passage_of(parsed)) else ()
+            lambda parsed: check(gateway) if (gateway := gateway_exchange_of(parsed)) else ()
         )
 
     return register

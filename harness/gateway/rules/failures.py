@@ -4,7 +4,7 @@ from msgconform._common.text import brief
 from msgconform.harness.exchange.backend import Ending
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Purpose, TransportFaultKind, retry_after_seconds
-from msgconform.harness.gateway.comparison.exchange import Passage
+from msgconform.harness.gateway.comparison.exchange import GatewayExchange
 from msgconform.harness.gateway.rules.base import gateway_rule
 from msgconform.harness.rules.base import (
     GATEWAY_DOCS,
@@ -28,9 +28,9 @@ def _is_retried(status: int) -> bool:
     return status in (408, 409, 429) or status >= 500
 
 
-def _refusal_status(passage: Passage) -> int | None:
-    """The backend's, if it refused on cue and the client got an error too, in whatever form."""
-    status, parsed = passage.trip.response.status, passage.parsed
+def _refusal_status(gateway: GatewayExchange) -> int | None:
+    """The backend's, if it refused as staged and the client got an error too, in whatever form."""
+    status, parsed = gateway.attempt.response.status, gateway.parsed
     return (
         status
         if parsed.intent.purpose is Purpose.STAGED
@@ -41,9 +41,11 @@ def _refusal_status(passage: Passage) -> int | None:
     )
 
 
-def _what_happened(passage: Passage) -> str:
-    trip = passage.trip
-    return f"the backend {trip.ending if trip.broke_off else f'answered HTTP {trip.response.status}'}"
+def _what_happened(gateway: GatewayExchange) -> str:
+    attempt = gateway.attempt
+    return (
+        f"the backend {attempt.ending if attempt.broke_off else f'answered HTTP {attempt.response.status}'}"
+    )
 
 
 @gateway_rule(
@@ -52,13 +54,13 @@ def _what_happened(passage: Passage) -> str:
     "A failure of the backend never comes out as a finished reply.",
     loses="the sign that a request failed",
 )
-def _(passage: Passage) -> Verdicts:
-    parsed = passage.parsed
-    if not passage.trip.has_failed or not parsed.status:
+def _(gateway: GatewayExchange) -> Verdicts:
+    parsed = gateway.parsed
+    if not gateway.attempt.has_failed or not parsed.status:
         return
-    if passage.looks_finished:
+    if gateway.looks_finished:
         actual = f"a finished message, with the stop reason {brief(parsed.stop_reason)}"
-        yield Fail(at_end(parsed, "the body"), f"an error, since {_what_happened(passage)}", actual)
+        yield Fail(at_end(parsed, "the body"), f"an error, since {_what_happened(gateway)}", actual)
     elif not (parsed.breakage and parsed.breakage.is_our_doing):
         yield PASS
 
@@ -73,20 +75,20 @@ def _may_end_by_closing(parsed: ParsedExchange) -> bool:
     "When the backend fails mid-reply, the client gets an error or a broken connection, not a quiet end.",
     loses="the sign that a request failed",
 )
-def _(passage: Passage) -> Verdicts:
-    parsed, ending = passage.parsed, passage.trip.ending
+def _(gateway: GatewayExchange) -> Verdicts:
+    parsed, ending = gateway.parsed, gateway.attempt.ending
     # A proxy that does not read the events cannot know that the backend's own quiet end came early.
-    is_known = passage.trip.has_failed and (ending is not Ending.EARLY or passage.is_chat)
-    if not is_known or passage.looks_finished or (ending is Ending.WHOLE and not parsed.ok):
+    is_known = gateway.attempt.has_failed and (ending is not Ending.EARLY or gateway.is_chat)
+    if not is_known or gateway.looks_finished or (ending is Ending.WHOLE and not parsed.ok):
         return
-    expected = f"an error event or a broken connection, since {_what_happened(passage)}"
+    expected = f"an error event or a broken connection, since {_what_happened(gateway)}"
     if not parsed.is_accepted or parsed.breakage is TransportFaultKind.CUT:
         yield PASS
     elif parsed.breakage is TransportFaultKind.STALLED and ending is not Ending.STALLED:
         yield Fail("the end of the response", expected, "the response stays open")
     elif parsed.breakage:
         yield Inconclusive("the gateway was still waiting when the suite hung up")
-    elif _may_end_by_closing(parsed) and ending in (Ending.CUT, Ending.STALLED) and not passage.is_chat:
+    elif _may_end_by_closing(parsed) and ending in (Ending.CUT, Ending.STALLED) and not gateway.is_chat:
         yield Inconclusive("the gateway ends every response by closing the connection")
     else:
         last = parsed.stream.events[-1] if parsed.stream else "the body"
@@ -100,16 +102,16 @@ def _(passage: Passage) -> Verdicts:
     _RETRIES,
     loses="whether a failure is worth a retry",
 )
-def _(passage: Passage) -> Verdicts:
+def _(gateway: GatewayExchange) -> Verdicts:
     # The real API, too, may report a failure within a stream.
-    if (status := _refusal_status(passage)) and not passage.parsed.ok:
+    if (status := _refusal_status(gateway)) and not gateway.parsed.ok:
         kind = "that clients retry" if _is_retried(status) else "that clients do not retry"
-        holds = _is_retried(status) == _is_retried(passage.parsed.status)
+        holds = _is_retried(status) == _is_retried(gateway.parsed.status)
         yield expect(
             holds,
             "the status",
             f"HTTP {status} as from the backend, or another {kind}",
-            passage.parsed.outcome,
+            gateway.parsed.outcome,
         )
 
 
@@ -119,22 +121,22 @@ def _(passage: Passage) -> Verdicts:
     "The backend's 400, 429 and 529 reach the client as such; clients treat each in its own way.",
     GATEWAY_DOCS,
 )
-def _(passage: Passage) -> Verdicts:
-    status, found = _refusal_status(passage), passage.parsed.status
-    if status and (passage.parsed.ok or _is_retried(status) == _is_retried(found)):
+def _(gateway: GatewayExchange) -> Verdicts:
+    status, found = _refusal_status(gateway), gateway.parsed.status
+    if status and (gateway.parsed.ok or _is_retried(status) == _is_retried(found)):
         # A failure behind a gateway may be any 5xx, and OpenAI's word for overloaded is 503.
         holds = (
-            found == status or 500 == status < found or (passage.is_chat and (status, found) == (529, 503))
+            found == status or 500 == status < found or (gateway.is_chat and (status, found) == (529, 503))
         )
-        yield expect(holds, "the status", f"HTTP {status}, as from the backend", passage.parsed.outcome)
+        yield expect(holds, "the status", f"HTTP {status}, as from the backend", gateway.parsed.outcome)
 
 
 @gateway_rule("failure.retry-after-kept", SHOULD, "The backend's retry-after reaches the client.", _RETRIES)
-def _(passage: Passage) -> Verdicts:
+def _(gateway: GatewayExchange) -> Verdicts:
     wanted, found = (
-        one.get("retry-after") for one in (passage.trip.response.headers, passage.parsed.headers)
+        one.get("retry-after") for one in (gateway.attempt.response.headers, gateway.parsed.headers)
     )
-    if (status := _refusal_status(passage)) and wanted:
+    if (status := _refusal_status(gateway)) and wanted:
         holds = found and retry_after_seconds(found) == retry_after_seconds(wanted)
         expected = f"{wanted}, as with the backend's HTTP {status}"
         yield expect(holds, "the retry-after header", expected, brief(found) if found else "absent")
@@ -150,21 +152,21 @@ def _error_of(parsed: ParsedExchange) -> dict[str, object]:
     "The backend's own words for a failure reach the client, which matches on them to recover.",
     GATEWAY_DOCS,
 )
-def _(passage: Passage) -> Verdicts:
-    parsed = passage.parsed
+def _(gateway: GatewayExchange) -> Verdicts:
+    parsed = gateway.parsed
     if parsed.intent.purpose is not Purpose.STAGED or parsed.error is None or parsed.intent.part == OVERFLOW:
         return
-    if passage.trip.ending is Ending.ERROR:
-        told = as_object(parse_object(passage.back.body.rpartition("data: ")[2]))
+    if gateway.attempt.ending is Ending.ERROR:
+        told = as_object(parse_object(gateway.back.body.rpartition("data: ")[2]))
     # What went wrong inside a server is a gateway's to keep to itself.
-    elif (_refusal_status(passage) or 500) != 500:
-        told = passage.back.json or {}
+    elif (_refusal_status(gateway) or 500) != 500:
+        told = gateway.back.json or {}
     else:
         return
     wanted = as_object(told.get("error"))
     said = as_text(_error_of(parsed).get("message")) or parsed.body
     yield expect(wanted["message"] in said, "error.message", brief(wanted["message"]), brief(said))
-    if parsed.stream and not passage.is_chat:
+    if parsed.stream and not gateway.is_chat:
         yield expect(
             type_of(_error_of(parsed)) == wanted["type"],
             "error.type",
@@ -179,11 +181,11 @@ def _(passage: Passage) -> Verdicts:
     "When the backend finds the prompt too long, the client gets words after which Claude Code compacts.",
     GATEWAY_DOCS,
 )
-def _(passage: Passage) -> Verdicts:
-    if passage.parsed.intent.part == OVERFLOW and _refusal_status(passage):
+def _(gateway: GatewayExchange) -> Verdicts:
+    if gateway.parsed.intent.part == OVERFLOW and _refusal_status(gateway):
         yield expect(
-            is_recognisable(passage.parsed),
+            is_recognisable(gateway.parsed),
             "error.message",
             "prompt is too long: ...",
-            passage.parsed.outcome,
+            gateway.parsed.outcome,
         )

@@ -5,7 +5,7 @@ from functools import partial
 from msgconform.harness.exchange.backend import Ending
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Purpose
-from msgconform.harness.gateway.comparison.exchange import Passage
+from msgconform.harness.gateway.comparison.exchange import GatewayExchange
 from msgconform.harness.gateway.rules.base import gateway_rule
 from msgconform.harness.rules.base import (
     GATEWAY_DOCS,
@@ -26,19 +26,19 @@ _NOTICE_SECONDS = 1.0
 
 
 def keeps_pace(parsed: ParsedExchange) -> bool:
-    trips = parsed.exchange.trips
-    return spread(parsed) >= trips[-1].seconds / 3 if trips else False
+    backend_exchanges = parsed.exchange.backend_exchanges
+    return spread(parsed) >= backend_exchanges[-1].seconds / 3 if backend_exchanges else False
 
 
-def _flows(part: str, passage: Passage) -> Verdicts:
-    parsed = passage.parsed
+def _flows(part: str, gateway: GatewayExchange) -> Verdicts:
+    parsed = gateway.parsed
     if parsed.intent.purpose is not Purpose.PACED or parsed.intent.part != part or not parsed.stream:
         return
     if keeps_pace(parsed):
         yield PASS
     # One try may have met a busy machine.
-    elif parsed.earlier and passage.trip.ending is Ending.WHOLE:
-        expected = f"events over the {passage.trip.seconds:.1f} s that the backend took"
+    elif parsed.earlier and gateway.attempt.ending is Ending.WHOLE:
+        expected = f"events over the {gateway.attempt.seconds:.1f} s that the backend took"
         yield Fail("the stream", expected, f"all of them within {spread(parsed):.2f} s")
 
 
@@ -59,8 +59,8 @@ gateway_rule(
     "A Messages backend's pings are passed on. A gateway that drops them has to send its own.",
     GATEWAY_DOCS,
 )
-def _(passage: Passage) -> Verdicts:
-    parsed = passage.parsed
+def _(gateway: GatewayExchange) -> Verdicts:
+    parsed = gateway.parsed
     if parsed.intent.purpose is Purpose.PACED and parsed.intent.part == PINGS and parsed.stream:
         yield expect(any(event.kind == PING for event in parsed.stream.events), "the stream", "pings", "none")
 
@@ -68,14 +68,14 @@ def _(passage: Passage) -> Verdicts:
 @gateway_rule(
     "flow.hang-up", SHOULD, "When the client hangs up on a stream, the gateway ends the backend's request."
 )
-def _(passage: Passage) -> Verdicts:
-    parsed, trip = passage.parsed, passage.trip
+def _(gateway: GatewayExchange) -> Verdicts:
+    parsed, attempt = gateway.parsed, gateway.attempt
     if parsed.intent.purpose is not Purpose.HANG_UP:
         return
     if not parsed.breakage or (
-        trip.seconds - parsed.seconds < _NOTICE_SECONDS and trip.ending is Ending.WHOLE
+        attempt.seconds - parsed.seconds < _NOTICE_SECONDS and attempt.ending is Ending.WHOLE
     ):
         yield Inconclusive("the backend had finished before the suite could hang up")
     else:
-        actual = f"the gateway reads on to the end, {trip.seconds:.1f} s after the request"
-        yield expect(trip.ending is Ending.CANCELLED, "the backend's connection", "it is closed", actual)
+        actual = f"the gateway reads on to the end, {attempt.seconds:.1f} s after the request"
+        yield expect(attempt.ending is Ending.CANCELLED, "the backend's connection", "it is closed", actual)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from msgconform._common.text import brief
 from msgconform.harness.gateway.chat_requests import asks_for_reasoning
 from msgconform.harness.gateway.comparison.containment import Gap
-from msgconform.harness.gateway.comparison.exchange import Passage
+from msgconform.harness.gateway.comparison.exchange import GatewayExchange
 from msgconform.harness.gateway.comparison.pieces import WORDS, Kind, Piece
 from msgconform.harness.gateway.rules.base import gateway_rule, unless
 from msgconform.harness.gateway.rules.forward_content import named
@@ -33,8 +33,8 @@ def _copies(piece: Piece, pieces: list[Piece]) -> int:
     "No part of the conversation reaches the backend twice.",
     loses="the conversation as it was sent",
 )
-def _(passage: Passage) -> Verdicts:
-    own, forwarded = passage.sent_pieces, passage.received_pieces
+def _(gateway: GatewayExchange) -> Verdicts:
+    own, forwarded = gateway.sent_pieces, gateway.received_pieces
     for piece in own:
         is_telling = piece.kind not in WORDS or len(piece.value) >= _SHORTEST_TELLING_TEXT
         # A call that has lost its input, or a result its call, looks like a copy of another.
@@ -47,9 +47,9 @@ def _times(number: int) -> str:
     return "once" if number == 1 else f"{number} times"
 
 
-def _schemas(passage: Passage) -> Iterator[tuple[str, Json, Json]]:
+def _schemas(gateway: GatewayExchange) -> Iterator[tuple[str, Json, Json]]:
     """Of tools that are not strict: a strict one may have to be completed for the backend."""
-    for path, tool, became in passage.tools:
+    for path, tool, became in gateway.tools:
         if became and "input_schema" in tool and not tool.get("strict"):
             yield (
                 f"{path}.input_schema",
@@ -58,8 +58,8 @@ def _schemas(passage: Passage) -> Iterator[tuple[str, Json, Json]]:
             )
 
 
-def _impositions(passage: Passage) -> Iterator[Gap]:
-    sent, received = passage.sent, passage.received
+def _impositions(gateway: GatewayExchange) -> Iterator[Gap]:
+    sent, received = gateway.sent, gateway.received
     for stop in as_list(received.get("stop_sequences")):
         if stop not in as_list(sent.get("stop_sequences")) and not _TEMPLATE_MARKER.fullmatch(as_text(stop)):
             yield Gap("stop_sequences", brief(sent.get("stop_sequences") or []), f"{brief(stop)} is added")
@@ -68,12 +68,12 @@ def _impositions(passage: Passage) -> Iterator[Gap]:
     if schema := output_schema(received)[1]:
         yield Gap("output_config", "no output schema", brief(schema))
     if (
-        passage.tools
+        gateway.tools
         and not sent.get("tool_choice")
         and type_of(received.get("tool_choice")) not in ("", "auto")
     ):
         yield Gap("tool_choice", "absent, or auto", brief(received["tool_choice"]))
-    for path, own, forwarded in _schemas(passage):
+    for path, own, forwarded in _schemas(gateway):
         if added := [
             name for name in as_list(forwarded.get("required")) if name not in as_list(own.get("required"))
         ]:
@@ -86,26 +86,26 @@ def _impositions(passage: Passage) -> Iterator[Gap]:
     "The gateway adds no stop sequence, forced tool, output schema or required parameter of its own.",
     loses="the request as it was meant",
 )
-def _(passage: Passage) -> Verdicts:
-    if passage.sent:
-        yield unless(next(_impositions(passage), None))
+def _(gateway: GatewayExchange) -> Verdicts:
+    if gateway.sent:
+        yield unless(next(_impositions(gateway), None))
 
 
-def _defaults(passage: Passage) -> Iterator[Gap]:
-    sent, received = passage.sent, passage.received
+def _defaults(gateway: GatewayExchange) -> Iterator[Gap]:
+    sent, received = gateway.sent, gateway.received
     for name, default in _API_DEFAULTS.items():
         if sent.get(name) is None and received.get(name) not in (None, default):
             yield Gap(name, "absent", brief(received[name]))
     serial = "disable_parallel_tool_use"
     if (
-        passage.tools
+        gateway.tools
         and serial not in as_object(sent.get("tool_choice"))
         and as_object(received.get("tool_choice")).get(serial)
     ):
         yield Gap("tool_choice", "parallel calls are allowed", "they are disabled")
-    if not sent.get("thinking") and not sent.get("output_config") and asks_for_reasoning(passage.forwarded):
+    if not sent.get("thinking") and not sent.get("output_config") and asks_for_reasoning(gateway.forwarded):
         yield Gap("thinking", "absent", "the backend is asked to reason")
-    for path, own, forwarded in _schemas(passage):
+    for path, own, forwarded in _schemas(gateway):
         if "additionalProperties" not in own and forwarded.get("additionalProperties") is False:
             yield Gap(f"{path}.additionalProperties", "absent", "false")
 
@@ -115,6 +115,6 @@ def _defaults(passage: Passage) -> Iterator[Gap]:
     SHOULD,
     "What the client left open stays so: sampling, thinking, parallel calls and a schema's extra properties.",
 )
-def _(passage: Passage) -> Verdicts:
-    if passage.sent:
-        yield unless(next(_defaults(passage), None))
+def _(gateway: GatewayExchange) -> Verdicts:
+    if gateway.sent:
+        yield unless(next(_defaults(gateway), None))

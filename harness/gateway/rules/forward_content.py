@@ -7,9 +7,9 @@ from itertools import pairwise
 
 from msgconform._common.text import brief
 from msgconform.harness.gateway.comparison.containment import gap_in, text_gap
-from msgconform.harness.gateway.comparison.exchange import Passage
+from msgconform.harness.gateway.comparison.exchange import GatewayExchange
 from msgconform.harness.gateway.comparison.pieces import INLINE_SYSTEM, SYSTEM, WORDS, Kind, Piece
-from msgconform.harness.gateway.comparison.tracing import Fate
+from msgconform.harness.gateway.comparison.tracing import TraceStatus
 from msgconform.harness.gateway.rules.base import gateway_rule, unless
 from msgconform.harness.rules.base import MUST, PASS, Fail, Unsupported, Verdicts, expect
 from msgconform.harness.wire.values import Json, as_objects, type_of
@@ -78,8 +78,8 @@ def named(piece: Piece) -> str:
     return brief(piece.value)
 
 
-def _arrives(is_meant: Callable[[Piece], bool], passage: Passage) -> Verdicts:
-    for trace in passage.traces:
+def _arrives(is_meant: Callable[[Piece], bool], gateway: GatewayExchange) -> Verdicts:
+    for trace in gateway.traces:
         sent, received = trace.sent, trace.received
         if not is_meant(sent):
             continue
@@ -90,10 +90,10 @@ def _arrives(is_meant: Callable[[Piece], bool], passage: Passage) -> Verdicts:
             yield Fail(sent.path, expected, f"it arrives as {named(trace.altered)}")
         elif received is None:
             yield Fail(sent.path, expected, "the backend did not get it")
-        elif trace.fate is Fate.MISPLACED:
+        elif trace.status is TraceStatus.MISPLACED:
             yield Fail(sent.path, expected, f"it is in {received.place}")
         elif sent.kind is Kind.CALL:
-            name = passage.client_name(received.block.get("name"))
+            name = gateway.client_name(received.block.get("name"))
             yield unless(gap_in(sent.block.get("name"), name, f"{sent.path}.name"))
         else:
             yield PASS
@@ -111,22 +111,24 @@ for _name, (_what, _is_meant) in _PARTS.items():
     "The parts of a conversation, and the tools, reach the backend in order.",
     loses="the order of the conversation",
 )
-def _(passage: Passage) -> Verdicts:
-    forwarded = as_objects(passage.received.get("tools"))
-    places = [(path, forwarded.index(became)) for path, _, became in passage.tools if became]
+def _(gateway: GatewayExchange) -> Verdicts:
+    forwarded = as_objects(gateway.received.get("tools"))
+    places = [(path, forwarded.index(became)) for path, _, became in gateway.tools if became]
     for (before, earlier), (path, later) in pairwise(places):
         yield expect(earlier < later, path, f"this tool after {before}", "it comes earlier")
     # A piece that was lost may have been taken for a later twin, which would upset the rest.
-    if any(trace.fate is Fate.LOST and _has_twin(trace.sent, passage) for trace in passage.traces):
+    if any(trace.status is TraceStatus.LOST and _has_twin(trace.sent, gateway) for trace in gateway.traces):
         return
-    present = [trace for trace in passage.traces if trace.fate in (Fate.ARRIVED, Fate.OUT_OF_ORDER)]
+    present = [
+        trace for trace in gateway.traces if trace.status in (TraceStatus.ARRIVED, TraceStatus.OUT_OF_ORDER)
+    ]
     for previous, trace in pairwise(present):
         expected = f"{named(trace.sent)} after {named(previous.sent)}"
-        yield expect(trace.fate is Fate.ARRIVED, trace.sent.path, expected, "it comes earlier")
+        yield expect(trace.status is TraceStatus.ARRIVED, trace.sent.path, expected, "it comes earlier")
 
 
-def _has_twin(piece: Piece, passage: Passage) -> bool:
-    return any(other.sent is not piece and piece.value in other.sent.value for other in passage.traces)
+def _has_twin(piece: Piece, gateway: GatewayExchange) -> bool:
+    return any(other.sent is not piece and piece.value in other.sent.value for other in gateway.traces)
 
 
 def _failure_words(pieces: list[Piece], result: Piece) -> int:
@@ -140,13 +142,13 @@ def _failure_words(pieces: list[Piece], result: Piece) -> int:
     "A result reaches the backend as an error if, and only if, it is one.",
     loses="whether a tool failed",
 )
-def _(passage: Passage) -> Verdicts:
-    for trace in passage.traces:
+def _(gateway: GatewayExchange) -> Verdicts:
+    for trace in gateway.traces:
         sent, received = trace.sent, trace.received
         if not (sent.kind is Kind.RESULT and received):
             continue
-        is_spelt_out = _failure_words(passage.received_pieces, sent) > _failure_words(
-            passage.sent_pieces, sent
+        is_spelt_out = _failure_words(gateway.received_pieces, sent) > _failure_words(
+            gateway.sent_pieces, sent
         )
         says_so = received.block.get("is_error") is True or is_spelt_out
         if sent.block.get("is_error") is not True:
@@ -154,7 +156,7 @@ def _(passage: Passage) -> Verdicts:
                 yield Fail(f"{sent.path}.is_error", "a result that is no error", "it arrives as one")
         elif says_so:
             yield PASS
-        elif passage.is_chat:
+        elif gateway.is_chat:
             yield ONLY_IN_MESSAGES
         else:
             yield Fail(f"{sent.path}.is_error", "true", "absent or false")
@@ -166,12 +168,12 @@ def _(passage: Passage) -> Verdicts:
     "Thinking that is sent back reaches the backend, with its signature.",
     loses="earlier thinking",
 )
-def _(passage: Passage) -> Verdicts:
-    for trace in passage.traces:
+def _(gateway: GatewayExchange) -> Verdicts:
+    for trace in gateway.traces:
         sent, received = trace.sent, trace.received
         if sent.kind is not Kind.THINKING:
             continue
-        if passage.is_chat:
+        if gateway.is_chat:
             # reasoning_content is a common extension, and no part of OpenAI's API.
             yield PASS if received and sent.value else ONLY_IN_MESSAGES
         elif received is None:
@@ -188,12 +190,12 @@ def _(passage: Passage) -> Verdicts:
     "A Messages backend gets every other block, and every other field of a block, such as citations.",
     loses="blocks, or fields of them",
 )
-def _(passage: Passage) -> Verdicts:
-    if passage.is_chat:
+def _(gateway: GatewayExchange) -> Verdicts:
+    if gateway.is_chat:
         yield ONLY_IN_MESSAGES
         return
-    lost = [trace.sent.path for trace in passage.traces if not trace.received]
-    for trace in passage.traces:
+    lost = [trace.sent.path for trace in gateway.traces if not trace.received]
+    for trace in gateway.traces:
         sent, received = trace.sent, trace.received
         if received and (rest := _uncompared_fields(sent)):
             yield unless(gap_in(rest, received.block, sent.path))

@@ -6,7 +6,7 @@ from typing import Any
 from msgconform._common.text import brief
 from msgconform.harness.gateway.chat_requests import asks_for_reasoning
 from msgconform.harness.gateway.comparison.containment import gap_in, schema_gap
-from msgconform.harness.gateway.comparison.exchange import Passage
+from msgconform.harness.gateway.comparison.exchange import GatewayExchange
 from msgconform.harness.gateway.rules.base import gateway_rule, unless
 from msgconform.harness.gateway.rules.forward_content import ONLY_IN_MESSAGES
 from msgconform.harness.rules.base import (
@@ -41,9 +41,9 @@ _COMPARED_FIELDS = (
 )
 
 
-def _field(passage: Passage, name: str) -> Verdicts:
-    if passage.sent.get(name) not in (None, [], {}):
-        yield unless(gap_in(passage.sent[name], passage.received.get(name), name))
+def _field(gateway: GatewayExchange, name: str) -> Verdicts:
+    if gateway.sent.get(name) not in (None, [], {}):
+        yield unless(gap_in(gateway.sent[name], gateway.received.get(name), name))
 
 
 @gateway_rule(
@@ -52,15 +52,15 @@ def _field(passage: Passage, name: str) -> Verdicts:
     "Each tool reaches the backend, with its name and description.",
     loses="tools or their descriptions",
 )
-def _(passage: Passage) -> Verdicts:
+def _(gateway: GatewayExchange) -> Verdicts:
     # Leaving the tools out is one way to say "none".
-    if type_of(passage.sent.get("tool_choice")) == "none" and not passage.received.get("tools"):
+    if type_of(gateway.sent.get("tool_choice")) == "none" and not gateway.received.get("tools"):
         return
-    for path, tool, became in passage.tools:
+    for path, tool, became in gateway.tools:
         if became:
             wanted, found = (as_text(one.get("description")) for one in (tool, became))
             yield expect(wanted in found, f"{path}.description", brief(wanted), brief(found or None))
-        elif not (passage.is_chat and (tool.get("defer_loading") or "input_schema" not in tool)):
+        elif not (gateway.is_chat and (tool.get("defer_loading") or "input_schema" not in tool)):
             yield Fail(path, f"the tool {brief(tool.get('name'))}", "the backend did not get it")
 
 
@@ -70,8 +70,8 @@ def _(passage: Passage) -> Verdicts:
     "A tool's schema reaches the backend whole, and so does strict.",
     loses="parts of a tool's schema",
 )
-def _(passage: Passage) -> Verdicts:
-    for path, tool, became in passage.tools:
+def _(gateway: GatewayExchange) -> Verdicts:
+    for path, tool, became in gateway.tools:
         if became and "input_schema" in tool:
             yield unless(schema_gap(tool["input_schema"], became.get("input_schema"), f"{path}.input_schema"))
             yield unless(gap_in(tool.get("strict") or None, became.get("strict"), f"{path}.strict"))
@@ -83,15 +83,15 @@ def _(passage: Passage) -> Verdicts:
     "tool_choice reaches the backend, with disable_parallel_tool_use.",
     loses="the tool choice",
 )
-def _(passage: Passage) -> Verdicts:
-    if not (passage.sent.get("tool_choice") and passage.tools):
+def _(gateway: GatewayExchange) -> Verdicts:
+    if not (gateway.sent.get("tool_choice") and gateway.tools):
         return
-    wanted = as_object(passage.sent["tool_choice"])
-    default = {"type": "auto" if passage.received.get("tools") else "none"}
-    found = {"disable_parallel_tool_use": False} | (as_object(passage.received.get("tool_choice")) or default)
+    wanted = as_object(gateway.sent["tool_choice"])
+    default = {"type": "auto" if gateway.received.get("tools") else "none"}
+    found = {"disable_parallel_tool_use": False} | (as_object(gateway.received.get("tool_choice")) or default)
     # Tools that are lost are another rule's.
-    if passage.received.get("tools") or type_of(wanted) == "none":
-        yield unless(gap_in(wanted, found | {"name": passage.client_name(found.get("name"))}, "tool_choice"))
+    if gateway.received.get("tools") or type_of(wanted) == "none":
+        yield unless(gap_in(wanted, found | {"name": gateway.client_name(found.get("name"))}, "tool_choice"))
 
 
 @gateway_rule(
@@ -100,9 +100,9 @@ def _(passage: Passage) -> Verdicts:
     "max_tokens reaches the backend, or the model's own lower limit does.",
     loses="the limit on output",
 )
-def _(passage: Passage) -> Verdicts:
-    wanted, found = (as_count(body.get("max_tokens")) for body in (passage.sent, passage.received))
-    if wanted or (wanted == 0 and not passage.is_chat):
+def _(gateway: GatewayExchange) -> Verdicts:
+    wanted, found = (as_count(body.get("max_tokens")) for body in (gateway.sent, gateway.received))
+    if wanted or (wanted == 0 and not gateway.is_chat):
         holds = found is not None and min(wanted, _LEAST_MODEL_LIMIT) <= found <= wanted
         yield expect(holds, "max_tokens", str(wanted), "absent" if found is None else str(found))
 
@@ -113,23 +113,23 @@ def _(passage: Passage) -> Verdicts:
     "Stop sequences reach the backend, unless the gateway applies them itself.",
     loses="the stop sequences",
 )
-def _(passage: Passage) -> Verdicts:
-    wanted, found = (as_list(body.get("stop_sequences")) for body in (passage.sent, passage.received))
-    missing = [stop for stop in wanted[: _MOST_CHAT_STOPS if passage.is_chat else None] if stop not in found]
-    parsed = passage.parsed
+def _(gateway: GatewayExchange) -> Verdicts:
+    wanted, found = (as_list(body.get("stop_sequences")) for body in (gateway.sent, gateway.received))
+    missing = [stop for stop in wanted[: _MOST_CHAT_STOPS if gateway.is_chat else None] if stop not in found]
+    parsed = gateway.parsed
     if wanted and (not missing or parsed.field("stop_sequence") in missing):
         yield PASS
     # A translator has reason to apply them itself, so only a reply that runs past one shows the loss.
-    elif missing and (not passage.is_chat or any(as_text(stop) in parsed.text for stop in missing)):
+    elif missing and (not gateway.is_chat or any(as_text(stop) in parsed.text for stop in missing)):
         yield Fail("stop_sequences", brief(wanted), brief(found) if found else "absent")
 
 
 @gateway_rule(
     "forward.sampling", MUST, "temperature, top_p and top_k reach the backend.", loses="the sampling settings"
 )
-def _(passage: Passage) -> Verdicts:
-    for name in ("temperature", "top_p") if passage.is_chat else ("temperature", "top_p", "top_k"):
-        yield from _field(passage, name)
+def _(gateway: GatewayExchange) -> Verdicts:
+    for name in ("temperature", "top_p") if gateway.is_chat else ("temperature", "top_p", "top_k"):
+        yield from _field(gateway, name)
 
 
 @gateway_rule(
@@ -138,8 +138,8 @@ def _(passage: Passage) -> Verdicts:
     "A Messages backend gets the thinking field as it was sent.",
     loses="the thinking setting",
 )
-def _(passage: Passage) -> Verdicts:
-    yield from [ONLY_IN_MESSAGES] if passage.is_chat else _field(passage, "thinking")
+def _(gateway: GatewayExchange) -> Verdicts:
+    yield from [ONLY_IN_MESSAGES] if gateway.is_chat else _field(gateway, "thinking")
 
 
 @gateway_rule(
@@ -147,9 +147,9 @@ def _(passage: Passage) -> Verdicts:
     SHOULD,
     "A Chat Completions backend is asked to reason when thinking is on, and not when it is disabled.",
 )
-def _(passage: Passage) -> Verdicts:
-    kind, is_asked = type_of(passage.sent.get("thinking")), asks_for_reasoning(passage.forwarded)
-    if not passage.is_chat:
+def _(gateway: GatewayExchange) -> Verdicts:
+    kind, is_asked = type_of(gateway.sent.get("thinking")), asks_for_reasoning(gateway.forwarded)
+    if not gateway.is_chat:
         yield Unsupported("it is for a Chat Completions backend")
     elif kind == "enabled" or (kind == "adaptive" and is_asked):
         yield expect(is_asked, "thinking", "reasoning_effort, or a field like it", "none")
@@ -167,20 +167,20 @@ def output_schema(body: Json) -> tuple[str, Any]:
 @gateway_rule(
     "forward.output-schema", MUST, "An output schema reaches the backend.", loses="the output schema"
 )
-def _(passage: Passage) -> Verdicts:
-    (path, wanted), (_, found) = map(output_schema, (passage.sent, passage.received))
+def _(gateway: GatewayExchange) -> Verdicts:
+    (path, wanted), (_, found) = map(output_schema, (gateway.sent, gateway.received))
     if wanted:
         # A forced tool with that schema does the same.
-        is_forced = type_of(passage.received.get("tool_choice")) in ("any", "tool")
-        tools = as_list(passage.received.get("tools")) if is_forced and not found else []
+        is_forced = type_of(gateway.received.get("tool_choice")) in ("any", "tool")
+        tools = as_list(gateway.received.get("tools")) if is_forced and not found else []
         yield unless(schema_gap(wanted, as_object(tools[-1]).get("input_schema") if tools else found, path))
 
 
-def _markable(passage: Passage) -> Iterator[tuple[str, Json, Json]]:
-    yield "", passage.sent, passage.received
-    yield from ((f"{path}.", tool, became) for path, tool, became in passage.tools if became)
+def _markable(gateway: GatewayExchange) -> Iterator[tuple[str, Json, Json]]:
+    yield "", gateway.sent, gateway.received
+    yield from ((f"{path}.", tool, became) for path, tool, became in gateway.tools if became)
     yield from (
-        (f"{one.sent.path}.", one.sent.block, one.received.block) for one in passage.traces if one.received
+        (f"{one.sent.path}.", one.sent.block, one.received.block) for one in gateway.traces if one.received
     )
 
 
@@ -191,11 +191,11 @@ def _markable(passage: Passage) -> Iterator[tuple[str, Json, Json]]:
     GATEWAY_DOCS,
     loses="cache markers",
 )
-def _(passage: Passage) -> Verdicts:
-    if passage.is_chat:
+def _(gateway: GatewayExchange) -> Verdicts:
+    if gateway.is_chat:
         yield ONLY_IN_MESSAGES
         return
-    for path, own, forwarded in _markable(passage):
+    for path, own, forwarded in _markable(gateway):
         if marker := as_object(own.get("cache_control")):
             wanted, found = (
                 {"ttl": "5m"} | one if one else None
@@ -208,11 +208,11 @@ def _listed(headers: Mapping[str, str], name: str) -> list[str]:
     return [value.strip() for value in headers.get(name, "").split(",") if value.strip()]
 
 
-def _header(passage: Passage, name: str) -> Verdicts:
-    wanted, found = (_listed(one.request.headers, name) for one in (passage.parsed.exchange, passage.trip))
-    if passage.is_chat:
+def _header(gateway: GatewayExchange, name: str) -> Verdicts:
+    wanted, found = (_listed(one.request.headers, name) for one in (gateway.parsed.exchange, gateway.attempt))
+    if gateway.is_chat:
         yield ONLY_IN_MESSAGES
-    elif wanted and passage.sent:
+    elif wanted and gateway.sent:
         missing = ",".join(value for value in wanted if value not in found)
         yield expect(
             not missing, f"the {name} header", brief(missing), brief(",".join(found)) if found else "absent"
@@ -226,8 +226,8 @@ def _header(passage: Passage, name: str) -> Verdicts:
     GATEWAY_DOCS,
     loses="beta features",
 )
-def _(passage: Passage) -> Verdicts:
-    yield from _header(passage, "anthropic-beta")
+def _(gateway: GatewayExchange) -> Verdicts:
+    yield from _header(gateway, "anthropic-beta")
 
 
 @gateway_rule(
@@ -237,8 +237,8 @@ def _(passage: Passage) -> Verdicts:
     GATEWAY_DOCS,
     loses="the API version that was asked for",
 )
-def _(passage: Passage) -> Verdicts:
-    yield from _header(passage, "anthropic-version")
+def _(gateway: GatewayExchange) -> Verdicts:
+    yield from _header(gateway, "anthropic-version")
 
 
 @gateway_rule(
@@ -248,31 +248,31 @@ def _(passage: Passage) -> Verdicts:
     GATEWAY_DOCS,
     loses="fields of the request",
 )
-def _(passage: Passage) -> Verdicts:
-    if passage.is_chat:
+def _(gateway: GatewayExchange) -> Verdicts:
+    if gateway.is_chat:
         yield ONLY_IN_MESSAGES
         return
-    rest = {name: value for name, value in passage.sent.items() if name not in _COMPARED_FIELDS}
+    rest = {name: value for name, value in gateway.sent.items() if name not in _COMPARED_FIELDS}
     output = as_object(rest.get("output_config"))
     rest["output_config"] = {name: value for name, value in output.items() if name != "format"} or None
     for name, value in rest.items():
         if value is not None:
-            yield unless(gap_in(value, passage.received.get(name), name))
-    for path, tool, became in passage.tools:
+            yield unless(gap_in(value, gateway.received.get(name), name))
+    for path, tool, became in gateway.tools:
         skipped = _COMPARED_TOOL_KEYS[1:] if "input_schema" not in tool else _COMPARED_TOOL_KEYS
         if became and (own := {key: value for key, value in tool.items() if key not in skipped and value}):
             yield unless(gap_in(own, became, path))
-    for own_turn in as_list(passage.sent.get("messages")):
+    for own_turn in as_list(gateway.sent.get("messages")):
         if extra := {
             key: value for key, value in as_object(own_turn).items() if key not in ("role", "content")
         }:
-            gaps = [gap_in(extra, turn, "a message") for turn in as_list(passage.received.get("messages"))]
+            gaps = [gap_in(extra, turn, "a message") for turn in as_list(gateway.received.get("messages"))]
             yield unless(gaps[-1] if gaps and all(gaps) else None)
 
 
 @gateway_rule("forward.metadata", SHOULD, "A Messages backend gets the request's metadata.", GATEWAY_DOCS)
-def _(passage: Passage) -> Verdicts:
-    if passage.is_chat:
+def _(gateway: GatewayExchange) -> Verdicts:
+    if gateway.is_chat:
         yield ONLY_IN_MESSAGES
-    elif as_object(passage.sent.get("metadata")).get("user_id"):
-        yield from _field(passage, "metadata")
+    elif as_object(gateway.sent.get("metadata")).get("user_id"):
+        yield from _field(gateway, "metadata")

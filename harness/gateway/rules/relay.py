@@ -5,7 +5,7 @@ from functools import partial
 from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.gateway.comparison.containment import gap_in
 from msgconform.harness.gateway.comparison.differences import Aspect, differences
-from msgconform.harness.gateway.comparison.exchange import Passage, passage_of
+from msgconform.harness.gateway.comparison.exchange import GatewayExchange, gateway_exchange_of
 from msgconform.harness.gateway.quirks import QUIRKS, Quirk
 from msgconform.harness.gateway.rules.base import gateway_rule, unless
 from msgconform.harness.rules.base import GATEWAY_DOCS, MUST, SHOULD, Inconclusive, Unsupported, Verdicts
@@ -46,10 +46,10 @@ _LOSSES = {
 }
 
 
-def _agrees(aspect: Aspect, passage: Passage) -> Verdicts:
-    if passage.is_chat and aspect in (Aspect.SIGNATURES, Aspect.BLOCKS, Aspect.FIELDS):
+def _agrees(aspect: Aspect, gateway: GatewayExchange) -> Verdicts:
+    if gateway.is_chat and aspect in (Aspect.SIGNATURES, Aspect.BLOCKS, Aspect.FIELDS):
         yield _IN_CHAT
-    elif passage.parsed.intent.purpose is not Purpose.QUIRK and aspect in (found := differences(passage)):
+    elif gateway.parsed.intent.purpose is not Purpose.QUIRK and aspect in (found := differences(gateway)):
         yield unless(found[aspect])
 
 
@@ -66,22 +66,22 @@ for _aspect, (_name, _level, _summary) in _ASPECTS.items():
     "A Messages backend's x-should-retry and unified rate limit headers reach the client.",
     GATEWAY_DOCS,
 )
-def _(passage: Passage) -> Verdicts:
-    if passage.is_chat:
+def _(gateway: GatewayExchange) -> Verdicts:
+    if gateway.is_chat:
         yield _IN_CHAT
     elif (
-        passage.parsed.intent.purpose is Purpose.STAGED
-        and passage.parsed.status == passage.trip.response.status
+        gateway.parsed.intent.purpose is Purpose.STAGED
+        and gateway.parsed.status == gateway.attempt.response.status
     ):
         for name in ADVICE_HEADERS:
-            if wanted := passage.trip.response.headers.get(name):
-                yield unless(gap_in(wanted, passage.parsed.headers.get(name), f"the {name} header"))
+            if wanted := gateway.attempt.response.headers.get(name):
+                yield unless(gap_in(wanted, gateway.parsed.headers.get(name), f"the {name} header"))
 
 
-def _survives(quirk: Quirk, passage: Passage) -> Verdicts:
+def _survives(quirk: Quirk, gateway: GatewayExchange) -> Verdicts:
     """What is wrong when the same reply is sent plainly is not this quirk's doing."""
-    plain = passage.parsed.compared(Purpose.QUIRK) if passage.parsed.intent.part == quirk.name else None
-    if not (plain and (control := passage_of(plain)) and (found := differences(passage))):
+    plain = gateway.parsed.compared(Purpose.QUIRK) if gateway.parsed.intent.part == quirk.name else None
+    if not (plain and (control := gateway_exchange_of(plain)) and (found := differences(gateway))):
         return
     wrong_anyway = {aspect for aspect, gap in differences(control).items() if gap}
     new = next((gap for aspect, gap in found.items() if gap and aspect not in wrong_anyway), None)
