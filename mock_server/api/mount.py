@@ -10,6 +10,7 @@ from msgconform._common.text import brief
 
 MESSAGES_PATH = "/v1/messages"
 RESERVED_PREFIX = "/_mock/"
+GOOGLE_TOKEN_PATH = f"{RESERVED_PREFIX}google-token"
 MAX_PATH_CHARS = 500
 _PATH = re.compile(r"(/(?!\.\.?(/|$))[A-Za-z0-9._~:@+=,-]+)*")
 

@@ -12,9 +12,11 @@ import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from unittest.mock import patch
 from urllib.parse import urljoin
 
 from msgconform import MessagesMock, MockWarning
+from msgconform._testing.cloud_environment import cloud_changes_for
 
 PROGRAMS = Path(__file__).parent / "programs"
 KEY = "sk-dummy-local-0123456789abcdef"
@@ -37,6 +39,9 @@ STAY_OFFLINE = {
     **{f"LITELLM_LOCAL_{table}": "True" for table in LITELLM_TABLES},
     "LITELLM_TELEMETRY_DISABLED": "true",
     "CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC": "1",
+    "AWS_EC2_METADATA_DISABLED": "true",
+    "METADATA_SERVER_DETECTION": "none",
+    "NO_GCE_CHECK": "true",
 }
 
 
@@ -48,6 +53,7 @@ class Client:
     tries_dialects: bool = False
     mount: str = ""
     script: Path | None = None
+    uses_clouds: bool = False
 
 
 CLIENTS = {
@@ -58,6 +64,11 @@ CLIENTS = {
     "pydantic-ai": Client("pydantic_agent.py", "clients/pydantic-ai"),
     "vercel-ai": Client("vercel_ai.mjs", "clients/vercel-ai"),
     "claude-code": Client("claude_code.sh", "clients/claude-code", script=PROGRAMS / "claude_code.yaml"),
+    "python-clouds": Client("python_clouds.py", "clients/python-clouds", uses_clouds=True),
+    "typescript-clouds": Client("typescript_clouds.mjs", "clients/typescript-clouds", uses_clouds=True),
+    "claude-code-clouds": Client(
+        "claude_code_clouds.sh", "clients/claude-code", script=PROGRAMS / "claude_code.yaml", uses_clouds=True
+    ),
     "litellm": Client("litellm_library.py", "litellm", mount="/custom/path"),
     "litellm-proxy": Client("litellm_proxy.py", "litellm"),
 }
@@ -73,6 +84,12 @@ def command_for(client: Client, scratch: Path) -> list[str]:
     return [runner, shutil.copy(program, scratch)]
 
 
+def cloud_variables(base_url: str) -> dict[str, str]:
+    """Those of `MessagesMock()`, as it sets them in an empty environment."""
+    with patch.dict(os.environ, clear=True):
+        return {name: value for name, value in cloud_changes_for(base_url, KEY).items() if value}
+
+
 def run_program(client: Client, base_url: str, models: str) -> tuple[int, str]:
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile("w+") as output:
         environment = {
@@ -85,6 +102,8 @@ def run_program(client: Client, base_url: str, models: str) -> tuple[int, str]:
             "MODELS": models,
             **STAY_OFFLINE,
         }
+        if client.uses_clouds:
+            environment |= cloud_variables(base_url)
         process = subprocess.Popen(
             command_for(client, Path(scratch)),
             cwd=scratch,
@@ -107,14 +126,15 @@ def run_program(client: Client, base_url: str, models: str) -> tuple[int, str]:
 
 
 def passes(name: str, dialect: str | None) -> bool:
-    """The program ends well, and the mock got requests and refused none."""
+    """The program ends well, and the mock got requests and refused none but on cue."""
     client, started = CLIENTS[name], time.monotonic()
     with MessagesMock(
         environment=False, api_key=KEY, dialect=dialect, mount=client.mount, script=client.script
     ) as mock:
         status, output = run_program(client, mock.url, DIALECT_MODELS[dialect] if dialect else CLAUDE_MODELS)
     journal = mock.requests
-    refused = [f"{entry.method} {entry.path}: {entry.problem}" for entry in journal if entry.problem]
+    unasked = [entry for entry in journal if entry.problem and entry.cue != "x-mock-fault"]
+    refused = [f"{entry.method} {entry.path}: {entry.problem}" for entry in unasked]
     is_ok = status == 0 and bool(journal) and not refused
     label = f"{name}, dialect {dialect}" if dialect else name
     seconds = time.monotonic() - started

@@ -2,6 +2,7 @@
 
 import json
 import os
+from pathlib import Path
 
 import anthropic
 import pytest
@@ -16,8 +17,14 @@ SECRETS_AND_DETOURS = [
     *("CLAUDE_CODE_OAUTH_TOKEN", "CLAUDE_CODE_API_KEY_FILE_DESCRIPTOR", "CLAUDE_CODE_HTTP_PROXY"),
     *("CLAUDE_CODE_USE_BEDROCK", "CLAUDE_CODE_USE_MANTLE", "CLAUDE_CODE_USE_ANTHROPIC_AWS"),
     *("USE_LITELLM_PROXY", "LITELLM_ANTHROPIC_DISABLE_URL_SUFFIX"),
+    *("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN", "AWS_BEARER_TOKEN_BEDROCK"),
+    *("AWS_PROFILE", "AWS_CONFIG_FILE", "AWS_SHARED_CREDENTIALS_FILE", "AWS_WEB_IDENTITY_TOKEN_FILE"),
+    *("AWS_CONTAINER_CREDENTIALS_FULL_URI", "AWS_IGNORE_CONFIGURED_ENDPOINT_URLS"),
+    *("AWS_ENDPOINT_URL_BEDROCK_RUNTIME", "ANTHROPIC_BEDROCK_BASE_URL", "ANTHROPIC_VERTEX_BASE_URL"),
+    *("GOOGLE_APPLICATION_CREDENTIALS", "VERTEXAI_CREDENTIALS", "ANTHROPIC_FOUNDRY_RESOURCE"),
 ]
 KEPT = ["ANTHROPIC_MODEL", "ANTHROPIC_LOG", "CLAUDE_CODE_USE_POWERSHELL_TOOL", "OPENAI_API_KEY"]
+KEPT += ["AWS_REGION", "AWS_DEFAULT_REGION", "CLOUD_ML_REGION", "AWS_ENDPOINT_URL_S3"]
 
 
 @pytest.mark.parametrize("preset", [[], ADDRESSES + SECRETS_AND_DETOURS], ids=["unset", "set"])
@@ -29,6 +36,23 @@ def test_every_address_is_the_mock_s_and_nothing_else_of_the_user_s_is_left(pres
         assert {os.environ[name] for name in ADDRESSES} == {mock.url}
         assert {name for name, value in os.environ.items() if value == "the user's"} == set(KEPT)
     assert dict(os.environ) == before
+
+
+def test_the_clouds_clients_reach_the_mock(messages_mock, http):
+    credentials = json.loads(Path(os.environ["GOOGLE_APPLICATION_CREDENTIALS"]).read_text())
+    token = http.post(credentials["token_url"], data=credentials).json()["access_token"]
+    assert token == messages_mock.api_key
+    with anthropic.DefaultHttpxClient(verify=False) as shared:
+        # Signing and fetching a token need libraries that only `scripts/clients` installs.
+        clients = {
+            "/model/": anthropic.AnthropicBedrock(api_key=token, http_client=shared),
+            "/anthropic/v1/messages": anthropic.AnthropicBedrockMantle(http_client=shared),
+            "/v1/projects/": anthropic.AnthropicVertex(access_token=token, http_client=shared),
+        }
+        for path, client in clients.items():
+            assert str(client.base_url).startswith(messages_mock.url)
+            client.messages.create(**ask() | {"model": "anthropic.claude-haiku-4-5"})
+            assert messages_mock.requests[-1].path.startswith(path)
 
 
 def test_a_stored_profile_does_not_lead_the_sdk_elsewhere(tmp_path, monkeypatch):

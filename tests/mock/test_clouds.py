@@ -31,7 +31,7 @@ def body_for(path, **changes):
 
 def signed(key, signature="0f"):
     scope = f"{key}/20260101/us-east-1/bedrock/aws4_request"
-    return f"AWS4-HMAC-SHA256 Credential={scope}, SignedHeaders=host, Signature={signature * 32}"
+    return f"AWS4-HMAC-SHA256 Credential={scope}, SignedHeaders=host;x-mock-fault, Signature={signature * 32}"
 
 
 @contextmanager
@@ -204,6 +204,8 @@ def test_an_arn_that_names_no_model_is_served_with_a_warning():
 
 def test_credentials(mock):
     assert mock.post(INVOKE, {}).status_code == 200
+    mock.post(INVOKE, {"authorization": signed(KEY)}, system=f"My key is {KEY}.")
+    assert mock.requests[-1].body["system"] == "My key is ***."
     with serving(api_key=KEY) as guarded:
         given = [signed(KEY), f"Bearer {KEY}", signed("another"), "Bearer another", ""]
         assert [guarded.post(INVOKE, {"authorization": one}).status_code for one in given] == [
@@ -222,6 +224,7 @@ def test_signatures_of_one_access_key_are_one_session(mock):
         {"authorization": signed(KEY, one), "x-mock-fault": "status=529, times=1"} for one in ("aa", "bb")
     ]
     assert [mock.post(INVOKE, one).status_code for one in headers] == [503, 200]
+    assert mock.requests[0].cue == "x-mock-fault"  # The names of signed headers are not masked as keys.
 
 
 def test_a_script_answers_and_the_journal_has_the_request_as_it_came(mock):

@@ -15,7 +15,7 @@ from msgconform.mock_server.api.exchange import (
     Stages,
     json_response,
 )
-from msgconform.mock_server.api.mount import RESERVED_PREFIX, Mount
+from msgconform.mock_server.api.mount import GOOGLE_TOKEN_PATH, Mount
 from msgconform.mock_server.api.router import Router
 from msgconform.mock_server.behaviours.clouds.call import Call
 from msgconform.mock_server.behaviours.clouds.model_names import plain_name
@@ -26,14 +26,13 @@ from msgconform.mock_server.core.ids import IdSource
 from msgconform.mock_server.core.work import Work
 from msgconform.mock_server.state.sessions import key_of
 
-TOKEN_PATH = f"{RESERVED_PREFIX}google-token"
 MODEL_OF_AN_ARN = "claude-sonnet-4-6"
 """For an ARN that does not name its model. It takes both the older and the newer parameters."""
 
 
 def find_route(method: str, path: str, mount: Mount, router: Router, respond: Handler) -> Route | None:
     """For a request that no route of the API takes. `respond` is the whole pipeline."""
-    if (method, path) == ("POST", TOKEN_PATH):
+    if (method, path) == ("POST", GOOGLE_TOKEN_PATH):
         return Route(method, path, issue_token, "control")
     if not path.startswith(f"{mount.base_path}/"):
         return None

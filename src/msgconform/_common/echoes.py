@@ -19,6 +19,7 @@ LONGEST_RESPELT = 4096
 
 _NEVER_ESCAPED = re.compile(rb"[\w.-]+")
 _PIECE = re.compile(r"""[^\s,;=:&"'\\{}\[\]]{8,}""")
+_OF_A_SIGNATURE = re.compile(r"(?:Credential|Signature)=([^/,\s]+)")
 _TO_URL_SAFE = bytes.maketrans(b"+/", b"-_")
 
 
@@ -96,6 +97,9 @@ def echoes_of(private: Private) -> list[Echo]:
             wholes.append(base64.b64decode(value).decode().rpartition(":")[2])
     if "://" in value:
         parts = [(span.private.name, unquote(span.private.value)) for span in in_url(value)]
+    elif scheme.startswith("AWS4-"):
+        # The rest names the region and the signed headers, which traffic is full of.
+        parts = [(name, part) for part in _OF_A_SIGNATURE.findall(value)]
     else:
         # Of a cookie, a list, or JSON in a header.
         parts = [("", piece) for piece in _PIECE.findall(value) if piece not in wholes]

@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
+from msgconform._testing.cloud_environment import cloud_changes_for
+
 # Each is set rather than cleared, since whoever reads it falls back on the real API.
 ADDRESSES = tuple(f"ANTHROPIC_{name}" for name in ("BASE_URL", "API_BASE", "API_URL", "HOST", "ENDPOINT"))
 # Whatever else starts so names a credential, an account, a proxy or another way to the model.
@@ -27,6 +29,7 @@ def changes_for(url: str, key: str) -> Changes:
         **dict.fromkeys(PROXY_EXEMPTIONS, ",".join(hosts)),
         **dict.fromkeys(ADDRESSES, url),
         **dict.fromkeys(os.environ.keys() & {"CLAUDE_API_KEY"}, key),
+        **cloud_changes_for(url, key),
         "ANTHROPIC_API_KEY": key,
     }
 
