@@ -65,20 +65,28 @@ def heaviest_load(body):
     pipeline, path = Pipeline(MockSettings()), "/v1/messages"
     work = pipeline.respond(pipeline.begin("POST", path, URL(path), CIMultiDictProxy(CIMultiDict(HEADERS))))
     assert isinstance(next(work), ReadBody)
-    loads = [work.send(orjson.dumps(body))]
+    loads = [Load.LIGHT]
     with pytest.raises(StopIteration) as end:
+        loads.append(work.send(orjson.dumps(body)))
         while True:
             loads.append(next(work))
     assert end.value.value.status == 200
     return max(loads)
 
 
+CLOSED = {"type": "object", "additionalProperties": False, "$defs": {f"a{n}": STRING for n in range(600)}}
+BRANCHING = {"properties": {"a": {"anyOf": [{}] * 9}}}
 LOADS = {
     "a short reply with room for a long one": (ask(max_tokens=60_000), Load.LIGHT),
     "an ordinary call": (ask("Weather in Oslo?", tools=[WEATHER]), Load.LIGHT),
     "a hard tool that is not called": (ask(tools=[tool("tree", a={"$ref": "#"})]), Load.LIGHT),
     "an image that is not opened": (ask([IMAGE]), Load.LIGHT),
     "a large body": (ask("word " * 30_000), Load.MEDIUM),
+    "a long strict schema": (ask(tools=[{**WEATHER, "strict": True, "input_schema": CLOSED}]), Load.MEDIUM),
+    "branches of branches": (
+        forced(tool("t", a={"anyOf": [{}] * 9, **BRANCHING})["input_schema"]),
+        Load.HARD,
+    ),
     "a long reply": (ask("Write forever", max_tokens=5000), Load.HARD),
     "an image": (ask([image_block(picture(9, 9))]), Load.HARD),
     "a pattern": (forced(tool("t", a={**STRING, "pattern": "a+"})["input_schema"]), Load.HARD),

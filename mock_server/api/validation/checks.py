@@ -109,6 +109,8 @@ def validate(body: Json, operation: Operation, protocol: Protocol, state: MockSt
     request = Request(body, model, protocol.version, protocol.betas, state.fragments, request_index)
     if MEDIA in request.subjects:
         yield Load.HARD
+    elif "strict" in request.subjects or request.output_schema is not None:
+        yield structured.load_of_schemas(request)
     for check, about in operation.checks_with_subjects:
         if about is None or not about.isdisjoint(request.subjects):
             check(request)

@@ -2,18 +2,31 @@
 
 import re
 
+import orjson
+
 from msgconform.mock_server.api.validation.schema_subset import Complexity, OutsideSubset, check_subset
 from msgconform.mock_server.api.validation.walk import about, tool_definitions
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.fragments import cached
 from msgconform.mock_server.core.json_schema import is_json_schema, without_nulls
 from msgconform.mock_server.core.request import Json, Request, is_custom
+from msgconform.mock_server.core.work import Load
 
+MAX_LIGHT_SUBSCHEMAS = 500
 MAX_STRICT_TOOLS = 20
 MAX_OPTIONAL_PARAMETERS = 24
 MAX_UNION_PARAMETERS = 16
 # Letters beyond ASCII pass, because the API has been reported to take them.
 PROPERTY_KEY = re.compile(r"[\w.-]{1,64}")
+
+
+def load_of_schemas(request: Request) -> Load:
+    """Of checking them. A strict one is walked in Python, so it takes long for its size."""
+    strict = [
+        request.output_schema,
+        *(tool.get("input_schema") for tool in request.tools if tool.get("strict")),
+    ]
+    return Load.MEDIUM if orjson.dumps(strict).count(b"{") > MAX_LIGHT_SUBSCHEMAS else Load.LIGHT
 
 
 @about("tools", "tool_addition", "output_config", "output_format")

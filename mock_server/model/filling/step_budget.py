@@ -1,6 +1,7 @@
 """Bounds the work on a client's schemas, which may be recursive or explosive."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 from msgconform.mock_server.core.work import Load
@@ -24,14 +25,22 @@ def weight_of(schema: Any, depth: int = 0) -> float:
         return 1
     if depth > MAX_LIGHT_DEPTH or not TAME_KEYWORDS.issuperset(schema):
         return math.inf
-    inner = [*(schema.get("properties") or {}).values(), *schema.get("anyOf", ())]
-    inner += [schema["additionalProperties"]] if isinstance(schema.get("additionalProperties"), dict) else []
-    inner += [schema["items"]] * WEIGHT_OF_A_LIST if "items" in schema else []
-    weight = 1 + (len(schema.get("enum", ())) + len(schema.get("required") or ())) / 4
-    for member in inner:
-        if (weight := weight + weight_of(member, depth + 1)) > MAX_LIGHT_WEIGHT:
+    members = [*(schema.get("properties") or {}).values()]
+    members += [schema["items"]] * WEIGHT_OF_A_LIST if "items" in schema else []
+    members += [extra] if isinstance(extra := schema.get("additionalProperties"), dict) else []
+    own = 1 + (len(schema.get("enum", ())) + len(schema.get("required") or ())) / 4
+    own += _total_weight(members, depth)
+    # The rest of the schema is tried again for each of its types, and with each branch.
+    tries = len(types) if isinstance(types := schema.get("type"), list) else 1
+    return own * tries * max(1, _total_weight(schema.get("anyOf", ()), depth))
+
+
+def _total_weight(schemas: Iterable[Any], depth: int) -> float:
+    total = 0.0
+    for schema in schemas:
+        if (total := total + weight_of(schema, depth + 1)) > MAX_LIGHT_WEIGHT:
             return math.inf
-    return weight * (len(types) if isinstance(types := schema.get("type"), list) else 1)
+    return total
 
 
 def load_of_filling(weight: float) -> Load:
