@@ -8,6 +8,7 @@ from msgconform.mock_server.api.validation.json_text import MAX_JSON_VALUES, par
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Json
 from msgconform.mock_server.core.work import (
+    MAX_LIGHT_BYTES,
     MAX_MEDIUM_BYTES,
     Computation,
     Load,
@@ -43,7 +44,8 @@ def read_bytes(exchange: Exchange, max_bytes: int) -> Work[bytes]:
     if exchange.translated_body is not None:
         return exchange.translated_body
     raw: bytes = yield ReadBody(max_bytes)
-    yield load_of_bytes(len(raw))
+    if len(raw) > MAX_LIGHT_BYTES:
+        yield load_of_bytes(len(raw))
     encoding = exchange.headers.get("content-encoding", "").lower()
     if raw and encoding in ENCODINGS:
         raw = yield from _decoded(raw, encoding, max_bytes)

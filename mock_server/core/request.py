@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import InitVar, dataclass, field, replace
 from hashlib import blake2b
-from itertools import chain, compress, count, groupby
+from itertools import chain, groupby
 from operator import attrgetter
 from typing import Any
 
@@ -124,9 +124,9 @@ class Request:
         """The indexes of those that have any of the subjects."""
         if subjects.isdisjoint(self.subjects):
             return []
-        return list(
-            compress(count(), map(subjects.intersection, map(attrgetter("subjects"), self.message_infos)))
-        )
+        return [
+            index for index, info in enumerate(self.message_infos) if not subjects.isdisjoint(info.subjects)
+        ]
 
     def with_messages(self, messages: list[Json]) -> "Request":
         return replace(self, body={**self.body, "messages": messages})

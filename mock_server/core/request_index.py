@@ -21,7 +21,7 @@ EMPTY_MESSAGE = "an empty message"
 MEDIA = "an image or a document whose bytes have to be read"
 LATE_RESULT = "a tool result after another kind of block"
 SPOKEN = frozenset({"role", "content"})
-SHORT_CHARS = 1000
+SHORT_BYTES = 1000
 TURN_TEXTS = {"user": b'["user",[%b]]', "assistant": b'["assistant",[%b]]'}
 NOTHING: Fragment[list[Json]] = Fragment([])
 _SUBJECTS, _ROLE = attrgetter("subjects"), attrgetter("role")
@@ -83,8 +83,8 @@ class Fragments:
     @lazy
     def messages(self) -> list[Fragment[Json]]:
         *history, last = self._body["messages"]
-        # A short question is nearly always new, and sooner read than looked up.
-        is_brief = type(content := last.get("content")) is str and len(content) < SHORT_CHARS
+        # The last is nearly always new, and a short one is sooner read than looked up and stored.
+        is_brief = len(orjson.dumps(last)) < SHORT_BYTES
         return [*map(self.cache.find, history), Fragment(last) if is_brief else self.cache.find(last)]
 
 

@@ -3,8 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, cycle, pairwise, repeat, starmap, takewhile
-from operator import getitem
+from itertools import cycle
 from typing import Protocol
 
 from msgconform.mock_server.core.request import Json
@@ -64,11 +63,8 @@ class Text:
     def deltas(self) -> Iterator[Json]:
         for citation in self.citations:
             yield {"type": "citations_delta", "citation": citation}
-        for piece in self.pieces():
+        for piece in _pieces(self.tokens, TOKENS_PER_TEXT_DELTA):
             yield {"type": "text_delta", "text": piece}
-
-    def pieces(self) -> Iterator[str]:
-        return _pieces(self.tokens, TOKENS_PER_TEXT_DELTA)
 
 
 @dataclass(slots=True)
@@ -189,5 +185,8 @@ class Compaction:
 
 def _pieces(units: Sequence[str], sizes: Sequence[int]) -> Iterator[str]:
     """Uneven pieces, so that no client comes to rely on where they break."""
-    stretches = starmap(slice, pairwise(accumulate(cycle(sizes), initial=0)))
-    return map("".join, takewhile(len, map(getitem, repeat(units), stretches)))
+    start = 0
+    for size in cycle(sizes):
+        if not (piece := units[start : (start := start + size)]):
+            return
+        yield "".join(piece)

@@ -1,11 +1,8 @@
 """Splits text into tokens of about the size of a real model's. Joining them gives the text back."""
 
 import re
-from functools import reduce
-from operator import iadd
 from string import ascii_letters, digits, punctuation
 
-from msgconform.mock_server.core.bounded import WordCache
 from msgconform.mock_server.core.work import Load
 
 MAX_TOKEN_CHARS = 8
@@ -27,17 +24,12 @@ CONTINUATION_BYTES = bytes(range(0x80, 0xC0))
 SPACE_TOKEN = re.compile(rb"   {0,6}")
 
 
-_TOKENS_OF_WORD = WordCache(lambda word: TOKEN.findall(" " + word))
-
-
 def tokenize(text: str) -> list[str]:
-    """Equal words share their tokens, so a long reply that waits for a slow reader takes little memory."""
-    if "  " in text:
-        return TOKEN.findall(text)
-    # A single space always begins a token.
-    first, *words = text.split(" ")
-    tokens: list[str] = reduce(iadd, map(_TOKENS_OF_WORD.__getitem__, words), TOKEN.findall(first))
-    return tokens
+    tokens = TOKEN.findall(text)
+    if len(tokens) <= MAX_LIGHT_TOKENS:
+        return tokens
+    # Equal tokens become one object, so a long reply that waits for a slow reader takes little memory.
+    return list(map({}.setdefault, tokens, tokens))
 
 
 def count_tokens(text: str) -> int:

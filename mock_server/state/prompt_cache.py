@@ -1,8 +1,7 @@
 """The prompt cache: which prefixes were written, until when they can be read, and why one was missed."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
-from itertools import compress, count
-from operator import attrgetter
 
 from msgconform.mock_server.core.bounded import BoundedMap
 from msgconform.mock_server.core.clock import SECOND, Clock
@@ -27,9 +26,10 @@ class PromptCache:
     def look_up(self, prompt: Prompt, min_tokens: int) -> tuple[InputUsage, list[tuple[int, str]]]:
         """The cost of reading the longest prefix in reach and writing at breakpoints, and what to keep."""
         through = prompt.tokens_through
-        ttls = list(map(attrgetter("ttl"), prompt.parts))
         breakpoints = {
-            index: ttls[index] for index in compress(count(), ttls) if through[index] >= min_tokens
+            index: part.ttl
+            for index, part in enumerate(prompt.parts)
+            if part.ttl and through[index] >= min_tokens
         }
         if not breakpoints:
             return InputUsage(prompt.tokens), []
@@ -50,11 +50,12 @@ class PromptCache:
             self._entries.put(key, (now + lifetime, lifetime))
 
     def _longest_in_reach(self, prompt: Prompt, breakpoints: list[int]) -> int | None:
-        now, keys = self._clock.microseconds(), prompt.keys[: breakpoints[-1] + 1]
-        for index in reversed(list(compress(count(), map(self._entries.__contains__, keys)))):
-            nearest = next(breakpoint for breakpoint in breakpoints if breakpoint >= index)
-            if now < self._entries.get(keys[index], GONE)[0] and _is_in_reach(prompt, index, nearest):
-                return index
+        now, keys = self._clock.microseconds(), prompt.keys
+        for index in range(breakpoints[-1], -1, -1):
+            if keys[index] in self._entries and now < self._entries.get(keys[index], GONE)[0]:
+                nearest = breakpoints[bisect_left(breakpoints, index)]
+                if _is_in_reach(prompt, index, nearest):
+                    return index
         return None
 
 

@@ -18,20 +18,19 @@ SLICE_ITEMS = 100
 FEW_BLOCKS = 10
 MANY_MESSAGES = 2000
 """More would not stay in the cache, and far more are beyond the schema's limit on the list."""
-VALID_MESSAGE = {"role": "user", "content": "Hello"}
 
 
 def fits_shape(body: Json, fragments: Fragments, schema_name: str) -> bool:
-    """Whether it fits with no unknown key. The tools and each message are judged on their own."""
+    """Whether it fits with no unknown key. The tools and each earlier message are judged on their own."""
     rest, messages = body, body.get("messages")
     if body.get("tools"):
         if not _fits(schema_name, "tools")(fragments.tools):
             return False
         rest = {**rest, "tools": []}
-    if type(messages) is list and 1 < len(messages) <= MANY_MESSAGES and type(messages[-1]) is dict:
-        if not all(map(_fits(schema_name, "messages"), fragments.messages)):
+    if type(messages) is list and 1 < len(messages) <= MANY_MESSAGES:
+        if not all(map(_fits(schema_name, "messages"), fragments.messages[:-1])):
             return False
-        rest = {**rest, "messages": [VALID_MESSAGE]}
+        rest = {**rest, "messages": messages[-1:]}
     return validator(schema_name, closed=True).is_valid(rest)
 
 

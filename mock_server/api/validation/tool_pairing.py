@@ -1,7 +1,6 @@
 """Every tool call has one result in the next turn, and every result has its call."""
 
 from itertools import chain, takewhile
-from operator import attrgetter
 
 from msgconform.mock_server.api.validation.walk import about
 from msgconform.mock_server.core.errors import ApiError
@@ -30,7 +29,8 @@ def _is_plainly_paired(request: Request) -> bool:
     """Each message opens with the results of the calls before it, in order. Any other case is searched."""
     if not (request.alternates and request.subjects.isdisjoint(("status", LATE_RESULT))):
         return False
-    calls, results = (list(map(attrgetter(name), request.message_infos)) for name in ("calls", "results"))
+    calls = [info.calls for info in request.message_infos]
+    results = [info.results for info in request.message_infos]
     ids = list(chain.from_iterable(calls))
     return [(), *calls] == [*results, ()] and len(set(ids)) == len(ids)
 
