@@ -259,7 +259,7 @@ def _from_list(field: Field, side: Side, decode: _Decoder | None) -> StoredBody:
     if unread := next((body for _, body in pieces if body.unread), None):
         return unread
     if has_events or any(name for name, _ in pieces) or _are_event_data(pieces):
-        return _framed(pieces)
+        return framed(pieces)
     if any(body.form is BodyForm.PARSED for _, body in pieces):
         return StoredBody(as_bytes(members), BodyForm.PARSED)
     return _joined(pieces)
@@ -324,7 +324,7 @@ def _are_event_data(pieces: list[_Piece]) -> bool:
     )
 
 
-def _framed(pieces: list[_Piece]) -> StoredBody:
+def framed(pieces: list[_Piece]) -> StoredBody:
     # EventSource calls an event without a name "message".
     has_names = any(name and name != "message" for name, _ in pieces)
     frames = []
@@ -342,7 +342,7 @@ def _joined(pieces: list[_Piece]) -> StoredBody:
     if is_text and (decoded := unmarked_bytes(as_str(chunk) for chunk in chunks if chunk)):
         return _joined([(None, StoredBody(chunk)) for chunk in decoded])
     if not is_text and _are_event_data(pieces):
-        return _framed(pieces)
+        return framed(pieces)
     if is_text and is_opaque(as_str(b"".join(chunks))):
         return StoredBody(unread="its chunks are in an encoding that msgconform does not read")
     is_split = all(_SSE_FIELD.match(chunk) and not chunk.endswith((b"\n", b"\r")) for chunk in chunks)
@@ -362,4 +362,4 @@ def stream_piece(stored: Any) -> bytes:
     is_data = (
         name or is_event(stored) or (body.form is not BodyForm.TEXT and is_event(body_object(body.data)))
     )
-    return (_framed([(name, body)]) if is_data else body).data or b""
+    return (framed([(name, body)]) if is_data else body).data or b""

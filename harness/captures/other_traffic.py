@@ -6,7 +6,9 @@ from msgconform._common.recording import Request, Response
 from msgconform.harness.exchange.raw import Endpoint, endpoint_of
 from msgconform.harness.wire.values import Json, as_object, as_objects, body_object, type_of
 
-_RELATED_PATH = re.compile(r"/(messages|models|files|invoke)(/|$)|rawpredict/?$", re.IGNORECASE)
+_RELATED_PATH = re.compile(
+    r"/(messages|models|files|invoke)(/|$)|(rawpredict|-response-stream|/count-tokens)/?$", re.IGNORECASE
+)
 _OWN_PATH = re.compile(r"/v1/messages(/|$)", re.IGNORECASE)
 _SHARED_PATH = re.compile(r"/v1/(messages|models|files)(/|$)", re.IGNORECASE)
 # In a stream, or in a reply too damaged to parse.

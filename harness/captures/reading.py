@@ -10,6 +10,7 @@ from msgconform._common.errors import MsgconformError
 from msgconform._common.private_values import in_request
 from msgconform._common.recording import Request, Response
 from msgconform._common.text_files import name_of, open_text
+from msgconform.harness.captures import bedrock
 from msgconform.harness.captures.compression import Decompressor
 from msgconform.harness.captures.formats import read_exchanges
 from msgconform.harness.captures.other_traffic import endpoint_of_exchange, endpoint_of_reply, may_be_ours
@@ -25,7 +26,7 @@ from msgconform.harness.captures.stored_exchange import (
 )
 from msgconform.harness.captures.stored_values import as_str
 from msgconform.harness.exchange.masked_traffic import masked_exchange
-from msgconform.harness.exchange.raw import Endpoint, Exchange, endpoint_of
+from msgconform.harness.exchange.raw import Endpoint, Exchange, endpoint_of, path_asks_for_stream
 from msgconform.harness.wire.values import body_object
 
 _NO_REQUEST = Request("", "", {}, None)
@@ -74,9 +75,16 @@ def _capture(stored: StoredExchange, exchange_id: str, decompressor: Decompresso
         _body(sent.message, decompressor) if sent else StoredBody(),
         _body(stored.response, decompressor),
     )
+    if sent and _host_and_path(sent.url)[1].rstrip("/").endswith("/count-tokens"):
+        asked, answer = bedrock.unwrapped_count(asked, answer)
+    headers = _headers(stored.response)
+    if is_binary := bedrock.is_binary_stream(answer):
+        answer = bedrock.as_events(answer)
+    if is_binary or bedrock.STREAM_TYPE in headers.get("content-type", ""):
+        headers.pop("content-type", None)  # It is not that of the events that are judged.
     is_error = stored.status is None and bool((body_object(answer.data) or {}).get("error"))
     status = (400 if is_error else 200) if stored.status is None else stored.status
-    request, response = _request(sent, asked), Response(status, _headers(stored.response), answer.data)
+    request, response = _request(sent, asked), Response(status, headers, answer.data)
     if answer.unread_stream and status < 300 and _expects_stream(request, response):
         answer = StoredBody(answer.data, BodyForm.SUMMARY, answer.unread_stream)
     if 200 <= status < 300 and _is_damaged(asked):
@@ -117,7 +125,7 @@ def _request(sent: StoredRequest | None, body: StoredBody) -> Request:
 
 def _expects_stream(request: Request, response: Response) -> bool:
     if (asked := body_object(request.body)) is not None:
-        return asked.get("stream") is True
+        return asked.get("stream") is True or path_asks_for_stream(request)
     return "event-stream" in response.headers.get("content-type", "")
 
 

@@ -20,8 +20,11 @@ STREAM_START = re.compile(rb"(?:\xef\xbb\xbf)?\s*+(?:(?::|id:|retry:)[^\r\n]*+\s
 # Quotes may be Python's, or escaped any number of times.
 _QUOTE = r"""\\{0,8}["']"""
 _REPLY_WORDS = rf"(?:event: ?|type{_QUOTE}: ?{_QUOTE})(?:{_EVENT})|stop_reason{_QUOTE} ?:"
-# JSON, gzip, zstd or deflate.
-_OTHER_START = re.compile(rb'(?:\xef\xbb\xbf)?\s*+\{\s*+"|\x1f\x8b\x08|\x28\xb5\x2f\xfd|\x78[\x01\x9c\xda]')
+# JSON, gzip, zstd, deflate, or a frame of Bedrock's stream.
+_OTHER_START = re.compile(
+    rb'(?:\xef\xbb\xbf)?\s*+\{\s*+"|\x1f\x8b\x08|\x28\xb5\x2f\xfd|\x78[\x01\x9c\xda]'
+    rb"|\x00[\s\S]{12}:[a-z]{5,9}-type\x07"
+)
 _ENCODED = re.compile(r"[A-Za-z0-9+/_=\r\n-]++")
 _FEWEST_ENCODED_CHARS = 16
 _KEYS_OF_A_CHUNK = 8

@@ -6,7 +6,13 @@ from typing import Any
 
 from msgconform._common.text import brief
 from msgconform.harness.exchange.flaws import FLAWS, NOT_JSON, Flaw, SentRequest
-from msgconform.harness.exchange.raw import THROTTLE_STATUSES, Endpoint, Exchange, Purpose
+from msgconform.harness.exchange.raw import (
+    THROTTLE_STATUSES,
+    Endpoint,
+    Exchange,
+    Purpose,
+    path_asks_for_stream,
+)
 from msgconform.harness.exchange.shapes import SchemaError, find_errors
 from msgconform.harness.wire.accumulate import accumulate
 from msgconform.harness.wire.sse import SseParser
@@ -81,6 +87,8 @@ class ParsedExchange:
     @property
     def wants_stream(self) -> bool | None:
         """None if the request is unknown, or says neither true nor false."""
+        if path_asks_for_stream(self.exchange.request):
+            return True
         wanted = None if self.request is None else self.request.get("stream", False)
         return wanted if isinstance(wanted, bool) else None
 

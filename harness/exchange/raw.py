@@ -8,6 +8,7 @@ from enum import StrEnum
 
 from msgconform._common.recording import Request, Response
 from msgconform.harness.exchange.backend import BackendExchange
+from msgconform.harness.wire.values import body_object
 
 # Busy rather than broken: retried, and never a defect.
 THROTTLE_STATUSES = frozenset({429, 503, 529})
@@ -26,6 +27,11 @@ class Endpoint(StrEnum):
     FILES = "files"
     FILE_DELETION = "file deletion"
     OTHER = "other"
+
+
+class Cloud(StrEnum):
+    BEDROCK = "Bedrock"
+    VERTEX = "Vertex"
 
 
 class Purpose(StrEnum):
@@ -142,6 +148,7 @@ class Exchange:
     is_staged: bool = False
 
 
+_BEDROCK_STREAM = "/invoke-with-response-stream"
 _ROUTES = (
     ("POST", r"/messages/count_tokens|/count-tokens:rawpredict", Endpoint.COUNT_TOKENS),
     ("POST", r"/messages", Endpoint.MESSAGES),
@@ -164,11 +171,26 @@ def endpoint_of(request: Request) -> Endpoint:
     for method, tail, endpoint in _ROUTES:
         if request.method == method and re.search(f"({tail})$", path):
             return endpoint
-    # Bedrock and Vertex carry the same bodies under paths of their own, beside other makers' models.
-    is_hosted = path.endswith(("/invoke", "rawpredict")) and (
-        "anthropic" in path or b"anthropic_version" in (request.body or b"")
-    )
-    return Endpoint.MESSAGES if is_hosted and request.method == "POST" else Endpoint.OTHER
+    if request.method != "POST" or not cloud_of(request):
+        return Endpoint.OTHER
+    # At the same paths the clouds serve other makers' models, and Claude's older Text Completions.
+    sent = body_object(request.body) or {}
+    is_claude = "anthropic" in path or b"anthropic_version" in (request.body or b"")
+    if not is_claude or ("prompt" in sent and "messages" not in sent):
+        return Endpoint.OTHER
+    return Endpoint.COUNT_TOKENS if path.endswith("/count-tokens") else Endpoint.MESSAGES
+
+
+def cloud_of(request: Request) -> Cloud | None:
+    """Whose path this is. A cloud carries the API's bodies under paths of its own."""
+    path = request.path.partition("?")[0].rstrip("/").lower()
+    if path.endswith(("/invoke", _BEDROCK_STREAM, "/count-tokens")):
+        return Cloud.BEDROCK
+    return Cloud.VERTEX if path.endswith("rawpredict") else None
+
+
+def path_asks_for_stream(request: Request) -> bool:
+    return request.path.partition("?")[0].rstrip("/").lower().endswith(_BEDROCK_STREAM)
 
 
 def retry_after_seconds(header: str) -> float | None:

@@ -3,10 +3,10 @@
 from msgconform._common.schema_check import misfits
 from msgconform._common.text import brief
 from msgconform.harness.exchange.parsed import ParsedExchange
-from msgconform.harness.exchange.raw import Endpoint, retry_after_seconds
+from msgconform.harness.exchange.raw import Cloud, Endpoint, cloud_of, retry_after_seconds
 from msgconform.harness.rules.base import ERROR_DOCS, MUST, SHOULD, Verdicts, expect, rule
 from msgconform.harness.rules.http import is_json_type
-from msgconform.harness.wire.values import as_object, as_text, type_of
+from msgconform.harness.wire.values import as_object, as_text, parse_object, type_of
 
 _ENVELOPE = '{"type": "error", "error": {"type": ..., "message": ...}}'
 # At these paths, a gateway may be answering for the other API.
@@ -41,7 +41,21 @@ def _may_come_from_edge(parsed: ParsedExchange) -> bool:
     return is_unrouted or parsed.is_throttled
 
 
+def _is_the_cloud_s_own(parsed: ParsedExchange) -> bool:
+    """The clients of Bedrock and Vertex expect these. Google may put its error in an array."""
+    match cloud_of(parsed.exchange.request):
+        case Cloud.BEDROCK:
+            body = parsed.json or {}
+            return isinstance(body.get("message", body.get("Message")), str)
+        case Cloud.VERTEX:
+            body = parsed.json or parse_object(parsed.body.strip().removeprefix("[").removesuffix("]")) or {}
+            return as_object(body.get("error")).keys() >= {"code", "message", "status"}
+    return False
+
+
 def _envelope(parsed: ParsedExchange) -> Verdicts:
+    if _is_the_cloud_s_own(parsed):
+        return
     # The real API's 413 lacks the outer type.
     body = {"type": "error", **parsed.json} if parsed.status == 413 and parsed.json else parsed.json
     yield expect(

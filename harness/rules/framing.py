@@ -4,6 +4,7 @@ import codecs
 
 from msgconform._common.text import brief
 from msgconform.harness.exchange.parsed import ParsedExchange
+from msgconform.harness.exchange.raw import Cloud, cloud_of
 from msgconform.harness.rules.base import (
     MUST,
     PASS,
@@ -123,10 +124,11 @@ def _(stream: Stream) -> Verdicts:
 
 # A client was seen to break, yet it is no must: the docs allow the real API new kinds of event.
 @rule("sse.known-events", SHOULD, "Every event is of a documented kind.", STREAMING_DOCS)
-@on_streams
-def _(stream: Stream) -> Verdicts:
-    for event in stream.events:
-        if event.kind in MEANINGFUL or event.kind == PING:
+def _(parsed: ParsedExchange) -> Verdicts:
+    # Vertex has at times added an event of its own, which its clients skip.
+    extras = (PING, "vertex_event") if cloud_of(parsed.exchange.request) is Cloud.VERTEX else (PING,)
+    for event in parsed.stream.events if parsed.stream else ():
+        if event.kind in MEANINGFUL or event.kind in extras:
             yield PASS
         elif event.json is not None:
             yield Fail(event, "a documented event", brief(event.json))
