@@ -35,6 +35,7 @@ class Observation:
     is_streamed: bool | None
     about: str
     signs: tuple[str, ...]
+    is_late: bool
     # By client id. A client that the trial does not concern is missing.
     outcomes: Mapping[str, Outcome]
 
@@ -45,7 +46,9 @@ def _by_rule() -> dict[str, list[Observation]]:
     for row in load_table("observations")["rows"]:
         outcomes = {client_id: Outcome(word) for client_id, word in row["outcomes"].items()}
         found[row["rule"]].append(
-            Observation(row["trial"], row["streamed"], row["about"], tuple(row["signs"]), outcomes)
+            Observation(
+                row["trial"], row["streamed"], row["about"], tuple(row["signs"]), row["late"], outcomes
+            )
         )
     return dict(found)
 

@@ -23,7 +23,7 @@ from tests.harness.judging import run
 
 # Where the two are known to differ, by client and fault, with the reason.
 KNOWN = json.loads(Path(__file__).with_name("known-differences.json").read_bytes())
-_SESSION_CASES = [pattern for client in CLIENTS.values() for pattern in client.session]
+_SESSION_CASES = [case for one in CLIENTS.values() for case in (*one.session, *one.session_with_thinking)]
 
 
 @contextmanager

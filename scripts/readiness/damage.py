@@ -157,6 +157,36 @@ _STREAM_DAMAGE: dict[str, Callable[[Events], Events]] = {
 }
 
 
+# Beside other blocks, these would blame the rule that the one trips for the loss in the other.
+_LOSSES = ("no block has a delta", "the last delta is missing", "every delta comes twice")
+
+
+def _at_last_delta(change: Callable[[Json], Events]) -> Callable[[Events], Events]:
+    return lambda events: [*events[:-4], *change(events[-4]), *events[-3:]]
+
+
+def _then(delta: Json) -> Callable[[Events], Events]:
+    return _at_last_delta(lambda event: [event, event | {"delta": delta}])
+
+
+_LATE_DAMAGE: dict[str, Callable[[Events], Events]] = {
+    "the last block is not started": _without(_START, slice(-1, None)),
+    "the last block has a text delta too": _then({"type": "text_delta", "text": "\n"}),
+    "the last block has a thinking delta too": _then({"type": "thinking_delta", "thinking": "Hm."}),
+    "the last block has an input delta too": _then({"type": "input_json_delta", "partial_json": ""}),
+    "the last delta has no index": _at_last_delta(lambda one: [{"type": _DELTA, "delta": one["delta"]}]),
+    "the last delta has no name": _at_last_delta(lambda one: _named(None)([one])),
+    "the last delta's name and data are two frames": _at_last_delta(
+        lambda one: [f"event: {_DELTA}\n\n".encode(), *_named(None)([one])]
+    ),
+    "the stream ends before its last delta": lambda events: events[:-4],
+    "an error event takes the last delta's place": lambda events: [
+        *events[:-4],
+        {"type": "error", "error": "The backend died."},
+    ],
+}
+
+
 def _each_call(**fields: Any) -> Callable[[Json], Json]:
     return lambda message: message | {"content": [call | fields for call in message["content"]]}
 
@@ -218,8 +248,10 @@ def damaged_replies() -> Iterator[Reply]:
     for label, content in _CONTENTS.items():
         for what, damage in _STREAM_DAMAGE.items():
             # The first two show what does not concern a block.
-            if label in ("text", "calls") or "block" in what or "delta " in what:
+            if label in ("text", "calls") or (("block" in what or "delta " in what) and what not in _LOSSES):
                 yield Reply.of(f"{label}: {what}", content, framed(damage(sound_events(content))), True)
+        for what, damage in _LATE_DAMAGE.items():
+            yield Reply.of(f"{label}: {what}", content, framed(damage(sound_events(content))), True)
         if label != "text and calls":
             yield from _with_spoilt_fields(label, content)
     for what, change in _CALL_DAMAGE.items():

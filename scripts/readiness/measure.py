@@ -6,6 +6,7 @@ import logging
 import math
 import os
 import random
+import re
 import sys
 import time
 from collections.abc import Iterator, Sequence
@@ -28,7 +29,7 @@ from msgconform.harness.rules.observations import Outcome
 Json = dict[str, Any]
 Trial = Reply | Server
 # By trial, then by client: the outcome, and what the client said or did.
-ParsedExchange = dict[str, dict[str, tuple[Outcome, str]]]
+Outcomes = dict[str, dict[str, tuple[Outcome, str]]]
 
 TABLE = FIXTURES_DIR / "observations.json"
 
@@ -37,98 +38,119 @@ def all_trials() -> list[Trial]:
     return [*fixture_replies(), *damaged_replies(), *gateway_replies(), *faulty_servers()]
 
 
-def _run_client(trials: Sequence[Trial], backend: str, deadline: float, client_id: str) -> ParsedExchange:
-    parsed: ParsedExchange = {}
+def _run_client(trials: Sequence[Trial], backend: str, deadline: float, client_id: str) -> Outcomes:
+    seen: Outcomes = {}
     client = installed(client_id)
     with Driver(client) as driver, stage_for(client.id, driver) as stage:
         sessions = SessionRunner(client.id, driver, backend)
         for trial in trials:
             if time.monotonic() < deadline and (isinstance(trial, Reply) or trial.suits(client.id)):
                 outcome = (stage if isinstance(trial, Reply) else sessions).outcome_of(trial)
-                parsed[trial.name] = {client_id: outcome}
-    return parsed
+                seen[trial.name] = {client_id: outcome}
+    return seen
 
 
-def observe(trials: Sequence[Trial], deadline: float = math.inf) -> ParsedExchange:
-    parsed: ParsedExchange = {trial.name: {} for trial in trials}
+def observe(trials: Sequence[Trial], deadline: float = math.inf) -> Outcomes:
+    seen: Outcomes = {trial.name: {} for trial in trials}
     with backend_url() as backend, ThreadPoolExecutor(len(NAMES)) as pool:
         for own in pool.map(partial(_run_client, trials, backend, deadline), NAMES):
             for name, outcome in own.items():
-                parsed[name] |= outcome
-    return parsed
+                seen[name] |= outcome
+    return seen
 
 
-def _row(trial: Trial, rule_id: str, parsed: ParsedExchange) -> Json:
-    outcomes = {client_id: outcome.value for client_id, (outcome, _) in parsed[trial.name].items()}
+def _row(trial: Trial, rule_id: str, seen: Outcomes) -> Json:
+    outcomes = {client_id: outcome.value for client_id, (outcome, _) in seen[trial.name].items()}
     if isinstance(trial, Server):
-        situation = {"streamed": None, "about": "the session", "signs": list(trial.shows[rule_id])}
+        situation = {
+            "streamed": None,
+            "about": "the session",
+            "signs": list(trial.shows[rule_id]),
+            "late": False,
+        }
         return {"rule": rule_id, "trial": trial.name, **situation, "outcomes": outcomes}
     if feature := rule_id.startswith("accepts.") and FEATURES[rule_id.removeprefix("accepts.")]:
         # Any client raises at a refusal, but only one that sends the feature meets it.
         senders = [one for one in outcomes if NAMES[one].removesuffix(" 0.x") in feature["clients"]]
         outcomes = {client_id: outcomes[client_id] for client_id in senders}
     shown = trial.shows[rule_id]
-    situation = {"streamed": shown.is_streamed, "about": shown.about, "signs": list(shown.signs)}
+    situation = {
+        "streamed": shown.is_streamed,
+        "about": shown.about,
+        "signs": list(shown.signs),
+        "late": shown.is_late,
+    }
     return {"rule": rule_id, "trial": trial.name, **situation, "outcomes": outcomes}
 
 
-def _is_harmless(trial: Trial, parsed: ParsedExchange) -> bool:
-    return all(outcome is Outcome.COPES for outcome, _ in parsed[trial.name].values())
+def _is_harmless(trial: Trial, seen: Outcomes) -> bool:
+    return all(outcome is Outcome.COPES for outcome, _ in seen[trial.name].values())
 
 
-def _blamed(trial: Trial, parsed: ParsedExchange, suspects: set[str]) -> list[str]:
+def _blamed(trial: Trial, seen: Outcomes, suspects: set[str]) -> list[str]:
     """Of the rules that a reply trips, the first that has not proved harmless alone: causes come first."""
-    if isinstance(trial, Server) or _is_harmless(trial, parsed) or not trial.parsed.ok:
+    if isinstance(trial, Server) or _is_harmless(trial, seen) or not trial.parsed.ok:
         return list(trial.shows)
     tripped = [rule_id for rule_id in RULES if rule_id in trial.shows]
     return [*(rule_id for rule_id in tripped if rule_id in suspects), *tripped][:1]
 
 
-def rows_of(trials: Sequence[Trial], parsed: ParsedExchange) -> list[Json]:
+def rows_of(trials: Sequence[Trial], seen: Outcomes) -> list[Json]:
     """One for each rule, situation and outcome; the first trial that showed it stands for the rest."""
-    alone = [(*trial.shows, _is_harmless(trial, parsed)) for trial in trials if len(trial.shows) == 1]
+    alone = [(*trial.shows, _is_harmless(trial, seen)) for trial in trials if len(trial.shows) == 1]
     suspects = {rule_id for rule_id in RULES if (rule_id, False) in alone or (rule_id, True) not in alone}
     rows: dict[str, Json] = {}
-    for trial in trials:
-        for rule_id in _blamed(trial, parsed, suspects):
-            row = _row(trial, rule_id, parsed)
+    shown_alone = set()
+    for trial in sorted(trials, key=lambda trial: len(trial.shows) > 1):
+        for rule_id in _blamed(trial, seen, suspects):
+            row = _row(trial, rule_id, seen)
+            kind = (rule_id, row["streamed"], row["late"], *row["signs"])
+            if len(trial.shows) == 1 or isinstance(trial, Server):
+                shown_alone.add(kind)
+            elif kind in shown_alone:
+                # Any further harm may be that of another rule.
+                continue
             rows.setdefault(json.dumps(row | {"trial": ""}), row)
-    return sorted(rows.values(), key=lambda row: row["rule"])
+    return list(rows.values())
 
 
-def _unseen_failures(trials: Sequence[Trial], parsed: ParsedExchange) -> Iterator[str]:
+def _unseen_failures(trials: Sequence[Trial], seen: Outcomes) -> Iterator[str]:
     for trial in (trial for trial in trials if not trial.shows):
-        failures = {one: how for one, (outcome, how) in parsed[trial.name].items() if outcome.is_failure}
+        failures = {one: how for one, (outcome, how) in seen[trial.name].items() if outcome.is_failure}
         # A well-formed reply with other content fails every client, and only a comparison shows it.
         if 0 < len(failures) < len(NAMES):
             yield f"No rule sees this: {trial.name}; {failures}"
 
 
-def write(trials: Sequence[Trial], parsed: ParsedExchange) -> list[str]:
+def _rows() -> list[Json]:
+    return list(json.loads(TABLE.read_bytes())["rows"])
+
+
+def write(trials: Sequence[Trial], seen: Outcomes, kept: Sequence[Json] = ()) -> list[str]:
     clients = {one: {"name": name, "version": installed(one).version} for one, name in NAMES.items()}
-    rows = rows_of(trials, parsed)
+    rows = sorted([*kept, *rows_of(trials, seen)], key=lambda row: row["rule"])
     lines = ",\n".join(json.dumps(row) for row in rows)
     head = json.dumps({"written_by": "scripts/readiness/run measure", "clients": clients}, indent=1)
     TABLE.write_text(f'{head[:-2]},\n "rows": [\n{lines}\n]}}\n')
     print(f"{len(trials)} trials gave {len(rows)} rows for {len({row['rule'] for row in rows})} rules")
-    return list(_unseen_failures(trials, parsed))
+    return list(_unseen_failures(trials, seen))
 
 
 def check(trials: Sequence[Trial], deadline: float) -> list[str]:
     """In an order that changes daily, so that runs which end early cover the table between them."""
-    rows, by_name = json.loads(TABLE.read_bytes())["rows"], {trial.name: trial for trial in trials}
+    rows, by_name = _rows(), {trial.name: trial for trial in trials}
     chosen = [by_name[name] for name in sorted({row["trial"] for row in rows} & by_name.keys())]
     random.Random(time.strftime("%F")).shuffle(chosen)
-    parsed, cells, complaints = observe(chosen, deadline), 0, []
+    seen, cells, complaints = observe(chosen, deadline), 0, []
     for row in rows:
         trial = by_name.get(row["trial"])
         if not (trial and row["rule"] in trial.shows):
             complaints.append(f"{row['trial']} no longer trips {row['rule']}")
             continue
-        now = _row(trial, row["rule"], parsed)
+        now = _row(trial, row["rule"], seen)
         cells += len(now["outcomes"])
         if now != row | {"outcomes": {one: row["outcomes"].get(one) for one in now["outcomes"]}}:
-            complaints.append(f"The table has {row}\n  but now it is {now}\n  {parsed[trial.name]}")
+            complaints.append(f"The table has {row}\n  but now it is {now}\n  {seen[trial.name]}")
     print(f"Measured {cells} of the table's {sum(len(row['outcomes']) for row in rows)} outcomes again")
     return complaints if cells else ["Nothing was measured in the time"]
 
@@ -136,12 +158,18 @@ def check(trials: Sequence[Trial], deadline: float) -> list[str]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--check", type=float, metavar="SECONDS", help="compare with the table for this long")
-    seconds, started = parser.parse_args().check, time.monotonic()
+    parser.add_argument("--only", default="", metavar="REGEX", help="redo the trials whose names match")
+    options, started = parser.parse_args(), time.monotonic()
     os.environ["MSGCONFORM_API_KEY"] = "dummy-key"
     # Some faulty gateways crash on purpose.
     logging.getLogger("aiohttp.server").disabled = True
     trials = all_trials()
-    complaints = check(trials, started + seconds) if seconds else write(trials, observe(trials))
+    if options.check:
+        complaints = check(trials, started + options.check)
+    else:
+        chosen = [trial for trial in trials if re.search(options.only, trial.name)]
+        kept = [row for row in _rows() if not re.search(options.only, row["trial"])]
+        complaints = write(chosen, observe(chosen), kept)
     print("\n".join(complaints), end="\n" * bool(complaints))
     return int(bool(complaints))
 

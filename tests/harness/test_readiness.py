@@ -248,7 +248,7 @@ def test_each_fitness_has_a_reason_without_rule_ids(mock_url):
     with running_mock(MockSettings(faults=("duplicate-message-start", "x-api-key-refused"))) as url:
         result = run(url, "auth::x-api-key", client="claude-code")
         whole = msgconform.run(url, model=MODEL, client="claude-code")
-    assert readiness(result, "typescript-sdk").reason.endswith(", so its session ends in an error.")
+    assert readiness(result, "typescript-sdk").reason.endswith(", which makes it fail an ordinary session.")
     assert readiness(result, "python-sdk").reason.startswith("The run did not judge ")
     assert "should work if you give it the key in ANTHROPIC_AUTH_TOKEN" in whole["clients"][2]["reason"]
     for reason in (client.reason for client in result.clients):

@@ -18,6 +18,7 @@ from msgconform.harness.verdicts.judge import Outcome as CaseOutcome
 from msgconform.harness.verdicts.readiness.clients import CLIENTS, ClientNeeds
 from msgconform.harness.verdicts.readiness.harm import Failure, Harm, readings_of
 from msgconform.harness.verdicts.readiness.reasons import reason_for
+from msgconform.harness.verdicts.readiness.situation import Reading
 from msgconform.harness.wire.values import Json
 from msgconform.reports.result import Evidence, Finding, Fitness, Readiness, RuleResult, Status
 
@@ -37,7 +38,7 @@ def assess(
         if rule.is_broken
     ]
     by_id = {rule.id: rule for rule in rules}
-    harms = {client_id: _harms(client_id, client, failures, by_id) for client_id, client in CLIENTS.items()}
+    harms = {one.id: _harms(one.id, _as_served(one, readings), failures, by_id) for one in CLIENTS.values()}
     old = harms[OLD_PYTHON_SDK] = _harms(OLD_PYTHON_SDK, CLIENTS[PYTHON_SDK], failures, by_id)
     for failure in failures:
         hit = {one for one, own in harms.items() if any(harm.is_failure for harm in own[failure.rule_id])}
@@ -95,6 +96,14 @@ def _is_overruled(client: ClientNeeds, rule_id: str, rules: Mapping[str, RuleRes
     """A feature is refused in some form, but the client's own requests get through."""
     own = [rules[one] for one in _own_requests(client)]
     return _may_be_overruled(client, rule_id) and bool(own[0].held) and not any(one.is_broken for one in own)
+
+
+def _as_served(client: ClientNeeds, readings: Mapping[str, Reading]) -> ClientNeeds:
+    """A client that asks for thinking meets its faults only where its own requests get any."""
+    own = (reading for name, reading in readings.items() if "::" in name and client.would_send(name))
+    if client.session_with_thinking and any(reading.has_thinking for reading in own):
+        return replace(client, session=(*client.session, *client.session_with_thinking))
+    return client
 
 
 def _harms(

@@ -10,6 +10,8 @@ from msgconform.harness.exchange.patterns import matches_any
 from msgconform.harness.verdicts.waivers import case_of
 from msgconform.harness.wire.values import Json, as_object, as_text, parse_object
 
+_LISTS = ("cases", "session", "session_with_thinking", "broken_by", "needs", "limited_by", "unaffected_by")
+
 
 @dataclass(frozen=True)
 class Fallback:
@@ -34,6 +36,7 @@ class ClientNeeds:
     # The lists are the table's: what all clients share, then its own.
     cases: Sequence[str]
     session: Sequence[str]
+    session_with_thinking: Sequence[str]
     broken_by: Sequence[str]
     needs: Sequence[str]
     limited_by: Sequence[str]
@@ -42,7 +45,7 @@ class ClientNeeds:
     max_tokens: Mapping[str, int]
 
     def runs(self, case_id: str) -> bool:
-        return matches_any(case_id, [*self.session, *self.cases])
+        return matches_any(case_id, [*self.session, *self.session_with_thinking, *self.cases])
 
     def would_send(self, exchange_id: str) -> bool:
         """Whether the request is like one of its ordinary session. A recording is taken to be."""
@@ -58,10 +61,7 @@ def _read(client_id: str, entry: Json) -> ClientNeeds:
         for rule_id, one in entry.get("fallbacks", {}).items()
     }
     shared = load_table("clients")["every_client"]
-    lists = {
-        key: (*shared.get(key, ()), *entry.get(key, ()))
-        for key in ("cases", "session", "broken_by", "needs", "limited_by", "unaffected_by")
-    }
+    lists = {key: (*shared.get(key, ()), *entry.get(key, ())) for key in _LISTS}
     max_tokens = entry.get("max_tokens", {})
     return ClientNeeds(client_id, entry["name"], fallbacks=fallbacks, max_tokens=max_tokens, **lists)
 

@@ -1,6 +1,6 @@
 """What a rule's findings would do to a client, going by what the real client did in like situations."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -94,9 +94,23 @@ def _gravest(observations: Iterable[Observation], client_id: str) -> Outcome | N
 
 
 def _nearest(observations: Sequence[Observation], situation: Situation) -> Sequence[Observation]:
-    """Those of the same form, with the same signs, about the same content; as far as there are such."""
+    """Narrows them down by each trait in turn, unless none would be left."""
     near = [one for one in observations if one.is_streamed == situation.is_streamed] or observations
-    alike = [one for one in near if set(one.signs) <= set(situation.signs)]
-    if {sign for one in alike for sign in one.signs} == set(situation.signs):
-        near = alike
+    near = (
+        _with_signs(near, situation.signs, str) or _with_signs(near, situation.signs, _without_place) or near
+    )
+    near = [one for one in near if one.is_late == situation.is_late] or near
     return [one for one in near if one.about == situation.about] or near
+
+
+def _with_signs(
+    observations: Sequence[Observation], signs: Sequence[str], read: Callable[[str], str]
+) -> list[Observation]:
+    """Those that show these signs between them, and no other."""
+    wanted = set(map(read, signs))
+    alike = [one for one in observations if wanted.issuperset(map(read, one.signs))]
+    return alike if wanted == {read(sign) for one in alike for sign in one.signs} else []
+
+
+def _without_place(sign: str) -> str:
+    return sign.partition(": ")[2]

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 
 from msgconform._common.text import counted
-from msgconform.harness.rules.observations import Outcome
 from msgconform.harness.verdicts.readiness.harm import Harm
 from msgconform.reports.defects import entry_for, title_of
 from msgconform.reports.result import Fitness, Level, Readiness, RuleResult, Status
@@ -27,9 +26,7 @@ def _why_it_breaks(rule: RuleResult, harms: Sequence[Harm]) -> str:
         return f"{title_of(rule)}; that is a setting, and it needs {harms[0].finding.expected}."
     if rule.area == "sdk":
         return f"{title_of(rule)}."
-    if all(harm.outcome is Outcome.RAISES for harm in harms if harm.breaks):
-        return f"{title_of(rule)}, so its session ends in an error."
-    return f"{title_of(rule)}, so it gets a wrong answer or wrong tool calls."
+    return f"{title_of(rule)}, which makes it fail an ordinary session."
 
 
 def _why_limited(rules: Sequence[RuleResult], harms: Mapping[str, Sequence[Harm]]) -> str:

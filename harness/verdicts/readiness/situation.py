@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from msgconform.harness.wire.accumulate import accumulate
+from msgconform.harness.wire.events import BLOCK_STOP
 from msgconform.harness.wire.stream import Stream, read_stream
 from msgconform.harness.wire.values import Json, as_objects, parse_object, type_of
 from msgconform.reports.result import Evidence, Finding
 
 _EVENT = re.compile(r"event \d+ \((.*)\)")
+_PATH = re.compile(r"content\.(\d{1,9})\b")
 _MISFITS = re.compile(r"; (?=[\w.]+ is )")
 _VALUE = re.compile(r"""(?s)(?:"(?!")|[{\[](?![}\]])).*""")
 _LONGEST_SIGN = 100
@@ -22,6 +24,8 @@ class Situation:
     about: str
     # Each thing that is wrong, without its numbers and values.
     signs: tuple[str, ...]
+    # Whether a block had been stopped before. Claude Code starts again only if none has.
+    is_late: bool
 
 
 class Reading:
@@ -43,11 +47,17 @@ class Reading:
         is_empty = self._message.get("stop_reason") and not self._message.get("content", True)
         return bool(is_empty) and not (self.is_streamed or self._exchange.backend)
 
+    @property
+    def has_thinking(self) -> bool:
+        return "thinking" in self._block_types
+
     def situation_of(self, finding: Finding) -> Situation:
-        has_calls = "tool_use" in map(type_of, as_objects(self._message.get("content")))
+        has_calls = "tool_use" in self._block_types
         kind = self._block_at_fault(finding) or ("tool_use" if has_calls else "text")
         about = "text beside calls" if kind == "text" and has_calls else kind
-        return Situation(self.is_streamed, about, signs_of(finding))
+        before = self._stream.events[: finding.event - 1] if self._stream and finding.event else []
+        is_late = any(event.kind == BLOCK_STOP for event in before)
+        return Situation(self.is_streamed, about, signs_of(finding), is_late)
 
     @cached_property
     def _stream(self) -> Stream | None:
@@ -58,7 +68,13 @@ class Reading:
     def _message(self) -> Json:
         return accumulate(self._stream) if self._stream else parse_object(self.body) or {}
 
+    @property
+    def _block_types(self) -> list[str]:
+        return [type_of(block) for block in as_objects(self._message.get("content"))]
+
     def _block_at_fault(self, finding: Finding) -> str:
+        if (path := _PATH.match(finding.where)) and int(path[1]) < len(self._block_types):
+            return self._block_types[int(path[1])]
         stream, number = self._stream, finding.event
         if not (stream and number and number <= len(stream.events)):
             return ""
