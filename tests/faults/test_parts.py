@@ -9,7 +9,8 @@ from tests.harness.parts_of_a_run import assert_parts_agree
 from tests.harness.servers import KEY
 
 
-@pytest.mark.parametrize("slug", CAUGHT_BY)
+# With this one no reply can be read, so the run is incomplete and has no baseline.
+@pytest.mark.parametrize("slug", [slug for slug in CAUGHT_BY if slug != "stale-content-encoding"])
 def test_parts_agree_with_the_whole_and_k_finds_each_failure(slug, suite, monkeypatch):
     monkeypatch.setenv("MSGCONFORM_API_KEY", KEY)
     parts = ("-m quick", "-m thinking", "-m citations", "-m tools")

@@ -14,6 +14,7 @@ def assert_parts_agree(suite, url, parts, *options):
     for part in parts:
         done = suite(url, BASELINE, *options, *part.split())
         assert done.code == 0, done.output
-    assert suite(url, BASELINE, "--target-update-baseline", *options, "-m", "quick").code == 0
+    updated = suite(url, BASELINE, "--target-update-baseline", *options, "-m", "quick")
+    assert updated.code == 0, updated.output
     assert json.loads(Path("known.json").read_bytes()) == before
     return whole.result
