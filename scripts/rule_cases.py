@@ -49,7 +49,8 @@ def table(results: Iterable[Result]) -> list[dict[str, str]]:
     found, groups = judging_cases(results), defaultdict(list)
     for rule in RULES.values():
         # What a sound server exercises only by chance is sought in the cases that are made for it.
-        cases = {case.id for case in CASES if rule.id in case.aims} if rule.needs else found[rule.id]
+        aimed = {case.id for case in ALL if rule.id in case.aims}
+        cases = aimed if rule.needs else aimed | found[rule.id]
         patterns = ["fixtures::*"] if rule.area == "fixture" else _as_patterns(cases)
         if line := " ".join(patterns):
             groups[line].append(rule.id)

@@ -26,8 +26,10 @@ from msgconform.harness.target.watching import Backend
 from msgconform.harness.verdicts.judge import Outcome
 from msgconform.harness.wire.values import as_text
 
+# Rules that it judges only on some servers.
+_TRIED_AT_NEED = ("accepts.system-string", "accepts.thinking-disabled")
 # The preflight runs before any case is chosen; this case stands for its exchanges.
-PREFLIGHT = Case("basics", "preflight", (), lambda _: None, is_quick=True, cost=lambda _: 0)
+PREFLIGHT = Case("basics", "preflight", _TRIED_AT_NEED, lambda _: None, is_quick=True, cost=lambda _: 0)
 CASE_ID = PREFLIGHT.id
 # A list needs no model to be loaded, so a server that takes longer over it is probably dead.
 LISTING_SECONDS = 5.0

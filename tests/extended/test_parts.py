@@ -1,4 +1,4 @@
-"""Parts of the suite against a whole run's baseline. `make faults` does the same for every fault."""
+"""Parts of the suite against a whole run's baseline. `make faults` does the same for some faults."""
 
 import json
 

@@ -1,16 +1,16 @@
-"""`make faults`: parts of the suite against each fault."""
+"""`make faults`: parts of the suite against a server with a fault."""
 
 import pytest
 
 from msgconform.harness.verdicts.rule_cases import can_judge
 from msgconform.harness.verdicts.waivers import case_of
-from tests.harness.known_faults import CAUGHT_BY, FULL_MODEL, faulty_mock
+from tests.harness.known_faults import FULL_MODEL, faulty_mock
 from tests.harness.parts_of_a_run import assert_parts_agree
 from tests.harness.servers import KEY
 
 
-# With this one no reply can be read, so the run is incomplete and has no baseline.
-@pytest.mark.parametrize("slug", [slug for slug in CAUGHT_BY if slug != "stale-content-encoding"])
+# Each takes a whole run, so these stand for their kinds: everywhere, in a few cases, and blocking others.
+@pytest.mark.parametrize("slug", ["no-closing-events", "signature-missing", "system-form-refused"])
 def test_parts_agree_with_the_whole_and_k_finds_each_failure(slug, suite, monkeypatch):
     monkeypatch.setenv("MSGCONFORM_API_KEY", KEY)
     parts = ("-m quick", "-m thinking", "-m citations", "-m tools")
