@@ -35,6 +35,7 @@ def test_every_address_is_the_mock_s_and_nothing_else_of_the_user_s_is_left(pres
     with MessagesMock() as mock:
         assert {os.environ[name] for name in ADDRESSES} == {mock.url}
         assert {name for name, value in os.environ.items() if value == "the user's"} == set(KEPT)
+        assert "AWS_BEARER_TOKEN_BEDROCK" not in os.environ
     assert dict(os.environ) == before
 
 

@@ -25,9 +25,10 @@ PATHS = {
 }
 KEYS = ("AWS_ACCESS_KEY_ID", "ANTHROPIC_AWS_API_KEY", "ANTHROPIC_FOUNDRY_API_KEY")
 # Other ways to a credential, and the switch that makes AWS's SDKs ignore the addresses above.
+# A bearer token cannot stay as a dummy, since boto3 sends one only over HTTPS.
 CLEARED = re.compile(
     r"AWS_(SESSION_TOKEN|SECURITY_TOKEN|(DEFAULT_)?PROFILE|ROLE_|WEB_IDENTITY_|CONTAINER_|CREDENTIAL_"
-    r"|IGNORE_CONFIGURED_ENDPOINT_URLS)|VERTEX(AI)?_CREDENTIALS$"
+    r"|BEARER_TOKEN_BEDROCK|IGNORE_CONFIGURED_ENDPOINT_URLS)|VERTEX(AI)?_CREDENTIALS$"
 )
 PROJECT = "mock-project"
 WORKSPACE = "wrkspc_mock"
@@ -47,8 +48,6 @@ def cloud_changes_for(url: str, key: str) -> dict[str, str | None]:
         **{name: value for name, value in needed.items() if not os.environ.get(name)},
         **{name: url + path for name, path in PATHS.items()},
         **dict.fromkeys(KEYS, key),
-        # Only if it is set, since the Python SDK refuses it beside keys that an app passes itself.
-        **dict.fromkeys(os.environ.keys() & {"AWS_BEARER_TOKEN_BEDROCK"}, key),
         "AWS_SECRET_ACCESS_KEY": "mock-secret",
         "AWS_CONFIG_FILE": os.devnull,
         "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
