@@ -1,8 +1,11 @@
 """What a real client was seen to do, and how that overrides the prediction."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from msgconform.reports.result import Fitness, Readiness
+from msgconform._common.text import counted
+from msgconform.reports.defects import title_of
+from msgconform.reports.result import Fitness, Readiness, RuleResult
 
 
 @dataclass(frozen=True)
@@ -14,7 +17,11 @@ class Observation:
     words: str
 
 
-def override(predicted: Readiness, observation: Observation | None) -> Readiness:
+def _first(rule_ids: Sequence[str], rules: Sequence[RuleResult]) -> str:
+    return next(title_of(rule) for rule in rules if rule.id == rule_ids[0])
+
+
+def override(predicted: Readiness, observation: Observation | None, rules: Sequence[RuleResult]) -> Readiness:
     if observation is None:
         return predicted
     if observation.fitness is None:
@@ -26,10 +33,12 @@ def override(predicted: Readiness, observation: Observation | None) -> Readiness
     limits = [*predicted.broken_by, *predicted.limited_by]
     observed = replace(observed, broken_by=[], limited_by=limits)
     if observation.fitness is Fitness.UNKNOWN and predicted.broken_by:
-        return replace(observed, reason=f"{observation.words}; {predicted.broken_by[0]} may well break it.")
+        return replace(observed, reason=f"{observation.words}; it may well break ({_first(limits, rules)}).")
     if observation.fitness is Fitness.WORKS and limits:
-        more = f" and {len(limits) - 1} more" * (len(limits) > 1)
-        reason = f"{observation.words}, but is limited by {limits[0]}{more}."
+        more = ", and more" * (len(limits) > 1)
+        reason = (
+            f"{observation.words}, but has {counted(len(limits), 'limit')} ({_first(limits, rules)}{more})."
+        )
         return replace(observed, fitness=Fitness.LIMITED, reason=reason)
     if observation.fitness is Fitness.WORKS and predicted.fitness is Fitness.UNKNOWN:
         return replace(

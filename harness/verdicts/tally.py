@@ -106,7 +106,7 @@ class Tally:
             totals=self._totals,
             rules=rules,
             exchanges=self._evidence,
-            clients=[override(client, self.observations.get(client.id)) for client in predicted],
+            clients=[override(client, self.observations.get(client.id), rules) for client in predicted],
             cases=None if self.subject.kind == "recordings" else cases,
             target_client=self._client_id,
             selection=selection,

@@ -20,7 +20,7 @@ from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from msgconform.reports.result import Fitness, Readiness
 from tests.gateway.proxy import Proxy, run_through
-from tests.harness.judging import run
+from tests.harness.judging import result_of, run
 from tests.harness.servers import error, relay, serving
 
 ONLY_THE_SDK = {"real_clients": True, "client": "python-sdk"}
@@ -155,11 +155,16 @@ def test_a_client_that_is_not_installed_keeps_its_prediction_and_says_how_to_add
 
 
 def test_a_completed_session_turns_a_predicted_break_into_a_limit():
-    predicted = Readiness("python-sdk", "Python SDK", Fitness.BREAKS, ["a.b"], ["c.d"], [])
-    client = override(predicted, Observation("python-sdk", Fitness.WORKS, "It completed"))
-    assert (client.fitness, client.broken_by, client.limited_by) == (Fitness.LIMITED, [], ["a.b", "c.d"])
-    client = override(predicted, Observation("python-sdk", Fitness.UNKNOWN, "No calls"))
-    assert (client.fitness, client.reason) == (Fitness.UNKNOWN, "No calls; a.b may well break it.")
+    ids, rules = ["stream.block-stopped", "usage.shape"], result_of([]).rules
+    predicted = Readiness("python-sdk", "Python SDK", Fitness.BREAKS, ids[:1], ids[1:], [])
+    client = override(predicted, Observation("python-sdk", Fitness.WORKS, "It completed"), rules)
+    assert (client.fitness, client.broken_by, client.limited_by) == (Fitness.LIMITED, [], ids)
+    assert client.reason == "It completed, but has 2 limits (A block is never stopped, and more)."
+    client = override(predicted, Observation("python-sdk", Fitness.UNKNOWN, "No calls"), rules)
+    assert (client.fitness, client.reason) == (
+        Fitness.UNKNOWN,
+        "No calls; it may well break (A block is never stopped).",
+    )
 
 
 def test_clients_are_found_in_the_folders_above_and_need_all_their_packages(tmp_path, monkeypatch):
