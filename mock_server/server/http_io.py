@@ -52,8 +52,6 @@ class Transfer:
 
     async def read_body(self, max_bytes: int) -> bytes:
         content = self._request.content
-        if (self._request.content_length or 0) > max_bytes:
-            raise too_large(max_bytes)
         try:
             raw = content.read_nowait()
             if not content.at_eof():
@@ -71,6 +69,8 @@ class Transfer:
 
     async def _read_the_rest(self, piece: bytes, max_bytes: int) -> bytes:
         content, now = self._request.content, asyncio.get_running_loop().time
+        if (self._request.content_length or 0) > max_bytes:
+            raise too_large(max_bytes)
         deadline = now() + MAX_BODY_SECONDS
         gathered = io.BytesIO()
         while True:
