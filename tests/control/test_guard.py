@@ -13,7 +13,7 @@ from tests.mock.builders import HEADERS, ask
 GUARDED = [
     route
     for route in Control(ScriptStore(None, Clock(), serves_recordings=False)).routes
-    if "health" not in route.path
+    if route.path not in ("/_mock/health", "/openapi.json")
 ]
 BODIES = {"/_mock/script": {"format": 1}, "/_mock/clock": {"advance_seconds": 1}}
 
