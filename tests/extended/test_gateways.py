@@ -1,23 +1,32 @@
-"""Gateway mode from the command line: whole runs through our own gateways, LiteLLM and nginx."""
+"""Gateway mode from the command line: whole runs through our own gateways and real ones."""
 
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from msgconform.harness.rules import GATEWAY_RULES
+from tests.extended.peers import NODE_PATH
 from tests.gateway.proxy import MODEL, Proxy, run_through, serving
 from tests.gateway.translator import Translator
 
 # The ports at which scripts/peers has each gateway look for its backend.
 TO_MESSAGES, TO_CHAT, BUFFERED, UNBUFFERED = 18221, 18222, 18223, 18224
+BEHIND_CCR, BEHIND_ROSETTA, BEHIND_SMG = 18225, 18226, 18227
+CLIENTS = {"python-sdk", "typescript-sdk", "claude-code", "vercel-ai-sdk"}
 
 
 def command(folder, *arguments):
-    environment = {"PATH": "/usr/bin:/bin", "MSGCONFORM_API_KEY": os.environ.get("PEERS_KEY", "any")}
+    environment = {
+        "PATH": f"/usr/bin:/bin:{Path(shutil.which('node') or '/usr/bin/node').parent}",
+        "NODE_PATH": NODE_PATH,
+        "MSGCONFORM_API_KEY": os.environ.get("PEERS_KEY", "any"),
+    }
     words = [sys.executable, "-m", "pytest", *map(str, arguments)]
     return subprocess.run(words, cwd=folder, env=environment, capture_output=True, text=True, timeout=300)
 
@@ -27,12 +36,35 @@ def judged(folder, url, model, port, *options):
     run = command(folder, *arguments, *options)
     result = json.loads((folder / "result.json").read_text())
     assert result["diagnosis"] is None, run.stdout
-    return result
+    return result | {"printed": run.stdout + run.stderr}
+
+
+def judged_as_observed(folder, variable, model, port, *, breaking):
+    """A whole run, whose prediction must be what the real clients then do in a run of their own."""
+    route = (os.environ[variable], model, port)
+    whole = judged(folder, *route, "-q")
+    (folder / "observed").mkdir()
+    observed = judged(folder / "observed", *route, "-k", "preflight", "--target-real-clients")["clients"]
+    assert {one["id"] for one in observed if one["observed"]} == CLIENTS
+    for clients in (observed, whole["clients"]):
+        reasons = "\n".join(f"{one['name']}: {one['reason']}" for one in clients)
+        assert "not established" not in [one["fitness"] for one in clients], reasons
+        assert {one["id"] for one in clients if one["fitness"] == "breaks"} == breaking, reasons
+    return whole
 
 
 def failures(result, among=None):
     failed = {rule["id"]: rule["findings"] for rule in result["rules"] if rule["status"] == "fail"}
     return {rule_id: findings for rule_id, findings in failed.items() if among is None or rule_id in among}
+
+
+def staged_failures(result):
+    """Of the gateway rules, in the cases that stage the backend."""
+    staged = {
+        rule_id: [one for one in findings if one["exchange"].startswith("gateway::")]
+        for rule_id, findings in failures(result, GATEWAY_RULES).items()
+    }
+    return {rule_id: findings for rule_id, findings in staged.items() if findings}
 
 
 def both_sides(result, finding):
@@ -66,8 +98,8 @@ def test_a_dry_run_opens_no_port(tmp_path):
 
 
 def test_litellm_before_a_messages_backend(tmp_path):
-    result = judged(tmp_path, os.environ["LITELLM_URL"], "to-messages", TO_MESSAGES, "-m", "gateway")
-    failed = failures(result, GATEWAY_RULES)
+    result = judged_as_observed(tmp_path, "LITELLM_URL", "to-messages", TO_MESSAGES, breaking=set())
+    failed = staged_failures(result)
     assert set(failed) == {
         "failure.status-kept",
         "failure.retry-after-kept",
@@ -82,11 +114,25 @@ def test_litellm_before_a_messages_backend(tmp_path):
 
 
 def test_litellm_before_a_chat_backend(tmp_path):
-    result = judged(tmp_path, os.environ["LITELLM_URL"], "to-chat", TO_CHAT, "-m", "gateway")
-    assert set(failures(result, GATEWAY_RULES)) == {
-        *("failure.never-success", "failure.retry-after-kept", "failure.overflow-recognisable"),
+    result = judged_as_observed(tmp_path, "LITELLM_URL", "to-chat", TO_CHAT, breaking=set())
+    assert set(staged_failures(result)) == {
+        *("failure.never-success", "failure.retry-after-kept"),
         *("quirk.interleaved-calls", "quirk.text-inside-call", "quirk.stop-after-calls"),
     }
+
+
+def test_claude_code_router_breaks_no_client_and_its_whole_run_fits_a_screen(tmp_path):
+    result = judged_as_observed(tmp_path, "CCR_URL", "chat,m", BEHIND_CCR, breaking=set())
+    assert result["defects"]
+    assert len(result["printed"].splitlines()) <= 60, result["printed"]
+
+
+def test_llm_rosetta_breaks_every_client(tmp_path):
+    judged_as_observed(tmp_path, "ROSETTA_URL", "to-chat", BEHIND_ROSETTA, breaking=CLIENTS)
+
+
+def test_smg_breaks_no_client(tmp_path):
+    judged_as_observed(tmp_path, "SMG_URL", "any-model", BEHIND_SMG, breaking=set())
 
 
 @pytest.mark.parametrize(
