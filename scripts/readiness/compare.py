@@ -13,6 +13,7 @@ from scripts.readiness.sessions import judged_beside
 
 from msgconform.harness.clients.driver import Conversation, Driver
 from msgconform.harness.clients.ordinary_session import ordinary_session
+from msgconform.harness.rules.observations import Outcome
 from msgconform.harness.verdicts.readiness.clients import CLIENTS
 from msgconform.mock_server.behaviours.faults import FAULTS
 from msgconform.mock_server.server.serving import running_mock
@@ -50,6 +51,8 @@ def main(slugs: Sequence[str]) -> int:
                 for said in run(url, *_SESSION_CASES, model=MODEL).clients:
                     session = _session(drivers[said.id], url)
                     outcome, how = judged_beside(ordinary_session(said.id, MODEL), session, controls[said.id])
+                    if len(session[-1].messages) > len(controls[said.id][-1].messages) and not how:
+                        outcome, how = Outcome.WRONG, "a call was lost, and the model had to make it again"
                     counts[said.id, outcome.is_failure, said.fitness is Fitness.BREAKS] += 1
                     if outcome.is_failure != (said.fitness is Fitness.BREAKS):
                         known = KNOWN.get(said.id, {}).get(slug)

@@ -180,8 +180,6 @@ def judged_beside(
             raise SystemExit(f"{step.name} fails with a sound server: {sound}")
         if failure := failure_of(got, sound.calls, sound.text):
             return Outcome.RAISES if got.error else Outcome.WRONG, f"{step.name}: {failure}"
-        if len(got.messages) > len(sound.messages) and got.calls:
-            return Outcome.WRONG, f"{step.name}: a call was lost, and the model had to make it again"
     return Outcome.COPES, ""
 
 

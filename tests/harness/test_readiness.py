@@ -316,3 +316,9 @@ def test_what_waives_a_released_rule_waives_the_part_that_was_split_off(tmp_path
             result = run(url, "tools::parallel", strict=True, **waiving)
             rule = rule_named(result, "stream.blocks-one-at-a-time")
             assert (rule.status, rule.reason, result.drifts, result.exit_code) == ("waived", "known", [], 0)
+
+
+def test_a_server_without_files_does_not_limit_a_client_by_what_builds_on_them(mock_url, tmp_path):
+    result = run(mock_url, "files::*", profile=profile_with(tmp_path, lacks={"files": "documented"}))
+    assert rule_named(result, "accepts.stored-objects").status == "unsupported"
+    assert readiness(result, "python-sdk").limited_by == []

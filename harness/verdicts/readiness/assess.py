@@ -120,6 +120,13 @@ def _harms(
     return harms
 
 
+def _is_lacking(rule: RuleResult, claude_model: Json | None) -> bool:
+    """A core feature is unsupported only as it builds on an optional one, such as files."""
+    name = rule.id.removeprefix(_ACCEPTS)
+    may_lack = name in FEATURES and FEATURES[name]["tier"] != "core"
+    return rule.status is Status.UNSUPPORTED and may_lack and not model_lacks(claude_model, name)
+
+
 def _lack_breaks(client: ClientNeeds, rule_id: str) -> bool:
     """No refusal was seen, so only a fallback that any wording triggers can be relied on."""
     sessions = (one for one in observations_of(rule_id) if one.is_streamed is None)
@@ -131,12 +138,7 @@ def _readiness(
 ) -> Readiness:
     broken_by, limited_by, unjudged = [], [], []
     for rule_id, rule in rules.items():
-        own, feature = harms.get(rule_id, []), rule_id.removeprefix(_ACCEPTS)
-        is_lacking = (
-            rule.status is Status.UNSUPPORTED
-            and feature in FEATURES
-            and not model_lacks(claude_model, feature)
-        )
+        own, is_lacking = harms.get(rule_id, []), _is_lacking(rule, claude_model)
         if any(harm.breaks for harm in own) or (
             is_lacking and _lack_breaks(client, rule_id) and not _is_overruled(client, rule_id, rules)
         ):

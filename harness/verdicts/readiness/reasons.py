@@ -33,7 +33,7 @@ def _why_limited(rules: Sequence[RuleResult], harms: Mapping[str, Sequence[Harm]
     def setting_for(rule: RuleResult) -> str:
         return next((harm.fallback.setting for harm in harms.get(rule.id, ()) if harm.fallback), "")
 
-    first = min(rules, key=lambda rule: (not setting_for(rule), rule.level is not Level.MUST))
+    first = min(rules, key=lambda rule: (not setting_for(rule), rule.level is not Level.MUST, not rule.loses))
     condition = f" if you {setting_for(first)}" if setting_for(first) else ""
     more = f", with {counted(len(rules) - 1, 'more limit')}" if len(rules) > 1 else ""
     return f"{title_of(first)}, but text, streams and tool loops should work{condition}{more}."
