@@ -259,11 +259,12 @@ def status_of(result, rule_id):
 def test_a_sound_stream_passes_and_a_cut_one_fails(name, judged):
     store = (LAYOUTS | STREAMS_ALONE)[name]
     sound = judged(store(EVENTS))
-    assert (broken(sound), sound.diagnosis, status_of(sound, CUT)) == ([], None, "pass")
+    unknown = ["sse.known-events"] if "a new type" in name else []
+    assert (broken(sound), sound.diagnosis, status_of(sound, CUT)) == (unknown, None, "pass")
     # This rule needs the request.
     assert (status_of(sound, "http.stream-body") == "pass") == (name in LAYOUTS)
     cut = judged(store(EVENTS[:3]))
-    assert (broken(cut), cut.diagnosis) == ([CUT], None)
+    assert (sorted(broken(cut)), cut.diagnosis) == ([*unknown, CUT], None)
 
 
 def test_framing_that_the_recorder_did_not_keep_is_not_judged(judged):

@@ -87,7 +87,7 @@ def test_a_matrix_has_evidence_behind_its_cells(command, tmp_path):
     assert re.search(
         r"\| Claude Code \| \[. breaks\]\(#streamblock-stopped\) \(predicted.+ . works", markdown
     )
-    assert re.search(r"\| A block is not stopped.+ \[. breaks a client\]\(.+\) \| . pass \|", markdown)
+    assert re.search(r"\| A block is never stopped.+ \[. breaks a client\]\(.+\) \| . pass \|", markdown)
     assert "actual    the evidence" in markdown.partition("#### `stream.block-stopped`")[2]
     assert "the evidence" in page.partition('id="stream.block-stopped--1"')[2].partition("</td>")[0]
 
