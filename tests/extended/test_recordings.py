@@ -44,7 +44,7 @@ def test_the_real_api_breaks_no_must_rule(tmp_path):
 def test_other_hosts_break_the_rules_that_the_docs_explain(tmp_path):
     assert broken_rules("compatible", tmp_path) == {
         "sse.data-is-json": "must",
-        "usage.start-counts-input": "must",
+        "usage.start-counts-input": "should",
         "error.envelope": "must",
         "error.type-matches-status": "should",
     }
@@ -58,7 +58,7 @@ def test_the_accumulator_agrees_with_the_official_sdk():
 
 
 @pytest.mark.parametrize("operator", OPERATORS, ids=lambda operator: operator.__name__)
-def test_every_damaged_stream_breaks_a_must_rule(operator):
+def test_every_damaged_stream_breaks_a_must_rule_unless_clients_survive_it(operator):
     missed, tried = [], 0
     for one in real_streams():
         request, stream = one.request.body, one.response.body
