@@ -1,4 +1,4 @@
-"""Measures the figures of docs/performance.md, and prints them as its tables. Needs Linux."""
+"""Measures the figures of docs/measurements.md, and prints them as its tables. Needs Linux."""
 
 import argparse
 import os
