@@ -27,6 +27,7 @@ docs: .venv/.has-tools
 	$(BIN)/python scripts/rules_page.py > docs/rules.md
 	$(BIN)/python scripts/faults_page.py
 	$(BIN)/python -m scripts.openapi
+	$(BIN)/python -m scripts.scenarios
 	$(BIN)/python -m scripts.rule_cases
 
 benchmark: .venv/.has-tests

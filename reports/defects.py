@@ -118,11 +118,12 @@ def _defect(rules: list["RuleResult"], finding: "Finding", clients: Sequence["Re
     limits = [name for name in limited if name not in breaks]
     loses = next((rule.loses for rule in rules if rule.loses), None)
     level = "must" if any(rule.level.fails_run(strict=False) for rule in rules) else "should"
+    lesser = "may mislead an application" if cause.area == "client" else "differs from the real API"
     return Defect(
         title=(alike > 1 and entry.title_of_several) or title_of(cause),
         rules=ids,
         level=level,
-        harm=_harm(breaks, limits, loses, level, len(clients)),
+        harm=_harm(breaks, limits, loses, level, len(clients), lesser),
         breaks=breaks,
         limits=limits,
         loses=loses,
@@ -131,7 +132,9 @@ def _defect(rules: list["RuleResult"], finding: "Finding", clients: Sequence["Re
     )
 
 
-def _harm(breaks: list[str], limits: list[str], loses: str | None, level: str, client_count: int) -> str:
+def _harm(
+    breaks: list[str], limits: list[str], loses: str | None, level: str, client_count: int, lesser: str
+) -> str:
     def who(names: list[str]) -> str:
         return "every client" if len(names) == client_count > 1 else listed(names)
 
@@ -140,7 +143,7 @@ def _harm(breaks: list[str], limits: list[str], loses: str | None, level: str, c
         *([f"loses {loses}"] if loses else []),
         *([f"limits {who(limits)}"] if limits else []),
     ]
-    usual = "harms programs that rely on it" if level == "must" else "differs from the real API"
+    usual = "harms programs that rely on it" if level == "must" else lesser
     sentence = "; ".join(parts) or usual
     return f"{sentence[0].upper()}{sentence[1:]}."
 

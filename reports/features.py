@@ -133,6 +133,8 @@ class FeatureRow:
 
 
 def feature_rows(result: Result) -> list[FeatureRow]:
+    if result.subject.is_client:
+        return []
     """Waivers are ignored: a known failure is still one to whoever uses the feature."""
     features = (*GATEWAY_FEATURES, *FEATURES) if result.gateway else FEATURES
     return [FeatureRow(feature.name, *_standing(feature, result)) for feature in features]

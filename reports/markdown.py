@@ -50,8 +50,7 @@ def _head(result: Result) -> Iterator[str]:
 
 
 def _foot(result: Result) -> Iterator[str]:
-    yield "### Features and rules"
-    yield from _features(result)
+    yield from ["### Rules"] if result.subject.is_client else ["### Features and rules", *_features(result)]
     counts = result.counts().items()
     yield table(["Rules", *Status], ([level, *map(str, row.values())] for level, row in counts))
     profile = f", profile {code(result.profile)}" if result.profile else ""

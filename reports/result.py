@@ -140,6 +140,10 @@ class Subject:
     def title(self) -> str:
         return self.label or self.name
 
+    @property
+    def is_client(self) -> bool:
+        return self.kind == "client"
+
 
 @dataclass
 class Totals:

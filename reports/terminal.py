@@ -107,15 +107,21 @@ def _ending(result: Result, verbose: bool) -> Iterator[Line]:
         yield "", ""
     if result.defects and not verbose:
         rerun = wording.rerun(result, result.defects[0])
-        again = f" To run one defect again, add its rule: {rerun}" if rerun else ""
+        part = "scenario" if result.subject.is_client else "rule"
+        again = f" To run one defect again, add its {part}: {rerun}" if rerun else ""
         yield f"For every defect with its evidence, add -v.{again}", ""
+    if result.subject.is_client and (
+        lacks := [one.id for one in result.rules if one.status is Status.UNSUPPORTED]
+    ):
+        yield f"Unsupported, which is no failure: {wording.first_few(lacks, _MOST_GROUNDS)}", ""
     yield f"{wording.coverage(result)}; {wording.spending(result)}", ""
     drifts = result.drifts if verbose else result.drifts[:_MOST_DRIFTS]
     yield from ((f"BASELINE: {drift.rule} {drift.change}", RED) for drift in drifts)
     if left_out := len(result.drifts) - len(drifts):
         yield f"BASELINE: and {left_out} more, which -v shows", RED
     if result.drifts:
-        yield "If that is as it should be, run again with --target-update-baseline.", ""
+        option = "--update-baseline" if result.subject.is_client else "--target-update-baseline"
+        yield f"If that is as it should be, run again with {option}.", ""
     for line in (result.diagnosis or "").splitlines():
         yield line, RED
     yield wording.verdict(result), RED if not result.passed else YELLOW if result.selection else GREEN

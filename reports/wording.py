@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from statistics import median
 
 from msgconform._common.text import counted, shell_word
-from msgconform.reports.defects import Defect, entry_for, title_of
+from msgconform.reports.defects import Defect, case_of, entry_for, title_of
 from msgconform.reports.result import (
     THE_KEY,
     Evidence,
@@ -83,11 +83,15 @@ def settings_in_the_way(result: Result) -> list[str]:
 
 def rerun(result: Result, defect: Defect) -> str | None:
     """The option that runs just the cases of this defect again."""
+    if result.subject.is_client:
+        return f"-k {shell_word(case_of(defect.finding.exchange))}"
     return f"-k {shell_word(defect.rules[0])}" if result.subject.kind == "target" else None
 
 
 def spending(result: Result) -> str:
     totals = result.totals
+    if result.subject.is_client:
+        return f"{counted(len(result.cases or ()), 'scenario')} in {result.seconds:.1f} s"
     tokens = f"{totals.input_tokens:,} input and {totals.output_tokens:,} output tokens"
     if result.subject.kind == "target":
         requests = counted(totals.exchanges, "request")
@@ -111,7 +115,12 @@ def examples(rule: RuleResult) -> list[Finding]:
 
 def frequency(rule: RuleResult) -> str:
     exercised = len(rule.findings) + len(rule.waived) + rule.held
-    return f"{len(rule.findings or rule.waived):,} of {counted(exercised, 'exchange')}"
+    return f"{len(rule.findings or rule.waived):,} of {counted(exercised, unit(rule))}"
+
+
+def unit(rule: RuleResult) -> str:
+    """What a rule is judged in."""
+    return "scenario" if rule.area == "client" else "exchange"
 
 
 def latency(result: Result) -> str | None:
@@ -174,6 +183,8 @@ def shows_both_requests(rule: RuleResult, evidence: Evidence | None) -> bool:
 def short_curls(result: Result, finding: Finding) -> list[str]:
     """For places where a long line would bury the rest."""
     exchanges = result.exchanges_behind(finding)
+    if result.subject.is_client:
+        return [one.curl for one in exchanges[-1:]]
     if exchanges and exchanges[-1].backend:
         return [rerun_advice(exchanges[-1])]
     too_long = "# a long curl line: see result.json"
@@ -208,6 +219,6 @@ def account(rule: RuleResult, result: Result) -> list[str]:
     return [
         *shown(rule, findings[0], result),
         *(f"also      {one.exchange}: expected {one.expected}; actual {one.actual}" for one in findings[1:]),
-        f"breaks    {', '.join(rule.breaks) or 'no known client'}",
+        *([] if result.subject.is_client else [f"breaks    {', '.join(rule.breaks) or 'no known client'}"]),
         *([f"loses     {rule.loses}"] if rule.loses else []),
     ]

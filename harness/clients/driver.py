@@ -12,10 +12,10 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
-from typing import Self
+from typing import IO, Self
 
 from msgconform.harness.clients.installed import InstalledClient
-from msgconform.harness.wire.values import Json, as_object, as_objects, as_text, body_object, type_of
+from msgconform.harness.wire.values import Json, as_objects, as_text, body_object, type_of
 
 DUMMY_KEY = "msgconform-dummy-key"
 SECONDS = 60.0
@@ -86,8 +86,7 @@ class Driver:
             trouble = f"it did not finish within {seconds:g} s" if is_late else self._last_words()
             self.close()
             return Conversation(trouble=trouble, timed_out=is_late)
-        error = as_object(report.get("error")) or None
-        return Conversation(as_objects(report.get("messages")), as_objects(report.get("calls")), error)
+        return conversation_in(report)
 
     def _start(self, base_url: str) -> subprocess.Popen[bytes]:
         home = self._cleanup.enter_context(TemporaryDirectory(prefix="msgconform-"))
@@ -113,15 +112,27 @@ class Driver:
         )
         self._cleanup.enter_context(suppress(BrokenPipeError))
         self._cleanup.enter_context(process)
-        self._cleanup.callback(_kill, process)
+        self._cleanup.callback(kill, process)
         return process
 
     def _last_words(self) -> str:
-        self._stderr.seek(max(0, self._stderr.seek(0, os.SEEK_END) - _LAST_WORDS_BYTES))
-        lines = self._stderr.read().decode(errors="replace").strip().splitlines()
-        # Node ends a crash with its own version, well after the error.
-        named = [line for line in lines if "Error" in line] or lines
-        return "its driver gave no report" + (f" ({named[-1].strip()})" if named else "")
+        said = last_words(self._stderr)
+        return "its driver gave no report" + (f" ({said})" if said else "")
+
+
+def conversation_in(report: Json) -> Conversation:
+    error = report.get("error")
+    if not isinstance(error, dict):
+        error = {"message": error} if error else None
+    return Conversation(as_objects(report.get("messages")), as_objects(report.get("calls")), error)
+
+
+def last_words(stderr: IO[bytes]) -> str:
+    stderr.seek(max(0, stderr.seek(0, os.SEEK_END) - _LAST_WORDS_BYTES))
+    lines = stderr.read().decode(errors="replace").strip().splitlines()
+    # Node ends a crash with its own version, well after the error.
+    named = [line for line in lines if "Error" in line] or lines
+    return named[-1].strip() if named else ""
 
 
 def _ask(process: subprocess.Popen[bytes], task: bytes) -> bytes:
@@ -134,7 +145,7 @@ def _ask(process: subprocess.Popen[bytes], task: bytes) -> bytes:
     return b""
 
 
-def _kill(process: subprocess.Popen[bytes]) -> None:
+def kill(process: subprocess.Popen[bytes]) -> None:
     """With its group, since a driver may have started the client as a program."""
     with suppress(ProcessLookupError, PermissionError):
         if sys.platform == "win32":

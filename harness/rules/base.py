@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from msgconform._common.schema_check import Misfit
 from msgconform.harness.exchange.parsed import ParsedExchange
@@ -67,7 +68,8 @@ class Rule:
     level: Level
     summary: str
     evidence: str
-    check: Check
+    # Of an exchange or, in a rule for clients, of a trial.
+    check: Callable[[Any], Iterable[Verdict]]
     # The data that is silently lost or wrong when it fails.
     loses: str | None = None
     # Set when a healthy server gives the rule nothing to judge.

@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from fnmatch import fnmatchcase
 from functools import partial
@@ -33,7 +34,9 @@ class Tally:
         profile: Profile | None = None,
         baseline: Baseline | None = None,
         client_id: str | None = None,
+        rules: Mapping[str, Rule] = RULES,
     ) -> None:
+        self._rules = rules
         self._client_id = client_id
         self.claude_model: Json | None = None
         self.observations: dict[str, Observation] = {}
@@ -92,9 +95,10 @@ class Tally:
                 if self.subject.kind == "recordings"
                 else "no selected test got a reply from the target."
             )
-        rules = [self._rule_result(rule, selection is None) for rule in RULES.values()]
+        rules = [self._rule_result(rule, selection is None) for rule in self._rules.values()]
         cases = {case_id: sorted(held) for case_id, held in sorted(self._held_in.items())}
-        rules, predicted = assess(rules, self._evidence, self.claude_model)
+        is_server = not self.subject.is_client
+        rules, predicted = assess(rules, self._evidence, self.claude_model) if is_server else (rules, [])
         return Result(
             version=version("msgconform"),
             started=self._started.strftime("%Y-%m-%dT%H:%M:%SZ"),

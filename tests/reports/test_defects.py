@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 from msgconform._common.data import load_table
-from msgconform.harness.rules import RULES
+from msgconform.harness.clients.judging.rules import CLIENT_RULES
+from msgconform.harness.rules import RULES as SERVER_RULES
 from msgconform.reports import badge, wording
 from msgconform.reports.defects import entry_for, title_of
 from msgconform.reports.html import render_html
@@ -17,6 +18,7 @@ from msgconform.reports.result import Finding, Fitness, Readiness
 from msgconform.reports.terminal import SCREEN_LINES, render_terminal
 from tests.reports.results import result, rule
 
+RULES = SERVER_RULES | CLIENT_RULES
 PUBLISHED = Path(__file__).parents[2] / "reports" / "published"
 REFUSAL = 'HTTP 400: "messages.1.content.0: this model takes no image input at all"'
 

@@ -8,8 +8,16 @@ globalThis.AI_SDK_LOG_WARNINGS = false;
 
 const textOf = (content) => (Array.isArray(content) ? content.map((block) => block.text ?? "").join("") : content);
 
+// Its name for web_search_20250305 is webSearch_20250305.
+function serverTool(provider, type) {
+  const name = type.replace("tool_search_tool", "tool_search").replace(/_([a-z])/g, (_, c) => c.toUpperCase());
+  return provider.tools[name]?.({ model: "claude-opus-4-8" });
+}
+
 function optionsFor(baseURL, body, report) {
-  const asTool = ({ name, description, input_schema: schema }) => {
+  const provider = createAnthropic({ baseURL: `${baseURL}/v1` });
+  const asTool = ({ type, name, description, input_schema: schema }) => {
+    if (!schema) return [name, serverTool(provider, type)];
     const execute = async (input) => (report.calls.push({ name, input }), "ok");
     return [name, tool({ description, inputSchema: jsonSchema(schema), execute })];
   };
@@ -17,10 +25,10 @@ function optionsFor(baseURL, body, report) {
   const toolChoice = { any: "required", none: "none", tool: { type, toolName: name } }[type];
   const thinking = body.thinking && { type: body.thinking.type, budgetTokens: body.thinking.budget_tokens };
   return {
-    model: createAnthropic({ baseURL: `${baseURL}/v1` })(body.model),
+    model: provider(body.model),
     system: textOf(body.system),
     messages: body.messages.map(({ role, content }) => ({ role, content: textOf(content) })),
-    tools: body.tools && Object.fromEntries(body.tools.map(asTool)),
+    tools: body.tools && Object.fromEntries(body.tools.map(asTool).filter(([, one]) => one)),
     toolChoice,
     maxOutputTokens: body.max_tokens,
     stopSequences: body.stop_sequences,
@@ -35,9 +43,9 @@ function blocksOf(part) {
   if (part.type === "text") return [{ type: "text", text: part.text }];
   if (part.type === "reasoning" && redactedData) return [{ type: "redacted_thinking", data: redactedData }];
   if (part.type === "reasoning") return [{ type: "thinking", thinking: part.text, signature }];
-  if (part.type !== "tool-call") return [];
-  const type = part.providerExecuted ? "server_tool_use" : "tool_use";
-  return [{ type, id: part.toolCallId, name: part.toolName, input: part.input }];
+  // It gives the calls and results of server tools in forms of its own.
+  if (part.type !== "tool-call" || part.providerExecuted) return [];
+  return [{ type: "tool_use", id: part.toolCallId, name: part.toolName, input: part.input }];
 }
 
 function wireForm({ response, content, rawFinishReason, providerMetadata, usage }) {

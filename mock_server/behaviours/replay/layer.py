@@ -1,6 +1,7 @@
 """Answers every request to the API from recordings or from an upstream, in place of the mock's own model."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -9,7 +10,7 @@ from msgconform._common.private_values import Private
 from msgconform._common.recording import Recording, Request
 from msgconform._common.text import printable
 from msgconform.mock_server.api.body import read_bytes
-from msgconform.mock_server.api.exchange import Exchange, Handler, Response
+from msgconform.mock_server.api.exchange import CUT, Exchange, Handler, Piece, Response
 from msgconform.mock_server.api.headers import check_credential
 from msgconform.mock_server.behaviours.replay import redaction
 from msgconform.mock_server.behaviours.replay.library import Library
@@ -19,6 +20,8 @@ from msgconform.mock_server.settings import MockSettings
 from msgconform.mock_server.state.mock_state import logger
 
 FEW_RECORDINGS = 1000
+# Long enough for a client to read each piece of a split body by itself.
+_PAUSE_SECONDS, _ALL_PAUSES_SECONDS = 0.05, 1.0
 
 
 class Replay:
@@ -72,4 +75,14 @@ def _replayed(exchange: Exchange, recording: Recording) -> Response:
     is_stream = body.lstrip().startswith((b"event:", b"data:", b":"))
     guessed = {"content-type": "text/event-stream" if is_stream else "application/json"}
     headers = guessed | redaction.only(recorded.headers, redaction.RESPONSE_HEADERS)
-    return Response(recorded.status, headers, body)
+    is_in_pieces = recording.split_at or recording.is_cut
+    return Response(recorded.status, headers, _pieces(body, recording) if is_in_pieces else body)
+
+
+def _pieces(body: bytes, recording: Recording) -> Iterator[Piece]:
+    ends = (*recording.split_at, len(body))
+    for start, end in pairwise((0, *ends)):
+        yield body[start:end]
+        yield min(_PAUSE_SECONDS, _ALL_PAUSES_SECONDS / len(ends))
+    if recording.is_cut:
+        yield CUT

@@ -44,13 +44,14 @@ class Library:
             )
         self._recordings.append(recording)
         self._identities.append((identity := identity_of(request))[0])
-        for key in _keys(*identity):
+        for key in [_key_of_any_body(identity[0])] if recording.any_body else _keys(*identity):
             self._by_key[key].append(recording)
         return True
 
     def take(self, request: Request, session: str | None) -> Recording | None:
         """Recordings of one request reach each session in their order, and the last one from then on."""
-        for key in _keys(*identity_of(request)):
+        essentials, details = identity_of(request)
+        for key in (*_keys(essentials, details), _key_of_any_body(essentials)):
             if found := self._by_key.get(key):
                 served = self._served.put(session, self._served.get(session, Counter()))
                 served[key] += 1
@@ -67,6 +68,10 @@ class Library:
             f"No recording matches this request. The nearest, {brief(self._recordings[index].id)}, "
             f"differs in {describe(differences)}"
         )
+
+
+def _key_of_any_body(essentials: Json) -> bytes:
+    return key_of({"endpoint": essentials["endpoint"]})
 
 
 def _keys(essentials: Json, details: Json) -> list[bytes]:

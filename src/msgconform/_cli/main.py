@@ -14,6 +14,7 @@ COMMANDS = {
     "run": "run the suite against a server, or against the bundled mock",
     "mock": "serve the reference mock",
     "check": "judge recorded traffic offline",
+    "client": "judge a client, through a small driver",
     "report": "render a result again, or several side by side",
     "diff": "show what broke and what was fixed between two results",
     "rules": "list the rules, or explain some",

@@ -3,7 +3,7 @@
 import base64
 import json
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +44,10 @@ class Recording:
     id: str
     request: Request
     response: Response
+    # How a replay serves it.
+    any_body: bool = False
+    split_at: tuple[int, ...] = ()
+    is_cut: bool = False
 
 
 def read_recordings(path: Path, on_cut: Callable[[str], None] | None = None) -> Iterator[Recording]:
@@ -89,7 +93,7 @@ def _parse(line: str, place: str, default_id: str) -> Recording:
     # Other private values may be all that tells two requests apart in a replay.
     keys = (one for one in in_request(request.path, request.headers) if is_secret_name(one.name))
     masker = Masker(keys, request.body)
-    return Recording(recording.id, request.masked(masker), recording.response.masked(masker))
+    return replace(recording, request=request.masked(masker), response=recording.response.masked(masker))
 
 
 def recording_from(record: Any, place: str, default_id: str) -> Recording:
@@ -104,7 +108,8 @@ def recording_from(record: Any, place: str, default_id: str) -> Recording:
     except ValueError:
         raise MsgconformError(f"{place}: body_base64 is not base64") from None
     name = default_id if record.get("id") in (None, "") else str(record["id"])
-    return Recording(name, request, response)
+    split_at, is_cut = tuple(sorted(map(int, received.get("split_at", ())))), received.get("is_cut", False)
+    return Recording(name, request, response, sent.get("any_body", False), split_at, is_cut)
 
 
 def _headers(part: dict[str, Any]) -> dict[str, str]:

@@ -1,0 +1,1 @@
+"""Writes fixtures/scenarios/. A message comes first, and its bytes are made from it."""
