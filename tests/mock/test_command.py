@@ -1,5 +1,6 @@
 """`msgconform mock` as a process."""
 
+import asyncio
 import os
 import re
 import signal
@@ -12,6 +13,7 @@ import httpx
 import pytest
 
 from msgconform._cli.main import main
+from msgconform._cli.mock_child import run_child
 from tests.mock.builders import CLOCK, ELABORATE, HEADERS, KEY, WEATHER, ask
 
 BODIES = [
@@ -96,3 +98,38 @@ def test_a_taken_port_is_explained(capsys):
 def test_bad_options_are_explained(capsys, option, value):
     assert main(["mock", "--port", "0", option, value]) == 2
     assert option.removeprefix("--") in capsys.readouterr().err
+
+
+def test_a_command_finds_the_mock_has_stdout_to_itself_and_gets_our_signals():
+    program = """
+import os, time, urllib.request as http
+headers = {"x-api-key": os.environ["ANTHROPIC_API_KEY"], "anthropic-version": "2023-06-01"}
+status = http.urlopen(http.Request(os.environ["ANTHROPIC_BASE_URL"] + "/v1/models", headers=headers)).status
+print(status, flush=True)
+time.sleep(60)
+"""
+    options = ("--api-key", KEY, "--mount", "/api")
+    with mock_process(*options, "--", sys.executable, "-Sc", program) as (process, printed):
+        process.terminate()
+        rest, log = process.communicate(timeout=30)
+    assert (printed, rest, process.returncode) == ("200", "", 128 + signal.SIGTERM)
+    assert "GET /api/v1/models 200" in log
+
+
+@pytest.mark.parametrize("words", [["--"], ["--", ""], ["npm", "test"]])
+def test_a_command_stands_after_two_dashes(capsys, words):
+    assert main(["mock", *words]) == 2
+    assert "msgconform mock -- npm test" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "said"),
+    [
+        (["sh", "-c", "exit 7"], 7, ""),
+        (["npm test"], 127, "cannot run 'npm test': no such command; give its arguments as separate words"),
+        ([__file__], 126, "Permission denied"),
+    ],
+)
+def test_the_status_is_that_of_a_shell(capsys, words, status, said):
+    assert asyncio.run(run_child(words, {})) == status
+    assert said in capsys.readouterr().err

@@ -4,6 +4,7 @@ import argparse
 import os
 from importlib import import_module
 
+from msgconform._common.errors import MsgconformError
 from msgconform._testing.environment import changed_environment
 from msgconform.mock_server.settings import LOOPBACK, TOKEN_VARIABLE, MockSettings
 
@@ -12,9 +13,16 @@ RATE_LIMITS = ("requests_per_minute", "input_tokens_per_minute", "output_tokens_
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s [OPTIONS] [-- COMMAND [ARGUMENT ...]]"
     add = parser.add_argument
+    add(
+        "words",
+        nargs=argparse.REMAINDER,
+        metavar="COMMAND",
+        help="serve only while this runs, point its environment at the mock, and exit with its status",
+    )
     add("--host", default=LOOPBACK, help="address to listen on (default: %(default)s)")
-    add("--port", type=int, default=DEFAULT_PORT, help="0 picks a free port (default: %(default)s)")
+    add("--port", type=int, help=f"0 picks a free port (default: {DEFAULT_PORT}, or 0 with a command)")
     add("--seed", type=int, default=0, help="changes the wording of replies (default: %(default)s)")
     add("--api-key", metavar="KEY", help="accept only this key (default: any non-empty key)")
     add("--model", action="append", default=[], metavar="NAME", help="serve this name too; may be repeated")
@@ -45,6 +53,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
+    separator, *command = options.words or [None]
+    if options.words and not (separator == "--" and command and command[0]):
+        raise MsgconformError("name a command after --, as in: msgconform mock -- npm test")
     settings = MockSettings(
         seed=options.seed,
         api_key=options.api_key,
@@ -72,5 +83,5 @@ def execute(options: argparse.Namespace) -> int:
             import_module("aiohttp")
     from msgconform._cli.mock_process import serve
 
-    serve(settings, options.host, options.port, quiet=options.quiet)
-    return 0
+    port = options.port if options.port is not None else 0 if command else DEFAULT_PORT
+    return serve(settings, options.host, port, command, quiet=options.quiet)

@@ -1,31 +1,38 @@
-"""Makes this process a server of the mock, until it is told to stop."""
+"""Makes this process a server of the mock, until it is told to stop or its command ends."""
 
 import asyncio
 import gc
 import signal
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from urllib.parse import urlsplit
 
+from msgconform._cli.mock_child import run_child
 from msgconform._cli.mock_log import logging_to_stderr
+from msgconform._testing.environment import DUMMY_KEY, changes_for
 from msgconform.mock_server.behaviours.control import is_loopback
 from msgconform.mock_server.server import serving
 from msgconform.mock_server.server.connections import FILES_FOR_OTHER_USES, MAX_CONNECTIONS
 from msgconform.mock_server.server.host import Host
-from msgconform.mock_server.settings import TOKEN_VARIABLE, MockSettings
+from msgconform.mock_server.settings import LOOPBACK, TOKEN_VARIABLE, MockSettings
 from msgconform.mock_server.state.journal import log_line
 
 OBJECTS_BETWEEN_COLLECTIONS = 5000
 
 
-def serve(settings: MockSettings, host: str, port: int, *, quiet: bool) -> None:
+def serve(settings: MockSettings, host: str, port: int, command: Sequence[str], *, quiet: bool) -> int:
+    """Gives the exit status."""
     _allow_many_connections()
     with logging_to_stderr() as add_line, asyncio.Runner(loop_factory=_fastest_loop) as runner:
         mock = Host(settings)
         if not quiet:
             mock.pipeline.state.log_request = lambda entry, seconds: add_line(log_line(entry, seconds))
         _calm_the_collector()
+        if command:
+            return runner.run(_serve_during(command, mock, host, port))
         runner.run(_serve_until_signalled(mock, host, port))
+        return 0
 
 
 def _fastest_loop() -> asyncio.AbstractEventLoop:
@@ -52,6 +59,12 @@ def _calm_the_collector() -> None:
     """A request makes many objects and no cycles, so looking for cycles often would only cost time."""
     gc.freeze()
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+
+
+async def _serve_during(command: Sequence[str], mock: Host, host: str, port: int) -> int:
+    async with serving.serve(mock, host, port) as origin:
+        url = origin.replace("0.0.0.0", LOOPBACK).replace("[::]", "[::1]") + mock.pipeline.mount.base_path
+        return await run_child(command, changes_for(url, mock.pipeline.state.settings.api_key or DUMMY_KEY))
 
 
 async def _serve_until_signalled(mock: Host, host: str, port: int) -> None:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from msgconform._testing.cloud_environment import cloud_changes_for
 
+DUMMY_KEY = "msgconform-dummy-key"
 # Each is set rather than cleared, since whoever reads it falls back on the real API.
 ADDRESSES = tuple(f"ANTHROPIC_{name}" for name in ("BASE_URL", "API_BASE", "API_URL", "HOST", "ENDPOINT"))
 # Whatever else starts so names a credential, an account, a proxy or another way to the model.

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, Unpack
 
 from msgconform._common.errors import MsgconformError
 from msgconform._common.text import printable
-from msgconform._testing.environment import changed_environment, changes_for
+from msgconform._testing.environment import DUMMY_KEY, changed_environment, changes_for
 from msgconform._testing.options import Options, settings_from
 from msgconform._testing.warnings import MockWarning, UnusedReplyWarning
 from msgconform.mock_server.behaviours.scripts.mistakes import ScriptMistake
@@ -25,8 +25,6 @@ if TYPE_CHECKING:
 
 # pytest then shows a mistake at the line of the test that made it.
 __tracebackhide__ = True
-
-DUMMY_KEY = "msgconform-dummy-key"
 
 
 class MessagesMock:
