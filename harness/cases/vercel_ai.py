@@ -42,4 +42,6 @@ def vercel_ai(session: Session) -> None:
     first = session.ask(_FEATURE, replace(_outgoing(session, streamed), output_tokens=paid_for))
     if has_finished_call(first):
         messages += [assistant(worth_sending_back(first)), user(results_for(first))]
+        # Thinking that is sent back may be bound to the very tools under which it was written.
+        body["tools"] = streamed["tools"]
     session.ask(_FEATURE, _outgoing(session, body | {"max_tokens": session.brief()["max_tokens"]}))

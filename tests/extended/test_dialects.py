@@ -7,7 +7,14 @@ from tests.mock.dialect_runs import WAIVED, run_suite
 
 # What a named client needs and the product documents that it lacks.
 LACKED = {
-    "fireworks": {"count-tokens", "adaptive-thinking", "deferred-tools", "eager-input", "tool-cache-control"},
+    "fireworks": {
+        "count-tokens",
+        "adaptive-thinking",
+        "deferred-tools",
+        "eager-input",
+        "tool-cache-control",
+        "vercel-ai-session",
+    },
     "mullama": {"count-tokens"},
     "hatz": set(),
 }
