@@ -27,8 +27,25 @@ Frames = Iterable[bytes | float]
 T = TypeVar("T")
 Visiting = Literal["gate", "body", "check", "message", "sent_message", "headers"]
 Altering = Literal[
-    "prompt", "count", "counted", "error", "envelope", "generated", "reply", "events", "sent_events", "frames"
+    "prompt",
+    "count",
+    "counted",
+    "error",
+    "envelope",
+    "generated",
+    "reply",
+    "events",
+    "sent_events",
+    "frames",
+    "batch_item",
 ]
+
+
+class ItemWriter(NamedTuple):
+    """Who writes the reply to one request of a batch, and what becomes of it."""
+
+    author: Author = Drafter
+    finish: Callable[[Reply], Reply] = lambda reply: reply
 
 
 @dataclass(kw_only=True, eq=False)
@@ -64,6 +81,8 @@ class Stages:
     """These two are a dialect's: it may remove fields that a fault counts on."""
     frames: Callable[[Frames], Frames] | None = None
     headers: Callable[["Exchange", "Response"], None] | None = None
+    batch_item: Callable[[ItemWriter, Request], ItemWriter] | None = None
+    """The only stage that a valid request inside a batch passes. It may refuse it."""
 
 
 class Hooks(tuple[Stages, ...]):

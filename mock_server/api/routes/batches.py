@@ -31,7 +31,7 @@ def create_batch(exchange: Exchange) -> Work[Response]:
     requests = _read_requests(body, closed=not protocol.tolerates_unknown_keys)
     del body  # It is many times the size of what is kept of it.
     yield NextTurn()  # Only the event loop changes the store.
-    batch = yield from start_batch(requests, protocol, exchange.ids, state)
+    batch = yield from start_batch(requests, protocol, exchange.ids, state, exchange.hooks)
     # A new batch is in progress even if it takes no time.
     return json_response(
         _batch_json(batch, exchange, now=datetime.min.replace(tzinfo=batch.created_at.tzinfo))

@@ -1,18 +1,29 @@
 """Turns a step into blocks. Limits, signatures and usage then work as for any other reply."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 from msgconform._common.text import brief
 from msgconform.mock_server.behaviours.scripts.step import Step
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.ids import IdSource
+from msgconform.mock_server.core.json_schema import without_nulls
 from msgconform.mock_server.core.lazy import lazy
 from msgconform.mock_server.core.request import CALLS, Json, Request
 from msgconform.mock_server.core.signatures import Binding
+from msgconform.mock_server.core.work import Computation
 from msgconform.mock_server.model.blocks import Block, Compaction, Finished, Text, Thinking, ToolUse
 from msgconform.mock_server.model.context import Context, read_context
 from msgconform.mock_server.model.draft import DIRECT, EAGER_BETA, ID_PREFIXES, Draft
+from msgconform.mock_server.model.filling.checker import Checker
+from msgconform.mock_server.model.filling.references import References
+from msgconform.mock_server.model.filling.step_budget import (
+    OutOfStepsError,
+    StepBudget,
+    load_of_filling,
+    weight_of,
+)
 from msgconform.mock_server.model.input_tokens import RequestTokenCounter
 from msgconform.mock_server.model.ngram import sentence
 from msgconform.mock_server.model.reply import InputUsage, Reply, Usage
@@ -61,6 +72,8 @@ class ScriptedDrafter:
         called = [heading["name"] for heading in headings if heading["type"] == "tool_use"]
         if called or self._request.forces_tool:
             self._warn_of_impossible(called)
+        if called and "strict" in self._request.subjects:
+            yield from self._warn_of_misfits([block for block in blocks if isinstance(block, ToolUse)])
         yield from blocks
         yield Stop("refusal" if step.refusal is not None else "tool_use" if called else "end_turn")
 
@@ -128,6 +141,22 @@ class ScriptedDrafter:
         is_exempt = self._step.refusal is not None or self._step.message
         if not is_exempt and not _obeys(choice, called):
             self._warn(f"a scripted reply goes against the request's tool_choice {brief(choice)}")
+
+    def _warn_of_misfits(self, calls: list[ToolUse]) -> Computation[None]:
+        """The real API holds the input of a strict tool to its schema."""
+        strict = {
+            one.get("name"): one.get("input_schema") for one in self._request.tools if one.get("strict")
+        }
+        for call in calls:
+            if schema := strict.get(name := call.heading["name"]):
+                schema, given, budget = without_nulls(schema), call.whole()["input"], StepBudget()
+                yield load_of_filling(weight_of(schema))
+                with suppress(OutOfStepsError):
+                    if not Checker(References(schema, budget), budget).fits(given, schema):
+                        self._warn(
+                            f"a scripted call of the strict tool {brief(name)} does not fit its schema: "
+                            + brief(given)
+                        )
 
 
 def _obeys(choice: Json, called: list[str]) -> bool:

@@ -8,16 +8,16 @@ from msgconform.mock_server.api.headers import check_headers
 from msgconform.mock_server.behaviours.faults.fault import pace_for
 from msgconform.mock_server.behaviours.faults.registry import find_faults
 from msgconform.mock_server.behaviours.scripts import delivery
+from msgconform.mock_server.behaviours.scripts.batch_items import cue_batch_item
 from msgconform.mock_server.behaviours.scripts.content import ScriptedDrafter, with_scripted_fields
 from msgconform.mock_server.behaviours.scripts.fault_header import FAULT_HEADER, SETTINGS, read_fault_header
 from msgconform.mock_server.behaviours.scripts.matching import RequestFacts
-from msgconform.mock_server.behaviours.scripts.step import Step
+from msgconform.mock_server.behaviours.scripts.step import PLAIN, Step
 from msgconform.mock_server.behaviours.scripts.store import ScriptStore
 from msgconform.mock_server.core.request import Request
 from msgconform.mock_server.core.work import Work
 from msgconform.mock_server.model.reply import Reply
 
-PLAIN = Step()
 HEADER_DEFAULTS = {one.name: one.default for one in fields(Step) if one.name in SETTINGS}
 
 
@@ -48,6 +48,11 @@ class _CuedExchange(Stages):
             response = yield from proceed(exchange)
             return self.accepted(None) or response
         check_headers(exchange)
+        if exchange.route.endpoint == "batches":
+            cued = partial(
+                cue_batch_item, self._store, exchange.state, exchange.headers, exchange.entry.session
+            )
+            exchange.hooks = Hooks((Stages(batch_item=cued), *exchange.hooks))
         return self.accepted(None) or (yield from proceed(exchange))
 
     def accepted(self, request: Request | None) -> Response | None:
@@ -78,6 +83,8 @@ class _CuedExchange(Stages):
             exchange.rate_limiter.admit()
         asked = RequestFacts(exchange.route.endpoint, exchange.headers, request)
         entry.cue, step = self._store.take(asked, entry.session) or (entry.cue, PLAIN)
+        if step.compute and request:
+            step = step.compute(request.body)
         if asked_for is None or step.replaces_response:
             return step
         changes = {

@@ -82,7 +82,7 @@ def _broken_message(exchange: Exchange, step: Step, response: Response, body: by
 
 
 def _error_response(exchange: Exchange, step: Step) -> Response:
-    error = _cued_error(step)
+    error = cued_error(step)
     if error.status == 429:
         error.headers |= exchange.rate_limiter.headers_when_spent(int(error.headers["retry-after"]))
     if error.status == 401:
@@ -91,7 +91,7 @@ def _error_response(exchange: Exchange, step: Step) -> Response:
     return exchange.refusal(error)
 
 
-def _cued_error(step: Step) -> ApiError:
+def cued_error(step: Step) -> ApiError:
     status = step.status or OVERLOADED
     message = step.error_message or MESSAGES.get(status) or responses.get(status, f"Error {status}")
     error = CuedError(message, status, step.error_code)
@@ -119,7 +119,7 @@ def _broken_stream(exchange: Exchange, step: Step, frames: Iterable[Piece]) -> I
     if step.stall_after is not None:
         pieces.insert(_place_after(step.stall_after, pieces), step.stall_seconds)
     if ends_after is not None:
-        error_frame = b"event: error\ndata: %b\n\n" % orjson.dumps(exchange.envelope(_cued_error(step)))
+        error_frame = b"event: error\ndata: %b\n\n" % orjson.dumps(exchange.envelope(cued_error(step)))
         pieces[_place_after(ends_after, pieces) :] = [CUT if step.error_after is None else error_frame]
     return pieces
 

@@ -7,7 +7,7 @@ import orjson
 
 from msgconform._common.text import printable
 from msgconform.mock_server.behaviours.scripts.mistakes import ScriptMistake
-from msgconform.mock_server.behaviours.scripts.script import build_script
+from msgconform.mock_server.behaviours.scripts.script import build_step
 from msgconform.mock_server.behaviours.scripts.step import BREAKS, Step
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Json
@@ -41,7 +41,7 @@ def read_fault_header(value: str) -> Step:
         else:
             reply.setdefault("faults", []).append(given)
     try:
-        return build_script({"format": 1, "cues": [{"reply": reply}]}, str).cues[0].steps[0]
+        return build_step(reply)
     except ScriptMistake as mistake:
         raise ApiError(printable(f"{FAULT_HEADER}: {mistake.describe(3)}")) from None
 

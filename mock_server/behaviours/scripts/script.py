@@ -57,6 +57,11 @@ def build_script(source: Any, place_of: Callable[[Path], str]) -> Script:
     return Script(cues, source.get("unmatched"), source.get("rate_limits"))
 
 
+def build_step(reply: Any) -> Step:
+    """One reply on its own. The path of a `ScriptMistake` has three steps before the reply's key."""
+    return build_script({"format": 1, "cues": [{"reply": reply}]}, str).cues[0].steps[0]
+
+
 def _cue(source: Json, path: Path, name: str, regexes: dict[str, Pattern]) -> Cue:
     kinds = [kind for kind in KINDS_OF_CUE if kind in source]
     if len(kinds) != 1:

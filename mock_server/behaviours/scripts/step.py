@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -62,6 +62,8 @@ class Step:
     times: float = 1
     summary: str = ""
     """Enough of the source for a user to recognise it."""
+    compute: "Callable[[Json], Step] | None" = None
+    """Gives the step that stands in for this one, from the request's body. Only Python can set it."""
 
     @lazy
     def load(self) -> Load:
@@ -91,6 +93,9 @@ class Step:
         """The endpoint does no work for it."""
         is_error = self.status is not None and self.error_after is None
         return is_error or self.disconnect or self.body is not None
+
+
+PLAIN = Step()
 
 
 def read_step(source: str | Json, path: Path, default_times: float = 1) -> Step:

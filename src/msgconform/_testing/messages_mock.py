@@ -13,8 +13,9 @@ from msgconform._common.text import printable
 from msgconform._testing.environment import DUMMY_KEY, changed_environment, changes_for
 from msgconform._testing.options import Options, settings_from
 from msgconform._testing.warnings import MockWarning, UnusedReplyWarning
+from msgconform.mock_server.behaviours.scripts.computed import ReplyFunction, computed_by
 from msgconform.mock_server.behaviours.scripts.mistakes import ScriptMistake
-from msgconform.mock_server.behaviours.scripts.script import build_script
+from msgconform.mock_server.behaviours.scripts.script import Script, build_script
 from msgconform.mock_server.behaviours.scripts.script_text import read_script_file
 from msgconform.mock_server.server.host import Host
 from msgconform.mock_server.server.serving import in_thread, serve
@@ -44,6 +45,7 @@ class MessagesMock:
         self._url: str | None = None
         self._stack = ExitStack()
         self._async_clients: list[anthropic.AsyncAnthropic] = []
+        self._raised: BaseException | None = None
 
     def __enter__(self) -> Self:
         if self._url is not None:
@@ -70,6 +72,8 @@ class MessagesMock:
     def _stop(self, *, warn: bool) -> None:
         """A warning that is raised as an error must not hide an exception on its way out."""
         self._stack.close()
+        if self._raised:
+            raise self._raised
         if warn and (unused := self.unused):
             warnings.warn(UnusedReplyWarning("never used: " + "; ".join(unused)), stacklevel=3)
         for warning in self._pipeline.state.warnings if warn else ():
@@ -130,7 +134,24 @@ class MessagesMock:
         else:
             keys["message"] = message
         parts = {"text": text, "thinking": thinking, "tool_calls": tool_calls, "refusal": refusal}
-        self._queue({**parts, "output_tokens": output_tokens, **keys}, when, times)
+        self._pipeline.scripts.add(_one_cue({**parts, "output_tokens": output_tokens, **keys}, when, times))
+
+    def reply_with(
+        self,
+        function: ReplyFunction,
+        *,
+        when: Mapping[str, Any] | None = None,
+        times: int | Literal["always"] = "always",
+    ) -> None:
+        """Answers with what `function` makes of a request's body: text, a reply's keys, or None.
+
+        None leaves the reply to the tiny model. The function runs in the mock's thread. If it raises, the
+        client gets a 500, and the first such exception is raised again when the mock stops.
+        """
+        self._pipeline.scripts.add(computed_by(function, _one_cue({}, when, times), self._keep_first))
+
+    def _keep_first(self, error: BaseException) -> None:
+        self._raised = self._raised or error
 
     def fail(
         self,
@@ -141,18 +162,7 @@ class MessagesMock:
         **keys: Any,
     ) -> None:
         """Queues an error. It takes the keys of a script's reply, such as `retry_after`."""
-        self._queue({"status": status, **keys}, when, times)
-
-    def _queue(self, keys: dict[str, Any], when: Mapping[str, Any] | None, times: int | str) -> None:
-        reply = {name: value for name, value in keys.items() if value is not None}
-        cue = {"when": when or {}, "replies": [reply if times == 1 else {**reply, "times": times}]}
-        place = _caller(depth=3)
-        try:
-            script = build_script({"format": 1, "cues": [cue]}, lambda _: place)
-        except ScriptMistake as mistake:
-            skipped = 2 if mistake.path[2:3] == ("when",) else 4
-            raise MsgconformError(printable(mistake.describe(skipped))) from None
-        self._pipeline.scripts.add(script)
+        self._pipeline.scripts.add(_one_cue({"status": status, **keys}, when, times))
 
     def script(self, script: str | os.PathLike[str] | Mapping[str, Any]) -> None:
         """Adds the cues of a script, given as a file or as what the file would hold."""
@@ -186,6 +196,17 @@ class MessagesMock:
         """Forgets what was queued, and the requests."""
         self._pipeline.scripts.reset()
         self._pipeline.state.journal.clear()
+
+
+def _one_cue(keys: dict[str, Any], when: Mapping[str, Any] | None, times: int | str) -> Script:
+    reply = {name: value for name, value in keys.items() if value is not None}
+    cue = {"when": when or {}, "replies": [reply if times == 1 else {**reply, "times": times}]}
+    place = _caller(depth=3)
+    try:
+        return build_script({"format": 1, "cues": [cue]}, lambda _: place)
+    except ScriptMistake as mistake:
+        skipped = 2 if mistake.path[2:3] == ("when",) else 4
+        raise MsgconformError(printable(mistake.describe(skipped))) from None
 
 
 def _caller(depth: int) -> str:
