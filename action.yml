@@ -16,6 +16,12 @@ inputs:
   report:
     description: The folder for the reports
     default: msgconform-report
+  upstream:
+    description: For a gateway, the [HOST:]PORT at which the suite plays its backend
+    default: ""
+  upstream-as:
+    description: The provider that this backend imitates
+    default: ""
   options:
     description: More options of `msgconform run`, one on each line, as --name=value and without quotes
     default: ""
@@ -46,6 +52,8 @@ runs:
         MSGCONFORM_API_KEY: ${{ inputs.api-key || env.MSGCONFORM_API_KEY }}
         BASELINE: ${{ inputs.baseline }}
         REPORT: ${{ inputs.report }}
+        UPSTREAM: ${{ inputs.upstream }}
+        UPSTREAM_AS: ${{ inputs.upstream-as }}
         OPTIONS: ${{ inputs.options }}
       run: |
         export LD_LIBRARY_PATH=${PYTHON%/*}/../lib${LD_LIBRARY_PATH:+:$LD_LIBRARY_PATH}
@@ -54,6 +62,8 @@ runs:
         arguments=("--target=$URL" "--target-report=$REPORT")
         if [ -n "$MODEL" ]; then arguments+=("--target-model=$MODEL"); fi
         if [ -n "$BASELINE" ]; then arguments+=("--target-baseline=$BASELINE"); fi
+        if [ -n "$UPSTREAM" ]; then arguments+=("--target-upstream=$UPSTREAM"); fi
+        if [ -n "$UPSTREAM_AS" ]; then arguments+=("--target-upstream-as=$UPSTREAM_AS"); fi
         while read -r option; do
           if [ -n "$option" ]; then arguments+=("$option"); fi
         done <<<"${OPTIONS//$'\r'/}"

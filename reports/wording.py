@@ -171,8 +171,13 @@ def first_few(names: Sequence[str], most: int) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
+def backend_command(evidence: Evidence) -> str | None:
+    """curl alone would find the backend gone. A result of version 0.1.0 has no such command."""
+    command = (evidence.backend or {}).get("command")
+    return f"{command}  # in a terminal of its own" if command else None
+
+
 def rerun_advice(evidence: Evidence) -> str:
-    """curl alone would find the backend gone."""
     return f"# run the same command with -k {shell_word(evidence.id.rpartition('#')[0])}"
 
 
@@ -185,10 +190,14 @@ def short_curls(result: Result, finding: Finding) -> list[str]:
     exchanges = result.exchanges_behind(finding)
     if result.subject.is_client:
         return [one.curl for one in exchanges[-1:]]
+    lines = []
     if exchanges and exchanges[-1].backend:
-        return [rerun_advice(exchanges[-1])]
+        if not (command := backend_command(exchanges[-1])):
+            return [rerun_advice(exchanges[-1])]
+        # The earlier exchanges had other answers, and the last request holds what it needs of them.
+        exchanges, lines = exchanges[-1:], [command]
     too_long = "# a long curl line: see result.json"
-    lines = [one.curl if len(one.curl) <= LONGEST_CURL else too_long for one in exchanges if one.curl]
+    lines += [one.curl if len(one.curl) <= LONGEST_CURL else too_long for one in exchanges if one.curl]
     variables = {name: about for one in exchanges for name, about in one.variables.items()}
     # The key's variable is the one that the user set for the run.
     return lines + [f"# ${name} is {about}" for name, about in variables.items() if about != THE_KEY]

@@ -17,7 +17,7 @@ _MODULES = (
 )
 for _module in _MODULES:
     import_module(f"{__name__}.{_module}")
-for _module in ("content", "flow", "failures"):
+for _module in ("content", "providers", "flow", "failures"):
     import_module(f"msgconform.harness.gateway.cases.{_module}")
 
 

@@ -4,9 +4,9 @@ from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import WEATHER, labelled
 from msgconform.harness.exchange.raw import Purpose
-from msgconform.harness.target.outgoing import Outgoing, encode
+from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.session import Session
-from msgconform.harness.wire.values import Json
+from msgconform.harness.wire.values import Json, encode
 
 _PATH = "/v1/messages/count_tokens"
 _COUNTED_FIELDS = ("model", "messages", "system", "tools", "thinking")

@@ -12,9 +12,8 @@ from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Intent
 from msgconform.harness.target.facts import TargetFacts
 from msgconform.harness.target.obstacles import Blocked, Diagnosis
-from msgconform.harness.target.outgoing import encode
 from msgconform.harness.target.session import Session
-from msgconform.harness.wire.values import Json
+from msgconform.harness.wire.values import Json, encode
 
 SEED = 2026
 EXAMPLES = 12

@@ -14,9 +14,9 @@ from msgconform.harness.exchange.raw import Intent, Purpose
 from msgconform.harness.rules.stored import is_openai_object
 from msgconform.harness.target.facts import BASE_TIMEOUT
 from msgconform.harness.target.obstacles import Blocked, Lacking
-from msgconform.harness.target.outgoing import Outgoing, encode
+from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.session import Session
-from msgconform.harness.wire.values import as_text
+from msgconform.harness.wire.values import as_text, encode
 
 MAX_ID_CHARS = 2000
 _BOUNDARY = "msgconform-boundary"

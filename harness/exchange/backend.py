@@ -6,13 +6,6 @@ from enum import StrEnum
 from msgconform._common.recording import Request, Response
 
 
-class Api(StrEnum):
-    MESSAGES = "Messages"
-    CHAT = "Chat Completions"
-    # One that the backend lacks, such as OpenAI's Responses.
-    OTHER = "other"
-
-
 class Ending(StrEnum):
     """Each value completes "the backend ..."."""
 
@@ -25,8 +18,21 @@ class Ending(StrEnum):
 
 
 @dataclass(frozen=True)
+class Objection:
+    """Something in a request for which the imitated provider refuses it."""
+
+    kind: str
+    path: str
+    words: str
+    source: str
+
+
+@dataclass(frozen=True)
 class BackendExchange:
-    api: Api
+    # The name of its protocol; None if the backend does not serve what was asked for.
+    protocol: str | None
+    # The method and the path, with the field that is not served, if that is the trouble.
+    route: str
     request: Request
     # The body is not compressed, and has all that the backend would have sent had the gateway listened.
     response: Response
@@ -34,6 +40,12 @@ class BackendExchange:
     # From the request's arrival.
     first_byte_seconds: float
     seconds: float
+    provider: str
+    objections: tuple[Objection, ...] = ()
+    # Its reply came with a signature or with reasoning, which a provider may want back.
+    has_state: bool = False
+    # Serves the backend by itself, with the same answer.
+    command: str = ""
 
     @property
     def broke_off(self) -> bool:

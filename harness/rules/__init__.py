@@ -10,7 +10,7 @@ from msgconform.harness.exchange.patterns import matches_any
 from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.gateway.comparison.exchange import gateway_exchange_of
 from msgconform.harness.rules.base import REGISTERED, Rule
-from msgconform.harness.wire.values import as_objects, type_of
+from msgconform.harness.wire.values import as_objects
 from msgconform.reports.result import GATEWAY_AREAS
 
 # Only their order, which is that of the rules within an area. Other modules and areas come after.
@@ -19,7 +19,15 @@ _MODULES = (
     *("usage", "integrity", "comparisons", "prompt", "cache", "citations", "hosted", "timing", "errors"),
     *("refusals", "overflow", "window", "endpoints", "stored", "sdk"),
 )
-_GATEWAY_MODULES = ("forward_content", "forward_fields", "forward_additions", "relay", "failures", "flow")
+_GATEWAY_MODULES = (
+    "forward_content",
+    "forward_fields",
+    "forward_additions",
+    "providers",
+    "relay",
+    "failures",
+    "flow",
+)
 for _module in (*_MODULES, *(found.name for found in iter_modules(__path__))):
     import_module(f"{__name__}.{_module}")
 for _module in _GATEWAY_MODULES:
@@ -71,9 +79,12 @@ def rules_for(parsed: ParsedExchange) -> dict[str, Rule]:
         return _AFTER_A_BREAK
     if (parsed.intent.purpose, parsed.intent.part) == (Purpose.QUIRK, "missing-usage"):
         return _WITHOUT_COUNTS
-    gateway = gateway_exchange_of(parsed) if parsed.exchange.is_staged else None
-    if gateway and gateway.told and "thinking" not in map(type_of, as_objects(gateway.told.get("content"))):
-        return _WITHOUT_THINKING
+    if (gateway := gateway_exchange_of(parsed)) and gateway.told:
+        has_thought = any(block.get("thinking") for block in as_objects(gateway.told.get("content")))
+        if parsed.exchange.is_staged and not has_thought:
+            return _WITHOUT_THINKING
+        if gateway.asks_for_reasoning and not gateway.protocol.shows_reasoning(gateway.provider):
+            return _WITHOUT_THINKING
     return RULES
 
 

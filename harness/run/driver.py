@@ -9,6 +9,7 @@ from msgconform._common.text import counted
 from msgconform.harness.cases import CASES, MARKERS, in_running_order
 from msgconform.harness.cases.base import GATEWAY_AREA, Case
 from msgconform.harness.cases.replay import users_cases
+from msgconform.harness.gateway.providers import provider_named
 from msgconform.harness.rules import GATEWAY_RULES, RULES
 from msgconform.harness.run.case_runner import CaseResult, CaseRunner, crashed
 from msgconform.harness.run.preflight import PREFLIGHT, PREFLIGHT_TOKENS, run_preflight
@@ -35,6 +36,7 @@ _REAL_CLIENTS = "real_clients"
 
 
 def suite_for(settings: Settings) -> list[Case]:
+    provider_named(settings.upstream_as)
     bundled = (case for case in CASES if settings.upstream or case.area != GATEWAY_AREA)
     return in_running_order([*bundled, *users_cases(settings.fixtures)])
 

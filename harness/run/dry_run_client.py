@@ -6,8 +6,8 @@ Its replies are never judged. They only lead a case down its longest path.
 from msgconform._common.recording import Request, Response
 from msgconform.harness.target.address import Address
 from msgconform.harness.target.client import Capture
-from msgconform.harness.target.outgoing import SERVER_TOOLS, Outgoing, encode
-from msgconform.harness.wire.values import Json, as_count, as_objects, body_object, type_of
+from msgconform.harness.target.outgoing import SERVER_TOOLS, Outgoing
+from msgconform.harness.wire.values import Json, as_count, as_objects, body_object, encode, type_of
 
 _LONGEST_REPLY = 4096
 _CITATION = {"cited_text": "x" * 400}

@@ -12,6 +12,7 @@ from msgconform.harness.exchange.raw import Intent, TransportFaultKind
 from msgconform.harness.exchange.tables import model_row
 from msgconform.harness.gateway.comparison.exchange import gateway_exchange_of
 from msgconform.harness.gateway.diagnosis import diagnose_gateway
+from msgconform.harness.gateway.protocols.base import Capability
 from msgconform.harness.rules.features import is_allowed_refusal
 from msgconform.harness.run.diagnose import FirstContact, WrongPath, diagnose, listed_models, several_models
 from msgconform.harness.target.address import Address
@@ -112,15 +113,15 @@ def _connect_at(
     reply = session.persist(
         replace(session.post(session.body(greeting)), timeout=timeout), Intent("plain-message")
     )
-    if settings.upstream and (diagnosis := diagnose_gateway(settings.upstream, reply)):
+    if backend and (diagnosis := diagnose_gateway(settings, backend, reply)):
         raise diagnosis
     if diagnosis := diagnose(FirstContact(settings, address, model, listing, reply)):
         raise diagnosis
     facts.served_model = as_text(reply.field("model"))
     if gateway := gateway_exchange_of(reply):
-        facts.backend_api = gateway.attempt.api
+        facts.backend_api = gateway.protocol.name
         # The mock then refuses what that Claude model would, whatever the gateway calls it.
-        if not gateway.is_chat and model_row(forwarded := as_text(gateway.forwarded.get("model"))):
+        if gateway.carries(Capability.ANY_FIELD) and model_row(forwarded := gateway.request.model):
             facts.served_model = forwarded
     facts.window = settings.profile.context_window
     facts.learn_from_listing(listing)

@@ -3,8 +3,8 @@
 Its requests go out as any case's do, so they get the key, keep to the budget and are judged by the rules.
 """
 
+import json
 from dataclasses import replace
-from functools import partial
 
 from msgconform._common.recording import Request
 from msgconform._common.text import printable
@@ -15,8 +15,7 @@ from msgconform.harness.clients.ordinary_session import MAX_TOKENS, Step, ordina
 from msgconform.harness.clients.relay import Relay
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Endpoint, Exchange, Intent, TransportFaultKind
-from msgconform.harness.gateway import replies
-from msgconform.harness.gateway.rendering import plainly
+from msgconform.harness.gateway.backend import replies
 from msgconform.harness.run.preflight import PREFLIGHT_TOKENS
 from msgconform.harness.target.facts import TargetFacts
 from msgconform.harness.target.obstacles import Blocked, Diagnosis
@@ -126,7 +125,7 @@ class _Attempt:
             headers={name: value for name, value in request.headers.items() if name not in AUTH_HEADERS},
             # Each client that sends x-api-key can be set to send a bearer token, but not the reverse.
             auth_headers=AUTH_HEADERS if "x-api-key" in request.headers else ("authorization",),
-            staged=partial(plainly, self._staged_reply(body, outgoing)) if self._is_staged else None,
+            staged=json.dumps(self._staged_reply(body, outgoing)) if self._is_staged else None,
         )
 
     def _staged_reply(self, body: Json, outgoing: Outgoing) -> Json:

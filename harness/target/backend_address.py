@@ -19,6 +19,10 @@ class BackendAddress:
     host: str
     port: int
 
+    def __str__(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return str(self.port) if host == _LOCAL[0] else f"{host}:{self.port}"
+
     @property
     def url(self) -> str:
         host = "THIS-MACHINE" if self.host in _EVERY_INTERFACE else self.host
@@ -30,11 +34,11 @@ class BackendAddress:
         return is_here and url.port == self.port
 
 
-def read_backend_address(typed: str | int) -> BackendAddress:
+def read_backend_address(typed: str | int, option: str = "--target-upstream") -> BackendAddress:
     match = _TYPED.fullmatch(str(typed).strip().lower())
     if not (match and 0 < int(match[3]) < 2**16):
         shown = "" if "@" in str(typed) else f", not {brief(typed)}"
         raise MsgconformError(
-            f"--target-upstream takes PORT or HOST:PORT, with a port from 1 to 65535, such as 9000{shown}"
+            f"{option} takes PORT or HOST:PORT, with a port from 1 to 65535, such as 9000{shown}"
         )
     return BackendAddress(match[1] or match[2] or "127.0.0.1", int(match[3]))

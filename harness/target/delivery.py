@@ -23,6 +23,8 @@ class Delivery:
         self.spent = 0
         self._shared, self._case_id, self._allowance = shared, case_id, allowance
         self._sent = 0
+        # The ids, as the gateway gave them, of calls that its backend made with state attached.
+        self._stateful_calls: set[str] = set()
         self._lock = threading.Lock()
 
     def send(
@@ -37,6 +39,8 @@ class Delivery:
         waited: list[float] = []
         while True:
             parsed = ParsedExchange(self._attempt(outgoing, intent), against)
+            if any(one.has_state for one in parsed.exchange.backend_exchanges or ()):
+                self._stateful_calls.update(str(call.get("id")) for call in parsed.blocks("tool_use"))
             pause = None if went_as_staged(parsed) else pause_before_retry(parsed, waited)
             if pause is None:
                 keep(parsed)
@@ -65,7 +69,7 @@ class Delivery:
         try:
             if shared.backend and endpoint in WATCHED:
                 capture, backend_exchanges = send_watched(
-                    shared.backend, shared.client, settings, facts, outgoing, limit
+                    shared.backend, shared.client, settings, facts, outgoing, limit, self._stateful_calls
                 )
             else:
                 capture, backend_exchanges = shared.client.send(facts.address, outgoing, limit), None

@@ -1,12 +1,10 @@
 """A request before it is sent, and what it can cost by our own count."""
 
-import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from msgconform._common.recording import Request
-from msgconform.harness.wire.values import Json, as_count, as_objects, type_of
+from msgconform.harness.wire.values import Json, as_count, as_objects, encode, type_of
 
 AUTH_HEADERS = ("x-api-key", "authorization")
 # Where a request sets no usable limit, its stream is cut after about this many tokens.
@@ -14,7 +12,6 @@ UNCAPPED_TOKENS = 64
 _BYTES_PER_TOKEN = 3
 # The API adds a system prompt for tools, renders each page and image, and bills what its own tools fetch.
 _TOOLS_OVERHEAD, _MEDIA_OVERHEAD, _SERVER_TOOL_OVERHEAD = 600, 2000, 20_000
-StagedAnswer = Callable[..., Any]
 SERVER_TOOLS = ("web_", "code_execution", "tool_search")
 
 
@@ -32,8 +29,8 @@ class Outgoing:
     # Upper estimates of what the request is billed.
     input_tokens: int = 0
     output_tokens: int = 0
-    # In gateway mode, how the backend is to answer.
-    staged: StagedAnswer | None = None
+    # In gateway mode, how the backend is to answer, as `msgconform backend --answer` takes it.
+    staged: str | None = None
 
     @property
     def cost(self) -> int:
@@ -64,8 +61,3 @@ def message_request(body: Json, path: str = "/v1/messages") -> Outgoing:
     limit = as_count(body.get("max_tokens")) or UNCAPPED_TOKENS
     server_work = _SERVER_TOOL_OVERHEAD * any(type_of(tool).startswith(SERVER_TOOLS) for tool in tools)
     return Outgoing("POST", path, data, input_tokens=input_tokens, output_tokens=limit + server_work)
-
-
-def encode(body: Json) -> bytes:
-    # A target's own reply, sent back, may hold half a surrogate pair; that needs its JSON escape.
-    return json.dumps(body, ensure_ascii=False, separators=(",", ":")).encode(errors="backslashreplace")

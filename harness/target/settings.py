@@ -15,12 +15,12 @@ from msgconform._common.private_values import Private, in_request, in_url
 from msgconform.harness.exchange.fixture_files import Fixture, load_users_fixtures
 from msgconform.harness.target.address import Address, candidate_addresses
 from msgconform.harness.target.backend_address import BackendAddress, read_backend_address
-from msgconform.harness.target.outgoing import AUTH_HEADERS, encode
+from msgconform.harness.target.outgoing import AUTH_HEADERS
 from msgconform.harness.verdicts.baseline import Baseline, load_baseline
 from msgconform.harness.verdicts.curl import KEY_VARIABLE
 from msgconform.harness.verdicts.profile import Profile, load_profile
 from msgconform.harness.verdicts.readiness.clients import ClientNeeds, client_named
-from msgconform.harness.wire.values import Json, as_object, parse_json
+from msgconform.harness.wire.values import Json, as_object, encode, parse_json
 
 DEFAULT_BUDGET = 1_500_000
 LEAST_BUDGET = 10_000
@@ -51,6 +51,7 @@ class Settings:
     baseline_to_write: Path | None
     client: ClientNeeds | None
     upstream: BackendAddress | None
+    upstream_as: str | None
     real_clients: bool
 
     @cached_property
@@ -90,6 +91,7 @@ def read_settings(
     update_baseline: bool = False,
     client: str | None = None,
     upstream: str | int | None = None,
+    upstream_as: str | None = None,
     real_clients: bool = False,
 ) -> Settings:
     """Each argument is an option of the same name, as typed."""
@@ -106,6 +108,10 @@ def read_settings(
         candidate_addresses(url),
         None if upstream in (None, "") else read_backend_address(upstream or 0),
     )
+    if upstream_as and not place:
+        raise MsgconformError(
+            "--target-upstream-as needs --target-upstream PORT, where the suite plays the backend"
+        )
     if place and place.is_at(addresses[0]):
         raise MsgconformError(
             f"the target and --target-upstream are both port {place.port}; the target is the gateway's URL, "
@@ -132,6 +138,7 @@ def read_settings(
         baseline_to_write=baseline_path if update_baseline else None,
         client=client_named(client) if client else None,
         upstream=place,
+        upstream_as=(upstream_as or "").strip().lower() or None,
         real_clients=real_clients,
     )
 

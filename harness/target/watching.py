@@ -1,23 +1,23 @@
 """Sends a request to the gateway while the backend watches for it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Protocol
 
 from msgconform._common.masking import Masker
 from msgconform._common.recording import Request
-from msgconform._common.text import printable, shorten
-from msgconform.harness.exchange.backend import Api, BackendExchange
+from msgconform._common.text import printable, shell_word, shorten
+from msgconform.harness.exchange.backend import BackendExchange
 from msgconform.harness.exchange.masked_traffic import privates_of_live, without_stray_keys
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Endpoint
 from msgconform.harness.target.backend_address import BackendAddress
 from msgconform.harness.target.client import Capture, Sender
 from msgconform.harness.target.facts import TargetFacts
-from msgconform.harness.target.outgoing import Outgoing, StagedAnswer
+from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.settings import Settings
-from msgconform.harness.wire.values import Json, as_text, body_object
+from msgconform.harness.wire.values import Json, as_objects, as_text, body_object, type_of
 
 WATCHED = (Endpoint.MESSAGES, Endpoint.COUNT_TOKENS)
 # How long the backend may go on after the client has left; longer than any staged answer.
@@ -30,10 +30,13 @@ class Expectation:
 
     body: Json
     # Without one, the mock answers.
-    staged: StagedAnswer | None = None
+    staged: str | None = None
     # The backend makes up for neither a model nor a version that the client got wrong on purpose.
     names_target_model: bool = True
     has_version: bool = True
+    provider: str | None = None
+    # Its last call is one that the backend made, with state that the provider may want back.
+    wants_state: bool = False
 
 
 class Backend(Protocol):
@@ -45,6 +48,9 @@ class Backend(Protocol):
     def collect(self, number: int, patience: float) -> list[BackendExchange]:
         """Waits up to `patience` seconds for the backend to finish."""
 
+    def unserved_routes(self) -> list[str]:
+        """The latest that anyone has asked for."""
+
 
 # The package root supplies it, since the harness may not know the mock.
 OpenBackend = Callable[[BackendAddress], AbstractContextManager[Backend]]
@@ -53,10 +59,10 @@ OpenBackend = Callable[[BackendAddress], AbstractContextManager[Backend]]
 def unserved_route(parsed: ParsedExchange) -> str | None:
     """Says so if the gateway turned to an API that the backend lacks."""
     backend_exchanges = parsed.exchange.backend_exchanges
-    if not backend_exchanges or backend_exchanges[-1].api is not Api.OTHER or parsed.is_accepted:
+    if not backend_exchanges or backend_exchanges[-1].protocol or parsed.is_accepted:
         return None
-    path = printable(shorten(backend_exchanges[-1].request.path.partition("?")[0]))
-    return f"the gateway calls POST {path}, which the suite's backend lacks"
+    route = printable(shorten(backend_exchanges[-1].route))
+    return f"the gateway calls {route}, which the suite's backend lacks"
 
 
 def send_watched(
@@ -66,10 +72,19 @@ def send_watched(
     facts: TargetFacts,
     outgoing: Outgoing,
     timeout: float,
+    stateful_calls: Collection[str],
 ) -> tuple[Capture, tuple[BackendExchange, ...]]:
     body = body_object(outgoing.body) or {}
     has_version = "anthropic-version" in {**outgoing.headers, **settings.headers}
-    number = backend.expect(Expectation(body, outgoing.staged, body.get("model") == facts.model, has_version))
+    # The first request only shows that the gateway is set up, so the provider does not yet refuse anything.
+    provider = settings.upstream_as if facts.backend_api else None
+    blocks = (block for turn in as_objects(body.get("messages")) for block in as_objects(turn.get("content")))
+    calls = [as_text(block.get("id")) for block in blocks if type_of(block) == "tool_use"]
+    wants_state = bool(calls) and calls[-1] in stateful_calls
+    expectation = Expectation(
+        body, outgoing.staged, body.get("model") == facts.model, has_version, provider, wants_state
+    )
+    number = backend.expect(expectation)
     patience = 0.0
     try:
         capture = client.send(facts.address, outgoing, timeout)
@@ -78,8 +93,9 @@ def send_watched(
         backend_exchanges = backend.collect(number, patience)
     # A gateway may count tokens by asking for a reply, which then is not the client's.
     is_count = "/count_tokens" in outgoing.path
-    kept = (attempt for attempt in backend_exchanges if attempt.api is Api.OTHER or not is_count)
-    return capture, tuple(_masked(attempt, capture.request, outgoing, settings) for attempt in kept)
+    kept = (attempt for attempt in backend_exchanges if not attempt.protocol or not is_count)
+    masked = (_masked(attempt, capture.request, outgoing, settings) for attempt in kept)
+    return capture, tuple(replace(one, command=_command(settings, expectation)) for one in masked)
 
 
 def _masked(
@@ -95,4 +111,20 @@ def _masked(
     model = as_text((body_object(attempt.request.body) or {}).get("model"))
     masker = Masker(privates, public=f"{model} {(shown.body or b'').decode(errors='replace')}")
     request, response = attempt.request.masked(masker), attempt.response.masked(masker)
-    return replace(attempt, request=without_stray_keys(request), response=without_stray_keys(response))
+    return replace(
+        attempt,
+        request=without_stray_keys(request),
+        response=without_stray_keys(response),
+        route=masker.text(attempt.route),
+        objections=tuple(
+            replace(one, path=masker.text(one.path), words=masker.text(one.words))
+            for one in attempt.objections
+        ),
+    )
+
+
+def _command(settings: Settings, expectation: Expectation) -> str:
+    options = {"--as": expectation.provider, "--answer": expectation.staged}
+    words = [word for option, value in options.items() if value for word in (option, value)]
+    words += ["--demand-state"] * bool(expectation.wants_state and expectation.provider)
+    return " ".join(["msgconform backend", *map(shell_word, [str(settings.upstream), *words])])

@@ -62,7 +62,8 @@ def _backend(exchange: Exchange) -> Json | None:
     )
     is_timed = arrivals and len(exchange.backend_exchanges) == 1 and not (is_hindered or exchange.fault)
     return {
-        "api": attempt.api.value,
+        "api": attempt.protocol or "other",
+        "command": attempt.command,
         "attempts": len(exchange.backend_exchanges),
         "request": _request(attempt.request),
         "response": _response(attempt.response),

@@ -37,6 +37,11 @@ def body_object(body: bytes | None) -> Json | None:
     return parse_object((body or b"").decode("utf-8-sig", errors="replace"))
 
 
+def encode(body: Json) -> bytes:
+    # A target's own reply, sent back, may hold half a surrogate pair; that needs its JSON escape.
+    return json.dumps(body, ensure_ascii=False, separators=(",", ":")).encode(errors="backslashreplace")
+
+
 def as_object(value: Any) -> Json:
     return value if isinstance(value, dict) else {}
 

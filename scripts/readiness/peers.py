@@ -7,6 +7,7 @@ from pathlib import Path
 
 from msgconform._backend import running_backend
 from msgconform.harness.clients.installed import InstalledClient, find_client
+from msgconform.harness.gateway.backend.standalone import Standalone
 from msgconform.harness.target.backend_address import BackendAddress
 from tests.harness.servers import free_port
 
@@ -28,8 +29,9 @@ def installed(client_id: str) -> InstalledClient:
 
 
 @contextmanager
-def backend_url() -> Iterator[str]:
-    """The mock, which here answers Chat Completions too."""
+def backend_url(provider: str | None = None) -> Iterator[str]:
+    """The mock, in every protocol of gateway mode, and as that provider if one is named."""
     place = BackendAddress("127.0.0.1", free_port())
-    with running_backend(place):
+    imitating = Standalone(provider, None, lambda _: None, wants_state=True) if provider else None
+    with running_backend(place, imitating):
         yield place.url

@@ -8,14 +8,13 @@ from unittest.mock import patch
 
 from msgconform._common.recording import Request, Response
 from msgconform.harness.clients.ordinary_session import WEATHER
-from msgconform.harness.exchange.backend import Api
 from msgconform.harness.exchange.fixture_files import load_fixtures
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Endpoint, Exchange, Purpose, TransportFaultKind
 from msgconform.harness.exchange.tables import FEATURES
 from msgconform.harness.gateway.comparison.exchange import gateway_exchange_of
+from msgconform.harness.gateway.protocols import MESSAGES
 from msgconform.harness.gateway.protocols.base import BackendRequest
-from msgconform.harness.gateway.rendering import events_of
 from msgconform.harness.verdicts.judge import add_evidence, judge
 from msgconform.harness.verdicts.readiness.clients import CLIENTS
 from msgconform.harness.verdicts.readiness.situation import Reading, Situation
@@ -77,7 +76,7 @@ def sound_message(content: list[Json], stop_reason: str = "", message_id: str = 
 
 
 def sound_events(content: list[Json], stop_reason: str = "", message_id: str = "msg_1") -> list[Any]:
-    events = events_of(sound_message(content, stop_reason, message_id), BackendRequest(Api.MESSAGES, {}))
+    events = MESSAGES.events(sound_message(content, stop_reason, message_id), BackendRequest(MESSAGES, {}))
     return [event for event in events if event.get("delta", {}).get("partial_json") != ""]
 
 

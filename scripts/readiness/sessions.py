@@ -3,10 +3,12 @@
 import copy
 import json
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 from aiohttp import web
+from scripts.readiness.peers import backend_url
 from scripts.readiness.replies import judged_through
 
 from msgconform.harness.clients.driver import Conversation, Driver
@@ -202,5 +204,7 @@ class SessionRunner:
         ) else outcome, how
 
     def _run(self, gateway: Any) -> list[Conversation]:
-        with serving(gateway, self._backend) as (url, _):
+        provider = getattr(gateway, "imitated", None)
+        own = backend_url(provider) if provider else nullcontext(self._backend)
+        with own as backend, serving(gateway, backend) as (url, _):
             return [self._driver.converse(url, step.body) for step in self._steps]

@@ -74,6 +74,7 @@ def run(
     upstream: int | str | None = None,
     real_clients: bool = False,
     label: str | None = None,
+    upstream_as: str | None = None,
 ) -> dict[str, Any]:
     """Runs the suite against `url` and returns what result.json would hold.
 
@@ -103,6 +104,7 @@ def run(
         budget=budget,
         client=client,
         upstream=upstream,
+        upstream_as=upstream_as,
         real_clients=real_clients,
         label=label,
     )

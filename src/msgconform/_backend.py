@@ -25,16 +25,20 @@ class _Mock:
         # Its warnings are for someone who develops against it; here the suite causes them on purpose.
         state.warn_once = lambda _: None  # type: ignore[method-assign, assignment]
 
+    @property
+    def names(self) -> list[str]:
+        return [_FULL_MODEL, *self._names]
+
     def offer(self, model: str) -> str:
         if model not in self._names and len(self._names) < MAX_MODEL_NAMES:
             self._names.append(model)
-            self._state.catalog = Catalog([_FULL_MODEL, *self._names])
+            self._state.catalog = Catalog(self.names)
         return _FULL_MODEL
 
 
 @contextmanager
-def running_backend(place: BackendAddress) -> Iterator[Backend]:
-    correlator = Correlator()
+def running_backend(place: BackendAddress, correlator: Correlator | None = None) -> Iterator[Backend]:
+    correlator = correlator or Correlator()
 
     @asynccontextmanager
     async def serve() -> AsyncIterator[str]:

@@ -13,6 +13,11 @@ OPTIONS: tuple[tuple[str, str | None, str], ...] = (
     ("client", "NAME", "run what this client needs, and fail unless it works: claude-code, python-sdk, ..."),
     ("real-clients", None, "also run the real clients that are installed, and report what they do"),
     ("upstream", "[HOST:]PORT", "the target is a gateway: listen there as its backend, and judge both sides"),
+    (
+        "upstream-as",
+        "NAME",
+        "the provider that the backend imitates: vllm (default), openai, deepseek, gemini, ollama",
+    ),
     ("strict", None, "fail the run on a broken should rule too"),
     ("header", "'NAME: VALUE'", "send this header with every request; may be repeated"),
     ("key-env", "VARIABLE", "read the key from this variable (default: MSGCONFORM_API_KEY)"),

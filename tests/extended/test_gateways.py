@@ -12,6 +12,8 @@ import pytest
 
 from msgconform.harness.rules import GATEWAY_RULES
 from tests.extended.peers import NODE_PATH
+from tests.gateway.conftest import _short_waits as _short_waits
+from tests.gateway.other_protocols import SOUND
 from tests.gateway.proxy import MODEL, Proxy, run_through, serving
 from tests.gateway.translator import Translator
 
@@ -87,6 +89,13 @@ def test_the_whole_suite_finds_no_must_in_a_sound_translator():
     result = run_through(Translator(), "*")
     assert result.passed
     assert [rule.id for rule in result.failures if rule.id in GATEWAY_RULES] == []
+
+
+@pytest.mark.parametrize("name", SOUND)
+def test_the_whole_suite_finds_no_must_in_a_sound_translator_for_any_provider(name):
+    result = run_through(SOUND[name][0], "*")
+    assert [rule.id for rule in result.failures if rule.id in GATEWAY_RULES or rule.level == "must"] == []
+    assert result.passed
 
 
 def test_a_dry_run_opens_no_port(tmp_path):

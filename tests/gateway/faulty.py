@@ -3,6 +3,7 @@
 import json
 from unicodedata import normalize
 
+from tests.gateway.other_protocols import ToGemini, ToResponses
 from tests.gateway.proxy import Proxy
 from tests.gateway.translator import Translator
 
@@ -89,6 +90,15 @@ def fragile(quirk):
     return Translator(quirk), f"gateway::quirk-{quirk}", f"quirk.{quirk}"
 
 
+def refused(kind, gateway):
+    return gateway, f"gateway::provider-{kind}", f"forward.provider-{kind}"
+
+
+def mark_last_message(chat):
+    chat["messages"][-1]["cache_control"] = {"type": "ephemeral"}
+
+
+STATE = "gateway::conversation-state"
 TALK, LOOP, OWN = (
     "gateway::forward-conversation",
     "gateway::forward-tool-loop",
@@ -301,6 +311,33 @@ FAULTY = {
             *("repeated-finish", "finish-with-text", "late-usage", "missing-usage", "shared-chunks"),
         )
     },
+    # Providers, and second turns
+    **{
+        quirk: (Translator("joined-calls", provider="ollama"), *fragile(quirk)[1:])
+        for quirk in ("same-index", "no-index")
+    },
+    "refusal-as-empty": (Translator("refusal-text", provider="openai"), *fragile("refusal-text")[1:]),
+    "blocked-as-empty": (ToGemini("blocked-prompt"), *fragile("blocked-prompt")[1:]),
+    "id-used-again": (Translator("repeated-ids"), "gateway::conversation-ids", "relay.ids-unique"),
+    "marker-to-openai": refused("fields", Translator(request=mark_last_message, provider="openai")),
+    "stop-to-responses": refused("fields", ToResponses(request=lambda body: body.update(stop=[]))),
+    "image-in-tool-message": refused("media", Translator("image-in-tool-message", provider="openai")),
+    "image-between-results": refused("pairing", Translator("image-between-results", provider="openai")),
+    "five-stops": refused("limits", Translator("every-stop", provider="openai")),
+    "whole-schema-to-gemini": refused("schemas", ToGemini("whole-schema")),
+    "reasoning-not-returned": (
+        Translator(request=without_key("reasoning_content"), provider="deepseek"),
+        STATE,
+        "forward.provider-state",
+    ),
+    "signature-not-returned": (
+        Translator(request=without_key("extra_content"), provider="gemini"),
+        STATE,
+        "forward.provider-state",
+        "forward.state-kept",
+    ),
+    "signature-skipped": (ToGemini("state-dropped"), STATE, "forward.state-kept"),
+    "encrypted-reasoning-dropped": (ToResponses("state-dropped"), STATE, "forward.state-kept"),
     # Failing backends
     "cut-as-success": (Proxy(after_a_break=END_TURN), "gateway::failure-cut", "failure.never-success"),
     "stall-as-success": (Proxy(after_a_break=END_TURN), "gateway::failure-stall", "failure.never-success"),

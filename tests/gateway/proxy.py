@@ -123,4 +123,8 @@ def serving(gateway, backend=None):
 
 def run_through(gateway, *cases, **options):
     with serving(gateway) as (url, port):
-        return run(url, *cases, **{"model": MODEL, "upstream": port} | options)
+        return run(
+            url,
+            *cases,
+            **{"model": MODEL, "upstream": port, "upstream_as": getattr(gateway, "imitated", None)} | options,
+        )

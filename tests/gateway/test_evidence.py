@@ -1,6 +1,7 @@
 """What the reports show of the two sides."""
 
 import json
+import re
 
 import pytest
 
@@ -9,8 +10,9 @@ from msgconform.reports.files import write_matrix, write_reports
 from msgconform.reports.matrix import Matrix
 from msgconform.reports.reading import read_result
 from msgconform.reports.terminal import render_terminal
-from tests.gateway.faulty import FAULTY
+from tests.gateway.faulty import FAULTY, objects_in
 from tests.gateway.proxy import Proxy, run_through
+from tests.gateway.translator import Translator
 from tests.harness.judging import rule_named, run
 from tests.harness.test_masking import leaks, written
 
@@ -22,7 +24,7 @@ def test_a_lost_part_is_shown_in_both_requests(tmp_path):
     assert any("the client sent" in line and "| the backend got" in line for line in lines)
     [marked] = [line for line in lines if line.lstrip().startswith(">")]
     assert [side.split() for side in marked.split("|")] == [[">", '"is_error":', "true"], []]
-    assert any(f"-k {case}" in line for line in lines)
+    assert any(re.search(r"repeat +msgconform backend \d+ --answer short", line) for line in lines)
     assert any("the gateway adds a median of" in line for line in lines)
     page = (tmp_path / "report.html").read_text()
     assert '<tr class="offending"><td>          &#34;is_error&#34;: true</td><td></td></tr>' in page
@@ -108,3 +110,26 @@ def test_only_plain_replies_are_timed_so_that_the_gateway_cases_alone_give_a_lat
     staged = [one for one in result.exchanges if one.id.startswith("gateway::")]
     timed = [one.id for one in staged if one.backend["added_seconds"] is not None]
     assert (len(staged), timed) == (4, ["gateway::quirk-late-usage#1"])
+
+
+def test_a_text_that_came_in_a_malformed_part_is_not_called_lost():
+    def untype(body):
+        for block in objects_in(body):
+            for inner in block["content"] if block.get("type") == "search_result" else ():
+                del inner["type"]
+
+    result = run_through(Proxy(request=untype), "requests::search-result-in-user")
+    actual = rule_named(result, "forward.documents").findings[0].actual
+    assert actual.startswith("it is at messages.0.content.0.content.0.text, but")
+
+
+def test_a_tool_choice_that_the_protocol_lacks_is_shown_as_it_was_on_the_wire():
+    def untranslated(chat):
+        if chat.get("tool_choice") == "required":
+            chat["tool_choice"] = "any"
+
+    result = run_through(Translator(request=untranslated), "tools::choice-*")
+    assert (
+        rule_named(result, "forward.tool-choice").findings[0].actual
+        == '"any", which Chat Completions does not have'
+    )

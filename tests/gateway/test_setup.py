@@ -4,11 +4,13 @@ import socket
 
 import httpx
 import pytest
+from aiohttp import web
 
 import msgconform
 from msgconform._backend import running_backend
 from msgconform._cli.main import main
 from msgconform.harness.target.backend_address import BackendAddress, read_backend_address
+from tests.gateway.other_protocols import ToResponses
 from tests.gateway.proxy import Proxy, run_through, serving
 from tests.harness.judging import rule_named, run, with_status
 from tests.harness.servers import MODEL, free_port
@@ -58,7 +60,7 @@ def test_a_gateway_that_points_elsewhere_gets_one_diagnosis(mock_url, is_up, sym
         result = run(url, "*", upstream=port)
     assert f"Nothing reached the backend at http://127.0.0.1:{port}" in result.diagnosis
     assert symptom in result.diagnosis
-    assert f"as an OpenAI backend, it is http://127.0.0.1:{port}/v1" in result.diagnosis
+    assert f"for Chat Completions, the base URL is http://127.0.0.1:{port}/v1" in result.diagnosis
     assert (result.exit_code, with_status(result, "fail"), with_status(result, "pass")) == (2, set(), set())
 
 
@@ -69,20 +71,59 @@ class Detouring(Proxy):
 
     async def handle(self, http, session, backend):
         is_diverted = self.marker in await http.read()
-        return await super().handle(http, session, backend + "/v1/responses?" * is_diverted)
+        return await super().handle(http, session, backend + "/api/chat?" * is_diverted)
 
 
 def test_a_gateway_that_speaks_another_api_is_told_which_to_use():
     diagnosis = run_through(Detouring(b"messages")).diagnosis
-    assert "calls POST /v1/responses" in diagnosis
-    assert "/v1/chat/completions" in diagnosis
+    assert "calls POST /api/chat" in diagnosis
+    assert "for Responses, the base URL is" in diagnosis
 
 
 def test_a_request_that_alone_goes_to_another_api_is_not_held_against_the_gateway():
     result = run_through(Detouring(b'"thinking"'), "thinking::adaptive")
     rule = rule_named(result, "accepts.adaptive-thinking")
     assert (rule.status, with_status(result, "fail")) == ("inconclusive", set())
-    assert "POST /v1/responses" in rule.reason
+    assert "POST /api/chat" in rule.reason
+
+
+def test_a_gateway_that_waits_for_a_probe_that_is_not_served_is_told_which():
+    class Waiting(Proxy):
+        async def handle(self, http, session, backend):
+            async with session.get(f"{backend}/is-anyone-there?key=secret"):
+                return web.Response(status=503)
+
+    assert "the gateway calls GET /is-anyone-there, which" in run_through(Waiting()).diagnosis
+
+
+def test_a_gateway_that_leaves_its_history_with_the_backend_is_told_so():
+    gateway = ToResponses(request=lambda body: body.update(previous_response_id="resp_1"))
+    assert "calls POST /v1/responses with previous_response_id" in run_through(gateway).diagnosis
+
+
+def test_the_usual_probes_model_lists_and_counts_are_answered():
+    port, said = free_port(), "How many tokens is this?"
+    with (
+        running_backend(BackendAddress("127.0.0.1", port)),
+        httpx.Client(base_url=f"http://127.0.0.1:{port}") as http,
+    ):
+        for path in ("/", "/health", "/healthz", "/health/readiness", "/v1/health", "/get_model_info"):
+            assert (http.get(path).status_code, http.head(path).status_code) == (200, 200), path
+        assert http.get("/v1/models").json()["data"][0]["object"] == "model"
+        assert "object" not in http.get("/v1/models", headers={"anthropic-version": "2023-06-01"}).json()
+        assert http.get("/v1beta/models").json()["models"][0]["name"].startswith("models/")
+        google = http.post("/v1beta/models/m:countTokens", json={"contents": [{"parts": [{"text": said}]}]})
+        openai = http.post("/v1/responses/input_tokens", json={"model": "m", "input": said})
+        assert google.json()["totalTokens"] == openai.json()["input_tokens"] > 0
+
+
+def test_a_provider_must_exist_have_a_backend_and_speak_the_gateway_s_protocol():
+    with pytest.raises(msgconform.MsgconformError, match="the backend imitates vllm, openai"):
+        msgconform.run("http://127.0.0.1:9", upstream=free_port(), upstream_as="opnai")
+    with pytest.raises(msgconform.MsgconformError, match="needs --target-upstream PORT"):
+        msgconform.run("http://127.0.0.1:9", upstream_as="openai")
+    diagnosis = run_through(ToResponses(), upstream_as=" DeepSeek ").diagnosis
+    assert "speaks Responses to its backend, but deepseek is imitated only in Chat Completions" in diagnosis
 
 
 def test_the_mock_s_controls_are_out_of_the_gateway_s_reach():

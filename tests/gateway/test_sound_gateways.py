@@ -1,10 +1,13 @@
 """Gateways that do nothing wrong. tests/extended runs the whole suite through them."""
 
 import pytest
+from aiohttp import web
 
 from msgconform._common.schema_check import misfits
 from msgconform.harness.rules import GATEWAY_RULES
-from tests.gateway.proxy import Proxy, run_through
+from tests.gateway.faulty import without_blocks, without_key
+from tests.gateway.other_protocols import SOUND
+from tests.gateway.proxy import MODEL, Proxy, run_through
 from tests.gateway.translator import Translator
 from tests.harness.judging import rule_named, run, with_status
 
@@ -13,8 +16,18 @@ CASES = (
     *("gateway::*", "requests::image-in-*", "requests::document-in-*", "requests::metadata"),
     *("stop::sequence", "tools::choice-*", "output::format", "citations::plain-text"),
 )
+OF_OTHER_PROVIDERS = {
+    *(rule_id for rule_id in GATEWAY_RULES if rule_id.startswith("forward.provider-")),
+    *(
+        "forward.state-kept",
+        "quirk.same-index",
+        "quirk.no-index",
+        "quirk.refusal-text",
+        "quirk.blocked-prompt",
+    ),
+}
 ONLY_FOR_CHAT = {
-    "forward.reasoning",
+    *("forward.reasoning", "relay.ids-unique"),
     *("quirk.interleaved-calls", "quirk.text-inside-call", "quirk.foreign-call-ids"),
     *("quirk.shared-chunks", "quirk.stop-after-calls", "quirk.finish-with-text", "quirk.no-done"),
 }
@@ -28,8 +41,8 @@ ONLY_FOR_MESSAGES = {
 def test_a_pass_through_proxy_fails_nothing_and_passes_all_that_its_backend_can_show():
     result = run_through(Proxy(), *CASES)
     assert (with_status(result, "fail"), result.diagnosis) == (set(), None)
-    assert set(GATEWAY_RULES) - with_status(result, "pass") == ONLY_FOR_CHAT
-    assert with_status(result, "unsupported") >= ONLY_FOR_CHAT
+    assert set(GATEWAY_RULES) - with_status(result, "pass") == ONLY_FOR_CHAT | OF_OTHER_PROVIDERS
+    assert with_status(result, "unsupported") >= ONLY_FOR_CHAT | OF_OTHER_PROVIDERS
     document = result.to_json()
     assert misfits("result.json", document) == []
     assert document["gateway"]["api"] == "Messages"
@@ -39,8 +52,41 @@ def test_a_pass_through_proxy_fails_nothing_and_passes_all_that_its_backend_can_
 def test_a_translator_is_not_blamed_for_what_chat_completions_cannot_say():
     result = run_through(Translator(), *CASES)
     assert result.passed
-    assert set(GATEWAY_RULES) - with_status(result, "pass") == ONLY_FOR_MESSAGES
+    assert set(GATEWAY_RULES) - with_status(result, "pass") == ONLY_FOR_MESSAGES | OF_OTHER_PROVIDERS
     assert with_status(result, "unsupported") >= ONLY_FOR_MESSAGES
+
+
+@pytest.mark.parametrize("name", SOUND)
+def test_a_sound_translator_gives_each_provider_what_it_wants(name):
+    gateway, own_rules = SOUND[name]
+    cases = (
+        "provider-*",
+        "conversation-*",
+        "relay-*",
+        "forward-conversation",
+        "quirk-*-index",
+        "quirk-refusal-text",
+        "quirk-blocked-prompt",
+    )
+    result = run_through(gateway, *(f"gateway::{case}" for case in cases))
+    assert (result.passed, with_status(result, "fail") & set(GATEWAY_RULES)) == (True, set())
+    assert with_status(result, "pass") & OF_OTHER_PROVIDERS == own_rules
+
+
+def test_a_default_value_may_be_left_out():
+    result = run_through(Proxy(request=without_key("caller")), "requests::fields-tool-options")
+    assert (with_status(result, "fail"), rule_named(result, "forward.other-fields").status) == (set(), "pass")
+
+
+def test_images_are_not_sought_at_a_model_that_is_listed_as_taking_none():
+    class Blind(Proxy):
+        async def handle(self, http, session, backend):
+            if http.path == "/v1/models":
+                return web.json_response({"data": [{"id": MODEL, "capabilities": ["completion"]}]})
+            return await super().handle(http, session, backend)
+
+    result = run_through(Blind(request=without_blocks("image")), "gateway::forward-long-session")
+    assert rule_named(result, "forward.images").status == "unsupported"
 
 
 def join_texts(body):

@@ -11,6 +11,7 @@ ERROR_TYPES = {
     429: "rate_limit_error",
     529: "overloaded_error",
 }
+SEAL = "c2VhbA=="
 STOP_REASONS = {
     "stop": "end_turn",
     "length": "max_tokens",
@@ -43,7 +44,7 @@ def parts_of(content):
             yield from parts_of(source.get("data") or source["content"])
 
 
-def chat_messages(turn):
+def chat_messages(turn, provider, bug):
     blocks = blocks_of(turn["content"])
     parts = list(parts_of(blocks))
     if turn["role"] == "assistant":
@@ -55,6 +56,13 @@ def chat_messages(turn):
             message.setdefault("tool_calls", []).append(
                 {"id": call["id"], "type": "function", "function": function}
             )
+        # The backend's state travels as the signature of a thinking block.
+        state = next((block["signature"] for block in blocks if block.get("signature", SEAL) != SEAL), None)
+        if state and provider == "stateful":
+            message["state"] = state
+        if provider == "gemini" and "tool_calls" in message:
+            signature = state or "skip_thought_signature_validator"
+            message["tool_calls"][0]["extra_content"] = {"google": {"thought_signature": signature}}
         yield message
         return
     moved = []
@@ -63,20 +71,29 @@ def chat_messages(turn):
         text = "\n".join(part["text"] for part in inner if part["type"] == "text")
         moved += [part for part in inner if part["type"] != "text"]
         flag = "Error: " if result.get("is_error") else ""
+        if moved and bug == "image-in-tool-message":
+            yield {"role": "tool", "tool_call_id": result["tool_use_id"], "content": inner}
+            moved = []
+            continue
         yield {"role": "tool", "tool_call_id": result["tool_use_id"], "content": flag + text}
+        if moved and bug == "image-between-results":
+            yield {"role": "user", "content": [moved.pop()]}
     if moved + parts or not blocks:
         yield {"role": turn["role"], "content": moved + parts}
 
 
-def chat_request(asked):
+def chat_request(asked, provider, bug):
     system = [part["text"] for part in parts_of(asked.get("system")) if BILLING_LINE not in part["text"]]
     chat = {"model": "gpt-like", "max_completion_tokens": asked["max_tokens"]}
     chat["messages"] = [{"role": "system", "content": "\n\n".join(system)}] if system else []
-    chat["messages"] += [message for turn in asked["messages"] for message in chat_messages(turn)]
+    chat["messages"] += [
+        message for turn in asked["messages"] for message in chat_messages(turn, provider, bug)
+    ]
     chat |= {name: asked[name] for name in ("temperature", "top_p", "stream") if name in asked}
     if asked.get("stream"):
         chat["stream_options"] = {"include_usage": True}
-    if asked.get("stop_sequences"):
+    # Only vLLM says which one it met.
+    if asked.get("stop_sequences") and (provider == "vllm" or bug == "every-stop"):
         chat["stop"] = asked["stop_sequences"]
     for tool in asked.get("tools", ()):
         function = {"name": tool["name"][-64:], "parameters": tool["input_schema"]}
@@ -96,8 +113,10 @@ def chat_request(asked):
 class Reply:
     """Streams the first call as it comes, and holds back whatever comes in between until the end."""
 
-    def __init__(self, asked, bug):
+    def __init__(self, asked, bug, applies_stops):
         self.asked, self.bug = asked, bug
+        self.stops = (applies_stops and asked.get("stop_sequences")) or []
+        self.unsent, self.is_cut, self.open_calls = "", False, {}
         self.blocks, self.held, self.calls = [], [], {}
         self.finish = self.sequence = self.usage = None
 
@@ -119,11 +138,44 @@ class Reply:
                 continue
             if len(said) > 1 and "delta" in choice and self.bug == "shared-chunks":
                 said = dict(list(said.items())[:1])
-            for kind, key in (("thinking", "reasoning_content"), ("text", "content")):
-                events += self.words(kind, said[key]) if said.get(key) else []
-            for position, part in enumerate(said.get("tool_calls") or ()):
+            thought = said.get("reasoning_content") or said.get("reasoning")
+            events += self.words("thinking", thought) if thought else []
+            events += self.keep(said.get("state") or self.signature_in(said))
+            text = said.get("content") or (self.bug != "refusal-text" and said.get("refusal")) or ""
+            text = self.before_stops(text, is_last=finish or said.get("tool_calls"))
+            events += self.words("text", text) if text else []
+            for position, part in enumerate(() if self.is_cut else said.get("tool_calls") or ()):
                 events += self.call(part.get("index", position), part, is_streamed="delta" in choice)
         return events
+
+    def signature_in(self, said):
+        first = (said.get("tool_calls") or [{}])[0]
+        return first.get("extra_content", {}).get("google", {}).get("thought_signature")
+
+    def keep(self, state):
+        """A client gets a thinking block only if it asked for one."""
+        if (
+            not state
+            or self.bug == "state-dropped"
+            or self.asked.get("thinking", {}).get("type") not in ("enabled", "adaptive")
+        ):
+            return []
+        is_open = self.blocks and self.blocks[-1]["type"] == "thinking"
+        events = [] if is_open else self.start({"type": "thinking", "said": ""})
+        self.blocks[-1]["state"] = state
+        return events
+
+    def before_stops(self, text, is_last):
+        if not self.stops:
+            return text
+        self.unsent += text
+        if self.is_cut or not is_last:
+            return ""
+        text, self.unsent = self.unsent, ""
+        if met := [stop for stop in self.stops if stop in text]:
+            self.is_cut, self.sequence = True, min(met, key=text.index)
+            return text[: text.index(self.sequence)]
+        return text
 
     def words(self, kind, text):
         if self.calls and self.bug in ("text-between-calls", "text-inside-call"):
@@ -136,16 +188,24 @@ class Reply:
 
     def call(self, index, part, is_streamed):
         events, arguments = [], part["function"]["arguments"]
-        if "id" in part:
+        if "id" in part and not (index in self.open_calls and self.bug == "joined-calls"):
             name = part["function"]["name"]
             name = next((tool["name"] for tool in self.asked["tools"] if tool["name"][-64:] == name), name)
             if "." in part["id"] and self.bug == "foreign-call-ids":
                 return []
-            call_id = re.sub(r"\W", "_", part["id"]) + secrets.token_hex(2)
-            self.calls[index] = block = {"type": "tool_use", "id": call_id, "name": name, "said": ""}
+            call_id = re.sub(r"\W", "_", part["id"]) + (
+                "" if self.bug == "repeated-ids" else secrets.token_hex(2)
+            )
+            self.open_calls[index] = len(self.calls)
+            self.calls[self.open_calls[index]] = block = {
+                "type": "tool_use",
+                "id": call_id,
+                "name": name,
+                "said": "",
+            }
             events = self.start(block) if len(self.calls) == 1 else self.held.append(block) or []
             arguments = "" if is_streamed and self.bug == "whole-calls" else arguments
-        block = self.calls[max(self.calls) if self.bug == "interleaved-calls" else index]
+        block = self.calls[max(self.calls) if self.bug == "interleaved-calls" else self.open_calls[index]]
         if self.bug in ("blocks-overlap", "delta-after-block-stop") and is_streamed:
             return events + self.out_of_turn(block, arguments)
         if block is self.blocks[-1]:
@@ -188,7 +248,11 @@ class Reply:
         if not self.blocks:
             return []
         is_thought = self.blocks[-1]["type"] == "thinking"
-        seal = [self.delta({"type": "signature_delta", "signature": "c2VhbA=="})] if is_thought else []
+        seal = (
+            [self.delta({"type": "signature_delta", "signature": self.blocks[-1].get("state", SEAL)})]
+            if is_thought
+            else []
+        )
         return [*seal, {"type": "content_block_stop", "index": len(self.blocks) - 1}]
 
     def closing(self):
@@ -209,7 +273,7 @@ class Reply:
             except ValueError:
                 arguments = {}
             return {"type": "tool_use", "id": block["id"], "name": block["name"], "input": arguments}
-        seal = {"signature": "c2VhbA=="} if block["type"] == "thinking" else {}
+        seal = {"signature": block.get("state", SEAL)} if block["type"] == "thinking" else {}
         return {"type": block["type"], block["type"]: block["said"], **seal}
 
     def message(self):

@@ -20,21 +20,31 @@ class BackendError(Exception):
 
 
 class Translator:
-    def __init__(self, bug=None, request=None):
-        self.bug, self.request = bug, request
+    def __init__(self, bug=None, request=None, provider="vllm"):
+        self.bug, self.request, self.provider = bug, request, provider
+        # What `run_through` has the backend imitate.
+        self.imitated = None if provider == "vllm" else provider
+
+    def outgoing(self, chat, asked):
+        return "/v1/chat/completions", chat
+
+    def chunks(self, event):
+        """What the backend sent, in the form of Chat Completions."""
+        yield event
 
     async def handle(self, http, session, backend):
         if http.path != "/v1/messages":
             return web.json_response(error_body(404, "Not found"), status=404)
         try:
             asked = json.loads(await http.read())
-            chat = chat_request(asked)
+            chat = chat_request(asked, self.provider, self.bug)
+            path, body = self.outgoing(chat, asked)
         except (LookupError, ValueError, TypeError, AttributeError) as error:
             return web.json_response(error_body(400, f"cannot translate: {error}"), status=400)
         if self.request:
-            self.request(chat)
+            self.request(body)
         options = {"headers": {"accept-encoding": "gzip"}, "auto_decompress": self.bug != "gzip"}
-        async with session.post(f"{backend}/v1/chat/completions", json=chat, **options) as answer:
+        async with session.post(backend + path, json=body, **options) as answer:
             if answer.status != 200 and chat.get("stream") and self.bug == "refusal-as-event":
                 error = error_body(answer.status, (await answer.json())["error"]["message"])
                 return web.Response(
@@ -42,22 +52,22 @@ class Translator:
                 )
             if answer.status != 200:
                 return self.refusal(answer, (await answer.json())["error"])
-            reply = Reply(asked, self.bug)
+            reply = Reply(asked, self.bug, applies_stops="stop" not in chat and self.provider != "vllm")
             return await (self.stream if chat.get("stream") else self.whole)(http, answer, reply)
 
     def refusal(self, answer, error):
         text = error["message"]
-        if error["code"] == "context_length_exceeded":
+        if error["code"] == "context_length_exceeded" or "input token count" in text:
             text = "Provider error" if self.bug == "overflow" else f"prompt is too long: {text}"
         kept = {name: answer.headers[name] for name in ("retry-after",) if name in answer.headers}
         return web.json_response(error_body(answer.status, text), status=answer.status, headers=kept)
 
     async def whole(self, _, answer, reply):
         try:
-            completion = json.loads(await answer.read())
-            if "error" in completion and self.bug != "error-as-empty":
-                return web.json_response(error_body(502, completion["error"]["message"]), status=502)
-            reply.take({"choices": []} | completion)
+            for chunk in self.chunks(json.loads(await answer.read())):
+                if "error" in chunk and self.bug != "error-as-empty":
+                    return web.json_response(error_body(502, chunk["error"]["message"]), status=502)
+                reply.take({"choices": []} | chunk)
         except (aiohttp.ClientError, ValueError, LookupError):
             return web.json_response(error_body(502, "the backend's answer is broken"), status=502)
         return web.json_response(reply.message(), headers={"request-id": secrets.token_hex(8)})
@@ -88,14 +98,15 @@ class Translator:
         is_done = False
         lines = self.lines(answer)
         while line := await self.next_line(lines, reply):
-            if line.startswith(":") and self.bug != "comments":
+            if line.startswith("event:") or (line.startswith(":") and self.bug != "comments"):
                 continue
             data = line.removeprefix("data: " if self.bug == "no-space" else "data:").strip()
             if is_done := data == "[DONE]":
                 break
-            if "error" in (chunk := json.loads(data)):
-                raise BackendError(chunk["error"]["message"])
-            await send(reply.take(chunk))
+            for chunk in self.chunks(json.loads(data)):
+                if "error" in chunk:
+                    raise BackendError(chunk["error"]["message"])
+                await send(reply.take(chunk))
         if not reply.finish or (self.bug == "no-done" and not is_done):
             raise BackendError("the stream ends early")
 

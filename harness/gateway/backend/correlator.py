@@ -5,6 +5,7 @@ cases test. So requests are known by their own words, and two that share words t
 """
 
 import threading
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import count
@@ -16,6 +17,7 @@ from msgconform.harness.wire.values import Json, as_list, as_object
 
 MAX_ATTEMPTS = 16
 _SHORTEST_PHRASE, _LONGEST_PHRASE, _MOST_PHRASES = 6, 80, 64
+_MOST_ROUTES_NAMED = 3
 _TEXT_KEYS = ("text", "content")
 
 
@@ -53,6 +55,16 @@ class Correlator:
         self._changed = threading.Condition()
         self._open: dict[int, OpenExchange] = {}
         self._numbers = count()
+        self._unserved: deque[str] = deque(maxlen=_MOST_ROUTES_NAMED)
+
+    def note_unserved(self, route: str) -> None:
+        with self._changed:
+            if route not in self._unserved:
+                self._unserved.append(route)
+
+    def unserved_routes(self) -> list[str]:
+        with self._changed:
+            return list(self._unserved)
 
     def expect(self, expectation: Expectation) -> int:
         exchange = OpenExchange(expectation, _phrases(expectation.body), _words(expectation.body))

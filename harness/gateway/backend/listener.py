@@ -15,18 +15,17 @@ from aiohttp import ClientSession, DummyCookieJar, web
 from msgconform._common.errors import MsgconformError
 from msgconform._common.listening import SILENT_LOGGER, why_not_listening
 from msgconform._common.recording import Request, Response
-from msgconform.harness.exchange.backend import Api, BackendExchange, Ending
+from msgconform.harness.exchange.backend import BackendExchange, Ending, Objection
 from msgconform.harness.gateway.backend.answers import Answers, Upstream
 from msgconform.harness.gateway.backend.correlator import Correlator
-from msgconform.harness.gateway.protocols.base import BackendResponse, backend_request_of
-from msgconform.harness.gateway.rendering import refusal
+from msgconform.harness.gateway.protocols import MESSAGES, PROTOCOLS
+from msgconform.harness.gateway.protocols.base import OPAQUE_STATE, BackendResponse, Protocol
+from msgconform.harness.gateway.providers import Provider, provider_named
 from msgconform.harness.target.watching import Expectation
+from msgconform.harness.wire.values import body_object
 
 MAX_REQUEST_BYTES = 32 * 1024 * 1024
 _POLL_SECONDS = 0.02
-# Gateways differ in whether their base URL includes /v1, and some have a prefix of their own.
-_ROUTES = {Api.MESSAGES: "/messages", Api.CHAT: "/chat/completions"}
-_OTHER_ENDPOINT = re.compile(r"/(messages/(count_tokens|batches)|models|files)(/[\w-][\w.:@-]*)*$")
 
 
 @asynccontextmanager
@@ -49,7 +48,7 @@ async def _bind(runner: web.AppRunner, host: str, port: int) -> None:
         await web.TCPSite(runner, host, port).start()
     except (OSError, UnicodeError) as error:
         raise MsgconformError(
-            f"--target-upstream: cannot listen on {host}, port {port}: "
+            f"the backend cannot listen on {host}, port {port}: "
             f"{why_not_listening(error)}. The suite is the backend itself, so it needs "
             "a free port of this machine."
         ) from None
@@ -63,28 +62,40 @@ class _Listener:
         writer, path = _Writer(http), http.path.rstrip("/")
         headers = {name.lower(): ", ".join(http.headers.getall(name)) for name in http.headers}
         request = Request(http.method, http.raw_path, headers, await http.read())
-        api = next((api for api, tail in _ROUTES.items() if path.endswith(tail)), None)
-        if api and http.method == "POST":
-            await self._reply(api, request, writer)
-        elif other := _OTHER_ENDPOINT.search(path):
-            await writer.send(await self._answers.pass_on(request, "/v1" + other[0]))
-        elif http.method == "POST":
-            await self._reply(Api.OTHER, request, writer)
+        protocol = next((one for one in PROTOCOLS.values() if re.search(f"(?:{one.route})$", path)), None)
+        route, is_post = f"{http.method} {path or '/'}", http.method == "POST"
+        if protocol and is_post:
+            unserved = protocol.unserved_use(body_object(request.body) or {})
+            await self._reply(
+                None if unserved else protocol,
+                f"{route} with {unserved}" if unserved else route,
+                request,
+                writer,
+            )
+        elif answer := await self._answers.other(request, path):
+            await writer.send(answer)
+        elif is_post:
+            await self._reply(None, route, request, writer)
         else:
-            await writer.send(refusal(Api.MESSAGES, 405 if api else 404, "Not found"))
+            self._correlator.note_unserved(route)
+            await writer.send(MESSAGES.refusal(405 if protocol else 404, "Not found"))
         return writer.response
 
-    async def _reply(self, api: Api, request: Request, writer: "_Writer") -> None:
-        call = backend_request_of(api, request)
-        match, expectation, attempt = self._correlator.match(call.body), Expectation(call.body), None
+    async def _reply(self, protocol: Protocol | None, route: str, raw: Request, writer: "_Writer") -> None:
+        body = body_object(raw.body) or {}
+        match, expectation, earlier, attempt = self._correlator.match(body), Expectation(body), 0, None
         if match and match.is_certain:
-            expectation, call = (
-                match.exchange.expectation,
-                replace(call, earlier_attempts=match.earlier_attempts),
-            )
+            expectation, earlier = match.exchange.expectation, match.earlier_attempts
+        provider = provider_named(expectation.provider)
         try:
-            await writer.send(await self._answers.reply(request, call, expectation))
-            attempt = writer.as_exchange(api, request)
+            if protocol:
+                request = replace(protocol.read(raw, provider), earlier_attempts=earlier)
+                answer = await self._answers.reply(raw, request, expectation)
+            else:
+                self._correlator.note_unserved(route)
+                answer = MESSAGES.refusal(404, "Not found")
+            await writer.send(answer)
+            attempt = writer.as_exchange(protocol.name if protocol else None, route, raw, provider)
         finally:
             if match:
                 self._correlator.finish(match, attempt)
@@ -98,16 +109,32 @@ class _Writer:
         self.response = web.StreamResponse()
         self._body, self._bytes_sent = b"", 0
         self._ending = Ending.WHOLE
+        self._objections: tuple[Objection, ...] = ()
         self._first_byte = self._last_byte = 0.0
 
-    def as_exchange(self, api: Api, request: Request) -> BackendExchange:
+    def as_exchange(
+        self, protocol: str | None, route: str, request: Request, provider: Provider
+    ) -> BackendExchange:
         """Not masked yet: that takes the user's settings."""
         headers = {name.lower(): value for name, value in self.response.headers.items()}
         sent = Response(self.response.status, headers, self._body)
-        return BackendExchange(api, request, sent, self._ending, self._first_byte, self._last_byte)
+        return BackendExchange(
+            protocol,
+            route,
+            request,
+            sent,
+            self._ending,
+            self._first_byte,
+            self._last_byte,
+            provider.name,
+            self._objections,
+            has_state=any(
+                mark and mark.encode() in self._body for mark in (OPAQUE_STATE, provider.reasoning_key)
+            ),
+        )
 
     async def send(self, answer: BackendResponse) -> None:
-        self._ending = answer.ending
+        self._ending, self._objections = answer.ending, answer.objections
         self._body = answer.body
         try:
             await self._send(answer)
@@ -129,7 +156,7 @@ class _Writer:
             # A body that is to be cut promises more than it brings.
             response.content_length = len(self._body) * (2 if answer.ending is Ending.CUT else 1)
         await response.prepare(self._http)
-        for step in answer.steps:
+        for step in answer.steps if self._http.method != "HEAD" else ():
             if isinstance(step, bytes):
                 await self._write(step, packer and packer.compress(step) + packer.flush(zlib.Z_SYNC_FLUSH))
             else:

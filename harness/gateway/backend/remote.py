@@ -64,3 +64,7 @@ class RemoteBackend:
         with self._open.pop(number) as connection:
             connection.send(patience)
             return list(connection.recv())
+
+    def unserved_routes(self) -> list[str]:
+        """Only the preflight asks, and that runs in the controller."""
+        return []

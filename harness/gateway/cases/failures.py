@@ -5,89 +5,63 @@ from functools import partial
 
 from msgconform.harness.cases.base import GATEWAY_AREA, REGISTERED, Case, case
 from msgconform.harness.cases.parts import THINKING, streamed
-from msgconform.harness.exchange.backend import Api, Ending
 from msgconform.harness.exchange.raw import Intent, Purpose
-from msgconform.harness.gateway import replies
-from msgconform.harness.gateway.cases.content import booking, stage
-from msgconform.harness.gateway.rendering import plainly
-from msgconform.harness.gateway.rules.failures import OVERFLOW
-from msgconform.harness.gateway.staging import Refusal, breaking_off, first_then
+from msgconform.harness.gateway.backend.staging import REFUSALS
+from msgconform.harness.gateway.cases.base import (
+    booking,
+    protocol_of,
+    stage,
+)
+from msgconform.harness.gateway.protocols.base import Capability
 from msgconform.harness.target.session import Session
-from msgconform.harness.wire.values import Json
 
 STALL_SECONDS = 4.0
 # How long after the backend's failure a gateway may keep its client waiting, its own retries included.
 PATIENCE_SECONDS = 30.0
 _AIMS = ("failure.*",)
-_NO_RETRY, _RETRY = ({"x-should-retry": advice} for advice in ("false", "true"))
-_REFUSALS = {
-    "refusal": Refusal(400, "messages.1.content.0: Invalid `signature` in `thinking` block", _NO_RETRY),
-    OVERFLOW: Refusal(
-        400,
-        "prompt is too long: 213462 tokens > 200000 maximum",
-        _NO_RETRY,
-        in_chat=(
-            "This model's maximum context length is 200000 tokens. However, your messages resulted in "
-            "213462 tokens. Please reduce the length of the messages.",
-            "context_length_exceeded",
-        ),
-    ),
-    "server-error": Refusal(500, "Internal server error", _RETRY),
-    # Short, since a gateway that retries will wait it out.
-    "overloaded": Refusal(529, "Overloaded", {"retry-after": "1"} | _RETRY),
-    "rate-limit": Refusal(429, "This request would exceed your rate limit", {"retry-after": "2"} | _RETRY),
-}
 
 
-def _break_off(
-    session: Session, ending: Ending, message: Json, silence: float = 0.0, **fields: object
-) -> None:
+def _break_off(session: Session, answer: str, silence: float = 0.0, **fields: object) -> None:
     outgoing = session.post(streamed(booking(session)) | fields)
-    stage(
-        session,
-        replace(outgoing, timeout=PATIENCE_SECONDS + silence),
-        partial(breaking_off, message, ending, silence),
-    )
+    stage(session, replace(outgoing, timeout=PATIENCE_SECONDS + silence), answer)
 
 
-def _break_off_anywhere(session: Session, ending: Ending) -> None:
+def _break_off_anywhere(session: Session, manner: str) -> None:
     """In text, in a call's input, before any content, and in thinking."""
-    for message in (replies.short(), replies.long_call(), replies.empty()):
-        _break_off(session, ending, message)
+    for reply in ("short", "long-call", "empty"):
+        _break_off(session, f"{reply}+{manner}")
     with session.attempt():
-        _break_off(session, ending, replies.thought(), thinking=THINKING)
+        _break_off(session, f"thought+{manner}", thinking=THINKING)
 
 
 @case(GATEWAY_AREA, *_AIMS, quick=True)
 def failure_in_stream(session: Session) -> None:
-    _break_off_anywhere(session, Ending.ERROR)
-    if session.facts.backend_api == Api.CHAT:
-        _break_off(session, Ending.ERROR, replies.short(), stream=False)
+    _break_off_anywhere(session, "error")
+    if protocol_of(session).carries(Capability.ERROR_IN_A_200):
+        _break_off(session, "short+error", stream=False)
 
 
 @case(GATEWAY_AREA, *_AIMS)
 def failure_cut(session: Session) -> None:
-    _break_off_anywhere(session, Ending.CUT)
-    _break_off(session, Ending.CUT, replies.short(), stream=False)
+    _break_off_anywhere(session, "cut")
+    _break_off(session, "short+cut", stream=False)
 
 
 @case(GATEWAY_AREA, *_AIMS)
 def failure_early_end(session: Session) -> None:
-    _break_off_anywhere(session, Ending.EARLY)
+    _break_off_anywhere(session, "early-end")
 
 
 @case(GATEWAY_AREA, *_AIMS)
 def failure_stall(session: Session) -> None:
-    _break_off(session, Ending.STALLED, replies.short(), STALL_SECONDS)
+    _break_off(session, f"short+stall={STALL_SECONDS:g}", STALL_SECONDS)
 
 
 @case(GATEWAY_AREA, *_AIMS)
 def failure_once(session: Session) -> None:
     """A gateway that tries again must not splice the two replies."""
-    for first in (_REFUSALS["server-error"], partial(breaking_off, replies.short(), Ending.CUT, 0.0)):
-        stage(
-            session, streamed(booking(session)), partial(first_then, first, partial(plainly, replies.short()))
-        )
+    for first in ("server-error", "short+cut"):
+        stage(session, streamed(booking(session)), f"{first},short")
 
 
 def _refuse(name: str, session: Session) -> None:
@@ -95,12 +69,12 @@ def _refuse(name: str, session: Session) -> None:
         stage(
             session,
             booking(session, stream=is_streamed),
-            _REFUSALS[name],
+            name,
             Intent(purpose=Purpose.STAGED, part=name),
         )
 
 
-for _name in _REFUSALS:
+for _name in REFUSALS:
     REGISTERED.append(
         Case(GATEWAY_AREA, f"failure-{_name}", _AIMS, partial(_refuse, _name), _name == "overloaded")
     )

@@ -1,6 +1,7 @@
 """Whether one JSON value still says all that another said. A gateway may add, but not take or change."""
 
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import takewhile
 from typing import Any
@@ -12,6 +13,14 @@ _CONTEXT_CHARS = 20
 _MOST_REFERENCES_DEEP = 8
 # These say nothing about a value, and translators remove them for backends that refuse them.
 _ANNOTATIONS = ("$schema", "$id", "$defs", "definitions")
+# What the API assumes where the field is absent.
+_DEFAULTS = {
+    "caller": {"type": "direct"},
+    "allowed_callers": ["direct"],
+    "citations": {"enabled": False},
+    "service_tier": "auto",
+    **dict.fromkeys(("is_error", "strict", "defer_loading"), False),
+}
 
 
 @dataclass(frozen=True)
@@ -35,6 +44,13 @@ def gap_in(wanted: Any, found: Any, path: str) -> Gap | None:
     return next(filter(None, (gap_in(*pair) for pair in pairs)), None)
 
 
+def without_defaults(fields: Json) -> Json:
+    """Leaving out a default value loses nothing."""
+    return {
+        name: value for name, value in fields.items() if value is not None and value != _DEFAULTS.get(name)
+    }
+
+
 def text_gap(where: str, wanted: str, found: str) -> Gap | None:
     """Shows both from just before the first difference."""
     if wanted == found:
@@ -48,10 +64,10 @@ def text_gap(where: str, wanted: str, found: str) -> Gap | None:
     return Gap(where, lead + shorten(own), shorten(other))
 
 
-def schema_gap(wanted: Any, found: Any, path: str) -> Gap | None:
+def schema_gap(wanted: Any, found: Any, path: str, expressible: Callable[[Any], Any]) -> Gap | None:
     """As `gap_in`, whether or not references have been written out."""
     own, other = (_written_out(schema, as_object(schema), 0) for schema in (wanted, found))
-    return gap_in(own, other, path)
+    return gap_in(expressible(own), other, path)
 
 
 def _written_out(node: Any, root: Json, depth: int, *, holds_names: bool = False) -> Any:

@@ -9,9 +9,10 @@ from typing import Any
 from msgconform._common.text import brief
 from msgconform.harness.exchange.parsed import total_input
 from msgconform.harness.exchange.raw import Purpose
-from msgconform.harness.gateway.comparison.containment import Gap, gap_in, text_gap
+from msgconform.harness.gateway.comparison.containment import Gap, gap_in, text_gap, without_defaults
 from msgconform.harness.gateway.comparison.exchange import GatewayExchange
 from msgconform.harness.gateway.comparison.pieces import canonical
+from msgconform.harness.gateway.protocols.base import Capability
 from msgconform.harness.wire.events import MEANINGFUL
 from msgconform.harness.wire.stream import CUT_SHORT
 from msgconform.harness.wire.values import Json, as_count, as_list, as_object, as_objects, as_text, type_of
@@ -101,12 +102,14 @@ def _text(gateway: GatewayExchange, told: Json) -> Gaps:
 def _thinking(gateway: GatewayExchange, told: Json) -> Gaps:
     asked, wanted = as_object(gateway.sent.get("thinking")), _joined(told, "thinking")
     is_wanted = type_of(asked) in ("enabled", "adaptive") and asked.get("display") != "omitted"
-    if wanted and (is_wanted or not gateway.is_chat):
+    if wanted and (is_wanted or gateway.carries(Capability.SIGNED_THINKING)):
         yield text_gap("the thinking", wanted, _joined(gateway.parsed.message, "thinking"))
 
 
 def _signatures(gateway: GatewayExchange, told: Json) -> Gaps:
-    for kind, key in () if gateway.is_chat else (("thinking", "signature"), ("redacted_thinking", "data")):
+    if not gateway.carries(Capability.SIGNED_THINKING):
+        return
+    for kind, key in (("thinking", "signature"), ("redacted_thinking", "data")):
         wanted, found = (
             [one.get(key) for one in _blocks(each, kind)] for each in (told, gateway.parsed.message or {})
         )
@@ -155,13 +158,18 @@ def _large_integers(gateway: GatewayExchange, told: Json) -> Gaps:
         yield from _inputs(gateway, told)
 
 
+def earlier_call_ids(gateway: GatewayExchange) -> list[object]:
+    turns = gateway.parsed.sent.messages
+    return [call.get("id") for turn in turns for call in _blocks(turn, "tool_use")]
+
+
 def _call_ids(gateway: GatewayExchange, told: Json) -> Gaps:
     for number, (own, relayed) in enumerate(_call_pairs(gateway, told), start=1):
         wanted, found = as_text(own.get("id")), as_text(relayed.get("id"))
-        if not gateway.is_chat:
+        if gateway.carries(Capability.MESSAGES_CALL_IDS):
             yield _unless_equal(f"the id of call {number}", wanted, found)
-        # An id that the Messages API would refuse has to change, and a prefix may.
-        elif wanted.isidentifier():
+        # An id that the Messages API would refuse, or has had, has to change, and a prefix may.
+        elif wanted.isidentifier() and wanted not in earlier_call_ids(gateway):
             yield (
                 None
                 if wanted.removeprefix("call_") in found
@@ -170,7 +178,7 @@ def _call_ids(gateway: GatewayExchange, told: Json) -> Gaps:
 
 
 def _other_blocks(gateway: GatewayExchange, told: Json) -> Gaps:
-    if gateway.is_chat:
+    if not gateway.carries(Capability.ANY_BLOCK):
         return
     wanted, found = (
         [one for one in as_objects(each.get("content")) if one.get("text") != ""]
@@ -181,7 +189,9 @@ def _other_blocks(gateway: GatewayExchange, told: Json) -> Gaps:
     if len(own_kinds) > 1 and set(own_kinds) & _PLAIN_BLOCKS <= set(kinds):
         yield _unless_equal("the order of the blocks", own_kinds, kinds)
     if rest := _beyond_the_plain(wanted):
-        yield gap_in(rest, _beyond_the_plain(found), "the citations and other blocks")
+        yield gap_in(
+            [*map(without_defaults, rest)], _beyond_the_plain(found), "the citations and other blocks"
+        )
 
 
 def _beyond_the_plain(blocks: list[Json]) -> list[Json]:
@@ -191,8 +201,11 @@ def _beyond_the_plain(blocks: list[Json]) -> list[Json]:
 
 def _stop(gateway: GatewayExchange, told: Json) -> Gaps:
     wanted, parsed = told.get("stop_reason"), gateway.parsed
-    # Chat Completions says "stop" for both.
-    may_be_sequence = gateway.is_chat and wanted == "end_turn" and gateway.sent.get("stop_sequences")
+    may_be_sequence = (
+        not gateway.carries(Capability.STOP_SEQUENCE_REASON)
+        and wanted == "end_turn"
+        and gateway.sent.get("stop_sequences")
+    )
     if parsed.stop_reason == "stop_sequence" and (may_be_sequence or _is_cut_by_gateway(gateway, told)):
         yield None
     else:
@@ -226,7 +239,7 @@ def _counts(counts: dict[str, int]) -> str:
 
 
 def _fields(gateway: GatewayExchange, told: Json) -> Gaps:
-    if not gateway.is_chat:
+    if gateway.carries(Capability.ANY_FIELD):
         usage = as_object(told.get("usage"))
         rest = {name: value for name, value in told.items() if name not in _COMPARED_FIELDS}
         rest["usage"] = {name: value for name, value in usage.items() if not name.endswith("_tokens")}

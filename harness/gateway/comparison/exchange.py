@@ -2,13 +2,13 @@
 
 from functools import cached_property, lru_cache
 
-from msgconform.harness.exchange.backend import Api, BackendExchange
+from msgconform.harness.exchange.backend import BackendExchange
 from msgconform.harness.exchange.parsed import ParsedExchange
-from msgconform.harness.exchange.raw import Endpoint, Exchange
-from msgconform.harness.gateway.chat_replies import read_completion
-from msgconform.harness.gateway.chat_requests import restated
 from msgconform.harness.gateway.comparison.pieces import Piece, pieces_of
 from msgconform.harness.gateway.comparison.tracing import Trace, trace
+from msgconform.harness.gateway.protocols import PROTOCOLS
+from msgconform.harness.gateway.protocols.base import Capability, Protocol
+from msgconform.harness.gateway.providers import PROVIDERS
 from msgconform.harness.wire.values import Json, as_objects
 
 # Many backends take no longer name for a tool, so a gateway has to shorten it.
@@ -16,25 +16,28 @@ _LONGEST_NAME = 64
 
 
 class GatewayExchange:
-    def __init__(self, parsed: ParsedExchange, attempt: BackendExchange) -> None:
+    def __init__(self, parsed: ParsedExchange, attempt: BackendExchange, protocol: Protocol) -> None:
         """`attempt` is the gateway's last attempt, the one that its answer rests on."""
-        self.parsed, self.attempt = parsed, attempt
-        self.is_chat = attempt.api is Api.CHAT
-        self.back = ParsedExchange(Exchange("backend", Endpoint.MESSAGES, attempt.request, attempt.response))
+        self.parsed, self.attempt, self.protocol = parsed, attempt, protocol
+        self.provider = PROVIDERS[attempt.provider]
+        self.request = protocol.read(attempt.request, self.provider)
+
+    def carries(self, capability: Capability) -> bool:
+        return self.protocol.carries(capability)
+
+    @property
+    def asks_for_reasoning(self) -> bool:
+        return self.protocol.asks_for_reasoning(self.request.body)
 
     @property
     def sent(self) -> Json:
         """Nothing if the request is invalid: such a one promises nothing."""
         return self.parsed.asked
 
-    @property
-    def forwarded(self) -> Json:
-        return self.back.request or {}
-
     @cached_property
     def received(self) -> Json:
         """What was forwarded, in the terms of the Messages API."""
-        return restated(self.forwarded) if self.is_chat else self.forwarded
+        return self.protocol.restate(self.request.body)
 
     @cached_property
     def sent_pieces(self) -> list[Piece]:
@@ -46,7 +49,9 @@ class GatewayExchange:
 
     @cached_property
     def traces(self) -> list[Trace]:
-        return trace(self.sent_pieces, self.received_pieces, is_chat=self.is_chat)
+        return trace(
+            self.sent_pieces, self.received_pieces, is_flattened=not self.carries(Capability.ANY_BLOCK)
+        )
 
     @cached_property
     def tools(self) -> list[tuple[str, Json, Json | None]]:
@@ -80,7 +85,7 @@ class GatewayExchange:
         )
         if self.attempt.has_failed or has_several or not self.sent:
             return None
-        return read_completion(self.attempt.response.body or b"") if self.is_chat else self.back.message
+        return self.protocol.read_reply(self.attempt)
 
     @property
     def looks_finished(self) -> bool:
@@ -94,7 +99,7 @@ class GatewayExchange:
 
 @lru_cache(maxsize=4)
 def gateway_exchange_of(parsed: ParsedExchange) -> GatewayExchange | None:
-    backend_exchanges = [
-        attempt for attempt in parsed.exchange.backend_exchanges or () if attempt.api is not Api.OTHER
-    ]
-    return GatewayExchange(parsed, backend_exchanges[-1]) if backend_exchanges else None
+    for attempt in reversed(parsed.exchange.backend_exchanges or ()):
+        if attempt.protocol:
+            return GatewayExchange(parsed, attempt, PROTOCOLS[attempt.protocol])
+    return None

@@ -72,12 +72,12 @@ def pieces_of(body: Json) -> list[Piece]:
     return found
 
 
-def in_plain_order(pieces: list[Piece], *, is_chat: bool) -> list[Piece]:
-    """Without the differences of order that mean nothing, or that Chat Completions cannot keep."""
+def in_plain_order(pieces: list[Piece], *, is_flattened: bool) -> list[Piece]:
+    """Without the differences of order that mean nothing, or that a protocol without blocks cannot keep."""
 
     def rank(piece: Piece) -> int:
         if piece.role == ASSISTANT:
-            return {Kind.THINKING: -1, Kind.CALL: 1}.get(piece.kind, 0) if is_chat else 0
+            return {Kind.THINKING: -1, Kind.CALL: 1}.get(piece.kind, 0) if is_flattened else 0
         return piece.answers or 0
 
     runs = groupby(pieces, lambda piece: (piece.role, piece.answers is None))

@@ -44,18 +44,19 @@ class Trace:
     altered: Piece | None = None
 
 
-def trace(sent: list[Piece], received: list[Piece], *, is_chat: bool) -> list[Trace]:
-    own, forwarded = (in_plain_order(pieces, is_chat=is_chat) for pieces in (sent, received))
-    tracer = _Tracer(own, forwarded, is_chat)
+def trace(sent: list[Piece], received: list[Piece], *, is_flattened: bool) -> list[Trace]:
+    """`is_flattened` says that the backend's protocol cannot hold every block as it is."""
+    own, forwarded = (in_plain_order(pieces, is_flattened=is_flattened) for pieces in (sent, received))
+    tracer = _Tracer(own, forwarded, is_flattened)
     return [
         tracer.follow(piece)
         for piece in own
-        if (not is_chat or _fits_in_chat(piece))
+        if (not is_flattened or _outlasts_flattening(piece))
         and not (piece.role == SYSTEM and piece.value.startswith(_ATTRIBUTION))
     ]
 
 
-def _fits_in_chat(piece: Piece) -> bool:
+def _outlasts_flattening(piece: Piece) -> bool:
     return piece.kind is not Kind.BLOCK and not (
         piece.role == ASSISTANT and piece.kind in (Kind.IMAGE, Kind.PDF)
     )
@@ -64,9 +65,9 @@ def _fits_in_chat(piece: Piece) -> bool:
 class _Tracer:
     """Takes the earliest match each time, which finds the pieces in order whenever they are."""
 
-    def __init__(self, sent: list[Piece], received: list[Piece], is_chat: bool) -> None:
+    def __init__(self, sent: list[Piece], received: list[Piece], is_flattened: bool) -> None:
         self._sent_values = {piece.value for piece in sent}
-        self._received, self._is_chat = received, is_chat
+        self._received, self._is_flattened = received, is_flattened
         self._cursor: Spot = (0, 0)
         self._copies: Counter[tuple[Kind, str, str]] = Counter()
 
@@ -107,9 +108,9 @@ class _Tracer:
         return None
 
     def _may_move(self, piece: Piece) -> bool:
-        """A Chat Completions tool message holds only text, so the rest has to follow in a user message."""
+        """Elsewhere a tool result may hold only text, so the rest has to follow in a user message."""
         return (
-            self._is_chat
+            self._is_flattened
             and piece.answers is not None
             and piece.kind in (Kind.IMAGE, Kind.PDF, Kind.DOCUMENT_TEXT)
         )
@@ -127,11 +128,12 @@ class _Tracer:
             if piece.kind in WORDS and found.kind in WORDS:
                 yield from ((position, start) for start in self._starts(piece, found.value))
             elif self._stands_for(piece, found):
-                yield position, 0
+                # Several thoughts may have been joined into one.
+                yield position, found.value.index(piece.value) if piece.kind is Kind.THINKING else 0
 
     def _starts(self, piece: Piece, text: str) -> Iterator[int]:
         spellings = [piece.value]
-        if self._is_chat and (piece.answers is not None or piece.kind is Kind.DOCUMENT_TEXT):
+        if self._is_flattened and (piece.answers is not None or piece.kind is Kind.DOCUMENT_TEXT):
             # Blocks that a tool message cannot hold are often written into it as JSON.
             spellings += [json.dumps(piece.value, ensure_ascii=plain)[1:-1] for plain in (True, False)]
         spelling = next((one for one in spellings if one in text), None)
@@ -142,7 +144,7 @@ class _Tracer:
 
     def _stands_for(self, piece: Piece, found: Piece) -> bool:
         if piece.kind is Kind.PDF and found.kind in WORDS:
-            return self._is_chat and _quotes(found.value, piece)
+            return self._is_flattened and _quotes(found.value, piece)
         if piece.kind is not found.kind:
             return False
         if piece.kind is Kind.IMAGE:
@@ -150,7 +152,7 @@ class _Tracer:
                 return piece.value == found.value
             # Converted: new bytes under a new media type.
             return found.value not in self._sent_values
-        is_joined = self._is_chat and piece.kind is Kind.THINKING
+        is_joined = self._is_flattened and piece.kind is Kind.THINKING
         return piece.value in found.value if is_joined else piece.value == found.value
 
 

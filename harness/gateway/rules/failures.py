@@ -4,7 +4,9 @@ from msgconform._common.text import brief
 from msgconform.harness.exchange.backend import Ending
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Purpose, TransportFaultKind, retry_after_seconds
+from msgconform.harness.gateway.backend.staging import OVERFLOW
 from msgconform.harness.gateway.comparison.exchange import GatewayExchange
+from msgconform.harness.gateway.protocols.base import Capability
 from msgconform.harness.gateway.rules.base import gateway_rule
 from msgconform.harness.rules.base import (
     GATEWAY_DOCS,
@@ -18,9 +20,8 @@ from msgconform.harness.rules.base import (
     expect,
 )
 from msgconform.harness.rules.overflow import is_recognisable
-from msgconform.harness.wire.values import as_object, as_text, parse_object, type_of
+from msgconform.harness.wire.values import as_object, as_text, body_object, type_of
 
-OVERFLOW = "overflow"
 _RETRIES = "retry logic of the official SDKs"
 
 
@@ -35,6 +36,7 @@ def _refusal_status(gateway: GatewayExchange) -> int | None:
         status
         if parsed.intent.purpose is Purpose.STAGED
         and status >= 400
+        and not gateway.attempt.objections
         and parsed.status
         and not parsed.is_accepted
         else None
@@ -78,7 +80,9 @@ def _may_end_by_closing(parsed: ParsedExchange) -> bool:
 def _(gateway: GatewayExchange) -> Verdicts:
     parsed, ending = gateway.parsed, gateway.attempt.ending
     # A proxy that does not read the events cannot know that the backend's own quiet end came early.
-    is_known = gateway.attempt.has_failed and (ending is not Ending.EARLY or gateway.is_chat)
+    is_known = gateway.attempt.has_failed and (
+        ending is not Ending.EARLY or not gateway.carries(Capability.MESSAGES_EVENTS)
+    )
     if not is_known or gateway.looks_finished or (ending is Ending.WHOLE and not parsed.ok):
         return
     expected = f"an error event or a broken connection, since {_what_happened(gateway)}"
@@ -88,7 +92,11 @@ def _(gateway: GatewayExchange) -> Verdicts:
         yield Fail("the end of the response", expected, "the response stays open")
     elif parsed.breakage:
         yield Inconclusive("the gateway was still waiting when the suite hung up")
-    elif _may_end_by_closing(parsed) and ending in (Ending.CUT, Ending.STALLED) and not gateway.is_chat:
+    elif (
+        _may_end_by_closing(parsed)
+        and ending in (Ending.CUT, Ending.STALLED)
+        and gateway.carries(Capability.MESSAGES_EVENTS)
+    ):
         yield Inconclusive("the gateway ends every response by closing the connection")
     else:
         last = parsed.stream.events[-1] if parsed.stream else "the body"
@@ -124,9 +132,11 @@ def _(gateway: GatewayExchange) -> Verdicts:
 def _(gateway: GatewayExchange) -> Verdicts:
     status, found = _refusal_status(gateway), gateway.parsed.status
     if status and (gateway.parsed.ok or _is_retried(status) == _is_retried(found)):
-        # A failure behind a gateway may be any 5xx, and OpenAI's word for overloaded is 503.
+        # A failure behind a gateway may be any 5xx, and others' word for overloaded is 503.
         holds = (
-            found == status or 500 == status < found or (gateway.is_chat and (status, found) == (529, 503))
+            found == status
+            or 500 == status < found
+            or (not gateway.carries(Capability.STATUS_529) and {status, found} == {529, 503})
         )
         yield expect(holds, "the status", f"HTTP {status}, as from the backend", gateway.parsed.outcome)
 
@@ -156,17 +166,15 @@ def _(gateway: GatewayExchange) -> Verdicts:
     parsed = gateway.parsed
     if parsed.intent.purpose is not Purpose.STAGED or parsed.error is None or parsed.intent.part == OVERFLOW:
         return
-    if gateway.attempt.ending is Ending.ERROR:
-        told = as_object(parse_object(gateway.back.body.rpartition("data: ")[2]))
     # What went wrong inside a server is a gateway's to keep to itself.
-    elif (_refusal_status(gateway) or 500) != 500:
-        told = gateway.back.json or {}
-    else:
+    if gateway.attempt.ending is not Ending.ERROR and (_refusal_status(gateway) or 500) == 500:
         return
-    wanted = as_object(told.get("error"))
+    last = (gateway.attempt.response.body or b"").rpartition(b"data: ")[2]
+    if not (wanted := gateway.protocol.error_in(body_object(last) or {})):
+        return
     said = as_text(_error_of(parsed).get("message")) or parsed.body
     yield expect(wanted["message"] in said, "error.message", brief(wanted["message"]), brief(said))
-    if parsed.stream and not gateway.is_chat:
+    if parsed.stream and gateway.carries(Capability.MESSAGES_EVENTS):
         yield expect(
             type_of(_error_of(parsed)) == wanted["type"],
             "error.type",

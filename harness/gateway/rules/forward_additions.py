@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 
 from msgconform._common.text import brief
-from msgconform.harness.gateway.chat_requests import asks_for_reasoning
 from msgconform.harness.gateway.comparison.containment import Gap
 from msgconform.harness.gateway.comparison.exchange import GatewayExchange
 from msgconform.harness.gateway.comparison.pieces import WORDS, Kind, Piece
@@ -103,7 +102,7 @@ def _defaults(gateway: GatewayExchange) -> Iterator[Gap]:
         and as_object(received.get("tool_choice")).get(serial)
     ):
         yield Gap("tool_choice", "parallel calls are allowed", "they are disabled")
-    if not sent.get("thinking") and not sent.get("output_config") and asks_for_reasoning(gateway.forwarded):
+    if not sent.get("thinking") and not sent.get("output_config") and gateway.asks_for_reasoning:
         yield Gap("thinking", "absent", "the backend is asked to reason")
     for path, own, forwarded in _schemas(gateway):
         if "additionalProperties" not in own and forwarded.get("additionalProperties") is False:

@@ -1,20 +1,22 @@
 """Gateway mode: each piece of the conversation reaches the backend, in its place."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 from msgconform._common.text import brief
-from msgconform.harness.gateway.comparison.containment import gap_in, text_gap
+from msgconform.harness.gateway.comparison.containment import gap_in, text_gap, without_defaults
 from msgconform.harness.gateway.comparison.exchange import GatewayExchange
 from msgconform.harness.gateway.comparison.pieces import INLINE_SYSTEM, SYSTEM, WORDS, Kind, Piece
 from msgconform.harness.gateway.comparison.tracing import TraceStatus
-from msgconform.harness.gateway.rules.base import gateway_rule, unless
+from msgconform.harness.gateway.protocols.base import Capability
+from msgconform.harness.gateway.providers import BEYOND_THE_MODEL
+from msgconform.harness.gateway.rules.base import gateway_rule, no_place, unless
 from msgconform.harness.rules.base import MUST, PASS, Fail, Unsupported, Verdicts, expect
-from msgconform.harness.wire.values import Json, as_objects, type_of
+from msgconform.harness.wire.values import Json, as_list, as_object, as_objects, type_of
 
-ONLY_IN_MESSAGES = Unsupported("Chat Completions has no place for it")
 _SAYS_FAILURE = re.compile(r"error(?!\W{0,5}false)|fail", re.IGNORECASE)
 # Other rules compare these.
 _COMPARED_KEYS: tuple[str, ...] = (
@@ -78,6 +80,25 @@ def named(piece: Piece) -> str:
     return brief(piece.value)
 
 
+def _takes_only_text(gateway: GatewayExchange) -> bool:
+    return gateway.provider.refuses(BEYOND_THE_MODEL, gateway.protocol.name)
+
+
+def _what_became_of(piece: Piece, gateway: GatewayExchange) -> str:
+    """The bytes may have come all the same, in a part that is malformed or that the protocol lacks."""
+    is_telling = piece.kind in (*WORDS, Kind.IMAGE, Kind.PDF) and not _has_twin(piece, gateway)
+    if is_telling and (path := next(_paths_to(piece.value, gateway.request.body, ""), None)):
+        return f"it is at {path}, but in no part that a {gateway.protocol.name} backend reads as such"
+    return "the backend did not get it"
+
+
+def _paths_to(text: str, value: Any, path: str) -> Iterator[str]:
+    if isinstance(value, str) and text in value:
+        yield path
+    for key, member in (*as_object(value).items(), *enumerate(as_list(value))):
+        yield from _paths_to(text, member, f"{path}.{key}".lstrip("."))
+
+
 def _arrives(is_meant: Callable[[Piece], bool], gateway: GatewayExchange) -> Verdicts:
     for trace in gateway.traces:
         sent, received = trace.sent, trace.received
@@ -88,8 +109,10 @@ def _arrives(is_meant: Callable[[Piece], bool], gateway: GatewayExchange) -> Ver
             yield unless(text_gap(sent.path, sent.value, trace.altered.value))
         elif trace.altered:
             yield Fail(sent.path, expected, f"it arrives as {named(trace.altered)}")
+        elif received is None and sent.kind in (Kind.IMAGE, Kind.PDF) and _takes_only_text(gateway):
+            yield Unsupported(f"{gateway.provider.name} takes only text")
         elif received is None:
-            yield Fail(sent.path, expected, "the backend did not get it")
+            yield Fail(sent.path, expected, _what_became_of(sent, gateway))
         elif trace.status is TraceStatus.MISPLACED:
             yield Fail(sent.path, expected, f"it is in {received.place}")
         elif sent.kind is Kind.CALL:
@@ -156,8 +179,8 @@ def _(gateway: GatewayExchange) -> Verdicts:
                 yield Fail(f"{sent.path}.is_error", "a result that is no error", "it arrives as one")
         elif says_so:
             yield PASS
-        elif gateway.is_chat:
-            yield ONLY_IN_MESSAGES
+        elif not gateway.carries(Capability.ERROR_FLAG):
+            yield no_place(gateway)
         else:
             yield Fail(f"{sent.path}.is_error", "true", "absent or false")
 
@@ -173,9 +196,9 @@ def _(gateway: GatewayExchange) -> Verdicts:
         sent, received = trace.sent, trace.received
         if sent.kind is not Kind.THINKING:
             continue
-        if gateway.is_chat:
-            # reasoning_content is a common extension, and no part of OpenAI's API.
-            yield PASS if received and sent.value else ONLY_IN_MESSAGES
+        if not gateway.carries(Capability.SIGNED_THINKING):
+            # Others may take its words, as in reasoning_content, but need not.
+            yield PASS if received and sent.value else no_place(gateway)
         elif received is None:
             yield Fail(sent.path, f"this {type_of(sent.block)} block", "the backend did not get it")
         else:
@@ -189,11 +212,9 @@ def _(gateway: GatewayExchange) -> Verdicts:
     MUST,
     "A Messages backend gets every other block, and every other field of a block, such as citations.",
     loses="blocks, or fields of them",
+    needs=Capability.ANY_BLOCK,
 )
 def _(gateway: GatewayExchange) -> Verdicts:
-    if gateway.is_chat:
-        yield ONLY_IN_MESSAGES
-        return
     lost = [trace.sent.path for trace in gateway.traces if not trace.received]
     for trace in gateway.traces:
         sent, received = trace.sent, trace.received
@@ -213,4 +234,4 @@ def _uncompared_fields(piece: Piece) -> Json:
     else:
         holds_text = type_of(block.get("source")) in ("text", "content")
         compared = ("cache_control", "source") if holds_text else ("cache_control",)
-    return {key: value for key, value in block.items() if key not in compared and value is not None}
+    return without_defaults({key: value for key, value in block.items() if key not in compared})

@@ -4,11 +4,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from msgconform._common.text import brief
-from msgconform.harness.gateway.chat_requests import asks_for_reasoning
-from msgconform.harness.gateway.comparison.containment import gap_in, schema_gap
+from msgconform.harness.gateway.comparison.containment import gap_in, schema_gap, without_defaults
 from msgconform.harness.gateway.comparison.exchange import GatewayExchange
+from msgconform.harness.gateway.protocols.base import Capability
 from msgconform.harness.gateway.rules.base import gateway_rule, unless
-from msgconform.harness.gateway.rules.forward_content import ONLY_IN_MESSAGES
 from msgconform.harness.rules.base import (
     GATEWAY_DOCS,
     MUST,
@@ -19,11 +18,10 @@ from msgconform.harness.rules.base import (
     Verdicts,
     expect,
 )
-from msgconform.harness.wire.values import Json, as_count, as_list, as_object, as_text, type_of
+from msgconform.harness.wire.values import Json, as_count, as_list, as_object, as_objects, as_text, type_of
 
 # A gateway may lower a limit to its model's own, and no model's is below this.
 _LEAST_MODEL_LIMIT = 4096
-_MOST_CHAT_STOPS = 4
 _COMPARED_TOOL_KEYS = ("type", "name", "description", "input_schema", "strict", "cache_control")
 _COMPARED_FIELDS = (
     *(
@@ -60,7 +58,9 @@ def _(gateway: GatewayExchange) -> Verdicts:
         if became:
             wanted, found = (as_text(one.get("description")) for one in (tool, became))
             yield expect(wanted in found, f"{path}.description", brief(wanted), brief(found or None))
-        elif not (gateway.is_chat and (tool.get("defer_loading") or "input_schema" not in tool)):
+        elif gateway.carries(Capability.ANY_FIELD) or (
+            "input_schema" in tool and not tool.get("defer_loading")
+        ):
             yield Fail(path, f"the tool {brief(tool.get('name'))}", "the backend did not get it")
 
 
@@ -73,8 +73,16 @@ def _(gateway: GatewayExchange) -> Verdicts:
 def _(gateway: GatewayExchange) -> Verdicts:
     for path, tool, became in gateway.tools:
         if became and "input_schema" in tool:
-            yield unless(schema_gap(tool["input_schema"], became.get("input_schema"), f"{path}.input_schema"))
-            yield unless(gap_in(tool.get("strict") or None, became.get("strict"), f"{path}.strict"))
+            yield unless(
+                schema_gap(
+                    tool["input_schema"],
+                    became.get("input_schema"),
+                    f"{path}.input_schema",
+                    gateway.protocol.expressible,
+                )
+            )
+            if gateway.carries(Capability.STRICT_TOOLS):
+                yield unless(gap_in(tool.get("strict") or None, became.get("strict"), f"{path}.strict"))
 
 
 @gateway_rule(
@@ -89,8 +97,17 @@ def _(gateway: GatewayExchange) -> Verdicts:
     wanted = as_object(gateway.sent["tool_choice"])
     default = {"type": "auto" if gateway.received.get("tools") else "none"}
     found = {"disable_parallel_tool_use": False} | (as_object(gateway.received.get("tool_choice")) or default)
+    if not gateway.carries(Capability.SERIAL_CALLS):
+        wanted = wanted | {"disable_parallel_tool_use": None}
+    offered = as_objects(gateway.received.get("tools"))
+    # Of one tool, "any" and "this one" are the same.
+    if len(offered) == 1 and {type_of(wanted), type_of(found)} == {"any", "tool"}:
+        found |= {"type": wanted["type"], "name": offered[0].get("name")}
+    if "on_the_wire" in found:
+        actual = f"{brief(found['on_the_wire'])}, which {gateway.protocol.name} does not have"
+        yield Fail("tool_choice", f"its word for {brief(type_of(wanted))}", actual)
     # Tools that are lost are another rule's.
-    if gateway.received.get("tools") or type_of(wanted) == "none":
+    elif gateway.received.get("tools") or type_of(wanted) == "none":
         yield unless(gap_in(wanted, found | {"name": gateway.client_name(found.get("name"))}, "tool_choice"))
 
 
@@ -102,8 +119,10 @@ def _(gateway: GatewayExchange) -> Verdicts:
 )
 def _(gateway: GatewayExchange) -> Verdicts:
     wanted, found = (as_count(body.get("max_tokens")) for body in (gateway.sent, gateway.received))
-    if wanted or (wanted == 0 and not gateway.is_chat):
-        holds = found is not None and min(wanted, _LEAST_MODEL_LIMIT) <= found <= wanted
+    if wanted or (wanted == 0 and gateway.carries(Capability.ANY_FIELD)):
+        holds = found is not None and min(wanted, _LEAST_MODEL_LIMIT) <= found <= max(
+            wanted, gateway.protocol.least_max_tokens
+        )
         yield expect(holds, "max_tokens", str(wanted), "absent" if found is None else str(found))
 
 
@@ -115,12 +134,15 @@ def _(gateway: GatewayExchange) -> Verdicts:
 )
 def _(gateway: GatewayExchange) -> Verdicts:
     wanted, found = (as_list(body.get("stop_sequences")) for body in (gateway.sent, gateway.received))
-    missing = [stop for stop in wanted[: _MOST_CHAT_STOPS if gateway.is_chat else None] if stop not in found]
+    missing = [stop for stop in wanted[: gateway.protocol.most_stop_sequences] if stop not in found]
     parsed = gateway.parsed
     if wanted and (not missing or parsed.field("stop_sequence") in missing):
         yield PASS
     # A translator has reason to apply them itself, so only a reply that runs past one shows the loss.
-    elif missing and (not gateway.is_chat or any(as_text(stop) in parsed.text for stop in missing)):
+    elif missing and (
+        gateway.carries(Capability.STOP_SEQUENCE_REASON)
+        or any(as_text(stop) in parsed.text for stop in missing)
+    ):
         yield Fail("stop_sequences", brief(wanted), brief(found) if found else "absent")
 
 
@@ -128,7 +150,7 @@ def _(gateway: GatewayExchange) -> Verdicts:
     "forward.sampling", MUST, "temperature, top_p and top_k reach the backend.", loses="the sampling settings"
 )
 def _(gateway: GatewayExchange) -> Verdicts:
-    for name in ("temperature", "top_p") if gateway.is_chat else ("temperature", "top_p", "top_k"):
+    for name in ("temperature", "top_p", *["top_k"] * gateway.carries(Capability.TOP_K)):
         yield from _field(gateway, name)
 
 
@@ -137,20 +159,21 @@ def _(gateway: GatewayExchange) -> Verdicts:
     MUST,
     "A Messages backend gets the thinking field as it was sent.",
     loses="the thinking setting",
+    needs=Capability.ANY_FIELD,
 )
 def _(gateway: GatewayExchange) -> Verdicts:
-    yield from [ONLY_IN_MESSAGES] if gateway.is_chat else _field(gateway, "thinking")
+    yield from _field(gateway, "thinking")
 
 
 @gateway_rule(
     "forward.reasoning",
     SHOULD,
-    "A Chat Completions backend is asked to reason when thinking is on, and not when it is disabled.",
+    "A backend of another API is asked to reason when thinking is on, and not when it is disabled.",
 )
 def _(gateway: GatewayExchange) -> Verdicts:
-    kind, is_asked = type_of(gateway.sent.get("thinking")), asks_for_reasoning(gateway.forwarded)
-    if not gateway.is_chat:
-        yield Unsupported("it is for a Chat Completions backend")
+    kind, is_asked = type_of(gateway.sent.get("thinking")), gateway.asks_for_reasoning
+    if gateway.carries(Capability.ANY_FIELD):
+        yield Unsupported("it is for a backend without the thinking field")
     elif kind == "enabled" or (kind == "adaptive" and is_asked):
         yield expect(is_asked, "thinking", "reasoning_effort, or a field like it", "none")
     elif kind == "disabled" and is_asked:
@@ -173,7 +196,14 @@ def _(gateway: GatewayExchange) -> Verdicts:
         # A forced tool with that schema does the same.
         is_forced = type_of(gateway.received.get("tool_choice")) in ("any", "tool")
         tools = as_list(gateway.received.get("tools")) if is_forced and not found else []
-        yield unless(schema_gap(wanted, as_object(tools[-1]).get("input_schema") if tools else found, path))
+        yield unless(
+            schema_gap(
+                wanted,
+                as_object(tools[-1]).get("input_schema") if tools else found,
+                path,
+                gateway.protocol.expressible,
+            )
+        )
 
 
 def _markable(gateway: GatewayExchange) -> Iterator[tuple[str, Json, Json]]:
@@ -190,11 +220,9 @@ def _markable(gateway: GatewayExchange) -> Iterator[tuple[str, Json, Json]]:
     "A Messages backend gets each cache marker where it was.",
     GATEWAY_DOCS,
     loses="cache markers",
+    needs=Capability.CACHE_MARKERS,
 )
 def _(gateway: GatewayExchange) -> Verdicts:
-    if gateway.is_chat:
-        yield ONLY_IN_MESSAGES
-        return
     for path, own, forwarded in _markable(gateway):
         if marker := as_object(own.get("cache_control")):
             wanted, found = (
@@ -210,9 +238,7 @@ def _listed(headers: Mapping[str, str], name: str) -> list[str]:
 
 def _header(gateway: GatewayExchange, name: str) -> Verdicts:
     wanted, found = (_listed(one.request.headers, name) for one in (gateway.parsed.exchange, gateway.attempt))
-    if gateway.is_chat:
-        yield ONLY_IN_MESSAGES
-    elif wanted and gateway.sent:
+    if wanted and gateway.sent:
         missing = ",".join(value for value in wanted if value not in found)
         yield expect(
             not missing, f"the {name} header", brief(missing), brief(",".join(found)) if found else "absent"
@@ -225,6 +251,7 @@ def _header(gateway: GatewayExchange, name: str) -> Verdicts:
     "A Messages backend gets every anthropic-beta value, known or not.",
     GATEWAY_DOCS,
     loses="beta features",
+    needs=Capability.MESSAGES_HEADERS,
 )
 def _(gateway: GatewayExchange) -> Verdicts:
     yield from _header(gateway, "anthropic-beta")
@@ -236,6 +263,7 @@ def _(gateway: GatewayExchange) -> Verdicts:
     "A Messages backend gets the client's anthropic-version.",
     GATEWAY_DOCS,
     loses="the API version that was asked for",
+    needs=Capability.MESSAGES_HEADERS,
 )
 def _(gateway: GatewayExchange) -> Verdicts:
     yield from _header(gateway, "anthropic-version")
@@ -247,20 +275,21 @@ def _(gateway: GatewayExchange) -> Verdicts:
     "A Messages backend gets every other field of the request and of its tools, known or not.",
     GATEWAY_DOCS,
     loses="fields of the request",
+    needs=Capability.ANY_FIELD,
 )
 def _(gateway: GatewayExchange) -> Verdicts:
-    if gateway.is_chat:
-        yield ONLY_IN_MESSAGES
-        return
     rest = {name: value for name, value in gateway.sent.items() if name not in _COMPARED_FIELDS}
     output = as_object(rest.get("output_config"))
     rest["output_config"] = {name: value for name, value in output.items() if name != "format"} or None
-    for name, value in rest.items():
-        if value is not None:
-            yield unless(gap_in(value, gateway.received.get(name), name))
+    for name, value in without_defaults(rest).items():
+        yield unless(gap_in(value, gateway.received.get(name), name))
     for path, tool, became in gateway.tools:
         skipped = _COMPARED_TOOL_KEYS[1:] if "input_schema" not in tool else _COMPARED_TOOL_KEYS
-        if became and (own := {key: value for key, value in tool.items() if key not in skipped and value}):
+        if became and (
+            own := {
+                key: value for key, value in without_defaults(tool).items() if key not in skipped and value
+            }
+        ):
             yield unless(gap_in(own, became, path))
     for own_turn in as_list(gateway.sent.get("messages")):
         if extra := {
@@ -270,9 +299,13 @@ def _(gateway: GatewayExchange) -> Verdicts:
             yield unless(gaps[-1] if gaps and all(gaps) else None)
 
 
-@gateway_rule("forward.metadata", SHOULD, "A Messages backend gets the request's metadata.", GATEWAY_DOCS)
+@gateway_rule(
+    "forward.metadata",
+    SHOULD,
+    "A Messages backend gets the request's metadata.",
+    GATEWAY_DOCS,
+    needs=Capability.ANY_FIELD,
+)
 def _(gateway: GatewayExchange) -> Verdicts:
-    if gateway.is_chat:
-        yield ONLY_IN_MESSAGES
-    elif as_object(gateway.sent.get("metadata")).get("user_id"):
+    if as_object(gateway.sent.get("metadata")).get("user_id"):
         yield from _field(gateway, "metadata")

@@ -2,17 +2,26 @@
 
 from functools import partial
 
+from msgconform._common.text import brief
 from msgconform.harness.exchange.raw import Purpose
+from msgconform.harness.gateway.backend.quirks import QUIRKS, Quirk
+from msgconform.harness.gateway.backend.staging import ADVICE_HEADERS
 from msgconform.harness.gateway.comparison.containment import gap_in
 from msgconform.harness.gateway.comparison.differences import Aspect, differences
 from msgconform.harness.gateway.comparison.exchange import GatewayExchange, gateway_exchange_of
-from msgconform.harness.gateway.quirks import QUIRKS, Quirk
+from msgconform.harness.gateway.protocols.base import Capability
 from msgconform.harness.gateway.rules.base import gateway_rule, unless
-from msgconform.harness.rules.base import GATEWAY_DOCS, MUST, SHOULD, Inconclusive, Unsupported, Verdicts
+from msgconform.harness.rules.base import (
+    GATEWAY_DOCS,
+    MUST,
+    SHOULD,
+    Inconclusive,
+    Verdict,
+    Verdicts,
+    expect,
+)
+from msgconform.harness.wire.values import as_object, as_objects, as_text
 
-_IN_CHAT = Unsupported("a Chat Completions backend sends none")
-# What tells a client whether and when to try again, and how much of its plan is left.
-ADVICE_HEADERS = ("x-should-retry", "anthropic-ratelimit-unified-status")
 _ASPECTS = {
     Aspect.DELIVERY: ("reply", MUST, "A reply of the backend does not turn into an error."),
     Aspect.TEXT: ("text", MUST, "The text is the backend's, character for character."),
@@ -31,6 +40,13 @@ _ASPECTS = {
         "Every other field of the backend's message arrives, known or not.",
     ),
 }
+_NEEDS = {
+    Aspect.SIGNATURES: Capability.SIGNED_THINKING,
+    Aspect.LARGE_INTEGERS: Capability.LARGE_INTEGERS,
+    Aspect.CALL_IDS: Capability.CALL_IDS,
+    Aspect.BLOCKS: Capability.ANY_BLOCK,
+    Aspect.FIELDS: Capability.ANY_FIELD,
+}
 _LOSSES = {
     Aspect.DELIVERY: "the backend's reply",
     Aspect.TEXT: "the exact text of a reply",
@@ -47,17 +63,20 @@ _LOSSES = {
 
 
 def _agrees(aspect: Aspect, gateway: GatewayExchange) -> Verdicts:
-    if gateway.is_chat and aspect in (Aspect.SIGNATURES, Aspect.BLOCKS, Aspect.FIELDS):
-        yield _IN_CHAT
-    elif gateway.parsed.intent.purpose is not Purpose.QUIRK and aspect in (found := differences(gateway)):
+    if gateway.parsed.intent.purpose is not Purpose.QUIRK and aspect in (found := differences(gateway)):
         yield unless(found[aspect])
 
 
 for _aspect, (_name, _level, _summary) in _ASPECTS.items():
     _parent = "relay.tool-calls" if _aspect is Aspect.LARGE_INTEGERS else None
-    gateway_rule(f"relay.{_name}", _level, _summary, loses=_LOSSES.get(_aspect), split_from=_parent)(
-        partial(_agrees, _aspect)
-    )
+    gateway_rule(
+        f"relay.{_name}",
+        _level,
+        _summary,
+        loses=_LOSSES.get(_aspect),
+        split_from=_parent,
+        needs=_NEEDS.get(_aspect),
+    )(partial(_agrees, _aspect))
 
 
 @gateway_rule(
@@ -65,17 +84,28 @@ for _aspect, (_name, _level, _summary) in _ASPECTS.items():
     SHOULD,
     "A Messages backend's x-should-retry and unified rate limit headers reach the client.",
     GATEWAY_DOCS,
+    needs=Capability.MESSAGES_HEADERS,
 )
 def _(gateway: GatewayExchange) -> Verdicts:
-    if gateway.is_chat:
-        yield _IN_CHAT
-    elif (
+    if (
         gateway.parsed.intent.purpose is Purpose.STAGED
         and gateway.parsed.status == gateway.attempt.response.status
     ):
         for name in ADVICE_HEADERS:
             if wanted := gateway.attempt.response.headers.get(name):
                 yield unless(gap_in(wanted, gateway.parsed.headers.get(name), f"the {name} header"))
+
+
+def _shows_refusal(gateway: GatewayExchange) -> Verdict:
+    parsed = gateway.parsed
+    words = "".join(
+        as_text(block.get("text")) for block in as_objects(as_object(gateway.told).get("content"))
+    )
+    is_shown = (
+        not gateway.looks_finished or parsed.stop_reason == "refusal" or (words and words in parsed.text)
+    )
+    actual = f"the text {brief(parsed.text)} and the stop reason {brief(parsed.stop_reason)}"
+    return expect(is_shown, "the reply", "the refusal's words, the stop reason refusal, or an error", actual)
 
 
 def _survives(quirk: Quirk, gateway: GatewayExchange) -> Verdicts:
@@ -85,7 +115,9 @@ def _survives(quirk: Quirk, gateway: GatewayExchange) -> Verdicts:
         return
     wrong_anyway = {aspect for aspect, gap in differences(control).items() if gap}
     new = next((gap for aspect, gap in found.items() if gap and aspect not in wrong_anyway), None)
-    if new or wrong_anyway.isdisjoint((Aspect.DELIVERY, *quirk.about)):
+    if quirk.is_refusal and Aspect.DELIVERY not in wrong_anyway:
+        yield _shows_refusal(gateway)
+    elif new or wrong_anyway.isdisjoint((Aspect.DELIVERY, *quirk.about)):
         yield unless(new)
     else:
         yield Inconclusive("the reply is damaged even when the backend sends it plainly")

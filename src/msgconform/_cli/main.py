@@ -13,6 +13,7 @@ from msgconform._common.text import printable
 COMMANDS = {
     "run": "run the suite against a server, or against the bundled mock",
     "mock": "serve the reference mock",
+    "backend": "serve gateway mode's backend by itself, to repeat a finding",
     "check": "judge recorded traffic offline",
     "client": "judge a client, through a small driver",
     "report": "render a result again, or several side by side",

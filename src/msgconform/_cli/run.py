@@ -65,7 +65,7 @@ def execute(options: argparse.Namespace) -> int:
     url = options.target if options.url is None else options.url
     if url is not None:
         return _run_pytest(url, options)
-    if options.msgconform_upstream is not None:
+    if options.msgconform_upstream is not None or options.msgconform_upstream_as is not None:
         raise MsgconformError("--target-upstream needs the URL of the gateway that is to call it")
 
     from msgconform.mock_server.server.serving import running_mock

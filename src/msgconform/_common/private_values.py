@@ -23,10 +23,12 @@ _OPEN_HEADER = re.compile(
     r"|access-control-.*|x-accel-buffering"
 )
 _OPEN_PARAMETERS = frozenset({"beta", "limit", "after_id", "before_id", "page", "api-version", "alt"})
-# Shown whatever they hold: the prompt, schemas, and fields of the clouds and of Chat Completions.
+# Shown whatever they hold: the prompt, schemas, and fields of the clouds and of a gateway's backends.
 _FREE_FIELDS = frozenset(
     {"messages", "system", "output_config", "output_format", "anthropic_version", "anthropic_beta", "betas"}
     | {"stop", "response_format", "tool_choice", "reasoning", "reasoning_effort", "stream_options", "user"}
+    | {"input", "instructions", "text", "include", "contents", "systemInstruction", "system_instruction"}
+    | {"generationConfig", "generation_config", "toolConfig", "tool_config", "safetySettings"}
 )
 _PLACEHOLDERS = (
     "true false null none yes no on off default dummy test fake mock empty unused ignored anything whatever"
@@ -182,8 +184,13 @@ def _open_fields() -> frozenset[str]:
 
 @cache
 def _member_names() -> frozenset[str]:
-    """With the member in which Chat Completions describes a tool."""
-    return _words_in("request-*.json") | {"function"}
+    """With the members in which a gateway's backends describe a tool."""
+    return _words_in("request-*.json") | {
+        "function",
+        "parameters",
+        "functionDeclarations",
+        "function_declarations",
+    }
 
 
 def _is_plainly_open(body: bytes) -> bool:

@@ -1,6 +1,9 @@
 """The messages that a case can stage. No count in them is one that a gateway would guess."""
 
-from msgconform.harness.gateway.rendering import new_id
+from collections.abc import Callable
+from functools import partial
+
+from msgconform.harness.gateway.protocols.base import new_id
 from msgconform.harness.wire.values import Json
 
 MAX_TOKENS = 2048
@@ -12,6 +15,7 @@ TOOLS: list[Json] = [
     },
     {"name": "get_tide", "description": "Get the tide", "input_schema": {"type": "object", "properties": {}}},
 ]
+STOP_SEQUENCE = "@@end"
 SIGNATURE = "c2lnbmVkIGJ5IHRoZSBiYWNrZW5k+/8="
 _USAGE = {"input_tokens": 731, "output_tokens": 419}
 # The rule of = makes equal deltas in a row, and the second café is decomposed.
@@ -112,3 +116,37 @@ def lengthy() -> Json:
 
 def long_call() -> Json:
     return message(call(port="Lisbon", log="calm sea and a light wind from the north all day"))
+
+
+def fixed_id() -> Json:
+    return message(call(port="Lisbon") | {"id": "call_0"})
+
+
+# By the names that `msgconform backend --answer` takes.
+REPLIES: dict[str, Callable[[], Json]] = {
+    **{
+        reply.__name__.replace("_", "-"): reply
+        for reply in (
+            short,
+            mixed,
+            parted,
+            foreign,
+            foreign_ids,
+            fixed_id,
+            awkward,
+            reasoned,
+            thought,
+            cached,
+            long,
+            separated,
+            empty,
+            lengthy,
+            long_call,
+        )
+    },
+    "redacted": partial(reasoned, with_redaction=True),
+    "cut-off": partial(ended_by, "max_tokens"),
+    "declined": partial(ended_by, "refusal"),
+    "window-full": partial(ended_by, "model_context_window_exceeded"),
+    "stopped": lambda: ended_by("stop_sequence") | {"stop_sequence": STOP_SEQUENCE},
+}
