@@ -9,6 +9,7 @@ from dataclasses import replace
 from msgconform.mock_server.core.request import Json
 from msgconform.mock_server.model.instructions import SUM, terms
 from msgconform.mock_server.model.mentions import Mentions
+from msgconform.mock_server.model.server_tools.files import python_writing, shell_writing
 from msgconform.mock_server.model.tools import Tool
 from msgconform.mock_server.model.words import ANY_CASE
 
@@ -27,19 +28,36 @@ def _requiring(name: str, **rule: str) -> Json:
     return {"type": "object", "properties": {name: {"type": "string", **rule}}, "required": [name]}
 
 
-def _sentences_of(mentions: Mentions, kind: str) -> list[str]:
+def _of_kind(mentions: Mentions, kind: str) -> list[str]:
     return [mention.text for mention in mentions.values if mention.kind == kind]
 
 
 def _first(mentions: Mentions, kind: str, default: str) -> str:
-    return next(iter(_sentences_of(mentions, kind)), default)
+    return next(iter(_of_kind(mentions, kind)), default)
 
 
 def _note(mentions: Mentions) -> str:
     return _first(mentions, "quoted", " ".join(mentions.text[:MAX_NOTE_CHARS].split()))
 
 
+def _new_file(mentions: Mentions) -> tuple[str, str]:
+    """The name and the text of the file that the prompt asks for."""
+    named = FILE_NAME.search(mentions.text)
+    kind = FILE_KIND.search(mentions.text)
+    name = named[0] if named else f"output.{EXTENSIONS[kind[0].lower()] if kind else 'txt'}"
+    texts = [text for text in _of_kind(mentions, "quoted") if name not in text]
+    text = texts[0] if texts else ",".join(_of_kind(mentions, "number")) or _note(mentions)
+    return name, json.dumps([text], ensure_ascii=False) if name.endswith(".json") else text
+
+
+def _makes_file(mentions: Mentions) -> bool:
+    """Code that the prompt spells out is passed on instead."""
+    return bool(MAKES_FILE.search(mentions.text)) and not re.search(r"`[^`\n]*[ (][^`\n]*`", mentions.text)
+
+
 def _python(mentions: Mentions) -> str:
+    if _makes_file(mentions):
+        return python_writing(*_new_file(mentions))
     if found := SUM.search(mentions.text):
         return "print({} {} {})".format(*terms(found))
     quoted = _first(mentions, "quoted", "done")
@@ -53,13 +71,15 @@ def _command(mentions: Mentions) -> Json:
 
 
 def _sandbox_command(mentions: Mentions) -> Json:
+    if _makes_file(mentions):
+        return {"command": shell_writing(*_new_file(mentions))}
     spelt = _command(mentions)
     is_shell = "`" in mentions.text and "(" not in spelt["command"]
     return spelt if is_shell else {"command": f"python3 -c {shlex.quote(_python(mentions))}"}
 
 
 def _file_command(mentions: Mentions) -> Json:
-    quoted = _sentences_of(mentions, "quoted")
+    quoted = _of_kind(mentions, "quoted")
     path = _first(mentions, "path", "") or next(
         (text for text in quoted if IS_PATH.fullmatch(text)), DEFAULT_PATH
     )
@@ -78,7 +98,7 @@ def _memory_command(mentions: Mentions) -> Json:
 
 
 def _click(mentions: Mentions) -> Json:
-    numbers = [abs(int(float(text))) for text in _sentences_of(mentions, "number")]
+    numbers = [abs(int(float(text))) for text in _of_kind(mentions, "number")]
     return {"coordinate": numbers[:2] if len(numbers) > 1 else [DEFAULT_COORDINATE] * 2}
 
 
@@ -99,6 +119,24 @@ REMEMBERS = _words("(?<!you )remember|memori[sz]e|save|store")
 FILES = _words(
     "text editor|(?:view|open|read|show|create|write|save|edit|replace)[^.\n]{0,60} file|str_replace"
 )
+# A file with a folder in its name stays in the container. Any other is made by code, for download.
+IN_A_FOLDER = r"[^\n]{0,200}?(?<![\w/])/(?!tmp/outputs/)\w"
+SANDBOX_FILES = _words(
+    "text editor|(?:view|open|read|show|edit|replace)[^.\n]{0,60} file|str_replace"
+    f"|(?:create|write|save)(?={IN_A_FOLDER})[^.\n]{{0,60}} file"
+)
+EXTENSIONS = {
+    **{name: name for name in ("csv", "json", "html", "pdf", "png", "xlsx", "docx", "pptx")},
+    **dict.fromkeys(("chart", "plot", "graph", "histogram", "image"), "png"),
+    **dict.fromkeys(("spreadsheet", "excel", "workbook"), "xlsx"),
+    **dict.fromkeys(("presentation", "powerpoint", "slides"), "pptx"),
+}
+FILE_KIND = _words("|".join(EXTENSIONS))
+FILE_NAME = re.compile(r"(?<![\w.@-])[\w-]{1,80}\.(?:txt|md|py|csv|json|html|pdf|png|xlsx|docx|pptx)\b")
+MAKES_FILE = _words(
+    f"(?:create|write|save|generate|make|export|produce|draw|build)\\b(?!{IN_A_FOLDER})[^\n]{{0,80}}?\\b"
+    f"(?:file|document|txt|md|{'|'.join(EXTENSIONS)})|plot"
+)
 ANY_PATH = re.compile(r"(?<![\w:/])/\w|\w\.(?:py|txt|md|json|js|csv)\b")
 URL = re.compile(r"\bhttps?://")
 SCREENSHOT = Tool(
@@ -117,6 +155,7 @@ RUNS_CODE = Tool(
     write_input=lambda told: {"code": _python(told)},
     prompt_pattern=_words(
         "code execution|code_execution|python|sandbox|(?:run|execute|use|using)(?: \\w+){0,2} (?:code|script)"
+        f"|{MAKES_FILE.pattern}"
     ),
     hint=re.compile(rf"\b(?:calculate|compute|run|execute|analy[sz]e|plot)\b|{SUM.regex.pattern}", ANY_CASE),
     block_type=ON_SERVER,
@@ -174,7 +213,7 @@ BUILT_IN: dict[str, list[Tool]] = {
         Tool(
             "text_editor_code_execution",
             write_input=_file_command,
-            prompt_pattern=FILES,
+            prompt_pattern=SANDBOX_FILES,
             block_type=ON_SERVER,
         ),
     ],

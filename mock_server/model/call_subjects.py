@@ -68,7 +68,7 @@ def _longest_list(mentions: Mentions) -> list[Mention]:
             runs.append([mention])
     # A comma alone, as in "Paris, France", does not make a list.
     lists = [run for run in runs if re.search(r" (?:and|or|&) ", mentions.text[run[0].end : run[-1].start])]
-    return max(lists, key=len, default=[])
+    return max(lists, key=lambda run: (run[0].kind != "phrase", len(run)), default=[])
 
 
 def _slots_for(members: list[Json], mention: Mention) -> int:

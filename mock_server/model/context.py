@@ -7,10 +7,12 @@ from msgconform.mock_server.core.fragments import cached
 from msgconform.mock_server.core.lazy import lazy
 from msgconform.mock_server.core.request import CALLS, SERVER_CALLS, Json, Request, Turn, is_result
 from msgconform.mock_server.core.request_index import HOLD_BLOCKS, inner_blocks
+from msgconform.mock_server.model.asked_json import AskedJson, asked_json
 from msgconform.mock_server.model.filling.step_budget import StepBudget
 from msgconform.mock_server.model.results import Result, read_result
 from msgconform.mock_server.model.seeded_random import SeededRandom
 from msgconform.mock_server.model.sources import Source, find_sources
+from msgconform.mock_server.model.tool_loops import as_tool_loops
 from msgconform.mock_server.model.words import clip
 
 MAX_PROMPT_CHARS = 8000
@@ -67,6 +69,37 @@ class Context:
             return []
         return find_sources(self.turns, self.loop_start)
 
+    @lazy
+    def asked_json(self) -> AskedJson | None:
+        """What the prompt or the system prompt asks for in words. Its `rest` is that of the prompt."""
+        in_prompt = asked_json(self.prompt)
+        if in_prompt and len(self.prompt) > MAX_PROMPT_CHARS:  # The cut may have gone through a schema.
+            in_prompt = asked_json(_latest_prompt(self.turns)[0]) or in_prompt
+        standing = _system_json(self.request.whole_system) if self.system else None
+        if not (asked := standing if standing and not (in_prompt and in_prompt.schema) else in_prompt):
+            return None
+        return AskedJson(asked.schema, clip(in_prompt.rest, MAX_PROMPT_CHARS) if in_prompt else self.prompt)
+
+    @property
+    def task(self) -> str:
+        """The prompt without any description of the JSON that it asks for."""
+        return self.asked_json.rest if self.asked_json else self.prompt
+
+    def opening(self) -> "Context":
+        """With the prompt that began the loop, in place of a note that came with results."""
+        prompt = _latest_prompt(self.turns[: self.loop_start + 1])[0] or self.prompt
+        return replace(self, prompt=clip(prompt, MAX_PROMPT_CHARS), prompt_came_with_results=False)
+
+    def previous_prompt(self) -> str:
+        """The one before the prompt that began the loop."""
+        return clip(_latest_prompt(self.turns[: max(0, self.loop_start)])[0], MAX_PROMPT_CHARS)
+
+    @property
+    def answers_the_model(self) -> bool:
+        """The model asked a question, and the prompt is none."""
+        was_asked = self.loop_start > 0 and self.turns[self.loop_start - 1].text.endswith("?")
+        return was_asked and not self.prompt.endswith("?")
+
     def background(self) -> str:
         """Everything else that the model was told, latest first. Documents are among the sources."""
         others: list[str] = []
@@ -79,12 +112,11 @@ class Context:
 
 
 def read_context(request: Request, seed: int) -> Context:
-    prompt, came_with_results = _latest_prompt(request.turns)
+    turns = as_tool_loops(request) if request.tools and len(request.turns) > 2 else request.turns
+    prompt, came_with_results = _latest_prompt(turns)
     system = _system_text(request.whole_system) if request.system_blocks else ""
     rng = SeededRandom(b"%d:%b" % (seed, request.fingerprint))
-    return Context(
-        request, request.turns, clip(prompt, MAX_PROMPT_CHARS), came_with_results, system, seed, rng
-    )
+    return Context(request, turns, clip(prompt, MAX_PROMPT_CHARS), came_with_results, system, seed, rng)
 
 
 def system_text(blocks: list[Json]) -> str:
@@ -92,6 +124,11 @@ def system_text(blocks: list[Json]) -> str:
 
 
 _system_text = cached(system_text)
+
+
+@cached
+def _system_json(blocks: list[Json]) -> AskedJson | None:
+    return asked_json("\n".join(block["text"] for block in blocks if block["type"] == "text"))
 
 
 def _latest_prompt(turns: Sequence[Turn]) -> tuple[str, bool]:

@@ -17,7 +17,8 @@ from msgconform.mock_server.model.server_tools.runner import ServerTools
 from msgconform.mock_server.model.stopping import Stop
 from msgconform.mock_server.model.thoughts import Thinker
 from msgconform.mock_server.model.tokenizer import load_of_tokens
-from msgconform.mock_server.model.tool_planning import Call, plan_calls, wants_calls_at_once
+from msgconform.mock_server.model.tool_inputs import Call
+from msgconform.mock_server.model.tool_planning import plan_calls, wants_calls_at_once
 from msgconform.mock_server.model.triggers import Trigger
 from msgconform.mock_server.model.writing import announce, write_answer, write_json
 
@@ -49,7 +50,7 @@ class Drafter:
 
     @lazy
     def _server(self) -> ServerTools:
-        return ServerTools(self._context)
+        return ServerTools(self._context, self._ids)
 
     def draft(self, budget: int) -> Draft:
         """Text runs only a little past the budget."""
@@ -60,8 +61,9 @@ class Drafter:
             yield load_of_tokens(thinking_tokens)
         for call in self._context.open_server_calls:
             yield self._result_of(call)
-        if not (calls := (yield from plan_calls(self._context))):
-            yield from self._answer(budget)
+        plan = yield from plan_calls(self._context)
+        if not (calls := plan.calls):
+            yield from self._answer(budget, plan.question)
             return
         on_server = [call for call in calls if call.tool.block_type != "tool_use"]
         on_client = [call for call in calls if call.tool.block_type == "tool_use"]
@@ -126,11 +128,13 @@ class Drafter:
     def _heading(self, kind: str, name: str) -> Json:
         return {"type": kind, "id": self._ids.next(ID_PREFIXES[kind]), "name": name, "input": {}}
 
-    def _answer(self, budget: int) -> Draft:
+    def _answer(self, budget: int, question: str = "") -> Draft:
         yield from self._think([])
         context = self._context.after(self._server_work)
         fits = True
-        if self._request.output_schema is None:
+        if question:
+            texts = [Text.of(question)]
+        elif self._request.output_schema is None:
             spans = yield from write_answer(context, budget)
             texts = [Text.of(span.text, span.citations) for span in spans if span.text]
         else:

@@ -21,6 +21,11 @@ class Result:
     program_id: str | None
     """The id of the code execution call that called the tool."""
 
+    @property
+    def as_field(self) -> str:
+        """The tool's name labels a bare value, such as the "Peru" of `get_country`."""
+        return f"{self.tool_name}: {self.text}"
+
 
 def read_result(block: Json, call: Json) -> Result:
     content = block.get("content")

@@ -18,6 +18,7 @@ COMMON_WORDS = frozenset(
     will with would write yes you your
     """.split()  # noqa: SIM905
 )
+ANSWER_WORDS = frozenset({"answer", "response", "reply", "result", "output", "value"})
 NUMBER_WORDS = {
     word: number
     for number, word in enumerate(
@@ -66,6 +67,16 @@ def first_place(stems: set[str], text: str) -> int:
 
 def meaningful_words(text: str) -> list[str]:
     return [word for word in WORD.findall(text) if word.lower() not in COMMON_WORDS]
+
+
+def words_of(name: str) -> list[str]:
+    """Of a name in any style, such as `userId` or `user_id`."""
+    return [word.lower() for word in WORD.findall(name)]
+
+
+def names_an_id(parameter: str) -> bool:
+    """Such a value cannot be guessed."""
+    return not {"id", "ids", "uuid"}.isdisjoint(words_of(parameter))
 
 
 def main_subject(text: str) -> str:

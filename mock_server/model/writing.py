@@ -7,16 +7,19 @@ from itertools import groupby, islice
 from msgconform.mock_server.core.fragments import cached
 from msgconform.mock_server.core.request import Json, nested_blocks
 from msgconform.mock_server.core.work import Computation
-from msgconform.mock_server.model.context import Context, system_text
+from msgconform.mock_server.model.context import MAX_RESULTS, Context, system_text
 from msgconform.mock_server.model.filling.filler import fill_schema
-from msgconform.mock_server.model.instructions import SKILLS, repeat_phrase
+from msgconform.mock_server.model.filling.step_budget import load_of_filling, weight_of
+from msgconform.mock_server.model.instructions import SKILLS, SUM, calculate, repeat_phrase, terms, work_out
 from msgconform.mock_server.model.media.attachments import open_image
-from msgconform.mock_server.model.mentions import find_mentions
+from msgconform.mock_server.model.mentions import Mentions, find_mentions
 from msgconform.mock_server.model.ngram import sentence
 from msgconform.mock_server.model.quoting import Span, opening_quotes, relevant_quotes
 from msgconform.mock_server.model.recall import recall
 from msgconform.mock_server.model.results import Result
 from msgconform.mock_server.model.tokenizer import MAX_TOKEN_CHARS, load_of_tokens
+from msgconform.mock_server.model.tools import Tool
+from msgconform.mock_server.model.unmarked_values import with_unmarked_values
 from msgconform.mock_server.model.words import Phrase, clip, main_subject
 
 ANNOUNCEMENTS = ("I'll use {} for that.", "Let me check with {}.", "I'll call {} to find out.")
@@ -26,6 +29,7 @@ STANDING_ORDER = Phrase(
     r"(?:^|\b(?:always|must|only|just) )(?:reply|respond|answer|say|output)\b[^\n]{1,400}",
     clues="reply|respond|answer|say|output",
 )
+ANY_ANSWER = {"type": "object", "properties": {"answer": {"type": "string"}}, "required": ["answer"]}
 MAX_LIGHT_CHARS = 16_000
 MAX_PREFILL_CHARS = 8000
 MAX_IMAGES_DESCRIBED = 4
@@ -39,18 +43,43 @@ def write_answer(context: Context, budget: int) -> Computation[list[Span]]:
     spans = _merged((yield from _answer(context, budget + 1 + len(prefill))))
     if not prefill:
         return spans
+    if context.asked_json and prefill.endswith(("{", "[")) and spans[0].text.startswith(prefill[-1]):
+        return [Span(spans[0].text[1:])]
     if prefill.endswith("{"):
         spans = [Span("".join(span.text for span in spans))]
     return [Span(_continue(prefill, spans[0].text), spans[0].citations), *spans[1:]]
 
 
 def write_json(schema: Json, context: Context) -> tuple[str, bool]:
-    """The text, and whether it fits. Values come from the prompt first, then from results and sources."""
+    """The text, and whether it fits."""
+    material = output_material(context, Tool("", input_schema=schema).own_words)
+    filling = fill_schema(schema, material, context.step_budget, thorough=True)
+    return json.dumps(filling.value, ensure_ascii=False, separators=(",", ":")), filling.fits
+
+
+def output_material(context: Context, own_words: set[str]) -> Mentions:
+    """For a typed answer. Values come from the prompt first, then from results and sources."""
+    if context.prompt_came_with_results:
+        context = context.opening()
+    prompt = context.task
     passages = (passage for source in context.sources for passage in source.passages)
     read = [passage.sentence for passage in islice(passages, SENTENCES_READ_FOR_JSON)]
-    material = "\n".join([context.prompt, *(result.text for result in context.results), *read])
-    filling = fill_schema(schema, find_mentions(material), context.step_budget, thorough=True)
-    return json.dumps(filling.value, ensure_ascii=False, separators=(",", ":")), filling.fits
+    results = [result for result in context.results if not result.failed]
+    # A value in lower case is easier to know again under the name that it was sent by.
+    sent = [
+        pair
+        for call in context.calls_made[-MAX_RESULTS:]
+        for pair in islice((call["input"] or {}).items(), 8)
+    ]
+    fields = [
+        f'{name}: "{value}"'
+        for name, value in sent
+        if isinstance(value, str) and value[:80].islower() and value in prompt
+    ]
+    mentions = find_mentions("\n".join([prompt, *(result.as_field for result in results), *read, *fields]))
+    said = [*map(_report, results), *_unanswered(context)] if results else calculate(prompt, context.rng)
+    mentions.answer = " ".join(said or [recall(context) or sentence(context.rng.fork("answer"))])
+    return with_unmarked_values(mentions, own_words)
 
 
 def announce(tool_names: Sequence[str], context: Context) -> str:
@@ -65,8 +94,16 @@ def summarize(context: Context) -> str:
 
 
 def _answer(context: Context, enough_tokens: int) -> Computation[list[Span]]:
+    if asked := context.asked_json:
+        yield load_of_filling(weight_of(schema := asked.schema or ANY_ANSWER))
+        return [Span(write_json(schema, context)[0])]
     if context.results and (spans := _use_results(context)):
-        return spans
+        # Advice or a memory does not do the task.
+        is_still_open = context.request.tools and all(
+            result.tool_name in ("advisor", "memory") for result in context.results
+        )
+        rest = (is_still_open and _follow_instruction(context)) or _unanswered(context)
+        return [*spans, Span(" "), (yield from _enough_of(rest, enough_tokens))] if rest else spans
     rng, prompt = context.rng, context.prompt
     order = context.system and _standing_order(context.request.whole_system)
     if order and (answer := repeat_phrase(order, rng)):
@@ -80,10 +117,16 @@ def _answer(context: Context, enough_tokens: int) -> Computation[list[Span]]:
     must_cite = uses_sources and any(source.is_citable for source in context.sources)
     if must_cite and (quotes := opening_quotes(context)):
         return quotes
-    for skill in SKILLS:
-        if (answer := skill(prompt, rng)) is not None:
-            return [(yield from _enough_of(answer, enough_tokens))]
+    if (answer := _follow_instruction(context)) is not None:
+        return [(yield from _enough_of(answer, enough_tokens))]
     return opening_quotes(context) or [Span(" ".join(_describe_images(context)) or _small_talk(context))]
+
+
+def _follow_instruction(context: Context) -> Iterable[str] | None:
+    for skill in SKILLS:
+        if (answer := skill(context.prompt, context.rng)) is not None:
+            return answer
+    return None
 
 
 @cached
@@ -123,6 +166,18 @@ def _use_results(context: Context) -> list[Span]:
     has_read = any(result.is_for_reading for result in context.results)
     quotes = (relevant_quotes(context) or opening_quotes(context)) if has_read else []
     return [Span(reports + " " * bool(quotes)), *quotes] if reports else quotes
+
+
+def _unanswered(context: Context) -> Iterable[str]:
+    """A sum is still worked out if no tool was given it."""
+    if not (context.request.tools and (found := SUM.search(context.prompt))):
+        return ()
+    given = str([call["input"] for call in context.calls_made]) + " ".join(
+        result.text for result in context.results
+    )
+    first, _, second = terms(found)
+    is_taken = str(work_out(found)) in given or (str(first) in given and str(second) in given)
+    return () if is_taken else calculate(found[0], context.rng) or ()
 
 
 def _report(result: Result) -> str:

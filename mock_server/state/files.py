@@ -19,6 +19,7 @@ class StoredFile:
     created_at: datetime
     expires_at: datetime | None
     content: bytes
+    is_downloadable: bool
 
     def has_expired(self, now: datetime) -> bool:
         return self.expires_at is not None and self.expires_at <= now
@@ -30,6 +31,8 @@ class NewFile:
     mime_type: str
     content: bytes
     lifetime: timedelta | None = None
+    is_downloadable: bool = False
+    """Only what a tool has written is."""
 
 
 class FileStore:
@@ -50,7 +53,9 @@ class FileStore:
                 code="storage_quota_exceeded",
             )
         expires_at = now + new.lifetime if new.lifetime else None
-        file = StoredFile(file_id, new.filename, new.mime_type, size, now, expires_at, new.content)
+        file = StoredFile(
+            file_id, new.filename, new.mime_type, size, now, expires_at, new.content, new.is_downloadable
+        )
         self.stored.put(file_id, file)
         self._stored_bytes += size
         return file

@@ -4,12 +4,30 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from msgconform.mock_server.model import instructions, thinking, tool_choosing, tool_planning, writing
+from msgconform.mock_server.model import (
+    asked_json,
+    instructions,
+    thinking,
+    tool_choosing,
+    tool_inputs,
+    tool_planning,
+    writing,
+)
+from msgconform.mock_server.model.filling import strings
 from msgconform.mock_server.model.words import Phrase
 
 PHRASES = {
     name: value
-    for module in (instructions, thinking, tool_choosing, tool_planning, writing)
+    for module in (
+        asked_json,
+        instructions,
+        strings,
+        tool_inputs,
+        thinking,
+        tool_choosing,
+        tool_planning,
+        writing,
+    )
     for name, value in vars(module).items()
     if isinstance(value, Phrase)
 }

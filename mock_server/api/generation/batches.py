@@ -14,7 +14,7 @@ from msgconform.mock_server.api.rendering.message import message_json
 from msgconform.mock_server.api.validation import checks
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.ids import IdSource
-from msgconform.mock_server.core.work import Background, Computation, NextTurn, Work, load_of_bytes
+from msgconform.mock_server.core.work import Background, NextTurn, Work, load_of_bytes
 from msgconform.mock_server.state.batches import Batch, Result
 from msgconform.mock_server.state.mock_state import MockState, logger
 from msgconform.mock_server.state.ordered_store import stored_json
@@ -59,9 +59,7 @@ def _answer_all(
     batch.answered_at = state.clock.now()
 
 
-def _answer(
-    params: bytes, protocol: Protocol, ids: IdSource, state: MockState, hooks: Hooks
-) -> Computation[Result]:
+def _answer(params: bytes, protocol: Protocol, ids: IdSource, state: MockState, hooks: Hooks) -> Work[Result]:
     yield load_of_bytes(len(params))
     try:
         request = yield from checks.validate(orjson.loads(params), checks.BATCH_ITEM, protocol, state)

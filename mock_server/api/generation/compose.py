@@ -11,7 +11,7 @@ from msgconform.mock_server.api.generation.compaction import (
 from msgconform.mock_server.api.generation.preparation import Prepared
 from msgconform.mock_server.core.ids import IdSource
 from msgconform.mock_server.core.request import SERVER_CALLS, THINKING_BLOCKS, Json, Request, is_result
-from msgconform.mock_server.core.work import Computation
+from msgconform.mock_server.core.work import Computation, NextTurn, Work
 from msgconform.mock_server.model.blocks import Block
 from msgconform.mock_server.model.context import read_context
 from msgconform.mock_server.model.draft import Author
@@ -19,10 +19,12 @@ from msgconform.mock_server.model.input_tokens import RequestTokenCounter
 from msgconform.mock_server.model.prompt import build_prompt
 from msgconform.mock_server.model.reply import InputUsage, Iteration, Reply, Usage
 from msgconform.mock_server.model.server_tools.code import container_after
+from msgconform.mock_server.model.server_tools.files import files_made
 from msgconform.mock_server.model.server_tools.web import billed_requests
 from msgconform.mock_server.model.stopping import Output, stop_draft
 from msgconform.mock_server.model.tokenizer import count_tokens
 from msgconform.mock_server.model.writing import summarize
+from msgconform.mock_server.state.files import NewFile
 from msgconform.mock_server.state.mock_state import MockState
 
 
@@ -34,7 +36,7 @@ def generate(
     *,
     service_tier: str = "standard",
     cache_scope: str = "",
-) -> Computation[Reply]:
+) -> Work[Reply]:
     request, prompt = prepared.request, prepared.prompt
     charged, kept = InputUsage(prompt.tokens), None
     if "cache_control" in request.subjects:
@@ -43,6 +45,8 @@ def generate(
     # With the salt, a restarted mock does not reuse the ids in a history that it wrote earlier.
     ids = ids.salted(request.fingerprint)
     reply = yield from _compose(prepared, charged, state.settings.seed, ids, service_tier, author)
+    if reply.container:
+        yield from _store_files(reply, request, state)
     # Only now, since composing may still refuse the request.
     if kept:
         state.prompt_cache.keep(kept)
@@ -51,6 +55,13 @@ def generate(
             prompt, asked.get("previous_message_id"), reply.id
         )
     return reply
+
+
+def _store_files(reply: Reply, request: Request, state: MockState) -> Work[None]:
+    earlier = [block for turn in request.turns[-2:] for block in turn.blocks]
+    for file_id, file in files_made([block.whole() for block in reply.blocks], earlier):
+        yield NextTurn()  # Only the event loop changes the store.
+        state.files.add(file_id, NewFile(file.name, file.media_type, file.content, is_downloadable=True))
 
 
 REFUSAL = {"type": "refusal", "category": None, "explanation": "The prompt holds a trigger for a refusal."}

@@ -47,8 +47,9 @@ def get_file(exchange: Exchange) -> Response:
 
 def download_file(exchange: Exchange) -> Response:
     file = _store(exchange).find_unexpired(exchange.named)
-    # Only what a tool has written can be downloaded, and the mock's tools write nothing.
-    raise ApiError(f"File '{file.id}' is not downloadable", code="file_not_downloadable")
+    if not file.is_downloadable:
+        raise ApiError(f"File '{file.id}' is not downloadable", code="file_not_downloadable")
+    return Response(200, {"content-type": file.mime_type}, file.content)
 
 
 def delete_file(exchange: Exchange) -> Response:
@@ -71,7 +72,7 @@ def _file_json(file: StoredFile) -> Json:
         "created_at": _timestamp(file.created_at),
         "filename": file.filename,
         "mime_type": file.mime_type,
-        "downloadable": False,
+        "downloadable": file.is_downloadable,
         "expires_at": file.expires_at and _timestamp(file.expires_at),
     }
 

@@ -14,7 +14,7 @@ from msgconform.mock_server.api.rendering.stream import sse_frames, stream_event
 from msgconform.mock_server.api.validation import checks
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Request
-from msgconform.mock_server.core.work import Computation, Work
+from msgconform.mock_server.core.work import Work
 from msgconform.mock_server.model.reply import Reply
 from msgconform.mock_server.state.sessions import cache_scope
 
@@ -55,7 +55,7 @@ def _valid_request(exchange: Exchange, operation: checks.Operation) -> Work[Requ
     return request
 
 
-def _reply(exchange: Exchange, request: Request, prepared: Prepared) -> Computation[Reply]:
+def _reply(exchange: Exchange, request: Request, prepared: Prepared) -> Work[Reply]:
     state, hooks = exchange.state, exchange.hooks
     exchange.rate_limiter.admit()
     scope = cache_scope(exchange.headers)

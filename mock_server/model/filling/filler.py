@@ -25,6 +25,7 @@ MAX_OPTIONAL_DEPTH = 4
 MAX_READINGS = 64
 MAX_OPTIONAL_ITEMS = 16
 MAX_NAME_CHARS = 100
+MAX_RANKED_PROPERTIES = 32
 TRIES_FOR_A_NEW_ITEM = 32
 STEPS_PER_PLACE = 10
 
@@ -34,6 +35,8 @@ class Filling:
     value: Any
     fits: bool
     """False if the schema allows nothing, or if the search found nothing within its limits."""
+    made_up: frozenset[str] = frozenset()
+    """The names of the properties for which the prompt had nothing."""
 
 
 def fill_schema(
@@ -42,12 +45,13 @@ def fill_schema(
     """An optional property is filled if the prompt has something for it, or with `thorough` near the top."""
     root = without_nulls(schema)
     references = References(root, step_budget)
-    filler = _Filler(references, Material(mentions), step_budget, thorough)
+    material = Material(mentions)
+    filler = _Filler(references, material, step_budget, thorough)
     partial: Json = {}
     with suppress(OutOfStepsError, RecursionError):
         checked = references.target("#")
         with suppress(NoFitError):
-            return Filling(filler.fill(checked, _Place()), fits=True)
+            return Filling(filler.fill(checked, _Place()), fits=True, made_up=material.state.made_up)
         for name in root.get("required", ()):
             with suppress(NoFitError):
                 partial[name] = filler.fill(root.get("properties", {}).get(name, True), _Place().within(name))
@@ -182,7 +186,9 @@ class _Filler:
         declared = dict.fromkeys(chain.from_iterable(reading.every("properties")))
         self._step_budget.spend(len(required) + len(declared))
         optional = [name for name in declared if name not in required]
-        base = {name: self._member(name, reading, place) for name in required}
+        base = dict(required)
+        for name in self._by_claim(list(required), reading):
+            base[name] = self._member(name, reading, place)
         asked = dict(base)
         for name in optional:
             if self._is_asked_for(name, reading, place, is_first=not asked):
@@ -197,6 +203,22 @@ class _Filler:
         if any(reading.every(keyword) for keyword in ("not", "oneOf")):
             other = replace(place, taken=[*place.taken, base], must_differ=True)
             yield {name: self._member(name, reading, other) for name in required}
+
+    def _by_claim(self, names: list[str], reading: Reading) -> list[str]:
+        """Those that the prompt labels choose first. Then come numbers, which a string could take too."""
+        if not 1 < len(names) <= MAX_RANKED_PROPERTIES:
+            return names
+        self._step_budget.spend(len(names) * len(self._material.state.unused) // 8)
+        rules: Json = next(iter(reading.every("properties")), {})
+
+        def rank(name: str) -> tuple[bool, bool]:
+            is_number = isinstance(rule := rules.get(name), dict) and rule.get("type") in (
+                "integer",
+                "number",
+            )
+            return not self._material.has_labelled(name[:MAX_NAME_CHARS]), not is_number
+
+        return sorted(names, key=rank)
 
     def _completed(self, value: Json, optional: list[str], reading: Reading, place: _Place) -> Json:
         """Adds what `minProperties` and `dependentRequired` call for."""

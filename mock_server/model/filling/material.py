@@ -1,31 +1,38 @@
 """What a prompt offers for the parameters of one input."""
 
 import re
-from collections.abc import Collection, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 from msgconform.mock_server.model.mentions import Mention, Mentions
+from msgconform.mock_server.model.words import keywords
 
 MAX_CHOICES = 1000
 MAX_REMEMBERED_CHOICES = 64
 MAX_PHRASE_CHARS = 200
 LABEL_DISTANCE = 24
+SHORTEST_ABBREVIATION = 4
+
+T = TypeVar("T")
 
 
 class _State(NamedTuple):
     unused: Sequence[Mention]
     chosen: Sequence[Any] = ()
     """The enum values that were taken."""
+    made_up: frozenset[str] = frozenset()
+    """The parameters for which the prompt had nothing."""
 
 
 class Material:
     """Hands out each mention once, so that two parameters get two values."""
 
     def __init__(self, mentions: Mentions) -> None:
-        self.text = mentions.text
+        self.text, self.answer = mentions.text, mentions.answer
         self.state = _State(list(mentions.values))
         """Set back to an earlier value when the search backs out."""
         self._lowered = mentions.text.lower()
+        self._has_marked_text = any(mention.kind not in ("number", "phrase") for mention in mentions.values)
 
     def use(self, value: Any) -> None:
         spelling = str(value).lower()
@@ -36,6 +43,11 @@ class Material:
     def choose(self, choice: Any) -> None:
         self.state = self.state._replace(chosen=[*self.state.chosen[-MAX_REMEMBERED_CHOICES:], choice])
 
+    def making_up(self, parameter: str, values: Iterable[T]) -> Iterator[T]:
+        for value in values:
+            self.state = self.state._replace(made_up=self.state.made_up | {parameter})
+            yield value
+
     def was_chosen(self, choice: Any) -> bool:
         return choice in self.state.chosen
 
@@ -43,7 +55,20 @@ class Material:
         return self._label(parameter) is not None
 
     def has_unused(self, *, numeric: bool) -> bool:
-        return any((mention.kind == "number") == numeric for mention in self.state.unused)
+        """A phrase is a guess, and counts only in a prompt that marks out nothing."""
+        kinds = {mention.kind for mention in self.state.unused}
+        if numeric:
+            return "number" in kinds
+        return bool(kinds - {"number", "phrase"} if self._has_marked_text else kinds - {"number"})
+
+    def has_labelled(self, parameter: str) -> bool:
+        return any(label_fit(mention, parameter) > 0 for mention in self.state.unused)
+
+    def fields(self, parameter: str, kinds: Collection[str]) -> list[str]:
+        """The unused mentions that are given under the parameter's name, the closest first."""
+        fields = [mention for mention in self.state.unused if mention.is_field and mention.kind in kinds]
+        fields.sort(key=lambda mention: -label_fit(mention, parameter))
+        return [mention.text for mention in fields if label_fit(mention, parameter) > 0]
 
     def named_choices(self, choices: Sequence[Any]) -> list[Any]:
         """The choices that the prompt names, in its order."""
@@ -62,6 +87,8 @@ class Material:
     def offers(self, parameter: str, kinds: Collection[str]) -> list[str]:
         """Unused mentions, first the one beside the parameter's name, as in "limit of 5" or "3 nights"."""
         offered = [mention for mention in self.state.unused if mention.kind in kinds]
+        if len(offered) < 2:
+            return [mention.text for mention in offered]
         label = self._label(parameter) if len(parameter) > 1 else None
 
         def distance(mention: Mention) -> int:
@@ -70,7 +97,8 @@ class Material:
             gap = 0 if label is None else mention.start - label
             return gap if 0 < gap <= LABEL_DISTANCE else LABEL_DISTANCE + 1
 
-        return [mention.text for mention in sorted(offered, key=distance)]
+        offered.sort(key=lambda mention: (distance(mention), label_fit(mention, parameter) <= 0))
+        return [mention.text for mention in offered]
 
     def _label(self, phrase: str) -> int | None:
         phrase = phrase[:MAX_PHRASE_CHARS].lower()
@@ -89,6 +117,16 @@ class Material:
                 return at
             at = text.find(phrase, at + 1)
         return None
+
+
+def label_fit(mention: Mention, parameter: str) -> float:
+    """Above 0 if the label names the parameter. For `user_id`: `user_id`, then `id`, then `order_id`."""
+    label, wanted = keywords(mention.label), keywords(parameter)
+    shared = sum(
+        word in wanted or (len(word) >= SHORTEST_ABBREVIATION and any(one.startswith(word) for one in wanted))
+        for word in label
+    )
+    return shared and shared + shared / len(label)
 
 
 def _spells(mention: Mention, spelling: str, value: Any) -> bool:

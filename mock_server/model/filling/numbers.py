@@ -7,6 +7,8 @@ from fractions import Fraction
 
 from msgconform.mock_server.model.filling.material import Material
 from msgconform.mock_server.model.filling.readings import Reading
+from msgconform.mock_server.model.mentions import find_mentions
+from msgconform.mock_server.model.words import ANSWER_WORDS, words_of
 
 LARGEST_INTEGER = 2**63 - 1
 NEIGHBOURS = (0, 1, -1, 2, -2, 3, -3, 4, -4)
@@ -16,9 +18,13 @@ def propose_numbers(
     parameter: str, reading: Reading, material: Material, *, ordinal: int, whole: bool
 ) -> Iterator[int | float]:
     """`ordinal` counts the values that this one should differ from."""
-    told = [Fraction(text) for text in material.offers(parameter, ["number"])]
+    told = material.fields(parameter, ["number"])
+    if material.answer and not ANSWER_WORDS.isdisjoint(words_of(parameter)):
+        told += [found.text for found in find_mentions(material.answer).values if found.kind == "number"][-1:]
+    told += material.offers(parameter, ["number"])
     examples = [_exact(example) for example in reading.examples() if type(example) in (int, float)]
-    for numbers in (told, examples, _within_bounds(reading, ordinal, whole)):
+    made_up = material.making_up(parameter, _within_bounds(reading, ordinal, whole))
+    for numbers in (map(Fraction, told), examples, made_up):
         for number in numbers:
             if number.denominator == 1 and abs(number) <= LARGEST_INTEGER:
                 yield int(number)

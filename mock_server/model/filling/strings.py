@@ -1,5 +1,6 @@
 """Proposes strings, the best first."""
 
+import re
 from collections.abc import Iterator
 from datetime import date, timedelta
 from itertools import chain
@@ -9,10 +10,11 @@ from msgconform.mock_server.model.filling.pattern_syntax import parse_pattern
 from msgconform.mock_server.model.filling.pattern_writing import matching_strings
 from msgconform.mock_server.model.filling.readings import Reading
 from msgconform.mock_server.model.filling.step_budget import StepBudget
-from msgconform.mock_server.model.instructions import SUM, terms
+from msgconform.mock_server.model.instructions import SENTENCES_PER, SUM, terms, write_to_length
 from msgconform.mock_server.model.mentions import MENTION
+from msgconform.mock_server.model.ngram import sentence
 from msgconform.mock_server.model.seeded_random import SeededRandom
-from msgconform.mock_server.model.words import WORD
+from msgconform.mock_server.model.words import ANSWER_WORDS, Phrase, names_an_id, words_of
 
 FIRST_DAY = date(2025, 1, 14)
 FORMAT_EXAMPLES = {
@@ -34,7 +36,20 @@ FORMAT_EXAMPLES = {
 }
 KIND_BY_WORD = {"url": "uri", "uri": "uri", "email": "email", "date": "date", "path": "path", "file": "path"}
 FREE_TEXT_WORDS = frozenset({"query", "question", "prompt", "text", "message", "content", "description", "q"})
+COMMENT_WORDS = frozenset(
+    {"summary", "reasoning", "reason", "rationale", "explanation", "thought", "analysis"}
+)
+PROSE_WORDS = frozenset(
+    {"content", "body", "text", "document", "story", "essay", "poem", "article", "summary"}
+)
+ASKS_FOR_PROSE = Phrase(r"\b(?:write|draft|compose)\b", clues="write|draft|compose")
+# More than the two terms that `SUM` reads.
+EXPRESSION = re.compile(
+    r"\(*[0-9][0-9.,]{0,30}\)*(?: ?(?:[-+/^%]|\*\*?) ?\(*[0-9][0-9.,]{0,30}(?<![.,])\)*){1,30}"
+)
+TEXT_KINDS = [kind for kind in MENTION.groupindex if kind != "number"]
 MAX_FREE_TEXT_CHARS = 200
+MAX_PROSE_CHARS = 16_000
 MAX_PROMPT_WORDS = 64
 VARIANTS = 8
 
@@ -56,16 +71,17 @@ def propose_strings(
     formats = [name for name in reading.every("format") if name in FORMAT_EXAMPLES]
     if formats:
         yield from _formatted(formats[0], parameter, material, numbers)
-    plain = chain(_from_prompt(parameter, reading, material), ["example"], (f"{n} example" for n in numbers))
+    made_up = material.making_up(parameter, chain(["example"], (f"{n} example" for n in numbers)))
+    plain = chain(_from_prompt(parameter, reading, material, rng), made_up)
     if patterns := reading.every("pattern"):
-        yield from _from_prompt(parameter, reading, material)
+        yield from _from_prompt(parameter, reading, material, rng)
         words = (word.strip(".,;:!?()") for word in material.text.split()[:MAX_PROMPT_WORDS])
         # Any word would match a loose pattern; only one that is more than letters is likely to be meant.
         yield from (word for word in words if word and not word.isalpha())
-        yield "example"
+        yield from material.making_up(parameter, ["example"])
         for pattern in patterns:
             if parsed := parse_pattern(pattern, step_budget):
-                yield from matching_strings(parsed, shortest, rng, step_budget)
+                yield from material.making_up(parameter, matching_strings(parsed, shortest, rng, step_budget))
     for text in plain:
         yield text.ljust(shortest, "x")[:longest]
     yield from (chr(ord("a") + n % 26) * max(shortest, 1) for n in numbers)
@@ -81,18 +97,47 @@ def _formatted(name: str, parameter: str, material: Material, numbers: range) ->
         yield FORMAT_EXAMPLES[name].format(n=n, day=day, sixtieth=n % 60, byte=n % 256)
 
 
-def _from_prompt(parameter: str, reading: Reading, material: Material) -> Iterator[str]:
-    words = [word.lower() for word in WORD.findall(parameter)]
-    is_free_text = not FREE_TEXT_WORDS.isdisjoint(words)
+def _from_prompt(parameter: str, reading: Reading, material: Material, rng: SeededRandom) -> Iterator[str]:
+    words = words_of(parameter)
+    is_free_text, is_id = not FREE_TEXT_WORDS.isdisjoint(words), names_an_id(parameter)
+    is_prose = not PROSE_WORDS.isdisjoint(words)
+    if "expression" in words:
+        yield from _expressions(material.text)
+    yield from material.fields(
+        parameter, ["quoted"] if is_free_text or is_prose else [*MENTION.groupindex, "phrase"]
+    )
+    if material.answer and not (ANSWER_WORDS | COMMENT_WORDS).isdisjoint(words):
+        yield material.answer
+    if is_prose and ASKS_FOR_PROSE.search(material.text):
+        yield from _prose(parameter, material, rng)
     preferences = [[KIND_BY_WORD[word] for word in words if word in KIND_BY_WORD]]
     preferences += [["quoted"]] if is_free_text else [["quoted", "name", "code"], ["path", "uri"]]
-    if "id" in words:
+    if is_id:
         preferences.insert(0, ["quoted", "code", "number"])
-    if "expression" in words and (calculation := SUM.search(material.text)):
-        yield "{} {} {}".format(*terms(calculation))
     for kinds in preferences:
         yield from material.offers(parameter, kinds)
     yield from (example for example in reading.examples() if isinstance(example, str))
     if is_free_text and material.text.strip():
         yield " ".join(material.text[:MAX_FREE_TEXT_CHARS].split())
-    yield from material.offers(parameter, MENTION.groupindex)
+    for kinds in (TEXT_KINDS, [] if is_id else ["phrase"], ["number"]):
+        yield from material.offers(parameter, kinds)
+
+
+def _expressions(text: str) -> Iterator[str]:
+    calculation, whole = SUM.search(text), EXPRESSION.search(text)
+    if whole and not (calculation and whole[0] in calculation[0]):
+        yield whole[0].replace(",", "")
+    if calculation:
+        yield "{} {} {}".format(*terms(calculation))
+
+
+def _prose(parameter: str, material: Material, rng: SeededRandom) -> Iterator[str]:
+    """At the length that the prompt asks for. Without one, words in quotes are the text itself."""
+    pieces = write_to_length(material.text, rng)
+    if pieces is None:
+        yield from material.offers(parameter, ["quoted"])
+    text = ""
+    for piece in pieces or (f" {sentence(rng)}" for _ in range(SENTENCES_PER["paragraph"])):
+        if len(text := text + piece) > MAX_PROSE_CHARS:
+            break
+    yield text.strip()

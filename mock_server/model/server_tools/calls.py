@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from msgconform.mock_server.core.ids import IdSource
 from msgconform.mock_server.core.request import Json
 from msgconform.mock_server.model.context import Context
 from msgconform.mock_server.model.seeded_random import SeededRandom
@@ -22,6 +23,7 @@ class ServerCall:
     block: Json
     declaration: Json
     context: Context
+    ids: IdSource
     shared: dict[str, Any]
     """Between the calls of one tool in one reply."""
 

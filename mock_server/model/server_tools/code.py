@@ -1,4 +1,4 @@
-"""Code execution. Only `echo` and the printing of a sum are understood; nothing is ever run."""
+"""Code execution. Only `echo`, the printing of a sum and the writing of a file are understood."""
 
 import re
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ from msgconform.mock_server.core.request import Json, Request
 from msgconform.mock_server.model.instructions import SUM, work_out
 from msgconform.mock_server.model.ngram import sentence
 from msgconform.mock_server.model.server_tools.calls import ServerCall, ToolError
+from msgconform.mock_server.model.server_tools.files import file_written_by
 
 NOT_RUN = "(simulated: the mock runs no code)"
 PRINTED_TEXT = re.compile(r"""(?:^echo |print\()["']?([^"'\n]{0,200}?)["']?\)?["']?$""")
@@ -23,11 +24,11 @@ def program_for(calls: Sequence[tuple[str, Json]]) -> str:
 
 def run_python(call: ServerCall) -> Json:
     returned = [result.text for result in call.context.results if result.program_id == call.block["id"]]
-    return _ran("code_execution_result", "\n".join(returned) or _output(call.argument("code")))
+    return _ran("code_execution", call, "\n".join(returned) or _output(call.argument("code")))
 
 
 def run_command(call: ServerCall) -> Json:
-    return _ran("bash_code_execution_result", _output(call.argument("command")))
+    return _ran("bash_code_execution", call, _output(call.argument("command")))
 
 
 def _output(code: str) -> str:
@@ -38,8 +39,17 @@ def _output(code: str) -> str:
     return str(work_out(calculation)) if calculation else printed[1]
 
 
-def _ran(kind: str, output: str) -> Json:
-    return {"type": kind, "stdout": output + "\n", "stderr": "", "return_code": 0, "content": []}
+def _ran(tool: str, call: ServerCall, output: str) -> Json:
+    files = []
+    if file := file_written_by(call.block):
+        output, files = f"Wrote {file.name}", [{"type": f"{tool}_output", "file_id": call.ids.next("file")}]
+    return {
+        "type": f"{tool}_result",
+        "stdout": output + "\n",
+        "stderr": "",
+        "return_code": 0,
+        "content": files,
+    }
 
 
 def edit_file(call: ServerCall) -> Json:

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from typing import Any
 
+from msgconform.mock_server.core.ids import IdSource
 from msgconform.mock_server.core.request import Json
 from msgconform.mock_server.model.context import Context
 from msgconform.mock_server.model.server_tools import code, web
@@ -24,7 +25,8 @@ SIMULATORS = {
 class ServerTools:
     """The tools of one reply. `max_uses` counts within it."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, ids: IdSource) -> None:
+        self._ids = ids
         self._context = context
         self._uses: Counter[str] = Counter()
         self._shared: defaultdict[str, dict[str, Any]] = defaultdict(dict)
@@ -35,7 +37,7 @@ class ServerTools:
         declaration = next((tool for tool in tools if tool.get("name") == name and tool.get("type")), {})
         if declaration.get("type") == "custom":
             declaration = {}
-        call = ServerCall(block, declaration, self._context, self._shared[name])
+        call = ServerCall(block, declaration, self._context, self._ids, self._shared[name])
         if block["type"] == "mcp_tool_use":
             return {"type": "mcp_tool_result", "tool_use_id": block["id"], **call_mcp_tool(call)}
         kind = "tool_search_tool_result" if name.startswith("tool_search") else f"{name}_tool_result"
