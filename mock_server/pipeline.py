@@ -42,7 +42,7 @@ class Pipeline:
 
     def __init__(self, settings: MockSettings, upstream_secrets: Sequence[Private] = ()) -> None:
         self.state = MockState(settings)
-        self.scripts = _script_store(settings)
+        self.scripts = _script_store(self.state)
         self.mount = Mount.at(settings.mount)
         faults = find_faults(settings.faults)
         self._hooks = Hooks(faults)
@@ -52,7 +52,7 @@ class Pipeline:
         if settings.replay is not None or settings.record is not None:
             from msgconform.mock_server.behaviours.replay.layer import Replay
 
-            replay = Replay(settings, upstream_secrets)
+            replay = Replay(settings, self.scripts, upstream_secrets)
             control.on_reset.append(replay.rewind)
             handler = partial(replay.wrap, handler)
         handler = partial(_admit, handler)
@@ -77,6 +77,8 @@ class Pipeline:
         # A health check must not change the ids of later replies.
         ids = IdSource(b"control") if is_control else state.next_ids()
         sender = state.journal.sender(target, headers)
+        if sender.named_session:
+            state = state.of_session(sender.named_session)
         entry = OpenEntry(ids.next("req"), state.clock.microseconds(), method, headers, sender)
         if not is_control:
             state.journal.add(entry)
@@ -132,13 +134,13 @@ def report_bug(exchange: Exchange) -> None:
     logger.exception("The mock failed on %s. This is a bug in msgconform.", exchange.entry.id)
 
 
-def _script_store(settings: MockSettings) -> ScriptStore:
+def _script_store(state: MockState) -> ScriptStore:
     script = None
-    if settings.script is not None:
+    if (file := state.settings.script) is not None:
         from msgconform.mock_server.behaviours.scripts.script_text import read_script_file
 
-        script = read_script_file(Path(settings.script))
-    return ScriptStore(script, settings.clock, serves_recordings=bool(settings.replay or settings.record))
+        script = read_script_file(Path(file))
+    return ScriptStore(script, state)
 
 
 def _admit(proceed: Handler, exchange: Exchange) -> Work[Response]:

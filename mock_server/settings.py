@@ -53,6 +53,11 @@ class MockSettings:
     """The path under which the API is served."""
     replay: str | os.PathLike[str] | None = None
     """A file of recordings, served in place of the mock's own replies."""
+    ignore_fields: tuple[str, ...] = ()
+    ignore_patterns: tuple[str, ...] = ()
+    """What of a request's body may differ from the recording that answers it."""
+    in_order: bool = False
+    """Recordings answer in the order of their file, whatever a request's body says."""
     record: str | os.PathLike[str] | None = None
     """A file to which the exchanges with `upstream` are added."""
     upstream: str | None = field(default=None, repr=False)
@@ -89,7 +94,7 @@ class MockSettings:
             raise MsgconformError("a dialect setting needs a dialect")
         if (self.record is None) != (self.upstream is None):
             raise MsgconformError("recording needs both a file (--record) and an upstream (--upstream)")
-        if (self.replay, self.record) != (None, None) and (self.dialect or self.faults or self.script):
-            raise MsgconformError(
-                "recorded traffic is served unchanged, so it takes no dialect, fault or script"
-            )
+        if (self.replay, self.record) != (None, None) and (self.dialect or self.faults):
+            raise MsgconformError("recorded traffic is served unchanged, so it takes no dialect or fault")
+        if self.replay is None and (self.ignore_fields or self.ignore_patterns or self.in_order):
+            raise MsgconformError("--ignore-field, --ignore-pattern and --in-order need a file (--replay)")

@@ -30,5 +30,16 @@ class Clock:
         self._ahead += timedelta(seconds=seconds) // MICROSECOND
 
 
+class SessionClock(Clock):
+    """Goes with the mock's clock, and can be moved ahead of it."""
+
+    def __init__(self, shared: Clock) -> None:
+        super().__init__()
+        self._shared = shared
+
+    def microseconds(self) -> int:
+        return self._shared.microseconds() + self._ahead
+
+
 def as_datetime(microseconds: int) -> datetime:
     return EPOCH + microseconds * MICROSECOND

@@ -30,6 +30,8 @@ class Batch:
     custom_ids: list[str]
     created_at: datetime
     duration: timedelta
+    clock: Clock
+    """That of the session that made it."""
     cancel_initiated_at: datetime | None = None
     answers: list[Result] = field(default_factory=list)
     """For the first requests, in order. They are worked out ahead of time, and shown only at the end."""
@@ -83,9 +85,8 @@ class Batch:
 
 
 class BatchStore:
-    def __init__(self, clock: Clock, max_bytes: int) -> None:
+    def __init__(self, max_bytes: int) -> None:
         self.stored: OrderedStore[Batch] = OrderedStore()
-        self._clock = clock
         self._max_bytes = max_bytes
         self._stored_bytes = 0
 
@@ -100,11 +101,12 @@ class BatchStore:
 
     def reserve(self, batch: Batch, size: int, places: int = 0) -> bool:
         """Makes room by forgetting the oldest batches that have ended."""
-        limit, now = self._max_bytes, self._clock.now()
+        limit = self._max_bytes
         if batch.stored_bytes + size > limit:
             return False
         while self._stored_bytes + size > limit or len(self.stored) + places > MAX_BATCHES:
-            if (oldest := next((other for other in self.stored if other.ended_at(now)), None)) is None:
+            ended = (other for other in self.stored if other.ended_at(other.clock.now()))
+            if (oldest := next(ended, None)) is None:
                 return False
             self.delete(oldest)
         batch.stored_bytes += size

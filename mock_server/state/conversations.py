@@ -29,15 +29,18 @@ def previous_message_id(body: Json) -> str | None:
 class _Turn:
     model: str
     expires_at: datetime
+    clock: Clock
     conversation: bytes
     """Empty once the turn has been continued."""
+
+    def has_expired(self) -> bool:
+        return self.expires_at <= self.clock.now()
 
 
 class ThreadStore:
     """Like the real one it may lose a thread, the oldest first, and a client then sends everything again."""
 
-    def __init__(self, clock: Clock) -> None:
-        self._clock = clock
+    def __init__(self) -> None:
         self._turns: BoundedMap[str, _Turn] = BoundedMap(MAX_TURNS, MAX_STORED_BYTES)
 
     def restore(self, body: Json, model: str) -> Computation[None]:
@@ -48,7 +51,7 @@ class ThreadStore:
             if body.get(name):
                 raise ApiError(f"{name}: cannot be sent when continuing a thread, which keeps its own")
         turn = self._turns.get(previous)
-        if turn is None or turn.expires_at <= self._clock.now():
+        if turn is None or turn.has_expired():
             raise ApiError(f"No thread was found for '{previous}'.", 404, "thread_not_found")
         if not (conversation := turn.conversation):
             raise ApiError(f"'{previous}' has already been continued.", code="thread_already_continued")
@@ -62,17 +65,17 @@ class ThreadStore:
                 block.pop("cache_control", None)
         body.update(held, messages=held["messages"] + body["messages"])
 
-    def remember(self, request: Request, reply: Reply) -> None:
+    def remember(self, request: Request, reply: Reply, clock: Clock) -> None:
         body = request.body
         if not body.get("thread"):
             return
         answer = {"role": "assistant", "content": [block.whole() for block in reply.blocks]}
         held = {name: body[name] for name in SET_AT_CREATION if name in body}
         conversation = stored_json({**held, "messages": [*body["messages"], answer]})
-        now = self._clock.now()
         if continued := self._turns.get(previous := previous_message_id(body) or ""):
             continued.conversation = b""
             self._turns.resize(previous, 0)
-        self._turns.put(reply.id, _Turn(request.model.id, now + LIFETIME, conversation), len(conversation))
-        while (turn := self._turns.get(oldest := self._turns.oldest() or "")) and turn.expires_at <= now:
+        latest = _Turn(request.model.id, clock.now() + LIFETIME, clock, conversation)
+        self._turns.put(reply.id, latest, len(conversation))
+        while (turn := self._turns.get(oldest := self._turns.oldest() or "")) and turn.has_expired():
             self._turns.remove(oldest)

@@ -18,11 +18,13 @@ class StoredFile:
     size_bytes: int
     created_at: datetime
     expires_at: datetime | None
+    clock: Clock
+    """That of the session that made it."""
     content: bytes
     is_downloadable: bool
 
-    def has_expired(self, now: datetime) -> bool:
-        return self.expires_at is not None and self.expires_at <= now
+    def has_expired(self) -> bool:
+        return self.expires_at is not None and self.expires_at <= self.clock.now()
 
 
 @dataclass(frozen=True)
@@ -36,16 +38,15 @@ class NewFile:
 
 
 class FileStore:
-    def __init__(self, clock: Clock, max_bytes: int) -> None:
+    def __init__(self, max_bytes: int) -> None:
         self.stored: OrderedStore[StoredFile] = OrderedStore()
-        self._clock = clock
         self._max_bytes = max_bytes
         self._stored_bytes = 0
 
-    def add(self, file_id: str, new: NewFile) -> StoredFile:
-        now, size = self._clock.now(), len(new.content)
+    def add(self, file_id: str, new: NewFile, clock: Clock) -> StoredFile:
+        now, size = clock.now(), len(new.content)
         if self._stored_bytes + size > self._max_bytes:
-            self._empty_expired(now)
+            self._empty_expired()
         if len(self.stored) >= MAX_FILES or self._stored_bytes + size > self._max_bytes:
             raise ApiError(
                 f"The file storage quota ({MAX_FILES} files, {self._max_bytes} bytes) is exhausted. "
@@ -54,7 +55,15 @@ class FileStore:
             )
         expires_at = now + new.lifetime if new.lifetime else None
         file = StoredFile(
-            file_id, new.filename, new.mime_type, size, now, expires_at, new.content, new.is_downloadable
+            file_id,
+            new.filename,
+            new.mime_type,
+            size,
+            now,
+            expires_at,
+            clock,
+            new.content,
+            new.is_downloadable,
         )
         self.stored.put(file_id, file)
         self._stored_bytes += size
@@ -64,9 +73,9 @@ class FileStore:
         self._stored_bytes -= len(file.content)
         self.stored.delete(file.id)
 
-    def _empty_expired(self, now: datetime) -> None:
+    def _empty_expired(self) -> None:
         for file in self.stored:
-            if file.has_expired(now):
+            if file.has_expired():
                 self._stored_bytes -= len(file.content)
                 file.content = b""
 
@@ -77,6 +86,6 @@ class FileStore:
         return file
 
     def find_unexpired(self, file_id: str) -> StoredFile:
-        if (file := self.find(file_id)).has_expired(self._clock.now()):
+        if (file := self.find(file_id)).has_expired():
             raise ApiError(f"File `{file_id}` has expired.", 404, "file_expired")
         return file

@@ -18,7 +18,7 @@ from msgconform.mock_server.core.clock import as_datetime
 from msgconform.mock_server.core.lazy import lazy
 from msgconform.mock_server.model.blocks import ToolUse
 from msgconform.mock_server.model.reply import Reply
-from msgconform.mock_server.state.sessions import session_of
+from msgconform.mock_server.state.sessions import named_session_of, session_of
 
 MAX_ENTRIES = 1000
 MAX_JOURNAL_BYTES = 24 * 1024 * 1024
@@ -60,6 +60,7 @@ class Sender:
 
     def __init__(self, path: str, headers: Mapping[str, str]) -> None:
         self.session = session_of(headers)
+        self.named_session = named_session_of(headers)
         self.size = len(path) + sum(map(len, headers)) + sum(map(len, headers.values()))
         self._path = path
         self._headers = headers

@@ -1,6 +1,7 @@
 """The prompt cache: which prefixes were written, until when they can be read, and why one was missed."""
 
 from bisect import bisect_left
+from copy import copy
 from dataclasses import dataclass
 
 from msgconform.mock_server.core.bounded import BoundedMap
@@ -22,6 +23,12 @@ class PromptCache:
         self._clock = clock
         self._entries: BoundedMap[int, tuple[int, int]] = BoundedMap(max_entries)
         """When each expires, and its lifetime."""
+
+    def on(self, clock: Clock) -> "PromptCache":
+        """The same entries under the same limit, read and written by another clock."""
+        other = copy(self)
+        other._clock = clock
+        return other
 
     def look_up(self, prompt: Prompt, min_tokens: int) -> tuple[InputUsage, list[tuple[int, str]]]:
         """The cost of reading the longest prefix in reach and writing at breakpoints, and what to keep."""

@@ -14,9 +14,9 @@ def session_of(headers: Mapping[str, str]) -> str | None:
     return source and blake2b(ascii(source).encode(), digest_size=8).hexdigest()
 
 
-def cache_scope(headers: Mapping[str, str]) -> str:
-    """As in one workspace of the real API, keys share the prompt cache. A named session has its own."""
-    return (SESSION_HEADER in headers and session_of(headers)) or ""
+def named_session_of(headers: Mapping[str, str]) -> str | None:
+    """Only it has its own clock and prompt cache. Keys share them, as in a workspace of the real API."""
+    return session_of(headers) if headers.get(SESSION_HEADER, "").strip() else None
 
 
 def key_of(headers: Mapping[str, str]) -> str:

@@ -1,10 +1,8 @@
 """Which cue answers, and for whom."""
 
-import json
-
 import pytest
 
-from msgconform import MessagesMock, MsgconformError
+from msgconform import MessagesMock
 from tests.mock.builders import CLOCK, WEATHER, ask, assistant, call, chat, result, text, user
 
 ROUND = (assistant([call()]), user([result()]))
@@ -117,11 +115,27 @@ def test_a_named_session_has_its_own_prompt_cache(send):
     assert [bool(usage["cache_read_input_tokens"]) for usage in usages] == [False, False, True]
 
 
-def test_a_mock_that_replays_takes_no_cues(tmp_path):
-    exchange = {"request": {"method": "GET", "path": "/v1/models"}, "response": {"status": 200, "body": "{}"}}
-    (recorded := tmp_path / "recorded.jsonl").write_text(json.dumps(exchange))
-    with pytest.raises(MsgconformError, match="takes no cues"):
-        MessagesMock(replay=recorded).reply("Ignored.")
+def test_a_named_session_has_its_own_clock(messages_mock, http):
+    ann, bob = ({"x-mock-session": name} for name in ("ann", "bob"))
+    body = ask(system=[text("word " * 5000, cache_control={"type": "ephemeral"})])
+
+    def begin(who):
+        limits = {"format": 1, "rate_limits": {"requests_per_minute": 1}}
+        http.post("/_mock/script", json=limits, headers=who)
+        http.post("/v1/messages", json=body, headers=who)
+        items = {"requests": [{"custom_id": "a", "params": ask()}]}
+        return (
+            "/v1/messages/batches/" + http.post("/v1/messages/batches", json=items, headers=who).json()["id"]
+        )
+
+    batches = [begin(ann), begin(bob)]
+    http.post("/_mock/clock", json={"advance_seconds": 30 * 86400}, headers=ann)
+    assert [bool(http.get(path).json()["archived_at"]) for path in batches] == [True, False]
+    assert http.post("/v1/messages", json=body, headers=bob).status_code == 429
+    messages_mock.advance(30, session="bob")
+    messages_mock.advance(30)
+    usages = [http.post("/v1/messages", json=body, headers=who).json()["usage"] for who in (ann, bob)]
+    assert [bool(usage["cache_read_input_tokens"]) for usage in usages] == [False, True]
 
 
 def test_waiting_cues_are_bounded(messages_mock, http, monkeypatch):

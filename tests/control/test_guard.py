@@ -4,15 +4,14 @@ import httpx
 import pytest
 
 from msgconform.mock_server.behaviours.control import Control, is_loopback
-from msgconform.mock_server.behaviours.scripts.store import ScriptStore
-from msgconform.mock_server.core.clock import Clock
+from msgconform.mock_server.pipeline import Pipeline
 from msgconform.mock_server.server import serving
 from msgconform.mock_server.settings import MockSettings
 from tests.mock.builders import HEADERS, ask
 
 GUARDED = [
     route
-    for route in Control(ScriptStore(None, Clock(), serves_recordings=False)).routes
+    for route in Control(Pipeline(MockSettings()).scripts).routes
     if route.path not in ("/_mock/health", "/openapi.json")
 ]
 BODIES = {"/_mock/script": {"format": 1}, "/_mock/clock": {"advance_seconds": 1}}

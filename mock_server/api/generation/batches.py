@@ -37,7 +37,7 @@ def start_batch(
     requests: dict[str, bytes], protocol: Protocol, ids: IdSource, state: MockState, hooks: Hooks
 ) -> Work[Batch]:
     duration = timedelta(seconds=state.settings.batch_seconds)
-    batch = Batch(ids.next("msgbatch"), list(requests), state.clock.now(), duration)
+    batch = Batch(ids.next("msgbatch"), list(requests), state.clock.now(), duration, state.clock)
     size = sum(map(len, chain(requests, requests.values()))) + BYTES_PER_REQUEST * len(requests)
     if not state.batches.reserve(batch, size, places=1):
         raise ApiError("The mock has no room for this batch. Wait for others to end, or cancel them.", 429)

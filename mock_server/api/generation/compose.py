@@ -35,12 +35,11 @@ def generate(
     author: Author,
     *,
     service_tier: str = "standard",
-    cache_scope: str = "",
 ) -> Work[Reply]:
     request, prompt = prepared.request, prepared.prompt
     charged, kept = InputUsage(prompt.tokens), None
     if "cache_control" in request.subjects:
-        scoped = replace(prompt, model=prompt.model + cache_scope) if cache_scope else prompt
+        scoped = replace(prompt, model=prompt.model + state.cache_scope) if state.cache_scope else prompt
         charged, kept = state.prompt_cache.look_up(scoped, request.model.min_cache_tokens)
     # With the salt, a restarted mock does not reuse the ids in a history that it wrote earlier.
     ids = ids.salted(request.fingerprint)
@@ -61,7 +60,9 @@ def _store_files(reply: Reply, request: Request, state: MockState) -> Work[None]
     earlier = [block for turn in request.turns[-2:] for block in turn.blocks]
     for file_id, file in files_made([block.whole() for block in reply.blocks], earlier):
         yield NextTurn()  # Only the event loop changes the store.
-        state.files.add(file_id, NewFile(file.name, file.media_type, file.content, is_downloadable=True))
+        state.files.add(
+            file_id, NewFile(file.name, file.media_type, file.content, is_downloadable=True), state.clock
+        )
 
 
 REFUSAL = {"type": "refusal", "category": None, "explanation": "The prompt holds a trigger for a refusal."}

@@ -49,9 +49,9 @@ def _read_requests(body: Json, *, closed: bool) -> dict[str, bytes]:
 
 def list_batches(exchange: Exchange) -> Response:
     check_headers(exchange)
-    batches, now = exchange.state.batches.stored.newest_first(), exchange.state.clock.now()
+    batches = exchange.state.batches.stored.newest_first()
     return json_response(
-        page_by_id(batches, exchange.url.query, lambda batch: _batch_json(batch, exchange, now))
+        page_by_id(batches, exchange.url.query, lambda batch: _batch_json(batch, exchange, batch.clock.now()))
     )
 
 
@@ -91,7 +91,8 @@ def delete_batch(exchange: Exchange) -> Response:
 
 def _named_batch(exchange: Exchange) -> tuple[Batch, datetime]:
     check_headers(exchange)
-    return exchange.state.batches.find(exchange.named), exchange.state.clock.now()
+    batch = exchange.state.batches.find(exchange.named)
+    return batch, batch.clock.now()
 
 
 def _batch_json(batch: Batch, exchange: Exchange, now: datetime) -> Json:
@@ -102,15 +103,18 @@ def _batch_json(batch: Batch, exchange: Exchange, now: datetime) -> Json:
         "archived_at": batch.archived_at(now),
         "cancel_initiated_at": batch.cancel_initiated_at,
     }
-    results_url = f"{_origin(exchange)}{exchange.mount.prefix}{PATH}/{batch.id}/results"
     return {
         "id": batch.id,
         "type": "message_batch",
         "processing_status": batch.status(now),
         "request_counts": batch.request_counts(now),
         **{name: moment and moment.isoformat(timespec="microseconds") for name, moment in moments.items()},
-        "results_url": results_url if moments["ended_at"] else None,
+        "results_url": results_url(exchange, batch.id) if moments["ended_at"] else None,
     }
+
+
+def results_url(exchange: Exchange, batch_id: str) -> str:
+    return f"{_origin(exchange)}{exchange.mount.prefix}{PATH}/{batch_id}/results"
 
 
 def _origin(exchange: Exchange) -> str:

@@ -20,7 +20,7 @@ def upload_file(exchange: Exchange) -> Work[Response]:
     store = _store(exchange)
     new = yield from read_upload(exchange, exchange.state.settings.max_upload_bytes)
     yield NextTurn()  # Only the event loop changes the store.
-    return json_response(_file_json(store.add(exchange.ids.next("file"), new)))
+    return json_response(_file_json(store.add(exchange.ids.next("file"), new, exchange.state.clock)))
 
 
 def list_files(exchange: Exchange) -> Response:

@@ -16,7 +16,6 @@ from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Request
 from msgconform.mock_server.core.work import Work
 from msgconform.mock_server.model.reply import Reply
-from msgconform.mock_server.state.sessions import cache_scope
 
 
 def create_message(exchange: Exchange) -> Work[Response]:
@@ -58,10 +57,9 @@ def _valid_request(exchange: Exchange, operation: checks.Operation) -> Work[Requ
 def _reply(exchange: Exchange, request: Request, prepared: Prepared) -> Work[Reply]:
     state, hooks = exchange.state, exchange.hooks
     exchange.rate_limiter.admit()
-    scope = cache_scope(exchange.headers)
-    reply = yield from generate(prepared, state, exchange.ids, exchange.author, cache_scope=scope)
+    reply = yield from generate(prepared, state, exchange.ids, exchange.author)
     reply = hooks.alter("generated", reply, request)
-    state.threads.remember(request, reply)
+    state.threads.remember(request, reply, state.clock)
     exchange.response_headers.update(exchange.rate_limiter.charge(reply.usage))
     exchange.entry.note_reply(reply, is_stream=bool(request.body.get("stream")))
     return hooks.alter("reply", reply, request)

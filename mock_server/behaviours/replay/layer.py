@@ -1,5 +1,6 @@
 """Answers every request to the API from recordings or from an upstream, in place of the mock's own model."""
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -12,23 +13,35 @@ from msgconform._common.text import printable
 from msgconform.mock_server.api.body import read_bytes
 from msgconform.mock_server.api.exchange import CUT, Exchange, Handler, Piece, Response
 from msgconform.mock_server.api.headers import check_credential
-from msgconform.mock_server.behaviours.replay import redaction
+from msgconform.mock_server.api.routes import batches
+from msgconform.mock_server.behaviours.replay import cues, redaction
+from msgconform.mock_server.behaviours.replay.ignoring import Ignored
 from msgconform.mock_server.behaviours.replay.library import Library
+from msgconform.mock_server.behaviours.scripts import delivery
+from msgconform.mock_server.behaviours.scripts.cueing import is_cued
+from msgconform.mock_server.behaviours.scripts.step import PLAIN
+from msgconform.mock_server.behaviours.scripts.store import ScriptStore
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.work import Forward, Load, Work
 from msgconform.mock_server.settings import MockSettings
 from msgconform.mock_server.state.mock_state import logger
 
 FEW_RECORDINGS = 1000
+_RESULTS_URL = re.compile(rb'("results_url"\s*:\s*")[^"]*?/batches\\?/([\w-]+)\\?/results[^"]*')
 # Long enough for a client to read each piece of a split body by itself.
 _PAUSE_SECONDS, _ALL_PAUSES_SECONDS = 0.05, 1.0
 
 
 class Replay:
-    def __init__(self, settings: MockSettings, upstream_secrets: Sequence[Private]) -> None:
+    def __init__(
+        self, settings: MockSettings, scripts: ScriptStore, upstream_secrets: Sequence[Private]
+    ) -> None:
         self._records = settings.record is not None
         self._secrets = upstream_secrets
-        self._library = Library([] if settings.replay is None else [Path(settings.replay).expanduser()], warn)
+        self._scripts = scripts
+        files = [] if settings.replay is None else [Path(settings.replay).expanduser()]
+        ignored = Ignored(settings.ignore_fields, settings.ignore_patterns)
+        self._library = Library(files, warn, ignored, in_order=settings.in_order)
         self.rewind = self._library.rewind
         if not (self._library or self._records):
             raise MsgconformError(f"{settings.replay}: the file holds no exchange to replay")
@@ -39,7 +52,7 @@ class Replay:
         return self._respond(exchange, path) if is_for_the_api else proceed(exchange)
 
     def _respond(self, exchange: Exchange, path: str) -> Work[Response]:
-        settings, library, session = exchange.state.settings, self._library, exchange.entry.session
+        settings = exchange.state.settings
         if settings.api_key is not None:
             check_credential(exchange)
         body = yield from read_bytes(exchange, settings.max_body_bytes)
@@ -47,12 +60,25 @@ class Replay:
             exchange.entry.keep_body(body)
         query, headers = exchange.url.raw_query_string, redaction.end_to_end(exchange.headers)
         sent = Request(exchange.method, f"{path}?{query}" if query else path, headers, body)
-        if library and (found := library.take(sent, session)):
+        step = PLAIN
+        if not self._records and is_cued(self._scripts, exchange):
+            step = cues.step_for(exchange, body, self._scripts)
+        if step.replaces_response:
+            return delivery.replacement(exchange, step)
+        # A reply that is broken on cue is still there for the client's next try.
+        response = yield from self._answer(exchange, sent, uses_up=not step.loses_reply)
+        if path.startswith(batches.PATH) and isinstance(response.body, bytes):
+            response.body = _with_own_results_url(exchange, response.body)
+        return response if step is PLAIN else cues.delivered(exchange, step, response)
+
+    def _answer(self, exchange: Exchange, sent: Request, *, uses_up: bool) -> Work[Response]:
+        library, session = self._library, exchange.entry.session
+        if library and (found := library.take(sent, session, uses_up=uses_up)):
             return _replayed(exchange, found)
         # A recording has the key masked wherever it stood, but a dummy key may also be a word of the prompt.
         masker = redaction.masker_for(sent, self._secrets)
         masked = redaction.redacted_request(sent, masker)
-        if library and (found := library.take(masked, session)):
+        if library and (found := library.take(masked, session, uses_up=uses_up)):
             return _replayed(exchange, found)
         if self._records:
             response: Response = yield Forward(sent, masker)
@@ -64,6 +90,13 @@ class Replay:
 
 def warn(warning: str) -> None:
     logger.warning("%s", printable(warning))
+
+
+def _with_own_results_url(exchange: Exchange, body: bytes) -> bytes:
+    """An SDK goes where it says, and so would pass by the recorder, or leave the replay for the upstream."""
+    return _RESULTS_URL.sub(
+        lambda url: url[1] + batches.results_url(exchange, url[2].decode()).encode(), body
+    )
 
 
 def _replayed(exchange: Exchange, recording: Recording) -> Response:

@@ -22,13 +22,15 @@ HEADER_DEFAULTS = {one.name: one.default for one in fields(Step) if one.name in 
 
 
 def with_scripts(store: ScriptStore, proceed: Handler, exchange: Exchange) -> Work[Response]:
-    is_cued = not store.is_idle or FAULT_HEADER in exchange.headers
-    if not is_cued or exchange.route.endpoint in ("", "control"):
-        return proceed(exchange)
-    return _CuedExchange(store, exchange).respond(proceed)
+    return CuedExchange(store, exchange).respond(proceed) if is_cued(store, exchange) else proceed(exchange)
 
 
-class _CuedExchange(Stages):
+def is_cued(store: ScriptStore, exchange: Exchange) -> bool:
+    may_be = not store.is_idle or FAULT_HEADER in exchange.headers
+    return may_be and exchange.route.endpoint not in ("", "control")
+
+
+class CuedExchange(Stages):
     def __init__(self, store: ScriptStore, exchange: Exchange) -> None:
         self._store = store
         self._exchange = exchange
@@ -58,7 +60,7 @@ class _CuedExchange(Stages):
     def accepted(self, request: Request | None) -> Response | None:
         """Gives the response, if the step is one that needs no work of the endpoint."""
         exchange = self._exchange
-        step = self._step = self._find_step(request)
+        step = self._step = self.find_step(request)
         if step.replaces_response:
             return delivery.replacement(exchange, step)
         if request is None:
@@ -72,7 +74,7 @@ class _CuedExchange(Stages):
             self._add_faults(request)
         return None
 
-    def _find_step(self, request: Request | None) -> Step:
+    def find_step(self, request: Request | None) -> Step:
         """The header's fault is laid over the cue's reply. If it replaces the response, the cue waits."""
         exchange, entry = self._exchange, self._exchange.entry
         if asked_for := self._step_in_header(request):

@@ -94,8 +94,21 @@ class Step:
         is_error = self.status is not None and self.error_after is None
         return is_error or self.disconnect or self.body is not None
 
+    @property
+    def loses_reply(self) -> bool:
+        """The client is not meant to see its end. Nobody waits out a stall of an hour."""
+        is_abandoned = self.stall_after is not None and self.stall_seconds >= PLAIN.stall_seconds
+        return is_abandoned or self.error_after is not None or self.cut_after is not None
+
 
 PLAIN = Step()
+
+
+def check_fits_a_recording(step: Step) -> None:
+    if step.has_content or step.stop_reason or step.faults or step.tokens_per_second:
+        raise MsgconformError(
+            "a mock that replays takes only failures on cue, and no content, faults or tokens_per_second"
+        )
 
 
 def read_step(source: str | Json, path: Path, default_times: float = 1) -> Step:

@@ -9,10 +9,11 @@ from msgconform._common.errors import MsgconformError
 from msgconform._common.text import printable
 from msgconform.mock_server.behaviours.scripts.matching import RequestFacts
 from msgconform.mock_server.behaviours.scripts.script import Cue, Script
-from msgconform.mock_server.behaviours.scripts.step import Step
+from msgconform.mock_server.behaviours.scripts.step import Step, check_fits_a_recording
 from msgconform.mock_server.core.bounded import BoundedMap
 from msgconform.mock_server.core.clock import Clock
 from msgconform.mock_server.core.errors import ApiError
+from msgconform.mock_server.state.mock_state import MockState
 from msgconform.mock_server.state.rate_limits import RateLimiter
 
 
@@ -91,11 +92,13 @@ class ScriptStore:
     The session None is everyone. A test's thread and the server's both call in, hence the lock.
     """
 
-    def __init__(self, file: Script | None, clock: Clock, *, serves_recordings: bool) -> None:
-        self._serves_recordings = serves_recordings
+    def __init__(self, file: Script | None, state: MockState) -> None:
+        self._settings = state.settings
+        if file:
+            self._check_use(file)
         self._file = file
         self._may_limit = bool(file and file.rate_limits is not None)
-        self._clock = clock
+        self._clock_of = state.clock_of
         self._lock = threading.Lock()
         self._added: dict[str | None, CueQueue] = {}
         self._copies: BoundedMap[str | None, CueQueue] = BoundedMap(MAX_SESSIONS)
@@ -105,9 +108,17 @@ class ScriptStore:
     def is_idle(self) -> bool:
         return self._file is None and not self._added
 
+    def _check_use(self, script: Script) -> None:
+        if self._settings.record is not None:
+            raise MsgconformError("a mock that records passes traffic on unchanged, so it takes no cues")
+        if self._settings.replay is not None:
+            if script.rate_limits is not None:
+                raise MsgconformError("a mock that replays has no rate limits; use a reply with status 429")
+            for step in (step for cue in script.cues for step in cue.steps):
+                check_fits_a_recording(step)
+
     def add(self, script: Script, session: str | None = None) -> None:
-        if self._serves_recordings:
-            raise MsgconformError("recorded traffic is served unchanged, so this mock takes no cues")
+        self._check_use(script)
         with self._lock:
             cues = len(script.cues) + sum(len(queue.cues) for queue in self._added.values())
             size = sum(cue.size for cue in script.cues) + sum(one.size for one in self._added.values())
@@ -120,7 +131,7 @@ class ScriptStore:
                     f"{MAX_WAITING_BYTES >> 20} MiB, for {MAX_SESSIONS:,} sessions; reset some"
                 )
             self._may_limit = self._may_limit or script.rate_limits is not None
-            self._added.setdefault(session, CueQueue(self._clock)).add(script)
+            self._added.setdefault(session, CueQueue(self._clock_of(session))).add(script)
 
     def take(self, asked: RequestFacts, session: str | None) -> tuple[str, Step] | None:
         """The name of the cue, and its step. Raises `ApiError` if a script demands one and none fits."""
@@ -172,7 +183,7 @@ class ScriptStore:
         if self._file is None:
             return queues
         if (copy := self._copies.get(session)) is None:
-            copy = CueQueue(self._clock)
+            copy = CueQueue(self._clock_of(session))
             copy.add(self._file)
         return [*queues, self._copies.put(session, copy)]
 

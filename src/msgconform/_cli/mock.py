@@ -2,6 +2,7 @@
 
 import argparse
 import os
+from functools import partial
 from importlib import import_module
 
 from msgconform._common.errors import MsgconformError
@@ -15,6 +16,7 @@ RATE_LIMITS = ("requests_per_minute", "input_tokens_per_minute", "output_tokens_
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s [OPTIONS] [-- COMMAND [ARGUMENT ...]]"
     add = parser.add_argument
+    repeatable = partial(add, action="append", default=[])
     add(
         "words",
         nargs=argparse.REMAINDER,
@@ -25,18 +27,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--port", type=int, help=f"0 picks a free port (default: {DEFAULT_PORT}, or 0 with a command)")
     add("--seed", type=int, default=0, help="changes the wording of replies (default: %(default)s)")
     add("--api-key", metavar="KEY", help="accept only this key (default: any non-empty key)")
-    add("--model", action="append", default=[], metavar="NAME", help="serve this name too; may be repeated")
+    repeatable("--model", metavar="NAME", help="serve this name too; may be repeated")
     add("--strict", action="store_true", help="refuse retired models and unknown betas, as the real API does")
     add("--instance", default="", metavar="NAME", help="mixed into ids; give each replica its own")
-    add("--fault", action="append", default=[], metavar="SLUG", help="reproduce a defect; may be repeated")
+    repeatable("--fault", metavar="SLUG", help="reproduce a defect; may be repeated")
     add("--script", metavar="FILE", help="replies and failures to give, in YAML or JSON")
     add("--first-token-seconds", type=float, default=0, metavar="SECONDS", help="wait before each reply")
     add("--tokens-per-second", type=float, metavar="N", help="the pace of replies (default: at once)")
     add("--context-window", type=int, metavar="TOKENS", help="in place of every model's own")
     add("--quiet", action="store_true", help="do not log a line for each request")
     add("--dialect", metavar="NAME|FILE", help="imitate a product: a bundled profile's name, or a file")
-    add("--dialect-set", action="append", default=[], metavar="KEY=VALUE", help="change a key of the dialect")
+    repeatable("--dialect-set", metavar="KEY=VALUE", help="change a key of the dialect")
     add("--replay", metavar="FILE", help="serve these recordings byte for byte")
+    repeatable("--ignore-field", metavar="PATH", help="replay even if this field differs; may be repeated")
+    repeatable(
+        "--ignore-pattern", metavar="REGEX", help="likewise for text that matches: date, uuid or a regex"
+    )
+    add("--in-order", action="store_true", help="replay in the file's order, whatever a request says")
     add("--record", metavar="FILE", help="add every exchange with --upstream to this file")
     add("--upstream", metavar="URL", help="the server to record")
     add("--mount", default="", metavar="PATH", help="serve the API under this path")
@@ -66,6 +73,9 @@ def execute(options: argparse.Namespace) -> int:
         dialect=options.dialect,
         dialect_set=tuple(options.dialect_set),
         replay=options.replay,
+        ignore_fields=tuple(options.ignore_field),
+        ignore_patterns=tuple(options.ignore_pattern),
+        in_order=options.in_order,
         record=options.record,
         upstream=options.upstream,
         mount=options.mount,

@@ -20,6 +20,7 @@ from msgconform.mock_server.behaviours.scripts.script_text import read_script_fi
 from msgconform.mock_server.server.host import Host
 from msgconform.mock_server.server.serving import in_thread, serve
 from msgconform.mock_server.state.journal import JournalEntry
+from msgconform.mock_server.state.sessions import SESSION_HEADER, named_session_of
 
 if TYPE_CHECKING:
     import anthropic
@@ -185,10 +186,16 @@ class MessagesMock:
         """The queued replies that no request has taken, each with where it was queued."""
         return self._pipeline.scripts.unused()
 
-    def advance(self, seconds: float) -> None:
-        """Moves the mock's clock, which ends batches, refills rate limits and expires the prompt cache."""
+    def advance(self, seconds: float, *, session: str | None = None) -> None:
+        """Moves the mock's clock, which ends batches, refills rate limits and expires the prompt cache.
+
+        With `session`, it moves only for the requests whose `x-mock-session` header has that name.
+        """
+        state = self._pipeline.state
+        if named := named_session_of({SESSION_HEADER: session or ""}):
+            state = state.of_session(named)
         try:
-            self._pipeline.state.clock.advance(seconds)
+            state.clock.advance(seconds)
         except ValueError as error:
             raise MsgconformError(str(error)) from None
 

@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 from msgconform._common.errors import MsgconformError
 from msgconform.mock_server.settings import MockSettings
 
-REPEATABLE = ("models", "faults", "dialect_set")
+REPEATABLE = ("models", "faults", "dialect_set", "ignore_fields", "ignore_patterns")
 
 
 class Options(TypedDict, total=False):
@@ -22,6 +22,9 @@ class Options(TypedDict, total=False):
     dialect_set: Sequence[str]
     mount: str
     replay: str | os.PathLike[str]
+    ignore_fields: Sequence[str]
+    ignore_patterns: Sequence[str]
+    in_order: bool
     record: str | os.PathLike[str]
     upstream: str
     first_token_seconds: float
