@@ -75,7 +75,7 @@ FEATURES = (
         "tool.id-* tool.name-declared tool.input-* tool.no-markup-in-text tool.values-keep-types "
         "tool.strings-survive stop.pending-call-reported accepts.tool-round-trip accepts.tool-choice-auto "
         "accepts.tool-schemas accepts.many-tools prompt.tool-schema-arrives prompt.tool-input-arrives "
-        "prompt.text-beside-* prompt.error-flag-arrives",
+        "prompt.text-beside-* prompt.error-flag-arrives prompt.deferred-tool-arrives",
     ),
     Feature("Forced tool choice", "accepts.tool-choice-forced", "tool.choice-forced"),
     Feature("Tool choice none", "accepts.tool-choice-none", "tool.choice-none"),
@@ -112,7 +112,7 @@ FEATURES = (
         "Server tools",
         "accepts.web-search accepts.web-fetch accepts.code-execution accepts.tool-search",
         "hosted.runs-on-server hosted.result-follows-call",
-        "hosted.*",
+        "hosted.* prompt.web-search-arrives",
     ),
 )
 GATEWAY_FEATURES = (

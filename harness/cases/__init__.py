@@ -11,8 +11,8 @@ AREAS = (
 )
 MARKERS = (*AREAS, "quick", "costly", "all")
 _MODULES = (
-    *("replay", "placements", "fields", "stream", "stop", "tools", "tool_values", "prompt", "thinking"),
-    *("output", "citations", "cache", "count", "resources", "claude_code", "sdk", "vercel_ai"),
+    *("replay", "placements", "fields", "stream", "stop", "tools", "tool_values", "prompt", "attachments"),
+    *("thinking", "output", "citations", "cache", "count", "resources", "claude_code", "sdk", "vercel_ai"),
     *("timing", "generated", "promises", "hosted", "auth", "refusals", "overflow"),
 )
 for _module in _MODULES:

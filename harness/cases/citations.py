@@ -29,7 +29,8 @@ def _cite(session: Session, feature: str, other: Json, source: Json) -> None:
     if not any(block.get("citations") for block in parsed.content):
         raise Blocked("no reply had a citation")
     compare_forms(session, "citations", body, parsed)
-    session.ask("own-reply", session.brief([*body["messages"], assistant(parsed.content), user("Thanks.")]))
+    reply = assistant(parts.without_blank_text(parsed.content))
+    session.ask("own-reply", session.brief([*body["messages"], reply, user("Thanks.")]))
 
 
 @case("citations", *_AIMS)

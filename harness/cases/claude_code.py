@@ -8,6 +8,7 @@ from msgconform.harness.cases.base import case
 from msgconform.harness.cases.claude_code_fallbacks import next_try, tries_unstreamed
 from msgconform.harness.cases.claude_code_request import FULL, SMALL, CodeRequest, code_request, large_limit
 from msgconform.harness.cases.parts import LEAST_BUDGET, MARKED, assistant, streamed, user
+from msgconform.harness.cases.prompt import control
 from msgconform.harness.cases.tools import NO_CALL, has_finished_call, results_for, worth_sending_back
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Intent, Purpose
@@ -39,6 +40,14 @@ def large_max_tokens(session: Session) -> None:
 def context_management(session: Session) -> None:
     for edit in ({"type": _CLEARING["type"]}, _CLEARING):
         session.reply_to("context-management", session.brief(context_management={"edits": [edit]}))
+
+
+@case("claude_code", "accepts.web-search", "prompt.web-search-arrives")
+def web_search(session: Session) -> None:
+    """Its WebSearch tool makes a request of its own with the server's. Ours gives no cause to search."""
+    pair = control(session)
+    body = session.brief(tools=[{"type": "web_search_20250305", "name": "web_search", "max_uses": 1}])
+    session.reply_to("web-search", body, Purpose.ADDS, [*pair, pair[0]], "web-search")
 
 
 @case("claude_code", "accepts.claude-code-request")

@@ -141,7 +141,8 @@ def nulls(session: Session) -> None:
     session.ask("null-fields", session.brief(messages, tools=[WEATHER]), part="in blocks")
     tool = with_nulls("request-tools.json#/$defs/custom", WEATHER)
     body = session.brief(tools=[tool], metadata={"user_id": None})
-    body = with_nulls(REQUEST, body, leaving=tuple(load_table("betas")["fields"]))
+    # No source says whether the real API takes null for stop_sequences.
+    body = with_nulls(REQUEST, body, leaving=("stop_sequences", *load_table("betas")["fields"]))
     session.ask("null-fields", streamed(body), part="at the top level and in a tool")
 
 

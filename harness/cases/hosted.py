@@ -1,7 +1,7 @@
 """Tools that the server runs and bills for."""
 
 from msgconform.harness.cases.base import case
-from msgconform.harness.cases.parts import CLOCK, WEATHER, assistant, streamed, user
+from msgconform.harness.cases.parts import CLOCK, WEATHER, assistant, streamed, user, without_blank_text
 from msgconform.harness.target.obstacles import Blocked
 from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
@@ -19,10 +19,8 @@ def _use(session: Session, feature: str, prompt: str, tools: list[Json]) -> None
         raise Blocked("the model did not use the server tool")
     if parsed.stop_reason in ("end_turn", "pause_turn"):
         follow_up = [user("Thanks.")] if parsed.stop_reason == "end_turn" else []
-        session.ask(
-            "own-reply",
-            session.brief([*body["messages"], assistant(parsed.content), *follow_up], tools=tools),
-        )
+        reply = assistant(without_blank_text(parsed.content))
+        session.ask("own-reply", session.brief([*body["messages"], reply, *follow_up], tools=tools))
 
 
 @case("hosted", "hosted.*", "accepts.web-search")
@@ -39,7 +37,7 @@ def web_search(session: Session) -> None:
         session,
         "web-search",
         "Search the web for the ferry times from Naples.",
-        [tool | {"blocked_domains": [_DOMAIN]}],
+        [tool | {"allowed_domains": ["wikipedia.org"]}],
     )
 
 
@@ -78,7 +76,7 @@ def other_versions(session: Session) -> None:
     direct = {"allowed_callers": ["direct"], "max_uses": 1}
     search, fetch = direct | {"name": "web_search"}, direct | {"name": "web_fetch"}
     for feature, tool in (
-        ("web-search", search | {"type": "web_search_20260318", "allowed_domains": [_DOMAIN]}),
+        ("web-search", search | {"type": "web_search_20260318", "blocked_domains": [_DOMAIN]}),
         ("web-fetch", fetch | {"type": "web_fetch_20260309", "use_cache": False}),
         ("web-fetch", fetch | {"type": "web_fetch_20260318", "blocked_domains": [_DOMAIN]}),
         ("tool-search", {"type": "tool_search_tool_regex_20251119", "name": "tool_search_tool_regex"}),

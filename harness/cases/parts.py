@@ -1,12 +1,12 @@
 """Pieces that cases build their requests from."""
 
-import base64
 import json
 from itertools import cycle, islice
 
 from msgconform._common.data import FIXTURES_DIR
+from msgconform.harness.cases import media
 from msgconform.harness.rules.prompt import LABEL
-from msgconform.harness.wire.values import Json
+from msgconform.harness.wire.values import Json, as_text
 
 NEWEST = {"anthropic-version": "2026-10-21"}
 MARKED: Json = {"cache_control": {"type": "ephemeral"}}
@@ -27,6 +27,7 @@ LEAST_BUDGET = 1024
 THINKING: Json = {"type": "enabled", "budget_tokens": LEAST_BUDGET}
 # Each word is one token for any tokenizer of English.
 _PLAIN_SENTENCE = "the old boat went down to the sea and came back with fish for the town before the rain"
+pdf = media.pdf
 
 
 def user(content: str | list[Json]) -> Json:
@@ -65,27 +66,6 @@ def search_result(*passages: str) -> Json:
     return {"type": "search_result", "source": "harbour-notes", "title": "Harbour notes", "content": content}
 
 
-def pdf(words: str) -> Json:
-    """One page, a sentence to a line."""
-    lines = "".join(f"({sentence.rstrip('.')}.) ' " for sentence in words.split(". "))
-    page = f"BT /F1 11 Tf 16 TL 50 760 Td {lines}ET"
-    objects = [
-        "<< /Type /Catalog /Pages 2 0 R >>",
-        "<< /Type /Pages /Kids [3 0 R] /Count 1 >>",
-        "<< /Type /Page /Parent 2 0 R /MediaBox [0 0 612 792] /Contents 4 0 R"
-        " /Resources << /Font << /F1 5 0 R >> >> >>",
-        f"<< /Length {len(page)} >>\nstream\n{page}\nendstream",
-        "<< /Type /Font /Subtype /Type1 /BaseFont /Helvetica >>",
-    ]
-    file, table = "%PDF-1.4\n", "xref\n0 6\n0000000000 65535 f \n"
-    for number, content in enumerate(objects, start=1):
-        table += f"{len(file):010} 00000 n \n"
-        file += f"{number} 0 obj\n{content}\nendobj\n"
-    file += f"{table}trailer\n<< /Size 6 /Root 1 0 R >>\nstartxref\n{len(file)}\n%%EOF\n"
-    data = base64.b64encode(file.encode()).decode()
-    return {"type": "document", "source": {"type": "base64", "media_type": "application/pdf", "data": data}}
-
-
 def call(call_id: str = "toolu_01", **arguments: object) -> Json:
     return {"type": "tool_use", "id": call_id, "name": "get_weather", "input": {"city": "Paris", **arguments}}
 
@@ -119,6 +99,11 @@ def both_forms(body: Json) -> tuple[Json, Json]:
 
 def without(body: Json, *keys: str) -> Json:
     return {key: value for key, value in body.items() if key not in keys}
+
+
+def without_blank_text(content: list[Json]) -> list[Json]:
+    """The real API writes such blocks, as between citations, and refuses them in a request."""
+    return [block for block in content if block.get("type") != "text" or as_text(block.get("text")).strip()]
 
 
 def forcing(name: str) -> Json:

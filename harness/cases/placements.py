@@ -62,6 +62,15 @@ _PLACES = (
 )
 
 
+def _beside_others(place: Placement, feature: str, block: Json) -> list[Json]:
+    # The real API takes nothing else in a tool result that has a search result.
+    if (place.name, feature) == ("tool-result", "search-results"):
+        return [block, block]
+    # A page costs some 1,500 tokens, so two are sent in one place only.
+    copies = 1 if feature == "pdfs" and place is not _USER else 2
+    return [text("First."), *[block] * copies, text("Last.")]
+
+
 def _try(place: Placement, kind: str, session: Session) -> None:
     tools = {"tools": [parts.WEATHER]} if place.name == "tool-result" else {}
     for own_feature, block in _SAMPLES[kind]:
@@ -72,7 +81,7 @@ def _try(place: Placement, kind: str, session: Session) -> None:
                 session.reply_to(own_feature, session.brief([user([block, text(_HELLO)])]))
             where = f"{kind} in {place.name}"
             session.reply_to(feature, session.brief(place.messages([block]), **tools), part=f"{where}, alone")
-            beside = place.messages([text("First."), block, block, text("Last.")])
+            beside = place.messages(_beside_others(place, own_feature, block))
             session.ask(feature, streamed(session.brief(beside, **tools)), part=f"{where}, beside others")
 
 

@@ -2,6 +2,8 @@
 
 import base64
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from urllib.parse import quote
 
@@ -11,9 +13,9 @@ from msgconform.harness.cases.parts import text, user
 from msgconform.harness.cases.prompt import QUESTION, asking, control
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Intent, Purpose
+from msgconform.harness.rules.integrity import CONCURRENT_WORDS
 from msgconform.harness.rules.stored import is_openai_object
-from msgconform.harness.target.facts import BASE_TIMEOUT
-from msgconform.harness.target.obstacles import Blocked, Lacking
+from msgconform.harness.target.obstacles import Blocked, Diagnosis, Lacking
 from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import as_text, encode
@@ -21,7 +23,9 @@ from msgconform.harness.wire.values import as_text, encode
 MAX_ID_CHARS = 2000
 _BOUNDARY = "msgconform-boundary"
 _STORED = "stored-objects"
-_FIRST_POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.5, 10.0
+_FIRST_POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.5, 15.0
+# The real API takes minutes over even the smallest batch, and a while over cancelling one.
+BATCH_SECONDS, CANCELLING_SECONDS = 900.0, 300.0
 _UNKNOWN = Intent(purpose=Purpose.UNKNOWN_ID)
 
 
@@ -58,6 +62,14 @@ def lookup(session: Session) -> None:
     session.send(Outgoing("GET", "/v1/models/msgconform-no-such-model"), _UNKNOWN)
 
 
+def _delete(session: Session, path: str) -> None:
+    if session.shared.diagnosis:
+        # The run has stopped, and would send nothing more.
+        session.persist(Outgoing("DELETE", path), Intent(is_step=True))
+    else:
+        session.ask(_STORED, Outgoing("DELETE", path))
+
+
 def _upload(session: Session, name: str, media_type: str, data: bytes) -> ParsedExchange:
     head = f'--{_BOUNDARY}\r\nContent-Disposition: form-data; name="file"; filename="{name}"\r\n'
     body = f"{head}Content-Type: {media_type}\r\n\r\n".encode() + data + f"\r\n--{_BOUNDARY}--\r\n".encode()
@@ -84,7 +96,7 @@ def life_cycle(session: Session) -> None:
                     session, {"type": kind, "source": {"type": "file", "file_id": (upload.json or {})["id"]}}
                 )
         finally:
-            session.ask(_STORED, Outgoing("DELETE", path))
+            _delete(session, path)
         session.send(Outgoing("GET", path), _UNKNOWN)
     # One entry: the rest are the user's own, and none of a report's business.
     session.ask(_STORED, Outgoing("GET", "/v1/files?limit=1"))
@@ -99,42 +111,79 @@ def _refer_to(session: Session, block: dict[str, object]) -> None:
 
 
 def _create_batch(session: Session, *names: str) -> ParsedExchange:
-    bodies = {name: session.brief(f"Repeat exactly: {name}") for name in names}
+    bodies = {
+        name: session.brief(f"Repeat exactly: {word}")
+        for name, word in zip(names, CONCURRENT_WORDS, strict=False)
+    }
     requests = [{"custom_id": name, "params": body} for name, body in bodies.items()]
     cost = sum(session.post(body).cost for body in bodies.values())
     body = encode({"requests": requests})
     return session.reply_to("batches", Outgoing("POST", "/v1/messages/batches", body, input_tokens=cost))
 
 
-def _wait_for_end(session: Session, path: str, created: ParsedExchange) -> None:
-    limit = session.settings.timeout or BASE_TIMEOUT
-    deadline, pause = time.monotonic() + limit, _FIRST_POLL_SECONDS
-    while True:
-        batch = session.reply_to(_STORED, Outgoing("GET", path), Purpose.LOOKUP, [created]).json or {}
-        if batch.get("processing_status") == "ended":
-            return
-        if time.monotonic() + pause > deadline:
-            session.ask(_STORED, Outgoing("POST", f"{path}/cancel"))
-            raise Blocked(f"the batch did not end in {limit:g} s; --target-timeout sets the time limit")
+def _polls(session: Session, seconds: float) -> Iterator[None]:
+    deadline, pause = time.monotonic() + (session.settings.timeout or seconds), _FIRST_POLL_SECONDS
+    yield
+    while time.monotonic() + pause <= deadline:
         time.sleep(pause)
         pause = min(2 * pause, _LONGEST_POLL_SECONDS)
+        yield
+
+
+def _has_ended(batch: ParsedExchange) -> bool:
+    return (batch.json or {}).get("processing_status") == "ended"
+
+
+def _read_results(session: Session, path: str, created: ParsedExchange) -> None:
+    for _ in _polls(session, BATCH_SECONDS):
+        if _has_ended(session.reply_to(_STORED, Outgoing("GET", path), Purpose.LOOKUP, [created])):
+            session.ask(_STORED, Outgoing("GET", f"{path}/results"), Purpose.LOOKUP, [created])
+            return
+    limit = session.settings.timeout or BATCH_SECONDS
+    raise Blocked(f"the batch did not end in {limit:g} s; --target-timeout sets the time limit")
+
+
+def _discard(session: Session, path: str, seconds: float) -> bool:
+    """A batch can be deleted only once it has ended. Returns whether it is gone."""
+    unjudged = Intent(is_step=True)
+    session.persist(Outgoing("POST", f"{path}/cancel"), unjudged)
+    for _ in _polls(session, seconds) if seconds else ():
+        if not (batch := session.persist(Outgoing("GET", path), unjudged)).ok or _has_ended(batch):
+            break
+    return session.persist(Outgoing("DELETE", path), unjudged).ok
+
+
+@contextmanager
+def _batch(session: Session, *names: str) -> Iterator[tuple[str, ParsedExchange]]:
+    """Its path and its creation. However the case ends, the batch is cancelled and deleted."""
+    path = _path_of("/v1/messages/batches", created := _create_batch(session, *names))
+    try:
+        yield path, created
+    except Blocked as obstacle:
+        if _discard(session, path, CANCELLING_SECONDS):
+            raise
+        raise Blocked(
+            f"{obstacle}. It could not be deleted either; delete {path} once it has ended"
+        ) from None
+    except BaseException:
+        # Whoever interrupts a run does not want to wait.
+        with suppress(Diagnosis):
+            _discard(session, path, 0)
+        raise
+    _delete(session, path)
 
 
 @case("batches", "batch.*", "accepts.batches")
 def whole_life(session: Session) -> None:
-    path = _path_of("/v1/messages/batches", created := _create_batch(session, "first", "second-2"))
-    session.ask(_STORED, Outgoing("GET", "/v1/messages/batches?limit=1"))
-    _wait_for_end(session, path, created)
-    session.ask(_STORED, Outgoing("GET", f"{path}/results"), Purpose.LOOKUP, [created])
-    session.ask(_STORED, Outgoing("DELETE", path))
+    with _batch(session, "first", "second-2") as (path, created):
+        session.ask(_STORED, Outgoing("GET", "/v1/messages/batches?limit=1"))
+        _read_results(session, path, created)
     session.send(Outgoing("GET", path), _UNKNOWN)
 
 
 @case("batches", "batch.*")
 def cancelled(session: Session) -> None:
-    path = _path_of("/v1/messages/batches", created := _create_batch(session, "only"))
-    # A batch that has already ended may refuse this.
-    session.send(Outgoing("POST", f"{path}/cancel"), Intent(purpose=Purpose.LOOKUP), [created])
-    _wait_for_end(session, path, created)
-    session.ask(_STORED, Outgoing("GET", f"{path}/results"), Purpose.LOOKUP, [created])
-    session.ask(_STORED, Outgoing("DELETE", path))
+    with _batch(session, "only") as (path, created):
+        # A batch that has already ended may refuse this.
+        session.send(Outgoing("POST", f"{path}/cancel"), Intent(purpose=Purpose.LOOKUP), [created])
+        _read_results(session, path, created)

@@ -146,7 +146,9 @@ def tool_loop(session: Session) -> None:
         if not calls or first.stop_reason == "max_tokens":
             raise Blocked(NO_CALL)
         results = [parts.result(f"24C in {dict(call.input).get('city')}", call.id) for call in calls]
-        history = [*arguments["messages"], assistant(first.content), user(results)]
+        # The real API may write white space alone, and then refuse it.
+        said = [block for block in first.content if not (block.type == "text" and block.text.isspace())]
+        history = [*arguments["messages"], assistant(said), user(results)]
         sdk.messages.create(**arguments | {"messages": history, "tools": [WEATHER]})
 
     sdk.run(Purpose.SDK_TOOL_LOOP, program)

@@ -3,7 +3,9 @@
 import re
 
 from msgconform.harness.cases.base import case
+from msgconform.harness.cases.chance import unless_by_chance
 from msgconform.harness.cases.parts import both_forms, streamed
+from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.target.obstacles import Blocked
 from msgconform.harness.target.session import Session
@@ -43,8 +45,7 @@ def sequence_edges(session: Session) -> None:
     session.ask("many-stop-sequences", body | {"stop_sequences": stops})
 
 
-@case("stop", "stop.near-miss-keeps-text")
-def near_miss(session: Session) -> None:
+def _miss_narrowly(session: Session) -> ParsedExchange:
     body = session.body("Repeat exactly: amber birch cedar daisy")
     whole = session.reply_to("plain-message", body)
     words = whole.text.split()
@@ -52,7 +53,12 @@ def near_miss(session: Session) -> None:
         raise Blocked("the model wrote too little to cut a stop sequence from")
     # A server holds back what may become a stop sequence, and must let it go when the text ends.
     near = body | {"stop_sequences": [f"{words[-1][:100]} @@never@@"]}
-    session.ask("stop-sequences", streamed(near), Purpose.NEAR_STOP, [whole])
+    return session.ask("stop-sequences", streamed(near), Purpose.NEAR_STOP, [whole])
+
+
+@case("stop", "stop.near-miss-keeps-text")
+def near_miss(session: Session) -> None:
+    unless_by_chance(session, lambda _: _miss_narrowly(session), "stop.near-miss-keeps-text")
 
 
 @case("stop", "stop.max-tokens-*")

@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
 from msgconform.harness.cases.base import case
+from msgconform.harness.cases.chance import breaks
 from msgconform.harness.cases.parts import assistant, plain_words, streamed, user
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Purpose
@@ -12,15 +13,28 @@ from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
 
 _AIMS = ("*-as-unstreamed", "stream.end-is-real", "usage.repeat-has-same-input")
+# A model with two wordings gives one to every stream and the other to the rest once in 2,000 tries.
+_MOST_ROUNDS = 6
+_NEED_STEADY_REPLIES = (
+    "stream.same-content-as-unstreamed",
+    "stream.same-outline-as-unstreamed",
+    "stream.end-is-real",
+    "usage.stream-output-as-unstreamed",
+)
 
 
 def compare_forms(session: Session, feature: str, body: Json, unstreamed: ParsedExchange) -> None:
     """Alternates the two forms for as long as they differ in a way that repeats."""
     earlier = [unstreamed]
-    for round_number in range(1, TWIN_ROUNDS + 1):
+    for round_number in range(1, _MOST_ROUNDS + 1):
         stream = session.reply_to(feature, streamed(body), Purpose.TWIN, list(earlier))
-        if twins_agree(stream, unstreamed) or round_number == TWIN_ROUNDS:
+        has_varied = any(one.wants_stream and wording(one) != wording(stream) for one in earlier)
+        if twins_agree(stream, unstreamed) or has_varied or round_number == _MOST_ROUNDS:
             return
+        if round_number >= TWIN_ROUNDS:
+            if not breaks(stream, *_NEED_STEADY_REPLIES):
+                return
+            session.amend(stream, purpose=None)
         again = session.reply_to(feature, body)
         if wording(again) != wording(unstreamed):
             return

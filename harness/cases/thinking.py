@@ -6,7 +6,7 @@ from msgconform.harness.cases.parts import LEAST_BUDGET, THINKING, WEATHER, assi
 from msgconform.harness.cases.prompt import control
 from msgconform.harness.cases.replay import send_invalid
 from msgconform.harness.cases.stream import compare_forms
-from msgconform.harness.cases.tools import NO_CALL, has_finished_call
+from msgconform.harness.cases.tools import NO_CALL, has_finished_call, sent_back
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Intent, Purpose
 from msgconform.harness.target.obstacles import Blocked
@@ -72,21 +72,20 @@ def tool_loop(session: Session) -> None:
     first = session.reply_to("tools", streamed(body))
     if not (has_finished_call(first) and first.thoughts):
         raise Blocked(_NO_THOUGHT if has_finished_call(first) else NO_CALL)
+    content = sent_back(first)
     results = user([parts.result("24C", call.get("id")) for call in first.blocks("tool_use")])
 
-    def sent_back(content: list[Json]) -> Json:
-        return body | {"messages": [*body["messages"], assistant(content), results]}
+    def replaying(blocks: list[Json]) -> Json:
+        return body | {"messages": [*body["messages"], assistant(blocks), results]}
 
-    bare = session.ask(
-        "thinking", sent_back([block for block in first.content if block not in first.thoughts])
-    )
+    bare = session.ask("thinking", replaying([block for block in content if block not in first.thoughts]))
     thought = " ".join(as_text(block.get("thinking")) for block in first.thoughts)
     is_telling = bare.is_accepted and len(thought.split()) >= _FEWEST_TELLING_WORDS
     against = [*control(session), bare] if is_telling else []
-    session.reply_to("thinking-round-trip", sent_back(first.content), Purpose.ADDS, against, "thinking")
-    altered = [_altered(block) if type_of(block) == "thinking" else block for block in first.content]
-    if altered != first.content:
-        send_invalid(session, sent_back(altered), Intent(flaw="altered-signature"))
+    session.reply_to("thinking-round-trip", replaying(content), Purpose.ADDS, against, "thinking")
+    altered = [_altered(block) if type_of(block) == "thinking" else block for block in content]
+    if altered != content:
+        send_invalid(session, replaying(altered), Intent(flaw="altered-signature"))
 
 
 def _altered(block: Json) -> Json:

@@ -3,7 +3,8 @@
 import json
 
 from msgconform.harness.cases.base import case
-from msgconform.harness.cases.parts import forcing, plain_words
+from msgconform.harness.cases.chance import confirm_names, unless_by_chance
+from msgconform.harness.cases.parts import forcing, plain_words, user
 from msgconform.harness.cases.stream import compare_forms
 from msgconform.harness.cases.tools import NO_CALL, has_finished_call
 from msgconform.harness.exchange.parsed import ParsedExchange
@@ -24,6 +25,13 @@ _EVERY_TYPE: Json = {
     "code": "007",
 }
 _AWKWARD: Json = {"line": 'say "hi" <b>&\\n\n\tC:\\dock {}', "abroad": "café 世界の港 🙂🚢"}
+# Where a copy looks damaged, these follow. They are so easy that only a program would damage them too.
+_EASY_TYPES: list[Json] = [
+    {"count": 7, "piers": [1, 2], "boat": {"name": "Bo"}, "code": "0123"},
+    {"count": 3, "piers": [5], "boat": {"crew": 2}, "code": "00450"},
+]
+_EASY_STRINGS: list[Json] = [{"line": 'Ada & Bo say "café" <now>'}, {"line": 'the "née" pier is > 5 & < 9 m'}]
+_RULES = ("tool.values-keep-types", "tool.strings-survive")
 
 
 def recording(session: Session, values: Json, max_tokens: int, **options: object) -> Json:
@@ -54,8 +62,30 @@ def long_text(session: Session) -> Json:
     return {"log": plain_words(session.facts.words_that_fit(900) // 3)}
 
 
-@case("tools", "tool.values-keep-types", "tool.strings-survive")
+def _spelt_out(session: Session, values: Json) -> Json:
+    """No escapes in the prompt, which a model might copy."""
+    lines = (f"{name}: {one if isinstance(one, str) else json.dumps(one)}" for name, one in values.items())
+    prompt = "\n".join([f"Use {_NAME} with these values.", *lines])
+    return recording(session, values, 128) | {"messages": [user(prompt)]}
+
+
+def check_copy(session: Session, first: Json, easier: list[Json] = _EASY_STRINGS) -> None:
+    """Of the values in a `recording`, in both forms."""
+    bodies = [first, *(_spelt_out(session, one) for one in easier)]
+    body = first
+
+    def sample(number: int) -> ParsedExchange:
+        nonlocal body
+        body, parsed = obtain_recording(session, bodies[number])
+        return parsed
+
+    parsed = unless_by_chance(session, sample, *_RULES)
+    confirm_names(session, "tools", body, parsed)
+    compare_forms(session, "tools", body, parsed)
+
+
+@case("tools", *_RULES)
 def values(session: Session) -> None:
-    for arguments, max_tokens in ((_EVERY_TYPE, 128), (_AWKWARD, 128), (long_text(session), 512)):
-        body, parsed = obtain_recording(session, recording(session, arguments, max_tokens))
-        compare_forms(session, "tools", body, parsed)
+    check_copy(session, recording(session, _EVERY_TYPE, 128), _EASY_TYPES)
+    check_copy(session, recording(session, _AWKWARD, 128))
+    check_copy(session, recording(session, long_text(session), 512))

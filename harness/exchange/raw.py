@@ -63,6 +63,10 @@ class Purpose(StrEnum):
     STOP = "stop"
     NEAR_STOP = "near-stop"
     ADDS = "adds"
+    # The request has a constraint, such as a tool choice, that the earlier one lacks.
+    CONSTRAINED = "constrained"
+    # The same picture or page, in a larger file.
+    PADDED = "padded"
     LONGER = "longer"
     CACHE_WRITE = "cache-write"
     CACHE_READ = "cache-read"

@@ -23,6 +23,9 @@ SDK_SOURCE = "stream readers of the official SDKs"
 GATEWAY_DOCS = "Claude Code's gateway docs"
 SSE_STANDARD = "WHATWG HTML, server-sent events"
 
+# What a model might do by chance is laid to the server only when it happens this often in a row.
+SAMPLES = 3
+
 WITH_PROFILE = "a profile that enables it"
 
 

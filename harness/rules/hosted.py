@@ -4,7 +4,7 @@ from msgconform._common.text import brief
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.rules.base import MUST, SHOULD, Verdicts, expect, rule
 from msgconform.harness.wire.events import is_call
-from msgconform.harness.wire.values import Json, as_count, as_object, as_objects, as_text, type_of
+from msgconform.harness.wire.values import Json, as_count, as_list, as_object, as_objects, as_text, type_of
 
 _EVIDENCE = "server tool docs; recordings of the real API"
 _SERVER_TOOLS = ("web_search_", "web_fetch_", "code_execution_", "tool_search_tool_")
@@ -100,6 +100,21 @@ def _(parsed: ParsedExchange) -> Verdicts:
     limit = as_count(parsed.tools.get("web_search", {}).get("max_uses"))
     if limit and (searches := _searches(parsed)):
         yield expect(searches <= limit, "the content", f"at most {limit} searches", str(searches))
+
+
+def _is_within(url: str, domain: str) -> bool:
+    """Subdomains count. A domain may have a path, which is left aside."""
+    host = url.lower().partition("://")[2].partition("/")[0].partition(":")[0]
+    return f".{host}".endswith(f".{domain.lower().partition('/')[0]}")
+
+
+@rule("hosted.domains-honoured", SHOULD, "Search results come only from the allowed_domains.", _EVIDENCE)
+def _(parsed: ParsedExchange) -> Verdicts:
+    allowed = as_list(parsed.tools.get("web_search", {}).get("allowed_domains"))
+    for result in parsed.blocks("web_search_tool_result") if allowed else ():
+        for url in (as_text(found.get("url")) for found in as_objects(result.get("content"))):
+            holds = any(_is_within(url, as_text(domain)) for domain in allowed)
+            yield expect(holds, "a search result", f"a URL in {brief(allowed)}", brief(url))
 
 
 @rule("hosted.container-named", SHOULD, "A reply that ran code names its container.", _EVIDENCE)

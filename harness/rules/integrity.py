@@ -157,6 +157,9 @@ def _(parsed: ParsedExchange) -> Verdicts:
         if quoted >= {list, dict}:
             yield Fail("the input", brief(typed), brief({name: given.get(name) for name in typed}))
         elif typed and all(name in given and _is_same(given[name], typed[name]) for name in typed):
+            for name, text in allowed.items():
+                if as_text(text).isdecimal() and type(given.get(name)) is int and given[name] == int(text):
+                    yield Fail("the input", brief({name: text}), brief({name: given[name]}))
             yield PASS
         else:
             yield Inconclusive("the model did not copy the values")
@@ -170,13 +173,15 @@ def _damaged_forms(text: str) -> set[str]:
         markup,
         markup.replace('"', "&quot;"),
         text.encode(errors="replace").decode("latin-1"),
+        text.encode("ascii", errors="replace").decode(),
+        text.encode("ascii", errors="backslashreplace").decode(),
     } - {text}
 
 
 @rule(
     "tool.strings-survive",
     MUST,
-    "A string argument is not escaped a second time.",
+    "A string argument is not escaped a second time, or put into another encoding.",
     TOOL_DOCS,
     loses="the exact text of a call's arguments",
 )

@@ -8,6 +8,7 @@ from msgconform._common.text import brief
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Endpoint, Purpose
 from msgconform.harness.rules.base import MUST, PASS, SDK_TYPES, SHOULD, Verdicts, broken_by, expect, rule
+from msgconform.harness.rules.integrity import CONCURRENT_WORDS
 from msgconform.harness.wire.values import Json, as_count, as_object, as_objects, as_text, parse_object
 
 _BATCH_DOCS = "batch docs; recordings of the real API"
@@ -130,6 +131,24 @@ def _(parsed: ParsedExchange) -> Verdicts:
         wanted = sorted(as_text(request.get("custom_id")) for request in sent)
         given = sorted(as_text((parse_object(line) or {}).get("custom_id")) for line in _lines(parsed))
         yield expect(given == wanted, "the body", brief(wanted), brief(given))
+
+
+@rule(
+    "batch.results-match",
+    MUST,
+    "Each result answers the request that has its custom_id.",
+    _BATCH_DOCS,
+    loses="which request a result answers",
+)
+def _(parsed: ParsedExchange) -> Verdicts:
+    lines = _lines(parsed)
+    asked = {as_text(one.get("custom_id")): str(one.get("params")) for one in _submitted(parsed) if lines}
+    for number, line in enumerate(lines, start=1):
+        entry = parse_object(line) or {}
+        own, said = asked.get(as_text(entry.get("custom_id"))), str(entry.get("result")).lower()
+        for word in CONCURRENT_WORDS:
+            if own and word in said:
+                yield expect(word in own, f"line {number}", "only its own request's word", brief(word))
 
 
 @rule("file.metadata-kept", SHOULD, "A file that is looked up has what its upload reported.", "files docs")

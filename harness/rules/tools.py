@@ -10,6 +10,7 @@ from msgconform.harness.rules.base import (
     MUST,
     PASS,
     RECORDINGS,
+    SAMPLES,
     SDK_TYPES,
     SHOULD,
     STREAMING_DOCS,
@@ -21,6 +22,7 @@ from msgconform.harness.rules.base import (
     rule,
     schema_errors,
 )
+from msgconform.harness.rules.constraints import enforced
 from msgconform.harness.wire.events import is_call
 from msgconform.harness.wire.stream import CUT_SHORT, Block
 from msgconform.harness.wire.values import Json, as_object, as_text, parse_json, type_of
@@ -97,26 +99,45 @@ def _(parsed: ParsedExchange) -> Verdicts:
             taken.add(call_id)
 
 
+def _named_calls(parsed: ParsedExchange) -> list[tuple[str, str]]:
+    # Toolsets, threads and tool_addition blocks bring tools that `tools` does not name.
+    if not (parsed.blocks("tool_use") and parsed.asked):
+        return []
+    if "thread" in parsed.asked or parsed.sent.blocks("tool_addition"):
+        return []
+    own = ((where, call) for where, call in _calls(parsed) if not call.get("toolset_name"))
+    return [(where, name) for where, call in own if (name := as_text(call.get("name")))]
+
+
+def undeclared_names(parsed: ParsedExchange) -> set[str]:
+    names = {name for _, name in _named_calls(parsed)}
+    return names and names - set(parsed.tools) - parsed.sent.ids("tool_use", "name")
+
+
+def _is_renamed(parsed: ParsedExchange, name: str) -> bool:
+    """By the server. A model misspells a name too, but not each time, when forced, or by a namespace."""
+    has_namespace = any(name.endswith(mark + tool) for tool in parsed.tools for mark in "._:/")
+    if has_namespace or type_of(_choice(parsed)) == "tool":
+        return True
+    return sum(bool(undeclared_names(one)) for one in parsed.earlier) >= SAMPLES - 1
+
+
 @rule(
     "tool.name-declared",
     MUST,
-    "A call names one of the request's tools.",
+    "A call names one of the request's tools. A slip that the model does not repeat is not counted.",
     TOOL_DOCS,
     loses="the name of the tool that was called",
 )
 def _(parsed: ParsedExchange) -> Verdicts:
-    # Toolsets, threads and tool_addition blocks bring tools that `tools` does not name.
-    if (
-        not (_calls(parsed) and parsed.asked)
-        or "thread" in parsed.asked
-        or parsed.sent.blocks("tool_addition")
-    ):
-        return
-    known = set(parsed.tools) | parsed.sent.ids("tool_use", "name")
-    expected = f"one of {brief(list(parsed.tools))}"
-    for where, call in _calls(parsed):
-        if (name := as_text(call.get("name"))) and not call.get("toolset_name"):
-            yield expect(name in known, f"{where}.name", expected, brief(name))
+    undeclared = undeclared_names(parsed)
+    for where, name in _named_calls(parsed):
+        if name not in undeclared:
+            yield PASS
+        elif _is_renamed(parsed, name):
+            yield Fail(f"{where}.name", f"one of {brief(list(parsed.tools))}", brief(name))
+        else:
+            yield Inconclusive(f"one reply called {brief(name)}, which may be the model's own slip")
 
 
 @rule(
@@ -160,6 +181,10 @@ def _(parsed: ParsedExchange) -> Verdicts:
             yield expect(delivered, block.start, expected, "no input before the block's stop")
 
 
+def _has_call_of(name: object, parsed: ParsedExchange) -> bool:
+    return any(not name or call.get("name") == name for call in parsed.blocks("tool_use"))
+
+
 @rule(
     "tool.choice-forced",
     MUST,
@@ -178,7 +203,9 @@ def _(parsed: ParsedExchange) -> Verdicts:
     if names:
         # A call without a name is tool.call-shape's.
         is_right = not wanted or wanted in names or not all(names) or parsed.has_server_side_work
-        yield expect(is_right, "the content", expected, f"a call of {brief(names[0])}")
+        if not is_right:
+            yield Fail("the content", expected, f"a call of {brief(names[0])}")
+        yield enforced(parsed, lambda free: not _has_call_of(wanted, free))
     elif (parsed.stop_reason == "end_turn" or rambled) and not parsed.has_server_side_work:
         yield Fail("the content", expected, f"no call, and the text {brief(parsed.text)}")
     else:
@@ -196,7 +223,10 @@ def _(parsed: ParsedExchange) -> Verdicts:
     if type_of(_choice(parsed)) == "none" and parsed.stop_reason:
         for where, call in _calls(parsed):
             yield Fail(where, "no tool call", f"a call of {brief(call.get('name'))}")
-        yield PASS
+        if parsed.stop_reason == "max_tokens":
+            yield Inconclusive("max_tokens cut the reply before it could have called a tool")
+        else:
+            yield enforced(parsed, _calls)
 
 
 @rule(
@@ -208,7 +238,9 @@ def _(parsed: ParsedExchange) -> Verdicts:
 )
 def _(parsed: ParsedExchange) -> Verdicts:
     if _choice(parsed).get("disable_parallel_tool_use") is True and (count := len(_calls(parsed))):
-        yield expect(count == 1, "the content", "one call", f"{count} calls")
+        if count > 1:
+            yield Fail("the content", "one call", f"{count} calls")
+        yield enforced(parsed, lambda free: len(_calls(free)) > 1)
 
 
 @rule(

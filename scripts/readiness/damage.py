@@ -196,7 +196,7 @@ _CALL_DAMAGE: dict[str, Callable[[Json], Json]] = {
     "the stop reason is tool_calls": lambda message: message | {"stop_reason": "tool_calls"},
     "both calls have one id": _each_call(id="toolu_1"),
     "the calls have no name": _each_call(name=""),
-    "the calls' name is changed": _each_call(name="Get_Weather"),
+    "the calls' name is changed": _each_call(name="functions.get_weather"),
     "an empty text block comes first": lambda message: (
         message | {"content": [_ANSWER | {"text": ""}, *message["content"]]}
     ),

@@ -48,6 +48,8 @@ def test_every_rule_has_an_example_that_passes_and_one_that_trips_it():
         ("valid/keys-unchecked", "auth.wrong-key-is-401", "unsupported"),
         ("valid/rate-limited", "accepts.plain-message", "inconclusive"),
         ("valid/model-varies", "stream.same-content-as-unstreamed", "inconclusive"),
+        ("valid/tool-choices", "tool.strict-input", "inconclusive"),
+        ("valid/output-rules", "output.fits-schema", "inconclusive"),
         ("valid/plain-replies", "stream.ends-with-message-stop", "inconclusive"),
         ("valid/plain-replies", "stop.max-tokens-honoured", "inconclusive"),
         ("valid/stripped-headers", "http.request-id", "inconclusive"),

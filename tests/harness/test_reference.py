@@ -18,7 +18,7 @@ COSTLY = (
     "batch.",
     "overflow.",
     "accepts.batches",
-    "accepts.web-",
+    "accepts.web-fetch",
     "accepts.code-",
     "accepts.tool-search",
 )
