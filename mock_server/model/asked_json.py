@@ -34,13 +34,13 @@ DICTATES_JSON = Phrase(
     clues="repeat|echo|copy|exactly|verbatim",
 )
 DICTATES_INPUT = Phrase(
-    r"\bexact(?:ly)?(?: \w{1,12}){0,3} (?:input|arguments|parameters):?\s{1,8}(?=\{)", clues="exact"
+    r"\bexact(?:ly)?(?: \w{1,12}){0,3} (?:input|arguments|parameters):?\s{1,8}\{", clues="exact"
 )
 ORDER_END = re.compile(r"[.!?](?:\s|$)(?![^(]{0,80}\))|\n(?<!:\n)|\n(?= *[-*0-9])")
 ASKS_FOR_A_LIST = re.compile(r"\bjson (?:array|list)\b|\b(?:array|list) of json|\[\s*$", ANY_CASE)
 JARGON = re.compile(rf"{QUOTED.pattern}|\b(?P<word>JSON|Markdown|ONLY|Python|OpenAPI)\b")
 """Outside quotes, these capitals mark no name."""
-BRACE = re.compile(r'"(?:[^"\\\n]|\\.){0,2000}"|[{}\[\]]')
+BRACE = re.compile(r'(?<!\\)"(?:[^"\\\n]|\\.){0,2000}"|[{}\[\]]')
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def asked_json(text: str) -> AskedJson | None:
 def dictated_input(text: str) -> Json | None:
     """The object in "Call it with exactly this input: {...}"."""
     order = DICTATES_INPUT.search(text)
-    return _parsed(next(_objects(text[order.end() :]), "")) if order else None
+    return _parsed(next(_objects(text[order.end() - 1 :]), "")) if order else None
 
 
 def _described_at(start: int, text: str) -> AskedJson:

@@ -9,6 +9,7 @@ from msgconform.mock_server.model.words import ANY_CASE, COMMON_WORDS, words_of
 
 MAX_KEYS = 32
 MAX_NESTING = 32
+MAX_HINT_CHARS = 200
 NO_KEYS = COMMON_WORDS | {"field", "fields", "key", "keys", "named", "following"}
 EXAMPLE_TOKEN = re.compile(
     r"""\s{0,40}["']?(\w[\w -]{0,60})["']?\s*:|[{}\[\],]|(?:"[^"\n]*"|<[^>\n]*>|[^{}\[\],\s]| )+"""
@@ -20,7 +21,7 @@ KEY_LIST = re.compile(
     r"(?:.*\b(?:keys?|fields?|properties|attributes)\b(?=:? \w)|.*?\b(?:with|containing)\b):?(.*)", ANY_CASE
 )
 LISTED_KEY = re.compile(r"([^,()]+)(\([^)]*\))?")
-CHOICES = re.compile(r"""["']?\w+["']?(?:(?: ?[|/] ?|,? or |, (?=["']|.* or ))["']?\w+["']?){1,20}""")
+CHOICES = re.compile(r"""["']?\b\w+["']?(?:(?: ?[|/] ?|,? or |, (?=["']|.* or ))["']?\w+["']?){1,20}""")
 RANGE = re.compile(r"([0-9]{1,9})(?:\.0)?(?: ?- ?| to | and )([0-9]{1,9})")
 TYPE_BY_HINT = {
     "array": re.compile(r"\b(?:list|array)\b", ANY_CASE),
@@ -79,7 +80,7 @@ def named_keys(order: str, following: str) -> list[tuple[str, str]]:
 
 def _described(name: str, hint: str) -> Json:
     """The schema for a key, by what is said about it or else by its name."""
-    hint, words = hint.strip(" :-()"), words_of(name) or [""]
+    hint, words = hint[:MAX_HINT_CHARS].strip(" :-()"), words_of(name) or [""]
     kind = next((kind for kind, pattern in TYPE_BY_HINT.items() if pattern.search(hint)), None)
     if kind in (None, "string") and (choices := CHOICES.search(hint)) and "null" not in choices[0]:
         return {"enum": [word for word in re.findall(r"\w+", choices[0]) if word != "or"]}

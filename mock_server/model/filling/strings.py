@@ -43,10 +43,9 @@ PROSE_WORDS = frozenset(
     {"content", "body", "text", "document", "story", "essay", "poem", "article", "summary"}
 )
 ASKS_FOR_PROSE = Phrase(r"\b(?:write|draft|compose)\b", clues="write|draft|compose")
-# More than the two terms that `SUM` reads.
-EXPRESSION = re.compile(
-    r"\(*[0-9][0-9.,]{0,30}\)*(?: ?(?:[-+/^%]|\*\*?) ?\(*[0-9][0-9.,]{0,30}(?<![.,])\)*){1,30}"
-)
+TERM = r"\({0,8}[0-9][0-9.,]{0,30}(?<![.,])\){0,8}"
+EXPRESSION = re.compile(rf"{TERM}(?: ?(?:[-+/^%]|\*\*?) ?{TERM}){{1,30}}")
+"""More than the two terms that `SUM` reads."""
 TEXT_KINDS = [kind for kind in MENTION.groupindex if kind != "number"]
 MAX_FREE_TEXT_CHARS = 200
 MAX_PROSE_CHARS = 16_000
