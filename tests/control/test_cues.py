@@ -138,6 +138,15 @@ def test_a_named_session_has_its_own_clock(messages_mock, http):
     assert [bool(usage["cache_read_input_tokens"]) for usage in usages] == [False, True]
 
 
+def test_a_file_expires_by_the_clock_of_the_session_that_made_it(messages_mock, http):
+    form = {"files": {"file": ("a.txt", b"a", "text/plain")}, "data": {"expires_in_seconds": "3600"}}
+    files = [
+        http.post("/v1/files", **form, headers={"x-mock-session": name}).json() for name in ("ann", "bob")
+    ]
+    messages_mock.advance(4000, session="ann")
+    assert ["expired" in http.get(f"/v1/files/{one['id']}/content").text for one in files] == [True, False]
+
+
 def test_waiting_cues_are_bounded(messages_mock, http, monkeypatch):
     monkeypatch.setattr("msgconform.mock_server.behaviours.scripts.store.MAX_WAITING_CUES", 1)
     responses = [http.post("/_mock/script", json=script({"reply": "A"})) for _ in range(2)]
