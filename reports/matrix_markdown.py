@@ -30,12 +30,13 @@ def _blocks(matrix: Matrix) -> Iterator[str]:
     if lesser := [row for row in matrix.defects if not row.is_grave]:
         rows = table(["Defect", *labels], (_defect(row, matrix) for row in lesser))
         yield folded(counted(len(lesser), "lesser defect"), rows)
-    yield table(["Feature", *labels], _features(matrix))
+    if matrix.features:
+        yield table(["Feature", *labels], _features(matrix))
     runs = [_facts(result) for result in matrix.results]
     names = max(runs, key=len)
     yield table(["Run", *labels], ([name, *(run.get(name, _MISSING) for run in runs)] for name in names))
     if broken := matrix.broken_rules:
-        yield "### Rules that some server breaks"
+        yield f"### Rules that some {'client' if matrix.results[0].subject.is_client else 'server'} breaks"
         yield table(["Rule", "Level", *labels], map(_rule, broken))
         yield "### Evidence"
         for row in broken:

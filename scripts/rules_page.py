@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import groupby
 
+from msgconform.harness.clients.judging.rules import CLIENT_RULES
 from msgconform.harness.rules import RULES
 from msgconform.harness.rules.base import Rule
 from msgconform.harness.verdicts.readiness.clients import CLIENTS
@@ -46,6 +47,12 @@ def lines() -> Iterator[str]:
             "|---|---|---|---|---|---|",
         )
         yield from map(_row, rules)
+    yield from ("", "## client", "")
+    yield f"These {len(CLIENT_RULES)} further rules [judge a client](sdk-authors.md#judge-your-client)."
+    yield from ("", "| Rule | Level | Requirement | Loses | Evidence |", "|---|---|---|---|---|")
+    for rule in CLIENT_RULES.values():
+        cells = [f"`{rule.id}`", rule.level, _cell(rule.summary), rule.loses or "", _cell(rule.evidence)]
+        yield f"| {' | '.join(cells)} |"
 
 
 if __name__ == "__main__":

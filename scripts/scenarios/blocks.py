@@ -19,7 +19,7 @@ from scripts.scenarios.scenario import SCHEMAS, WEATHER, Scenario, recorded
 
 ANSWER = text("It is mild in Oslo, with light rain.")
 PLAIN = message(ANSWER)
-FOREIGN = message(text("Tromsø: 晴れ 🌤️, −3 °C"))  # noqa: RUF001
+FOREIGN = message(text("Tromsø: 晴れ 🌤, cafe\u0301\ufeff, 3 °C"))
 OSLO, LIMA = call({"city": "Oslo"}), call({"city": "Lima"}, 2)
 THINKS = {"thinking": {"type": "enabled", "budget_tokens": 1024}}
 THOUGHT = thinking(" The user wants the weather.\nA tool has it.\n")
@@ -43,7 +43,7 @@ def _tool(name: str, **properties: Json) -> Json:
 def _text() -> Iterator[Scenario]:
     yield Scenario("text", "text", "A text, unstreamed.", recorded(), whole(PLAIN), system="Be brief.")
     yield Scenario("text-stream", "text-stream", "A text in deltas.", recorded("2570a09cb0fe"), stream(PLAIN))
-    pieces = ["  Rain", " ", "ha", "ha", "", "\n\n", "0", "\tand sun \n"]
+    pieces = ["  Rain", " ", "ha", "ha", "", "\r\n\n", "0", "\tand sun \n"]
     spaced = message(text("".join(pieces)))
     plain = events_of(spaced)
     events = [*plain[:2], *(delta(0, "text_delta", text=piece) for piece in pieces), *plain[-3:]]
@@ -136,29 +136,35 @@ def _thinking() -> Iterator[Scenario]:
 
 
 def _citations() -> Iterator[Scenario]:
-    quoted = {"cited_text": "Oslo is mild.", "document_index": 0, "document_title": "Notes"}
-    blocks = {"start_block_index": 0, "end_block_index": 1}
-    found = {"cited_text": "Rain.", "search_result_index": 0, "source": "notes", "title": "Notes"}
-    cited = message(
-        text("The notes say "),
-        text(
-            "that it is mild",
-            {"type": "char_location", **quoted, "start_char_index": 0, "end_char_index": 13},
-            {"type": "page_location", **quoted, "start_page_number": 1, "end_page_number": 2},
-        ),
-        text(
-            " and wet.",
-            {"type": "content_block_location", **quoted, **blocks},
-            {"type": "search_result_location", **found, **blocks},
-        ),
-    )
-    source = {"type": "text", "media_type": "text/plain", "data": "Oslo is mild."}
-    document = {"type": "document", "source": source, "title": "Notes", "citations": {"enabled": True}}
-    prompt = [document, text("What is the weather in Oslo?")]
-    about, shape = "Texts with four kinds of citation", f"{recorded('e8154d3778b2')}; {SCHEMAS}"
+    def document(**source: object) -> Json:
+        return {"type": "document", "source": source, "title": "Notes", "citations": {"enabled": True}}
+
+    question = text("What is the weather in Oslo?")
+    quoted = {"cited_text": "Mild.", "document_index": 0, "document_title": "Notes"}
+    first = {"type": "char_location", **quoted, "start_char_index": 0, "end_char_index": 5}
+    second = first | {"cited_text": "Wet.", "start_char_index": 6, "end_char_index": 10}
+    cited = message(text("The notes say "), text("mild and wet", first, second), text("."))
+    prompt = [document(type="text", media_type="text/plain", data="Mild. Wet."), question]
+    about, shape = "A text with two citations, between plain ones", recorded("e8154d3778b2")
     yield Scenario("citations", "citations", f"{about}.", shape, stream(cited), prompt=prompt)
     about += ", unstreamed."
     yield Scenario("citations-unstreamed", "citations", about, shape, whole(cited), prompt=prompt)
+
+    blocks, named = {"start_block_index": 0, "end_block_index": 1}, {"source": "notes", "title": "Notes"}
+    found = {"type": "search_result_location", "cited_text": "Wet.", "search_result_index": 0}
+    cited = message(
+        text("Mild, ", {"type": "page_location", **quoted, "start_page_number": 1, "end_page_number": 2}),
+        text("yes, ", {"type": "content_block_location", **quoted, **blocks, "document_index": 1}),
+        text("and wet.", found | named | blocks),
+    )
+    prompt = [
+        document(type="url", url="https://example.com/notes.pdf"),
+        document(type="content", content=[text("Mild.")]),
+        {"type": "search_result", **named, "content": [text("Wet.")], "citations": {"enabled": True}},
+        question,
+    ]
+    about = "Citations of a page, of a block and of a search result."
+    yield Scenario("citations-other-kinds", "citations", about, SCHEMAS, stream(cited), prompt=prompt)
 
 
 def _server_tools() -> Iterator[Scenario]:
@@ -187,8 +193,10 @@ def _server_tools() -> Iterator[Scenario]:
 
     page = {"type": "document", "source": {"type": "text", "media_type": "text/plain", "data": "Mild."}}
     fetched = {"type": "web_fetch_result", "url": _PAGE["url"], "retrieved_at": "2026-01-01T00:00:00Z"}
-    fetch = server_call("web_fetch", {"url": _PAGE["url"]}, fetched | {"content": page | {"title": "Oslo"}})
-    tool = {"type": "web_fetch_20250910", "name": "web_fetch"}
+    fetch = server_call(
+        "web_fetch", {"url": _PAGE["url"]}, fetched | {"content": page | {"title": "Oslo"}}, 4
+    )
+    tools = [tool := {"type": "web_fetch_20250910", "name": "web_fetch"}]
     yield one("web-fetch", "A fetched page.", recorded("10dea8e0b82c"), message(*fetch, ANSWER), tool)
 
     output = {"stdout": "4\n", "stderr": "", "return_code": 0, "content": []}
@@ -202,8 +210,11 @@ def _server_tools() -> Iterator[Scenario]:
         ANSWER,
         container={"id": "container_01Scenario", "expires_at": "2026-01-01T00:00:00Z"},
     )
-    tool = {"type": "code_execution_20250825", "name": "code_execution"}
+    tools.append(tool := {"type": "code_execution_20250825", "name": "code_execution"})
     yield one("code-execution", "Three kinds of code execution.", recorded("8a310e4c5479"), reply, tool)
+
+    about, both = "A fetched page and code execution, unstreamed.", message(*fetch, *reply["content"])
+    yield Scenario("server-tools-unstreamed", "server-tools", about, recorded(), whole(both), tools=tools)
 
     references = [{"type": "tool_reference", "tool_name": "get_weather"}]
     outcome = {"type": "tool_search_tool_search_result", "tool_references": references}

@@ -40,7 +40,8 @@ def _stop_reasons() -> Iterator[Scenario]:
     )
     reply = message(text("I will search."), SEARCH[0], stop="pause_turn")
     about = "A turn that pauses at a call which the server has yet to run."
-    yield one("pause-turn", about, recorded("6e8292bc4f8b"), reply, tools=[WEB_SEARCH])
+    replies, shape = (stream(reply), stream(message(SEARCH[1], ANSWER, number=2))), recorded("6e8292bc4f8b")
+    yield Scenario("stop-pause-turn", "stop-reason", about, shape, *replies, tools=[WEB_SEARCH])
 
     preface = text("I will look that up.")
     cut = message(preface, call({}), stop="max_tokens")
@@ -55,7 +56,7 @@ def _stop_reasons() -> Iterator[Scenario]:
         "call-at-limit-unstopped", "stop-reason", about, "a recording in the Python SDK's tests", reply
     )
     about = "The limit cuts a call, unstreamed."
-    reply = whole(message(preface, OSLO, stop="max_tokens"))
+    reply = whole(cut)
     yield Scenario("call-at-limit-unstreamed", "stop-reason", about, recorded(), reply)
 
 

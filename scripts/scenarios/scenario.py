@@ -40,7 +40,7 @@ class Scenario:
             **request,
         }
         last = replies[-1]
-        is_open = '"type":"tool_use"' in last.body or "pause_turn" in last.body
+        is_open = '"type":"tool_use"' in last.body
         may_be_retried = last.error and (last.status in (200, 429, 500, 503, 529)) and len(replies) == 1
         ending = [(stream if is_stream else whole)(LAST_WORDS)] if is_open or may_be_retried else []
         self._replies = [*replies, *ending]

@@ -5,8 +5,9 @@ from dataclasses import replace
 import pytest
 
 from msgconform._stage import staged
+from msgconform.harness.clients.driver import Conversation
 from msgconform.harness.clients.judging.rules import CLIENT_RULES
-from msgconform.harness.clients.judging.run import ClientSettings, result_of
+from msgconform.harness.clients.judging.run import ClientSettings, judge_client, result_of
 from msgconform.harness.clients.judging.scenarios import load_scenarios
 from msgconform.harness.clients.judging.trial import Trial
 from msgconform.harness.rules import RULES
@@ -97,6 +98,26 @@ def test_what_a_library_never_exposes_is_unsupported(trials):
     lacks = ["thinking", "citations", "server-tools", "beta-blocks", "stop-reason", "usage", "details"]
     assert with_status(result, Status.FAIL) == []
     assert with_status(result, Status.UNSUPPORTED) == [f"client.{name}" for name in lacks]
+
+
+def test_an_event_lost_at_either_end_is_blamed_on_the_framing(trials):
+    lost = trial_of(
+        InProcess(('message |= event["delta"]', 'message["stop_reason"] = "max_tokens"')), "sse-cr"
+    )
+    result = result_of(list((trials[0] | {"sse-cr": lost}).values()), replace(SETTINGS, selected=["sse-cr"]))
+    assert with_status(result, Status.FAIL) == ["client.sse-rare-forms"]
+
+
+def test_a_run_stops_when_the_driver_keeps_hanging():
+    class Hanging(InProcess):
+        def converse(self, base_url, body, seconds):
+            conversation = super().converse(base_url, body, seconds)
+            return Conversation(trouble="it hangs", timed_out=True) if "stream" in body else conversation
+
+    result = judge_client(Hanging(), staged, replace(SETTINGS, jobs=1))
+    assert "scenarios were not run" in result.diagnosis
+    assert [defect.rules[0] for defect in result.defects] == ["client.text-stream"]
+    assert len(result.cases) < 10
 
 
 def test_the_reports_speak_of_a_client(trials, tmp_path):

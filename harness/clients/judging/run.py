@@ -17,7 +17,7 @@ from msgconform._common.masking import mask_stray_keys
 from msgconform._common.text import listed, printable
 from msgconform.harness.clients.driver import Conversation
 from msgconform.harness.clients.judging.rules import CLIENT_RULES
-from msgconform.harness.clients.judging.scenarios import FIRST, Scenario, load_scenarios
+from msgconform.harness.clients.judging.scenarios import FIRST, PLAIN_STREAM, Scenario, load_scenarios
 from msgconform.harness.clients.judging.trial import Received, Trial
 from msgconform.harness.clients.judging.verdicts import exposed_in, judge_trial
 from msgconform.harness.verdicts.baseline import Baseline, Comparison
@@ -73,8 +73,9 @@ def result_of(trials: Sequence[Trial], settings: ClientSettings, diagnosis: str 
     tally = Tally(subject, strict=settings.strict, baseline=baseline, rules=CLIENT_RULES)
     tally.diagnosis = diagnosis
     exposed = exposed_in(trials)
+    plain = [one for trial in trials if trial.scenario.name == PLAIN_STREAM for one in trial.printed]
     for trial in (trial for trial in trials if trial.scenario.name in chosen):
-        trial.exposed = exposed
+        trial.exposed, trial.plain = exposed, plain[0] if plain else {}
         judgements = judge_trial(trial, f"msgconform client -k {trial.scenario.name} -- {command}")
         for one in judgements if baseline else ():
             reasons = {rule: baseline and baseline.waiver_for(rule, one.evidence.id) for rule in one.broken}
@@ -150,7 +151,7 @@ class _Run:
 
 def _shows(scenario: Scenario) -> bool:
     """Whether it shows what a client exposes. These run in a part too, so that its verdicts are the same."""
-    return not scenario.is_stream and scenario.name.endswith(("-unstreamed", "-400", "-500"))
+    return scenario.name.endswith(("-unstreamed", "-400", "-500", PLAIN_STREAM))
 
 
 def _why_useless(first: Trial) -> str | None:

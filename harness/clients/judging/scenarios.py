@@ -11,6 +11,7 @@ from msgconform.harness.wire.values import Json
 SCENARIOS_DIR = FIXTURES_DIR / "scenarios"
 # The plainest one. A driver that gives no report on it is not tried further.
 FIRST = "text"
+PLAIN_STREAM = "text-stream"
 
 
 @dataclass(frozen=True)
@@ -57,9 +58,10 @@ class Scenario:
 
 @cache
 def load_scenarios() -> dict[str, Scenario]:
-    paths = sorted(
-        SCENARIOS_DIR.glob("*.jsonl"), key=lambda path: (not path.stem.startswith(FIRST), path.stem)
-    )
+    """The plain ones come first, since a fault in them explains the rest."""
+    order = (FIRST, PLAIN_STREAM, "call")
+    paths = sorted(SCENARIOS_DIR.glob("*.jsonl"), key=lambda path: path.stem)
+    paths.sort(key=lambda path: (*order, path.stem).index(path.stem))
     return {path.stem: _scenario(path) for path in paths}
 
 

@@ -52,6 +52,8 @@ class Trial:
     conversation: Conversation
     # The paths of all that the driver printed in any trial of the run. The rest it does not expose.
     exposed: set[str] = field(default_factory=set)
+    # What it made of the plainest stream.
+    plain: Json = field(default_factory=dict)
 
     @cached_property
     def turns(self) -> list[Turn]:
@@ -94,7 +96,10 @@ class Trial:
         families = {type_of(tool).rpartition("_")[0] for tool in as_objects(sent.get("tools"))}
         tools = (tool for tool in wanted.get("tools", ()) if "type" in tool)
         missing = [tool["type"] for tool in tools if tool["type"].rpartition("_")[0] not in families]
-        return next(iter(missing + [key for key in _FEATURE_KEYS if key in wanted and key not in sent]), None)
+        missing += [key for key in _FEATURE_KEYS if key in wanted and key not in sent]
+        kinds = {type_of(block) for turn in self.turns[0].request.turns for block in turn["content"]}
+        attached = set(map(type_of, blocks_of(wanted["messages"][0]))) - {"text"}
+        return next(iter(missing + [f"a {kind} block" for kind in sorted(attached - kinds)]), None)
 
     @property
     def is_in_other_mode(self) -> bool:

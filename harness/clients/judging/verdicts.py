@@ -10,17 +10,20 @@ from msgconform.harness.clients.judging.rules.base import FailAt
 from msgconform.harness.clients.judging.rules.failing import RETRIES, api_type_of, status_of
 from msgconform.harness.clients.judging.rules.reading import details_of
 from msgconform.harness.clients.judging.trial import Trial
-from msgconform.harness.rules.base import Fail, Inconclusive, Pass, Unsupported, Verdict
+from msgconform.harness.rules.base import PASS, Fail, Inconclusive, Pass, Unsupported, Verdict
 from msgconform.harness.verdicts.evidence import LONGEST_BODY_KEPT
 from msgconform.harness.verdicts.judge import Judgement
 from msgconform.reports.result import Evidence, Finding
 
 _REQUEST_RULES = ("client.headers", "client.request-valid", "client.request-kept")
+_JUDGED_EVERYWHERE = ("client.usage", "client.stop-reason")
 
 
 def exposed_in(trials: Sequence[Trial]) -> set[str]:
     """All that the client has shown that it can report or do."""
-    printed, details, right = set(), set(), set()
+    printed: set[str] = set()
+    details: set[str] = set()
+    right: set[str] = set()
     for trial in trials:
         for due, got in zip(trial.due, trial.printed, strict=False):
             printed.update(paths_in(got))
@@ -69,19 +72,13 @@ def _verdicts(trial: Trial, rule_id: str) -> list[Verdict]:
         return [Unsupported(f"the client does not send {missing}")] if is_own else []
     if trial.is_in_other_mode and rule_id not in _REQUEST_RULES:
         return [Inconclusive("the client did not send `stream` as it was given")] if is_own else []
-    verdicts = []
-    for verdict in CLIENT_RULES[rule_id].check(trial):
-        if isinstance(verdict, Fail):
-            return [verdict]
-        verdicts.append(verdict)
+    verdicts = list(CLIENT_RULES[rule_id].check(trial))
+    if failure := next((one for one in verdicts if isinstance(one, Fail)), None):
+        return [failure]
     # What a scenario is about counts for more than the plain reply that ends it.
-    return [
-        one for one in verdicts if isinstance(one, Unsupported) and is_own and not _is_aspect(rule_id)
-    ] or verdicts
-
-
-def _is_aspect(rule_id: str) -> bool:
-    return rule_id in ("client.usage", "client.stop-reason")
+    if is_own and rule_id not in _JUDGED_EVERYWHERE and any(isinstance(one, Unsupported) for one in verdicts):
+        return [one for one in verdicts if one is not PASS]
+    return verdicts
 
 
 def _is_plain(trial: Trial) -> bool:

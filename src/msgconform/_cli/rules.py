@@ -6,6 +6,8 @@ from collections.abc import Iterator
 
 from msgconform._cli.rule_sources import code_of, pages_of
 from msgconform._common.errors import MsgconformError
+from msgconform.harness.clients.judging.rules import CLIENT_RULES
+from msgconform.harness.clients.judging.scenarios import load_scenarios
 from msgconform.harness.exchange.fixture_files import Fixture, load_fixtures
 from msgconform.harness.rules import GATEWAY_RULES, RULES, no_such_rule
 from msgconform.harness.rules.base import Rule
@@ -16,7 +18,7 @@ _WIDTH = 110
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "names", nargs="*", metavar="ID", help="a rule, or an area such as stream, to explain"
+        "names", nargs="*", metavar="ID", help="a rule, or an area such as stream or client, to explain"
     )
 
 
@@ -33,7 +35,7 @@ def execute(options: argparse.Namespace) -> int:
 
 def _find(name: str) -> list[Rule]:
     wanted = name.strip().lower().rstrip(".*")
-    if found := [rule for rule in RULES.values() if wanted in (rule.id, rule.area)]:
+    if found := [rule for rule in (RULES | CLIENT_RULES).values() if wanted in (rule.id, rule.area)]:
         return found
     raise MsgconformError(no_such_rule(name))
 
@@ -41,7 +43,8 @@ def _find(name: str) -> list[Rule]:
 def _explain(rule: Rule, fixtures: list[Fixture]) -> Iterator[str]:
     yield f"{rule.id} [{rule.level}]"
     yield f"  {rule.summary}"
-    yield f"  breaks    {', '.join(rule.breaks) or 'no known client'}"
+    if rule.id not in CLIENT_RULES:
+        yield f"  breaks    {', '.join(rule.breaks) or 'no known client'}"
     if rule.loses:
         yield f"  loses     {rule.loses}"
     yield f"  evidence  {rule.evidence}"
@@ -56,6 +59,9 @@ def _explain(rule: Rule, fixtures: list[Fixture]) -> Iterator[str]:
 
 
 def _cases(rule: Rule) -> Iterator[str]:
+    if rule.id in CLIENT_RULES:
+        yield from (f"  scenario  {one.path}" for one in load_scenarios().values() if one.rule == rule.id)
+        return
     patterns = ", ".join(cases_for(rule.id))
     yield textwrap.fill(
         "any" if patterns == "*" else patterns,

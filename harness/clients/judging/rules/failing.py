@@ -93,7 +93,9 @@ def _shows_no_stop_reason(trial: Trial) -> bool:
     """An application can tell from that that the reply is not whole."""
     messages = trial.conversation.messages
     is_quiet = _ends_early(trial) and len(trial.turns) == 1 and not trial.failure
-    return is_quiet and bool(messages) and not messages[-1].get("stop_reason")
+    return (
+        is_quiet and "stop_reason" in trial.exposed and bool(messages) and not messages[-1].get("stop_reason")
+    )
 
 
 def _errors(trial: Trial) -> Iterator[tuple[Reply, Json]]:

@@ -26,12 +26,29 @@ from msgconform.harness.wire.values import Json, as_object, type_of
 _VERSIONING = "versioning docs"
 _BETA_BLOCKS = ("mcp_tool_use", "mcp_tool_result", "compaction", "advisor_tool_result")
 _COUNTS = ("input_tokens", "output_tokens", "cache_creation_input_tokens", "cache_read_input_tokens")
+_ABOUT_THE_BYTES = ("client.sse-", "client.split-", "client.pings", "client.unknown-")
 _NEW_STOP_REASON = "new_reason"
 
 
 def _reads(name: str, trial: Trial) -> Verdicts:
     if trial.scenario.rule == f"client.{name}":
         yield from reading_of(trial)
+        if _varies_the_bytes(trial) and trial.printed:
+            yield from _as_in_a_plain_stream(trial)
+
+
+def _varies_the_bytes(trial: Trial) -> bool:
+    return trial.scenario.is_stream and trial.scenario.rule.startswith(_ABOUT_THE_BYTES)
+
+
+def _as_in_a_plain_stream(trial: Trial) -> Verdicts:
+    """An event that is lost at either end shows only beside the content. What is always wrong is no news."""
+    due = {key: trial.due[0][key] for key in ("id", "model", "stop_reason", "usage")}
+    due["usage"] = {key: due["usage"][key] for key in ("input_tokens", "output_tokens")}
+    for key, value in due.items():
+        known = {one.path for one in in_value(key, value, trial.plain.get(key))}
+        found = (one for one in in_value(key, value, trial.printed[0].get(key)) if one.path not in known)
+        yield verdict_on(found if trial.plain.get(key) else (), trial, "reply 1")
 
 
 def reading_of(trial: Trial) -> Verdicts:
@@ -55,7 +72,7 @@ def _has_cut_call(message: Json) -> bool:
 
 def _well_read(trial: Trial) -> Iterator[tuple[str, Json, Json]]:
     """Where the content is wrong, the rest of a reply would only repeat the news."""
-    if not any(isinstance(verdict, Fail) for verdict in reading_of(trial)):
+    if not (_varies_the_bytes(trial) or any(isinstance(verdict, Fail) for verdict in reading_of(trial))):
         for number, (due, got) in enumerate(zip(trial.due, trial.printed, strict=False), 1):
             yield f"reply {number}", due, got
 

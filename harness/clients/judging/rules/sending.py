@@ -92,6 +92,7 @@ def _without_nulls(value: Any) -> Any:
 )
 def _request_kept(trial: Trial) -> Verdicts:
     wanted, first = trial.scenario.request, trial.turns[0].request.body
+    question = text_in(blocks_of(wanted["messages"][0]))
     for turn in trial.turns:
         sent = turn.request.body
         names = [tool.get("name") for tool in as_objects(sent.get("tools"))]
@@ -99,11 +100,10 @@ def _request_kept(trial: Trial) -> Verdicts:
         for where, due, got in (
             ("stream", trial.scenario.is_stream, bool(sent.get("stream"))),
             ("model", wanted["model"], sent.get("model")),
-            ("the prompt", text_in(blocks_of(wanted["messages"][0])), prompt),
             *((key, first[key], sent.get(key)) for key in _SENT_AGAIN if key in wanted and key in first),
         ):
-            is_kept = due in got if where == "the prompt" else due == got
-            yield expect_in(turn, is_kept, f"{where} of ", brief(due), brief(got))
+            yield expect_in(turn, due == got, f"{where} of ", brief(due), brief(got))
+        yield expect_in(turn, question in prompt, "the prompt of ", brief(question), brief(prompt))
         for tool in wanted.get("tools", ()):
             yield expect_in(
                 turn, "type" in tool or tool["name"] in names, "tools of ", tool["name"], brief(names)
@@ -227,7 +227,9 @@ def _server_call_not_run(trial: Trial) -> Verdicts:
 
 def _not_run(trial: Trial, why: str) -> Verdicts:
     for turn in trial.turns[1:]:
-        yield expect_in(turn, not _results(turn), "", f"no result for {why}", brief(_results(turn)))
+        # An error tells the model that the call was not run.
+        run = [result for result in _results(turn) if not result.get("is_error")]
+        yield expect_in(turn, not run, "", f"no result for {why}", brief(run))
     yield PASS
 
 
