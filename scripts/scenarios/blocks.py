@@ -100,8 +100,10 @@ def _calls() -> Iterator[Scenario]:
         "list": [1.5, -2e-7, [], {}],
         "digits": "007",
     }
-    tools = [_tool("store", value={})]
-    nested = message(call({"value": values | {"json": '{"a": 1}', "snake_and_Camel": True}}, name="store"))
+    tools = [_tool("storeValue", value={})]
+    nested = message(
+        call({"value": values | {"json": '{"a": 1}', "snake_and_Camel": True}}, name="storeValue")
+    )
     about = "An input with every kind of JSON value."
     yield Scenario("call-values", "input-exact", about, SCHEMAS, stream(nested), tools=tools)
     escaped = message(call({"city": 'Å "}" \\ \n\x01 🌧'}))
@@ -109,7 +111,7 @@ def _calls() -> Iterator[Scenario]:
     yield Scenario(
         "call-split-escapes", "input-exact", about, SCHEMAS, stream(escaped, events_of(escaped, 1))
     )
-    reply = stream(message(call({"value": 2**53 + 1}, name="store")))
+    reply = stream(message(call({"value": 2**53 + 1}, name="storeValue")))
     about = "An input with an integer that no double can hold."
     yield Scenario("call-big-integer", "big-integer", about, SCHEMAS, reply, tools=tools)
 
