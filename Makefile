@@ -24,7 +24,7 @@ readiness: .venv/.has-tools
 	scripts/readiness/run compare
 
 docs: .venv/.has-tools
-	$(BIN)/python scripts/rules_page.py > docs/rules.md
+	$(BIN)/python scripts/rules_page.py > docs/reference/rules.md
 	$(BIN)/python scripts/faults_page.py
 	$(BIN)/python -m scripts.openapi
 	$(BIN)/python -m scripts.scenarios

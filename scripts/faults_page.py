@@ -1,10 +1,10 @@
-"""Rewrites the tables of docs/mock-faults.md from the faults themselves."""
+"""Rewrites the tables of docs/reference/faults.md from the faults themselves."""
 
 from pathlib import Path
 
 from msgconform.mock_server.behaviours.faults.registry import GROUPS
 
-PAGE = Path(__file__).parents[1] / "docs/mock-faults.md"
+PAGE = Path(__file__).parents[1] / "docs/reference/faults.md"
 MARK = "<!-- `make docs` writes the rest of this page from mock_server/behaviours/faults/. -->"
 
 

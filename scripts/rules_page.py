@@ -1,4 +1,4 @@
-"""Prints docs/rules.md from the catalogue."""
+"""Prints docs/reference/rules.md from the catalogue."""
 
 from collections.abc import Iterator
 from itertools import groupby
@@ -29,12 +29,13 @@ def lines() -> Iterator[str]:
     yield "# Rules"
     yield ""
     yield f"The catalogue has {len(RULES)} rules. `make docs` generates this page from it, and"
-    yield "`msgconform rules ID` names a fixture that trips a rule. [suite.md](suite.md) explains the levels."
+    yield "`msgconform rules ID` names a fixture that trips a rule."
+    yield "[suite.md](../suite.md) explains the levels."
     yield f"The four clients are: {', '.join(_NAMES)}."
     yield ""
     yield '"Seen to break" names the real clients that raised an error, or got a wrong answer or wrong calls,'
     yield 'in at least one trial. "Loses" names the data that is lost, which follows from the rule itself.'
-    yield "[readiness.md](readiness.md) says how the trials are run, and when a failure stops a client."
+    yield "[readiness.md](../readiness.md) says how the trials are run, and when a failure stops a client."
     areas = list(dict.fromkeys(rule.area for rule in RULES.values()))
     for area, rules in groupby(
         sorted(RULES.values(), key=lambda rule: areas.index(rule.area)), lambda rule: rule.area
@@ -48,7 +49,7 @@ def lines() -> Iterator[str]:
         )
         yield from map(_row, rules)
     yield from ("", "## client", "")
-    yield f"These {len(CLIENT_RULES)} further rules [judge a client](sdk-authors.md#judge-your-client)."
+    yield f"These {len(CLIENT_RULES)} further rules [judge a client](../sdk-authors.md#judge-your-client)."
     yield from ("", "| Rule | Level | Requirement | Loses | Evidence |", "|---|---|---|---|---|")
     for rule in CLIENT_RULES.values():
         cells = [f"`{rule.id}`", rule.level, _cell(rule.summary), rule.loses or "", _cell(rule.evidence)]

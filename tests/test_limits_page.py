@@ -1,4 +1,4 @@
-"""Each value in docs/limits.md is the one that its row names in the code."""
+"""Each value in docs/reference/limits.md is the one that its row names in the code."""
 
 import re
 from importlib import import_module
@@ -39,7 +39,9 @@ def is_true(row):
 
 
 def test_the_page_agrees_with_the_code():
-    rows = [line for line in (ROOT / "docs/limits.md").read_text().splitlines() if line.endswith("` |")]
+    rows = [
+        line for line in (ROOT / "docs/reference/limits.md").read_text().splitlines() if line.endswith("` |")
+    ]
     assert len(rows) > 50
     assert [row for row in rows if not is_true(row)] == []
 

@@ -39,7 +39,7 @@ def _session(driver: Driver, url: str) -> list[Conversation]:
 
 def main(slugs: Sequence[str]) -> int:
     for unknown in set(slugs) - set(FAULTS):
-        raise SystemExit(f"There is no fault {unknown}; docs/mock-faults.md lists them.")
+        raise SystemExit(f"There is no fault {unknown}; docs/reference/faults.md lists them.")
     os.environ["MSGCONFORM_API_KEY"] = "dummy-key"
     counts, unexplained = Counter[tuple[str, bool, bool]](), 0
     with ExitStack() as stack:

@@ -10,7 +10,7 @@ ROOT = Path(__file__).parents[2]
 
 
 def test_the_rules_page_is_current():
-    assert (ROOT / "docs/rules.md").read_text().splitlines() == list(lines()), "run `make docs`"
+    assert (ROOT / "docs/reference/rules.md").read_text().splitlines() == list(lines()), "run `make docs`"
 
 
 def test_every_option_is_documented():

@@ -16,7 +16,7 @@ class Fault(Stages):
     slug: str
     when: str
     effect: str
-    """With `when`, its row in docs/mock-faults.md."""
+    """With `when`, its row in docs/reference/faults.md."""
     needs_pace: bool = False
     """It would not show in a reply that takes no time."""
 

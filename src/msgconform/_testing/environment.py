@@ -1,4 +1,4 @@
-"""The variables that send a client which an app builds itself to the mock (docs/mock-control.md)."""
+"""The variables that send a client which an app builds itself to the mock (docs/reference/scripts.md)."""
 
 import os
 import re
