@@ -15,7 +15,7 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,8 @@ from msgconform._common.data import load_table
 from msgconform._common.errors import MsgconformError
 from msgconform._common.recording import Recording, Response, read_recordings
 from msgconform._common.text import printable, shorten
+from msgconform.harness.wire.accumulate import accumulate
+from msgconform.harness.wire.stream import read_stream
 
 COMMAND = [sys.executable, "-m", "msgconform"]
 KEY = "dummy-key"
@@ -153,6 +155,26 @@ def request_body(recording: Recording) -> Json:
     return body if isinstance(body, dict) else {}
 
 
+def continued(recording: Recording) -> Recording | None:
+    """The next request of its conversation. The real API takes back no reply that ends in thinking."""
+    body, answer = request_body(recording), recording.response.body or b""
+    reply: Any = accumulate(read_stream(answer)) if body.get("stream") else json.loads(answer)
+    if not reply or not (content := reply["content"]) or content[-1]["type"] == "thinking":
+        return None
+    results = [
+        {"type": "tool_result", "tool_use_id": block["id"], "content": "ok"}
+        for block in content
+        if block["type"] == "tool_use"
+    ]
+    body["messages"].append({"role": "assistant", "content": content})
+    if reply["stop_reason"] != "pause_turn":
+        body["messages"].append({"role": "user", "content": results or "Go on."})
+    if reply.get("container"):
+        body["container"] = reply["container"]["id"]
+    body["stream"] = False
+    return replace(recording, request=replace(recording.request, body=json.dumps(body).encode()))
+
+
 def objects_in(value: Any) -> Iterator[Json]:
     if isinstance(value, dict):
         yield value
@@ -273,6 +295,7 @@ def parse_with_sdk(replies: list[Json]) -> Figure:
 def measure(path: Path, folder: Path) -> list[Figure]:
     accepted = Figure("Accepted, of the requests that the real API answered", 0.995)
     refused = Figure("Refused with the same status, type and field path", 0.95)
+    returned = Figure("Accepted, of the real replies sent back as history", 0.995)
     excluded: dict[str, int] = dict.fromkeys(EXCLUSIONS, 0)
     replies = []
     with default_mock() as client:
@@ -284,6 +307,8 @@ def measure(path: Path, folder: Path) -> list[Figure]:
             ):
                 replies.append(replayer.send(recording))
                 accepted.count(recording.id, refusal_kind(replies[-1]))
+                if replies[-1]["response"]["status"] == 200 and (following := continued(recording)):
+                    returned.count(recording.id, refusal_kind(replayer.send(following)))
             elif recording.response.status in (400, 404):
                 if kind := exclusion_of(recording):
                     excluded[kind] += 1
@@ -292,10 +317,10 @@ def measure(path: Path, folder: Path) -> list[Figure]:
                     refused.count(recording.id, disagreement(recording.response, replies[-1]))
     print("Refusals left out: " + ", ".join(f"{kind} ({count})" for kind, count in excluded.items()))
     if not replies:
-        return [accepted, refused]
+        return [accepted, returned, refused]
     with judging(replies, folder) as judged:
         parsed = parse_with_sdk([reply for reply in replies if reply["response"]["status"] == 200])
-    return [accepted, refused, judged, parsed]
+    return [accepted, returned, refused, judged, parsed]
 
 
 def main() -> int:

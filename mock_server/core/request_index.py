@@ -20,6 +20,7 @@ SYSTEM_MESSAGE = "a system message"
 EMPTY_MESSAGE = "an empty message"
 MEDIA = "an image or a document whose bytes have to be read"
 LATE_RESULT = "a tool result after another kind of block"
+AFTER_CALL = "another kind of block after the last tool call of a message"
 SPOKEN = frozenset({"role", "content"})
 SHORT_BYTES = 1000
 TURN_TEXTS = {"user": b'["user",[%b]]', "assistant": b'["assistant",[%b]]'}
@@ -50,6 +51,8 @@ class MessageInfo:
             subjects.add(SYSTEM_MESSAGE)
         if "tool_use" in subjects:
             self.calls = tuple([block["id"] for block in blocks if block["type"] == "tool_use"])
+            if blocks[-1]["type"] != "tool_use":
+                subjects.add(AFTER_CALL)
         if "tool_result" in subjects:
             self.results = tuple([block["tool_use_id"] for block in takewhile(_is_result, blocks)])
             if any(map(_is_result, blocks[len(self.results) :])):

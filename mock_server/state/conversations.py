@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 import orjson
 
 from msgconform.mock_server.core.bounded import BoundedMap
+from msgconform.mock_server.core.canonical import hashed
 from msgconform.mock_server.core.clock import Clock
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Json, Request, as_blocks, nested_blocks
@@ -17,6 +18,7 @@ LIFETIME = timedelta(minutes=5)
 MAX_TURNS = 10_000
 MAX_STORED_BYTES = 256 * 1024 * 1024
 SET_AT_CREATION = ("system", "tools")
+FIXED = ("tool_choice", "thinking", "context_management", "output_config", "cache_control")
 
 
 def previous_message_id(body: Json) -> str | None:
@@ -25,9 +27,17 @@ def previous_message_id(body: Json) -> str | None:
     return body["thread"].get("previous_message_id") if continues else None
 
 
+def _fingerprint(body: Json, model: str) -> dict[str, bytes]:
+    """Of each field that must stay the same for as long as the thread lasts."""
+    fixed = {"model": model, "fallbacks": bool(body.get("fallbacks"))} | {
+        name: body.get(name) for name in FIXED
+    }
+    return {name: hashed(orjson.dumps(value, option=orjson.OPT_SORT_KEYS)) for name, value in fixed.items()}
+
+
 @dataclass
 class _Turn:
-    model: str
+    fingerprint: dict[str, bytes]
     expires_at: datetime
     clock: Clock
     conversation: bytes
@@ -55,8 +65,12 @@ class ThreadStore:
             raise ApiError(f"No thread was found for '{previous}'.", 404, "thread_not_found")
         if not (conversation := turn.conversation):
             raise ApiError(f"'{previous}' has already been continued.", code="thread_already_continued")
-        if turn.model != model:
-            raise ApiError("model: differs from the thread's", code="thread_fingerprint_mismatch")
+        if changed := [
+            name for name, now in _fingerprint(body, model).items() if now != turn.fingerprint[name]
+        ]:
+            raise ApiError(
+                f"{', '.join(changed)}: differs from the thread's", code="thread_fingerprint_mismatch"
+            )
         yield load_of_bytes(len(conversation))
         held = orjson.loads(conversation)
         # A breakpoint is for the turn that set it. Kept, they would soon be too many.
@@ -75,7 +89,7 @@ class ThreadStore:
         if continued := self._turns.get(previous := previous_message_id(body) or ""):
             continued.conversation = b""
             self._turns.resize(previous, 0)
-        latest = _Turn(request.model.id, clock.now() + LIFETIME, clock, conversation)
+        latest = _Turn(_fingerprint(body, request.model.id), clock.now() + LIFETIME, clock, conversation)
         self._turns.put(reply.id, latest, len(conversation))
         while (turn := self._turns.get(oldest := self._turns.oldest() or "")) and turn.has_expired():
             self._turns.remove(oldest)

@@ -20,8 +20,9 @@ WAIVED = {
     },
     "mullama": {
         *_VERSION_IGNORED,
-        *("refuses.missing-model", "refuses.system-first"),
-        *("message.stop-keys-present", "stop.sequence-named", "cache.hit-reported"),
+        *("refuses.missing-model", "refuses.system-first", "accepts.system-blocks"),
+        *("message.stop-keys-present", "stop.sequence-named", "accepts.cache-control"),
+        *("accepts.generated", "accepts.claude-code-request", "accepts.claude-code-session"),
     },
     "hatz": {"refuses.missing-version", "count.matches-usage"},
 }

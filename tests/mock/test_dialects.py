@@ -79,6 +79,14 @@ def test_fireworks_gives_usage_only_at_the_end_of_a_stream(fireworks):
     ]
 
 
+@pytest.mark.parametrize(("asked", "served"), [("priority", "priority"), ("auto", "standard")])
+def test_fireworks_reports_its_tier_and_no_region(fireworks, asked, served):
+    start = events_of(fireworks(service_tier=asked, stream=True))[0]
+    for message in (fireworks(service_tier=asked).json(), start["message"]):
+        assert message["usage"]["service_tier"] == served
+        assert "inference_geo" not in message["usage"]
+
+
 def test_fireworks_thinks_as_hard_at_max_as_at_high(fireworks):
     low, high, most = (
         fireworks(**THINKING, output_config={"effort": effort}).json()["content"][0]["thinking"]
@@ -145,9 +153,15 @@ def test_mullama_takes_the_system_prompt_as_a_first_message(mullama):
     assert mullama(messages=messages).json()["content"] == [text("PLUM")]
 
 
+def test_mullama_takes_system_only_as_a_string(mullama):
+    assert mullama(system="Be brief.").status_code == 200
+    status, message = complaint(mullama(system=[text("Be brief.")]))
+    assert (status, message.partition(":")[0]) == (400, "system.0")
+
+
 def test_mullama_has_plain_usage_and_sparse_events(mullama):
-    usage = mullama(system=CACHED).json()["usage"]
-    start, _, ping, *_, delta, _ = events_of(mullama(system=CACHED, stream=True))
+    usage = mullama(CACHED).json()["usage"]
+    start, _, ping, *_, delta, _ = events_of(mullama(CACHED, stream=True))
     assert (set(usage), usage["input_tokens"] > 3000) == ({"input_tokens", "output_tokens"}, True)
     assert start["message"]["usage"] == usage | {"output_tokens": 0}
     assert "stop_sequence" not in start["message"]

@@ -97,6 +97,7 @@ def test_parse_helper(sdk):
 
 def test_count_tokens_agrees_with_usage(sdk):
     prompt = {name: ELABORATE[name] for name in ("model", "messages", "system", "tools", "thinking")}
+    prompt["tools"] = [tool for tool in prompt["tools"] if tool["name"] != "web_search"]
     counted = sdk.messages.count_tokens(**prompt).input_tokens
     assert counted == sdk.messages.create(**prompt, max_tokens=2000).usage.input_tokens
 

@@ -74,7 +74,7 @@ def test_documents_and_search_results_are_numbered_apart_across_messages(sdk):
         user([document("Ice is cold."), search_result("Fire", "Fire is hot."), text("Grass and snow?")]),
         assistant([call()]),
         user(
-            [result(content=[search_result("Lawns", "Mow.", "Grass is green."), document("Snow is white.")])]
+            [result(content=[search_result("Lawns", "Mow.", "Grass is green.")]), document("Snow is white.")]
         ),
     )
     grass, snow = citations(send(sdk, body))

@@ -9,6 +9,7 @@ from tests.mock.builders import (
     NEW,
     SEARCH,
     WEATHER,
+    WEB_SEARCH,
     ask,
     assistant,
     call,
@@ -207,7 +208,11 @@ REFUSED_UNDER_BETAS = [
         "'claude-haiku-4-5-20251001' does not support compact_20260112.",
         None,
     ),
-    (chat(assistant(""), compaction={"type": "summarize"}), "messages: ", "compaction_nothing_to_summarize"),
+    (
+        chat(assistant(""), model=NEWER, compaction={"type": "summarize"}),
+        "messages: ",
+        "compaction_nothing_to_summarize",
+    ),
     (chat(HI, assistant([SUMMARY]), HI), "messages.1.content.0: ", "compaction_block_misplaced"),
     (chat(assistant([SUMMARY] * 2), HI), "messages.0.content.1: ", "compaction_block_ambiguous"),
 ]
@@ -215,7 +220,7 @@ REFUSED_UNDER_BETAS = [
 ACCEPTED = [
     ask([MARKED] * 4, cache_control=SHORT),
     ask([MARKED], system=[text("Hi", cache_control=LONG)]),
-    chat(HI, assistant(SEARCH[:1]), model=NEWER),
+    chat(HI, assistant(SEARCH[:1]), model=NEWER, tools=[WEB_SEARCH]),
     chat(HI, assistant([SEARCH[0], call()]), user([result()]), assistant([SEARCH[1], text("So")]), HI),
     ask(model=NEWER, thinking={"type": "auto"}),
     chat(assistant("Hello"), HI, HI),
@@ -229,11 +234,11 @@ ACCEPTED = [
         user([result(status="running")]),
         assistant("Waiting"),
         user([result()]),
-        tools=[{"type": "wait_20261101", "name": "wait"}],
+        tools=[WEATHER, WAIT],
     ),
     ask(system="", tools=[], temperature=0.5, top_p=-1, top_k=-1),
     ask([text("Hi", cache_control=None, citations=None)]),
-    ask(container="c1", tools=[{**WEATHER, "allowed_callers": ["code_execution_20260120"]}]),
+    ask(model=NEWER, container="c1", tools=[{**WEATHER, "allowed_callers": ["code_execution_20260120"]}]),
 ]
 
 

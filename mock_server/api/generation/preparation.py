@@ -39,7 +39,19 @@ def prepare_within_window(request: Request, alter: Alteration | None = None) -> 
     tokens, window = prepared.prompt.tokens, request.model.max_input_tokens
     if tokens > window:
         raise ApiError(f"prompt is too long: {tokens} tokens > {window} maximum")
+    if tokens + (asked := request.body["max_tokens"]) > window and not _stops_at_window(request):
+        raise ApiError(
+            f"input length and `max_tokens` exceed context limit: {tokens} + {asked} > {window}, decrease "
+            "input length or `max_tokens` and try again"
+        )
     return prepared
+
+
+def _stops_at_window(request: Request) -> bool:
+    return (
+        "stops_at_window" in request.model.features
+        or "model-context-window-exceeded-2025-08-26" in request.betas
+    )
 
 
 def token_count(request: Request, alter: Alteration) -> Json:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from hashlib import blake2b
 
 from msgconform.mock_server.api.generation.compaction import check_summary
-from msgconform.mock_server.core.canonical import DIGEST_BYTES, canonical_text, hashed
+from msgconform.mock_server.core.canonical import DIGEST_BYTES, canonical_text, digest, hashed
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.fragments import cached
-from msgconform.mock_server.core.request import THINKING_BLOCKS, Json, Request, as_blocks
+from msgconform.mock_server.core.request import THINKING_BLOCKS, Json, Request, Turn, as_blocks, is_result
 from msgconform.mock_server.core.signatures import SEALED_FIELD, Binding, BrokenSealError, read_seal
 from msgconform.mock_server.model.server_tools.web import check_search_results
 
@@ -84,6 +84,23 @@ def _check_latest_turn(request: Request) -> None:
             if block[field] in seen and read_seal(block):
                 raise ApiError(f"{_path(place)}: {MODIFIED}")
             seen.add(block[field])
+    if latest and len(seen) > 1:
+        _check_not_moved(latest)
+
+
+def _check_not_moved(turn: Turn) -> None:
+    """The mock's own blocks name the one before them, and those around a server call are not neighbours."""
+    thoughts = {
+        digest(block[SEALED_FIELD[block["type"]]]): (number, sealed[0].previous)
+        for number, block in enumerate(turn.blocks)
+        if block["type"] in THINKING_BLOCKS and (sealed := read_seal(block))
+    }
+    last_result = max((number for number, block in enumerate(turn.blocks) if is_result(block)), default=0)
+    for number, previous in thoughts.values():
+        if previous in thoughts:
+            before = thoughts[previous][0]
+            if before > number or before + 1 == number < last_result:
+                raise ApiError(f"{_path(turn.places[number])}: {MODIFIED}")
 
 
 def _mismatch_behaviour(request: Request) -> str:
@@ -98,10 +115,10 @@ def _mismatch_behaviour(request: Request) -> str:
 
 def _follow_bindings(request: Request, behaviour: str) -> tuple[Binding, dict[Place, str]]:
     """Walks the conversation. Gives the binding at its end, and the blocks that do not belong."""
-    digest = _begun_digest(request.fragments.tools).copy()
+    begun = _begun_digest(request.fragments.tools).copy()
     system = as_blocks(request.body.get("system"))[request.has_attribution :]
-    digest.update(canonical_text(system) + b"]")
-    prefix = digest.digest()
+    begun.update(canonical_text(system) + b"]")
+    prefix = begun.digest()
     binding, follows_thinking, unbound = Binding(prefix), False, {}
     for index, message in enumerate(request.body["messages"]):
         digests = request.message_infos[index].digests

@@ -36,7 +36,9 @@ def check_attachments(request: Request) -> None:
     measured = _measure(_inline(images))
     _check_sides(measured, many=len(images) > MANY_IMAGES)
     for placed, image in measured:
-        if (placed.block.get("transformations") or {}).get("oversized_image") == "error":
+        # A toolset's screenshot is never scaled, since the model answers in its coordinates.
+        policy = (placed.block.get("transformations") or {}).get("oversized_image")
+        if policy == "error" or (policy is None and placed.parent.get("toolset_name")):
             _check_fits_unscaled(placed, image, request.model)
 
 

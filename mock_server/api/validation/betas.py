@@ -80,6 +80,7 @@ def _find(node: Any, steps: Sequence[str], path: str = "") -> Iterator[tuple[str
         for index, item in enumerate(node):
             yield from _find(item, steps[1:], f"{path}.{index}")
     elif isinstance(node, dict) and steps[0] in node:
-        # The API counts `thinking` as a union, and so names its tag.
-        tag = f".{node['type']}" if path == ".thinking" else ""
+        # The API counts `thinking` and a tool as unions, and so names their tags.
+        is_union = path == ".thinking" or (path.startswith(".tools.") and steps[0] != "type")
+        tag = f".{node['type']}" if is_union else ""
         yield from _find(node[steps[0]], steps[1:], f"{path}{tag}.{steps[0]}")

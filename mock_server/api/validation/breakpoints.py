@@ -15,6 +15,13 @@ UNMARKABLE = ("thinking", "redacted_thinking", "fallback", "mcp_tool_listing")
 @about("cache_control")
 def check_breakpoints(request: Request) -> None:
     breakpoints = [*_explicit(request), *_automatic(request.body)]
+    if len(breakpoints) > MAX_BREAKPOINTS and request.body.get("thread"):
+        raise ApiError(
+            f"thread: a maximum of {MAX_BREAKPOINTS} blocks with cache_control may be provided when `thread` "
+            f"is set. Found {len(breakpoints)}.",
+            code="thread_unsupported_request",
+            unsupported=["cache_control"],
+        )
     if len(breakpoints) > MAX_BREAKPOINTS:
         raise ApiError(
             f"A maximum of {MAX_BREAKPOINTS} blocks with cache_control may be provided. "

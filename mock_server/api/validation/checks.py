@@ -12,11 +12,14 @@ from msgconform.mock_server.api.validation import (
     conversation,
     model_support,
     parameters,
+    programmatic,
     server_calls,
+    server_tools,
     structured,
     tool_pairing,
     tool_references,
     tools,
+    toolsets,
 )
 from msgconform.mock_server.api.validation.betas import check_beta_gates, with_retired_beta
 from msgconform.mock_server.api.validation.file_sources import inline_file_sources
@@ -41,16 +44,28 @@ PROMPT_CHECKS = (
     conversation.check_system_messages,
     tool_pairing.check_tool_pairing,
     server_calls.check_server_calls,
+    conversation.check_final_blocks,
+    toolsets.check_member_results,
+    programmatic.check_results_for_code,
+    programmatic.check_running_calls,
     structured.check_schemas,
     tools.check_tools,
+    tools.check_input_examples,
+    toolsets.check_toolsets,
+    server_tools.check_server_tools,
     tool_references.check_mcp_servers,
     tool_references.check_tool_references,
     breakpoints.check_breakpoints,
     model_support.check_thinking_type,
     model_support.check_effort,
+    model_support.check_effort_changes,
+    model_support.check_task_budget,
     model_support.check_features,
+    programmatic.check_callers,
     tools.check_tool_choice,
     citations.check_citations,
+    citations.check_cited_searches,
+    context_edits.check_thread_support,
     context_edits.check_compaction,
     context_edits.check_context_edits,
     attachments.check_attachments,
@@ -63,6 +78,8 @@ GENERATION_CHECKS = (
     parameters.check_metadata,
     parameters.check_container,
     parameters.check_program_can_resume,
+    parameters.check_fallbacks,
+    context_edits.check_summary_request,
     conversation.check_prefill,
 )
 NAME_FILES = ("image", "document", "container_upload")
@@ -79,7 +96,7 @@ class Operation:
         return [(check, getattr(check, "subjects", None)) for check in self.checks]
 
 
-COUNT_TOKENS = Operation("count-tokens-request", PROMPT_CHECKS)
+COUNT_TOKENS = Operation("count-tokens-request", (*PROMPT_CHECKS, server_tools.check_countable))
 CREATE_MESSAGE = Operation("request", (*PROMPT_CHECKS, model_support.check_output_limit, *GENERATION_CHECKS))
 BATCH_ITEM = Operation(
     "request",
@@ -107,7 +124,7 @@ def validate(body: Json, operation: Operation, protocol: Protocol, state: MockSt
         yield from state.threads.restore(body, model.id)
         request_index = None
     request = Request(body, model, protocol.version, protocol.betas, state.fragments, request_index)
-    if MEDIA in request.subjects:
+    if MEDIA in request.subjects or "input_examples" in request.subjects:
         yield Load.HARD
     elif "strict" in request.subjects or request.output_schema is not None:
         yield structured.load_of_schemas(request)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from msgconform.mock_server.api.validation.walk import about, blocks_of, tool_definitions
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Request, allows_citations
-from msgconform.mock_server.core.request_index import BUILT_IN_TOOL
+from msgconform.mock_server.core.request_index import BUILT_IN_TOOL, SYSTEM_MESSAGE
 
 FIXED_SAMPLING = {"temperature": 1, "top_p": 0.99, "top_k": None}
 MIN_TOP_P_WHEN_THINKING = 0.95
@@ -15,6 +15,14 @@ TOOL_FEATURES = {
     "computer": "dated_computer_tools",
     "wait": "async_tools",
     "web_search": "web_search",
+    "browser_toolset": "toolsets",
+    "computer_toolset": "toolsets",
+}
+VERSION_FEATURES = {
+    "computer_20250124": "computer_20250124",
+    "computer_20251124": "computer_20251124",
+    "text_editor_20250124": "older_text_editors",
+    "text_editor_20250429": "older_text_editors",
 }
 
 
@@ -73,6 +81,34 @@ def check_effort(request: Request) -> None:
         )
 
 
+@about(SYSTEM_MESSAGE)
+def check_effort_changes(request: Request) -> None:
+    is_fixed = request.thinking_type in request.model.thinking_types_up_to_high_effort
+    # Only the model that thinks between tools has a documented default.
+    before = request.effort or ("high" if request.thinking_type == "between_tools" else None)
+    for index, message in enumerate(request.body["messages"]):
+        if not (effort := (message.get("output_config") or {}).get("effort")):
+            continue
+        if "per_message_effort" not in request.model.features:
+            raise ApiError(
+                "output_config.effort requires a model that supports per-turn effort; this model does not"
+            )
+        if is_fixed and before not in (None, effort):
+            raise ApiError(
+                f"messages.{index}: output_config.effort '{effort}' differs from the '{before}' in effect "
+                "before it; effort cannot change when thinking is disabled on this model. "
+                f"Use effort '{before}', or enable thinking."
+            )
+        before = effort
+
+
+@about("output_config")
+def check_task_budget(request: Request) -> None:
+    budget = request.body.get("output_config", {}).get("task_budget")
+    if budget and "task_budgets" not in request.model.features:
+        raise ApiError("This model does not support user-configurable task budgets.")
+
+
 @about(*FIXED_SAMPLING)
 def check_sampling(request: Request) -> None:
     temperature, top_p, top_k = (request.sampling(name) for name in FIXED_SAMPLING)
@@ -98,7 +134,7 @@ def check_sampling(request: Request) -> None:
 
 
 @about("strict", BUILT_IN_TOOL, "tool_addition", "output_config", "output_format")
-@about("inference_geo", "context_management", "image", "document")
+@about("inference_geo", "speed", "context_management", "compaction", "image", "document")
 def check_features(request: Request) -> None:
     for feature, name in _features_used(request).items():
         if feature not in request.model.features:
@@ -111,8 +147,13 @@ def _features_used(request: Request) -> dict[str, str]:
     for _, tool in tool_definitions(request.body):
         if tool.get("strict"):
             used["structured_outputs"] = "strict tools"
-        if feature := TOOL_FEATURES.get((tool.get("type") or "").rpartition("_")[0]):
-            used[feature] = f"tool types: {tool['type']}"
+        kind = tool.get("type") or ""
+        if feature := VERSION_FEATURES.get(kind) or TOOL_FEATURES.get(kind.rpartition("_")[0]):
+            used[feature] = f"tool types: {kind}"
+    if request.body.get("speed") == "fast":
+        used["fast_mode"] = "the `speed` parameter"
+    if request.body.get("compaction"):
+        used["compaction"] = "compaction"
     if request.output_schema is not None:
         used["structured_outputs"] = "output format"
     if request.body.get("inference_geo"):

@@ -2,13 +2,16 @@
 
 import re
 
+from msgconform.mock_server.api.validation.programmatic import runs_code
 from msgconform.mock_server.api.validation.walk import about
 from msgconform.mock_server.core.errors import ApiError
-from msgconform.mock_server.core.request import Json, Request, is_custom
+from msgconform.mock_server.core.request import Request
 
 MAX_STOP_SEQUENCE_CHARS = 2500
 EMAIL_ADDRESS = re.compile(r"[\w.+-]@[\w-]+\.[A-Za-z]{2}")
 INTERLEAVED_THINKING = "interleaved-thinking-2025-05-14"
+DEFAULT_FALLBACKS = "server-side-fallback-2026-07-01"
+CREDIT_MODES = "fallback-credit-2026-07-01"
 
 
 @about("thinking")
@@ -35,9 +38,11 @@ def check_cache_warming(request: Request) -> None:
 
 
 def check_batchable(request: Request) -> None:
-    for name in ("stream", "speed", "thread"):
+    for name in ("stream", "speed", "thread", "fallbacks"):
         if request.body.get(name):
             raise ApiError(f"{name}: not supported in a Message Batch")
+    if (request.body.get("billing_policy") or {}).get("bill_to") == "user_profile":
+        raise ApiError("billing_policy.bill_to: 'user_profile' is not supported in a Message Batch")
     if request.body["max_tokens"] == 0:
         raise ApiError("max_tokens: 0 is not supported in a Message Batch")
 
@@ -61,7 +66,7 @@ def check_metadata(request: Request) -> None:
 
 @about("container")
 def check_container(request: Request) -> None:
-    if request.body.get("container") and not any(map(_runs_code, request.tools)):
+    if request.body.get("container") and not any(map(runs_code, request.tools)):
         raise ApiError(
             "container: Container identifier can only be provided when using the code execution tool"
         )
@@ -77,8 +82,15 @@ def check_program_can_resume(request: Request) -> None:
         )
 
 
-def _runs_code(tool: Json) -> bool:
-    """The newer web tools run inside code execution, and so do tools that code may call."""
-    if is_custom(tool):
-        return any(caller != "direct" for caller in tool.get("allowed_callers", ()))
-    return bool(tool["type"].startswith(("code_execution_", "web_search_2026", "web_fetch_2026")))
+@about("fallbacks", "fallback_credit_token")
+def check_fallbacks(request: Request) -> None:
+    fallbacks = request.body.get("fallbacks")
+    if fallbacks == "default" and DEFAULT_FALLBACKS not in request.betas:
+        raise ApiError(f'fallbacks: "default" needs the beta {DEFAULT_FALLBACKS}')
+    if isinstance(request.body.get("fallback_credit_token"), dict) and CREDIT_MODES not in request.betas:
+        raise ApiError("fallback_credit_token: Input should be a valid string")
+    named = {request.model.id, *request.model.aliases}
+    for index, entry in enumerate(fallbacks if isinstance(fallbacks, list) else ()):
+        if entry["model"] in named:
+            raise ApiError(f"fallbacks.{index}.model: must differ from `model` and from the other fallbacks")
+        named.add(entry["model"])

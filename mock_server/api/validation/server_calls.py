@@ -1,6 +1,7 @@
 """Every call of a server or MCP tool has its result in an assistant turn, and every result has its call."""
 
-from msgconform.mock_server.api.validation.walk import about
+from msgconform.mock_server.api.validation.programmatic import runs_code
+from msgconform.mock_server.api.validation.walk import about, tool_definitions
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import SERVER_CALLS, Json, Request, Turn, is_result
 from msgconform.mock_server.core.request_index import SERVER_BLOCK
@@ -12,12 +13,26 @@ OpenCalls = dict[str, tuple[int, Json]]
 @about(SERVER_BLOCK)
 def check_server_calls(request: Request) -> None:
     """A call may stay open at the end (a paused turn), and across turns of client tool results alone."""
+    for index, call in _left_open(request).values():
+        if call["type"] == "server_tool_use" and not _can_run(call["name"], request):
+            raise _unanswered(index, call, f", but no `{call['name']}` tool was provided")
+
+
+def _can_run(name: str, request: Request) -> bool:
+    tools = [tool for _, tool in tool_definitions(request.body)]
+    if name.endswith("code_execution"):
+        return any(map(runs_code, tools))
+    return any(tool.get("name") == name for tool in tools)
+
+
+def _left_open(request: Request) -> OpenCalls:
     open_calls: OpenCalls = {}
     for turn in request.turns:
         if turn.role == "assistant":
             _follow(turn, open_calls)
         elif open_calls and any(block["type"] != "tool_result" for block in turn.blocks):
             raise _unanswered(*next(iter(open_calls.values())))
+    return open_calls
 
 
 def _follow(turn: Turn, open_calls: OpenCalls) -> None:
@@ -39,7 +54,7 @@ def _follow(turn: Turn, open_calls: OpenCalls) -> None:
             )
 
 
-def _unanswered(index: int, call: Json) -> ApiError:
+def _unanswered(index: int, call: Json, reason: str = "") -> ApiError:
     if call["type"] == "mcp_tool_use":
         subject, family = "`mcp_tool_use`", "mcp"
     else:
@@ -47,5 +62,5 @@ def _unanswered(index: int, call: Json) -> ApiError:
         family = "tool_search" if call["name"].startswith("tool_search") else call["name"]
     return ApiError(
         f"messages.{index}: {subject} with id `{call['id']}` was found without a corresponding "
-        f"`{family}_tool_result` block"
+        f"`{family}_tool_result` block{reason}"
     )

@@ -5,7 +5,7 @@ from itertools import chain, takewhile
 from msgconform.mock_server.api.validation.walk import about
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Request, Turn
-from msgconform.mock_server.core.request_index import LATE_RESULT
+from msgconform.mock_server.core.request_index import AFTER_CALL, LATE_RESULT
 
 
 @about("tool_use", "tool_result")
@@ -27,7 +27,7 @@ def check_tool_pairing(request: Request) -> None:
 
 def _is_plainly_paired(request: Request) -> bool:
     """Each message opens with the results of the calls before it, in order. Any other case is searched."""
-    if not (request.alternates and request.subjects.isdisjoint(("status", LATE_RESULT))):
+    if not (request.alternates and request.subjects.isdisjoint(("status", LATE_RESULT, AFTER_CALL))):
         return False
     calls = [info.calls for info in request.message_infos]
     results = [info.results for info in request.message_infos]
@@ -71,6 +71,9 @@ def _check_results_have_calls(previous: Turn, turn: Turn, running: set[str]) -> 
 def _check_calls_have_results(previous: Turn, turn: Turn) -> None:
     leading_results = takewhile(lambda block: block["type"] == "tool_result", turn.blocks)
     answered = {result["tool_use_id"] for result in leading_results}
+    after_calls = takewhile(lambda block: block["type"] != "tool_use", reversed(previous.blocks))
+    if any(block["type"] == "text" and block["text"].strip() for block in after_calls):
+        answered.clear()  # The text stands between the calls and their results.
     missing = [
         (place, call["id"]) for place, call in previous.placed("tool_use") if call["id"] not in answered
     ]

@@ -1,6 +1,6 @@
 """Visits the content blocks of a request, with the two ways in which errors name their places."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from msgconform.mock_server.core.request import Json, Request, is_custom
@@ -68,3 +68,12 @@ def tool_definitions(body: Json) -> list[tuple[str, Json]]:
         if placed.block["tool"]["type"] == "tool_definition"
     ]
     return [(f"{path}.{'custom' if is_custom(tool) else tool['type']}", tool) for path, tool in tools]
+
+
+def answered_calls(request: Request) -> Iterator[tuple[str, Json, Json]]:
+    """The path of each result of a client tool, its call and the result. They are known to pair up."""
+    calls: dict[str, Json] = {}
+    for turn in request.turns:
+        calls.update((call["id"], call) for call in turn.of_type("tool_use"))
+        for (index, position), result in turn.placed("tool_result"):
+            yield f"messages.{index}.content.{position}.tool_result", calls[result["tool_use_id"]], result

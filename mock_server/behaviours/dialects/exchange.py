@@ -29,6 +29,7 @@ class DialectExchange:
         self._is_count = is_count
         self._model_id = ""
         self._wants_raw_output = False
+        self._is_priority = False
         self._extensions: Json = {}
         self._is_estimated = False
 
@@ -44,6 +45,7 @@ class DialectExchange:
             self._model_id = model.id
         if "raw-output" in dialect.promises:
             self._wants_raw_output = take_raw_output(body)
+        self._is_priority = "priority-tier" in dialect.promises and body.get("service_tier") == "priority"
         translate(body, dialect, self._model_id)
 
     def prompt(self, request: Request) -> Request:
@@ -63,6 +65,8 @@ class DialectExchange:
     def reply(self, reply: Reply, request: Request) -> Reply:
         if self._wants_raw_output:
             self._extensions = {"raw_output": raw_output(request, reply)}
+        if self._is_priority:
+            reply = replace(reply, usage=replace(reply.usage, service_tier="priority"))
         if self._setting("cache_counts"):
             return reply
         usage = reply.usage

@@ -31,7 +31,10 @@ MAX_SHARED_KEYWORD_BYTES = 512
 
 
 class Checker:
-    def __init__(self, references: References, step_budget: StepBudget) -> None:
+    def __init__(
+        self, references: References, step_budget: StepBudget, *, checks_formats: bool = True
+    ) -> None:
+        self._checks_formats = checks_formats
         self._references = references
         self._step_budget = step_budget
         # Each schema is kept beside its validator, so that its id is not reused.
@@ -80,8 +83,8 @@ class Checker:
     def _fits_plain_keywords(self, value: Any, schema: Json) -> bool:
         if id(schema) not in self._plain:
             plain = {keyword: schema[keyword] for keyword in PLAIN_KEYWORDS if keyword in schema}
-            if plain.get("format") == "regex":
-                del plain["format"]
+            if plain.get("format") == "regex" or not self._checks_formats:
+                plain.pop("format", None)
             size = len(keywords := orjson.dumps(plain))
             self._step_budget.spend(STEPS_TO_COMPILE + size // 64)
             compile_ = _compile_shared if size <= MAX_SHARED_KEYWORD_BYTES else _compile
@@ -94,7 +97,7 @@ class Checker:
             return not schema.get("uniqueItems") or len(set(map(self._identity, value))) == len(value)
         if not isinstance(value, str):
             return True
-        if schema.get("format") == "regex" and self.parsed(value) is None:
+        if self._checks_formats and schema.get("format") == "regex" and self.parsed(value) is None:
             return False
         return "pattern" not in schema or self.matches(schema["pattern"], value)
 
