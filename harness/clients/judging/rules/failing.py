@@ -82,7 +82,7 @@ def _cut_reply(trial: Trial) -> Verdicts:
 @rule("early-end", SHOULD, "A stream that ends cleanly before message_stop is an error.", STREAMING_DOCS)
 def _early_end(trial: Trial) -> Verdicts:
     if _ends_early(trial):
-        yield expect(not _shows_no_stop_reason(trial), "reply 1", "an error", _success(trial))
+        yield expect(trial.failure or len(trial.turns) > 1, "reply 1", "an error", _success(trial))
 
 
 def _ends_early(trial: Trial) -> bool:
