@@ -16,6 +16,7 @@ from pathlib import Path
 from multidict import CIMultiDictProxy
 from yarl import URL
 
+from msgconform._common.errors import MsgconformError
 from msgconform._common.private_values import Private
 from msgconform.mock_server.api import cors
 from msgconform.mock_server.api.exchange import SERVER_NAME, Exchange, Handler, Hooks, Response
@@ -45,6 +46,8 @@ class Pipeline:
         self.scripts = _script_store(self.state)
         self.mount = Mount.at(settings.mount)
         faults = find_faults(settings.faults)
+        if settings.record is not None and not all(fault.forward for fault in faults):
+            raise MsgconformError("recorded traffic is served unchanged, so it takes only a gateway's faults")
         self._hooks = Hooks(faults)
         self._pace = pace_for(faults, settings.tokens_per_second)
         control = Control(self.scripts)

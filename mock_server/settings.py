@@ -94,7 +94,9 @@ class MockSettings:
             raise MsgconformError("a dialect setting needs a dialect")
         if (self.record is None) != (self.upstream is None):
             raise MsgconformError("recording needs both a file (--record) and an upstream (--upstream)")
-        if (self.replay, self.record) != (None, None) and (self.dialect or self.faults):
+        # While it records, the mock is a gateway, and may have a gateway's faults.
+        has_faults = self.faults and self.record is None
+        if (self.replay, self.record) != (None, None) and (self.dialect or has_faults):
             raise MsgconformError("recorded traffic is served unchanged, so it takes no dialect or fault")
         if self.replay is None and (self.ignore_fields or self.ignore_patterns or self.in_order):
             raise MsgconformError("--ignore-field, --ignore-pattern and --in-order need a file (--replay)")

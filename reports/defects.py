@@ -3,7 +3,7 @@
 fixtures/defects.json gives each rule a title and a fix, and names the rules of which it may be a mere effect.
 A rule joins another's defect on one of three grounds, tried in this order:
 
-1. Each of its findings is explained: it repeats the words in which a valid request was refused, or a rule
+1. Each of its findings is explained: it repeats the part or the words of a valid request's refusal, or a rule
    that the table names as a cause (`caused_by`) fails in the same case.
 2. The table says that both are one mistake (`same_as`).
 3. Both fail rarely, and the rule fails only in exchanges where the other does, which is hardly chance.
@@ -30,6 +30,7 @@ _SAMPLE = 500
 _RARE = 4
 # Shorter errors, such as "Internal Server Error", are given for any cause.
 _FEWEST_TELLING_WORDS = 6
+_MOST_PARTS_NAMED = 2
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,8 @@ def entry_for(rule_id: str) -> Entry:
 def title_of(rule: "RuleResult") -> str:
     """What is wrong when this rule fails."""
     entry = entry_for(rule.id)
+    if title := _refusal_of(islice(rule.findings, _SAMPLE)):
+        return title
     if entry.title and "{}" not in entry.title:
         return entry.title
     if entry.title and (subject := re.fullmatch(entry.subject, rule.summary)):
@@ -97,11 +100,21 @@ def title_of(rule: "RuleResult") -> str:
     return f"A rule is broken: {rule.summary.removesuffix('.')}"
 
 
+def _refusal_of(findings: Iterable["Finding"]) -> str | None:
+    parts = list(dict.fromkeys(one.refused_part for one in findings if one.refused_part))
+    more = f" (and {len(parts) - _MOST_PARTS_NAMED} more)" if len(parts) > _MOST_PARTS_NAMED else ""
+    return f"The server refuses {', and '.join(parts[:_MOST_PARTS_NAMED])}{more}" if parts else None
+
+
 def group_defects(failures: Sequence["RuleResult"], clients: Sequence["Readiness"]) -> list[Defect]:
     """From failed rules in the catalogue's order. Worst first: what breaks a client, then what loses data."""
     counted = [rule for rule in failures if rule.level.fails_run(strict=True)]
     links = _Links([rule for rule in counted if not entry_for(rule.id).is_setting])
-    defects = [_defect(rules, links.own_finding(rules[0]), clients) for rules in links.groups()]
+    defects = [
+        _defect(rules, own, clients)
+        for rules in links.groups()
+        for own in _by_refusal(links.own_findings(rules[0]))
+    ]
     return sorted(defects, key=gravity)
 
 
@@ -109,7 +122,24 @@ def gravity(defect: Defect) -> tuple[int, bool, bool, int]:
     return -len(defect.breaks), defect.level != "must", not defect.loses, -len(defect.limits)
 
 
-def _defect(rules: list["RuleResult"], finding: "Finding", clients: Sequence["Readiness"]) -> Defect:
+def _by_refusal(findings: list["Finding"]) -> list[list["Finding"]]:
+    """Parts that differ, and are refused in different words, are different defects."""
+    groups: list[list[Finding]] = []
+    for finding in (one for one in findings if one.refused_part):
+        for group in groups:
+            if any(_is_same_refusal(finding, other) for other in group):
+                group.append(finding)
+                break
+        else:
+            groups.append([finding])
+    return groups or [findings]
+
+
+def _is_same_refusal(one: "Finding", other: "Finding") -> bool:
+    return one.refused_part == other.refused_part or _words(one.actual) == _words(other.actual)
+
+
+def _defect(rules: list["RuleResult"], findings: list["Finding"], clients: Sequence["Readiness"]) -> Defect:
     cause, ids = rules[0], [rule.id for rule in rules]
     entry = entry_for(cause.id)
     alike = sum(entry_for(rule_id).title == entry.title for rule_id in ids)
@@ -120,7 +150,7 @@ def _defect(rules: list["RuleResult"], finding: "Finding", clients: Sequence["Re
     level = "must" if any(rule.level.fails_run(strict=False) for rule in rules) else "should"
     lesser = "may mislead an application" if cause.area == "client" else "differs from the real API"
     return Defect(
-        title=(alike > 1 and entry.title_of_several) or title_of(cause),
+        title=_refusal_of(findings) or (alike > 1 and entry.title_of_several) or title_of(cause),
         rules=ids,
         level=level,
         harm=_harm(breaks, limits, loses, level, len(clients), lesser),
@@ -128,7 +158,7 @@ def _defect(rules: list["RuleResult"], finding: "Finding", clients: Sequence["Re
         limits=limits,
         loses=loses,
         fix=entry.fix or "Do as the rule says.",
-        finding=finding,
+        finding=findings[0],
     )
 
 
@@ -174,6 +204,10 @@ class _Links:
             for rule in rules
             if rule.area == "accepts"
         }
+        self._parts = {
+            rule.id: {one.refused_part for one in self._samples[rule.id] if one.refused_part}
+            for rule in rules
+        }
         self._causes: dict[str, RuleResult] = {}
         # Last first, so that of two rules that name each other, the earlier is the cause.
         for rule in reversed(rules):
@@ -185,10 +219,10 @@ class _Links:
             if root.id not in self._causes:
                 yield [root, *(rule for rule in self._rules if rule is not root and self._root(rule) is root)]
 
-    def own_finding(self, rule: "RuleResult") -> "Finding":
-        """One that no other defect explains, if there is such."""
+    def own_findings(self, rule: "RuleResult") -> list["Finding"]:
+        """Those that no other defect explains, if there are such."""
         explanations = zip(self._samples[rule.id], self._explanations(rule), strict=True)
-        return next((finding for finding, causes in explanations if not causes), rule.findings[0])
+        return [finding for finding, causes in explanations if not causes] or [rule.findings[0]]
 
     def _root(self, rule: "RuleResult") -> "RuleResult":
         while rule.id in self._causes:
@@ -218,10 +252,16 @@ class _Links:
         for finding in self._samples[rule.id]:
             case, said = case_of(finding.exchange), _words(finding.actual) if refusals else ""
             yield (
-                [cause for cause, words in refusals if words in said]
+                [cause for cause in self._before(rule) if finding.refused_part in self._parts[cause.id]]
+                or [cause for cause, words in refusals if words in said and self._may_be_of(cause, finding)]
                 or [cause for cause in named if case in self._cases[cause.id]]
                 or pervasive
             )
+
+    def _may_be_of(self, cause: "RuleResult", finding: "Finding") -> bool:
+        """Where experiment has told two parts apart, only telling words join them."""
+        is_told_apart = finding.refused_part and self._parts[cause.id]
+        return not is_told_apart or len(_words(finding.actual).split()) > _FEWEST_TELLING_WORDS
 
     def _before(self, rule: "RuleResult") -> list["RuleResult"]:
         return list(takewhile(lambda other: other is not rule, self._rules))

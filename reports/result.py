@@ -44,6 +44,8 @@ class Finding:
     actual: str
     # Ids of the earlier exchanges that the rule compared this one with, in the order sent.
     compared_with: list[str] = field(default_factory=list, hash=False)
+    # Of a valid request that is refused, the part without which it is accepted.
+    refused_part: str | None = None
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,14 @@ from msgconform.harness.cases.base import REGISTERED, Case
 AREAS = (
     *("basics", "requests", "stream", "stop", "tools", "prompt", "thinking", "output", "citations", "cache"),
     *("count", "models", "files", "claude_code", "sdk", "timing", "generated", "promises", "fixtures"),
-    *("hosted", "batches", "auth", "refusals", "overflow", "gateway"),
+    *("inputs", "hosted", "batches", "auth", "refusals", "long", "overflow", "gateway"),
 )
 MARKERS = (*AREAS, "quick", "costly", "all")
 _MODULES = (
     *("replay", "placements", "fields", "stream", "stop", "tools", "tool_values", "prompt", "attachments"),
     *("thinking", "output", "citations", "cache", "count", "resources", "claude_code", "sdk", "vercel_ai"),
     *("timing", "generated", "promises", "hosted", "auth", "refusals", "overflow"),
+    *("real_inputs", "other_layers", "long_session"),
 )
 for _module in _MODULES:
     import_module(f"{__name__}.{_module}")

@@ -70,17 +70,24 @@ def cold_and_warm(session: Session) -> None:
         previous = [
             session.reply_to("cache-control", attributed, Purpose.CACHE_READ, previous, "attribution")
         ]
-    with session.attempt("cache.marked-tools"):
-        tools = [parts.CLOCK | {"description": _fresh_text(length)["text"]} | MARKED]
-        first = session.reply_to("tool-cache-control", session.brief(tools=tools))
-        session.ask(
-            "tool-cache-control",
-            session.brief("Hello again.", tools=tools),
-            Purpose.CACHE_READ,
-            [first],
-            "tools",
-        )
+    with session.attempt("cache.marked-tools", "cache.schema-order-kept"):
+        _cache_tools(session, length)
     _follow_a_conversation(session, length)
+
+
+def _cache_tools(session: Session, length: int) -> None:
+    """A schema with one key has only one order, so it shows whether a larger one missed for its order."""
+
+    def sent_twice(schema: Json, part: str) -> ParsedExchange:
+        tools = [parts.CLOCK | {"description": _fresh_text(length)["text"], "input_schema": schema} | MARKED]
+        first = session.reply_to("tool-cache-control", session.brief(tools=tools))
+        again = session.brief("Hello again.", tools=tools)
+        return session.reply_to("tool-cache-control", again, Purpose.CACHE_READ, [first], part)
+
+    many = {"type": "object", "properties": {letter: {"type": "string"} for letter in "abcdefghij"}}
+    if not has_hit(large := sent_twice(many, "tools schema")):
+        is_order = has_hit(sent_twice({"type": "object"}, "tools"))
+        session.amend(large, part="schema" if is_order else None)
 
 
 def _follow_a_conversation(session: Session, length: int) -> None:

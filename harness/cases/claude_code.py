@@ -12,7 +12,6 @@ from msgconform.harness.cases.prompt import control
 from msgconform.harness.cases.tools import NO_CALL, has_finished_call, results_for, worth_sending_back
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Intent, Purpose
-from msgconform.harness.rules.overflow import says_too_long
 from msgconform.harness.target.obstacles import Blocked
 from msgconform.harness.target.session import Session
 
@@ -73,18 +72,21 @@ def _send_with_fallbacks(session: Session, request: CodeRequest) -> tuple[CodeRe
     return request, parsed
 
 
-def _judge_as(feature: str, session: Session, parsed: ParsedExchange) -> None:
-    if says_too_long(parsed):
+def _judge_as(feature: str, session: Session, request: CodeRequest, parsed: ParsedExchange) -> None:
+    outgoing = request.outgoing(session).cut_early()
+    if session.overflows(outgoing, parsed):
+        session.amend(parsed, overflows=True)
         raise Blocked(f"the request does not fit the context window ({parsed.outcome})")
     session.amend(parsed, feature=feature)
+    session.shrink(outgoing, parsed, feature)
 
 
 @case("claude_code", "accepts.claude-code-session", "prompt.claude-code-fits")
 def full_size(session: Session) -> None:
-    _, parsed = _send_with_fallbacks(session, code_request(session, FULL, "Say hello."))
+    request, parsed = _send_with_fallbacks(session, code_request(session, FULL, "Say hello."))
     window = session.facts.window
     session.amend(parsed, purpose=Purpose.FULL_SIZE, part=f"{window:,} tokens" if window else None)
-    _judge_as("claude-code-session", session, parsed)
+    _judge_as("claude-code-session", session, request, parsed)
 
 
 @case("claude_code", "accepts.claude-code-tool-loop")
@@ -93,15 +95,15 @@ def tool_loop(session: Session) -> None:
     request, first = _send_with_fallbacks(session, code_request(session, SMALL, _TASK, example))
     if not first.is_accepted:
         # The example, which a small model needs, has a call that this server did not make.
-        refusal = first
+        refusal = request, first
         request, first = _send_with_fallbacks(session, code_request(session, SMALL, _TASK))
         if first.is_accepted and not has_finished_call(first):
-            _judge_as("claude-code-tool-loop", session, refusal)
+            _judge_as("claude-code-tool-loop", session, *refusal)
     if not first.is_accepted:
         raise Blocked(f"a request that it builds on got no answer ({first.outcome})")
     if not has_finished_call(first):
         raise Blocked(NO_CALL)
     results = results_for(first)
     turns = [assistant(worth_sending_back(first)), user([*results[:-1], results[-1] | MARKED])]
-    _, second = _send_with_fallbacks(session, request.having(messages=[*request.body["messages"], *turns]))
-    _judge_as("claude-code-tool-loop", session, second)
+    request = request.having(messages=[*request.body["messages"], *turns])
+    _judge_as("claude-code-tool-loop", session, *_send_with_fallbacks(session, request))

@@ -29,12 +29,16 @@ _HEADERS = {
 }
 _DIALECT = {"$schema": "https://json-schema.org/draft/2020-12/schema", "additionalProperties": False}
 _PARAMETER_KINDS: tuple[Json, ...] = (
-    {"type": "string", "maxLength": 200},
+    {"type": "string", "maxLength": 2**19},
     {"type": "integer", "exclusiveMinimum": 0, "maximum": 2**53 - 1},
     {"type": "boolean", "default": False},
     {"type": "string", "enum": ["north", "south"]},
     {"type": "array", "items": {"type": "string", "pattern": "^[a-z]+$"}, "maxItems": 8},
+    {"type": "integer", "minimum": 1 - 2**53, "default": 5},
+    {"type": "array", "items": {"type": "object", "properties": {"line": {"type": "number", "minimum": 0}}}},
+    {},
 )
+_PARAMETER_NAMES = ("pattern", "-A", "dryRun", "type", "description", "title", "file_path", "args")
 
 
 @dataclass(frozen=True)
@@ -83,10 +87,10 @@ def _prose(subject: str, sentences: int) -> str:
 
 def _tool(number: int, size: Size) -> Json:
     properties = {
-        f"field_{place}": _PARAMETER_KINDS[place % len(_PARAMETER_KINDS)] | {"description": _prose("Form", 1)}
-        for place in range(size.parameters)
+        name: kind | {"description": _prose("Form", 1)}
+        for name, kind in zip(_PARAMETER_NAMES[: size.parameters], _PARAMETER_KINDS, strict=False)
     }
-    schema = {**_DIALECT, "type": "object", "properties": properties, "required": ["field_0"]}
+    schema = {**_DIALECT, "type": "object", "properties": properties, "required": ["pattern"]}
     description = _prose("Depot", size.tool_description)
     return {"name": f"Depot{number}", "description": description, "input_schema": schema}
 

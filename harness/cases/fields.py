@@ -15,7 +15,8 @@ from msgconform.harness.wire.values import Json, as_text
 
 _HELLO = text("Say hello.")
 _NOTE = "The ferry leaves at noon."
-_LARGE_BODY = 2_000_000
+# Within the 32 MB that the API took before it raised its limit, and that Claude Code keeps to.
+_LARGE_BODY = 31_000_000
 _BLOCKS = "request-blocks.json#/$defs/"
 _AWKWARD_SCHEMA = {
     "$schema": "https://json-schema.org/draft/2020-12/schema",

@@ -1,11 +1,11 @@
 """Pieces that cases build their requests from."""
 
 import json
-from itertools import cycle, islice
 
 from msgconform._common.data import FIXTURES_DIR
 from msgconform.harness.cases import media
 from msgconform.harness.rules.prompt import LABEL
+from msgconform.harness.target.shrinking.window import plain_words as plain_words
 from msgconform.harness.wire.values import Json, as_text
 
 NEWEST = {"anthropic-version": "2026-10-21"}
@@ -25,8 +25,6 @@ CLOCK: Json = {
 }
 LEAST_BUDGET = 1024
 THINKING: Json = {"type": "enabled", "budget_tokens": LEAST_BUDGET}
-# Each word is one token for any tokenizer of English.
-_PLAIN_SENTENCE = "the old boat went down to the sea and came back with fish for the town before the rain"
 pdf = media.pdf
 
 
@@ -83,10 +81,6 @@ def labelled(goods: str) -> str:
     """Over 100 words. Each part gets its own, so that no prompt cache can hide it."""
     crates = " ".join(f"Crate {number} holds {goods} from the harbour depot." for number in range(1, 14))
     return f"{crates} The parcel label is {LABEL}."
-
-
-def plain_words(count: int) -> str:
-    return " ".join(islice(cycle(_PLAIN_SENTENCE.split()), count))
 
 
 def streamed(body: Json) -> Json:

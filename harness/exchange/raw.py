@@ -43,6 +43,10 @@ class Purpose(StrEnum):
     UNKNOWN_ID = "unknown-id"
     CONCURRENT = "concurrent"
     OVERFLOW = "overflow"
+    # Long enough to be cut, though it may fit.
+    LONG = "long"
+    # A tool without a schema is declared. If refused, it is compared with two tools that are invalid.
+    PREDEFINED = "predefined"
     # As large as Claude Code's first request. The probe's part is the window, if known.
     FULL_SIZE = "full-size"
     # The tool's schema allows one value for each parameter.
@@ -67,6 +71,8 @@ class Purpose(StrEnum):
     CONSTRAINED = "constrained"
     # The same picture or page, in a larger file.
     PADDED = "padded"
+    # Words are added in awkward spots. The earlier requests have none, and the same in plain text.
+    MOVED = "moved"
     LONGER = "longer"
     CACHE_WRITE = "cache-write"
     CACHE_READ = "cache-read"
@@ -102,6 +108,10 @@ class Intent:
     is_step: bool = False
     # The status in a user's own fixture.
     status: int | None = None
+    # The request is the smallest that is refused, and without this part it is accepted.
+    refused_part: str | None = None
+    # Plain text of the same length is refused in the same way.
+    overflows: bool = False
 
 
 class TransportFaultKind(StrEnum):

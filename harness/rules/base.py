@@ -1,7 +1,7 @@
 """What a rule is. Its check yields verdicts; yielding none means that the rule did not apply."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from msgconform._common.schema_check import Misfit
@@ -39,6 +39,7 @@ class Fail:
     where: str | Event
     expected: str
     actual: str
+    refused_part: str | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)

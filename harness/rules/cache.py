@@ -25,6 +25,11 @@ _HITS = {
     "prefix": ("hit-reported", "A long marked prefix that is sent again is read from the cache.", _EVIDENCE),
     "history": ("follows-history", "The next turn of a conversation reads the earlier ones.", _EVIDENCE),
     "tools": ("marked-tools", "A marker on a tool caches the tool definitions.", _EVIDENCE),
+    "schema": (
+        "schema-order-kept",
+        "A marked tool with many parameters is cached as one without is.",
+        _EVIDENCE,
+    ),
     "automatic": ("automatic", "A top-level cache_control reads a cached conversation.", _EVIDENCE),
     "system-role": (
         "system-role-in-place",
@@ -46,7 +51,9 @@ def has_hit(parsed: ParsedExchange) -> bool:
 
 def _hits(part: str, parsed: ParsedExchange) -> Verdicts:
     first = parsed.compared(Purpose.CACHE_READ)
-    if not (first and first.input_tokens and parsed.input_tokens and parsed.intent.part == part):
+    if not (
+        first and first.input_tokens and parsed.input_tokens and part in (parsed.intent.part or "").split()
+    ):
         return
     if first.input_tokens < _USUAL_MINIMUM and not has_hit(parsed):
         yield Inconclusive(f"the prompt has {first.input_tokens} tokens, which may be too few to cache")

@@ -45,7 +45,8 @@ def _accepts(feature: str, parsed: ParsedExchange) -> Verdicts:
         yield Unsupported(f"refused with {parsed.outcome}")
     else:
         part = f" ({parsed.intent.part})" if parsed.intent.part and not parsed.intent.purpose else ""
-        yield Fail("the status", f"HTTP 200 for this valid request{part}", parsed.outcome)
+        expected = f"HTTP 200 for this valid request{part}"
+        yield Fail("the status", expected, parsed.outcome, refused_part=parsed.intent.refused_part)
 
 
 for _name, _feature in FEATURES.items():

@@ -44,7 +44,7 @@ def _overflows(parsed: ParsedExchange) -> bool:
 def _(parsed: ParsedExchange) -> Verdicts:
     if not _overflows(parsed):
         return
-    words = (parsed.exchange.request.body or b"").count(b" ")
+    words = _words(parsed)
     if not parsed.is_accepted:
         yield PASS
     elif parsed.input_tokens and parsed.input_tokens < words * 0.9:
@@ -53,6 +53,33 @@ def _(parsed: ParsedExchange) -> Verdicts:
         )
     else:
         yield Inconclusive("the server took the prompt, so its window is larger than stated")
+
+
+def _words(parsed: ParsedExchange) -> int:
+    return (parsed.exchange.request.body or b"").count(b" ")
+
+
+def is_cut(parsed: ParsedExchange) -> bool:
+    """Each word is a token or more."""
+    return 0 < (parsed.input_tokens or 0) < _words(parsed) * 0.95
+
+
+@rule(
+    "prompt.long-session-arrives",
+    MUST,
+    "A session of over 32,768 tokens is refused or reaches the model whole: every word is counted.",
+    ERROR_DOCS,
+    loses="part of a long prompt",
+)
+def _(parsed: ParsedExchange) -> Verdicts:
+    if parsed.intent.purpose is not Purpose.LONG or not parsed.was_taken:
+        return
+    if is_cut(parsed):
+        yield Fail(
+            "usage", f"{_words(parsed):,} input tokens or more, or HTTP 400", f"{parsed.input_tokens:,}"
+        )
+    elif parsed.input_tokens or parsed.status in (400, 413):
+        yield PASS
 
 
 @rule(
@@ -84,4 +111,5 @@ _ABOUT_LENGTH = re.compile(
 
 
 def says_too_long(parsed: ParsedExchange) -> bool:
+    """How a client reads a refusal. Whether the window is really full, only an experiment shows."""
     return parsed.error is not None and _ABOUT_LENGTH.search(parsed.body) is not None

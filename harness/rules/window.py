@@ -6,7 +6,6 @@ import re
 from msgconform.harness.exchange.parsed import ParsedExchange, total_input
 from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.rules.base import PASS, SHOULD, Fail, Inconclusive, Verdicts, rule
-from msgconform.harness.rules.overflow import says_too_long
 from msgconform.harness.wire.values import as_object
 
 # A smaller count is more likely made up than the size of a window.
@@ -32,7 +31,7 @@ def _(parsed: ParsedExchange) -> Verdicts:
     window = f"a window of {parsed.intent.part}; " if parsed.intent.part else ""
     # message_start has the count even where message_delta lacks its usage.
     counted = total_input(as_object(parsed.field("usage"))) or 0
-    if says_too_long(parsed):
+    if parsed.intent.overflows:
         yield Fail("the status", expected, f"{window}{parsed.outcome}")
     elif not parsed.is_accepted:
         yield Inconclusive(f"the request was refused for another reason ({parsed.outcome})")

@@ -12,6 +12,7 @@ from msgconform.harness.target.obstacles import OVER_BUDGET, LeftOut
 from msgconform.harness.target.session import Session
 from msgconform.harness.target.settings import Settings
 from msgconform.harness.target.shared_state import SharedState
+from msgconform.harness.target.shrinking.memory import MAX_SHRINKING_REQUESTS
 from msgconform.harness.verdicts.judge import Outcome
 from msgconform.reports.result import Status
 
@@ -40,6 +41,7 @@ class CaseRunner:
         plan = make_plan(cases, self.shared.settings, self.shared.facts)
         self._planned = {planned.case.id: planned for planned in plan}
         self.shared.spare = spare_tokens(plan, self.shared.settings, self.shared.facts) // processes
+        self.shared.refusals.requests_left = MAX_SHRINKING_REQUESTS
 
     def run(self, case: Case) -> CaseResult:
         if case is PREFLIGHT:

@@ -2,28 +2,30 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
 from msgconform.harness.exchange.parsed import ParsedExchange
-from msgconform.harness.exchange.raw import Intent, Purpose, Standing, TransportFaultKind
+from msgconform.harness.exchange.raw import Endpoint, Intent, Purpose, Standing, TransportFaultKind
+from msgconform.harness.exchange.refusal import is_refusal
 from msgconform.harness.exchange.tables import FEATURES, model_lacks
 from msgconform.harness.rules.features import is_allowed_refusal
-from msgconform.harness.rules.overflow import says_too_long
 from msgconform.harness.target.delivery import Delivery, went_as_staged
 from msgconform.harness.target.exchange_log import ExchangeLog
 from msgconform.harness.target.health import garbling, obstruction
 from msgconform.harness.target.obstacles import Blocked, Diagnosis, Lacking, LeftOut
-from msgconform.harness.target.outgoing import Outgoing
+from msgconform.harness.target.outgoing import AUTH_HEADERS, Outgoing
 from msgconform.harness.target.request_builder import RequestBuilder
 from msgconform.harness.target.shared_state import SharedState
+from msgconform.harness.target.shrinking.explain import Explainer
+from msgconform.harness.target.shrinking.window import fills_window
 from msgconform.harness.target.watching import unserved_route
 from msgconform.harness.verdicts.judge import Outcome
 from msgconform.harness.wire.values import Json
 
-# No window is too small for less.
-_SMALLEST_OVERFLOW = 500
+# What these meet depends on other requests, or on where the reply ends.
+_NOT_SHRUNK = ("concurrency", "cut-tool-call")
 
 
 class Session(RequestBuilder):
@@ -85,11 +87,33 @@ class Session(RequestBuilder):
             raise Blocked(detour)
         if not went_as_staged(parsed):
             self._check_health(parsed)
-        if intent.feature and outgoing.cost > _SMALLEST_OVERFLOW and says_too_long(parsed):
+        memory = self.shared.refusals
+        memory.most_accepted = max(memory.most_accepted, min(parsed.input_tokens or 0, outgoing.input_tokens))
+        if intent.feature and self.overflows(outgoing, parsed):
             self.amend(parsed, feature=None)
             window = f" of {self.facts.window:,} tokens" if self.facts.window else ""
             raise Blocked(f"the request does not fit the context window{window} ({parsed.outcome})")
+        if intent.feature and intent.feature not in _NOT_SHRUNK and not is_allowed_refusal(parsed):
+            self.shrink(outgoing, parsed, intent.feature)
         return parsed
+
+    def overflows(self, outgoing: Outgoing, parsed: ParsedExchange) -> bool:
+        """Whether the request was refused for want of room. Finding out may take one more."""
+        is_refused = _is_open_to_experiment(outgoing, parsed)
+        return is_refused and fills_window(outgoing, parsed, self, self.shared.refusals, self._step)
+
+    def shrink(self, outgoing: Outgoing, refused: ParsedExchange, feature: str) -> None:
+        """The smallest request for each cause is sent once more, and stands for this one in the report."""
+        memory = self.shared.refusals
+        if not (memory.requests_left and refused.limit and _is_open_to_experiment(outgoing, refused)):
+            return
+        for part, smallest in Explainer(outgoing, memory, self._step).causes(refused):
+            intent = Intent(feature, standing=refused.intent.standing, refused_part=part)
+            with suppress(LeftOut):
+                if is_refusal(again := self.persist(smallest, intent)):
+                    self.amend(refused, feature=None)
+                else:
+                    self.amend(again, is_step=True)
 
     def persist(
         self, outgoing: Outgoing, intent: Intent, against: Sequence[ParsedExchange] = ()
@@ -120,6 +144,9 @@ class Session(RequestBuilder):
 
     def outcome_so_far(self) -> Outcome:
         return self._log.outcome(self.shared.diagnosis)
+
+    def _step(self, outgoing: Outgoing) -> ParsedExchange:
+        return self.persist(outgoing, Intent(is_step=True))
 
     def _standing_of(self, feature: str) -> Standing | None:
         profile = self.settings.profile
@@ -153,3 +180,8 @@ class Session(RequestBuilder):
             )
         except LeftOut:
             return True
+
+
+def _is_open_to_experiment(outgoing: Outgoing, parsed: ParsedExchange) -> bool:
+    is_plain = outgoing.auth_headers == AUTH_HEADERS and outgoing.staged is None
+    return is_plain and parsed.exchange.endpoint is Endpoint.MESSAGES and is_refusal(parsed)

@@ -7,6 +7,7 @@ from msgconform.harness.target.facts import TargetFacts
 from msgconform.harness.target.health import Health
 from msgconform.harness.target.obstacles import Diagnosis
 from msgconform.harness.target.settings import Settings
+from msgconform.harness.target.shrinking.memory import Memory
 from msgconform.harness.target.watching import Backend
 
 
@@ -18,6 +19,7 @@ class SharedState:
     # Tokens of the budget that no case has claimed. Retries draw on them.
     spare: int = 0
     health: Health = field(default_factory=Health)
+    refusals: Memory = field(default_factory=Memory)
     # Once it is set, nothing more is sent.
     diagnosis: str | None = None
     backend: Backend | None = None

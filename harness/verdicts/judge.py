@@ -116,4 +116,7 @@ def add_evidence(judgement: Judgement, parsed: ParsedExchange, case: Sequence[Ex
 def _finding(parsed: ParsedExchange, broken: Fail) -> Finding:
     where = broken.where
     label, number = (where.label, where.number) if isinstance(where, Event) else (where, None)
-    return Finding(parsed.exchange.id, label, number, broken.expected, broken.actual, parsed.consulted_ids())
+    others = parsed.consulted_ids()
+    return Finding(
+        parsed.exchange.id, label, number, broken.expected, broken.actual, others, broken.refused_part
+    )

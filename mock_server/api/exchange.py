@@ -13,7 +13,7 @@ from msgconform.mock_server.api.mount import Mount
 from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.ids import IdSource
 from msgconform.mock_server.core.request import Json, Request
-from msgconform.mock_server.core.work import Work
+from msgconform.mock_server.core.work import Forward, Work
 from msgconform.mock_server.model.draft import Author, Drafter
 from msgconform.mock_server.model.reply import Reply
 from msgconform.mock_server.state.journal import OpenEntry
@@ -27,6 +27,7 @@ Frames = Iterable[bytes | float]
 T = TypeVar("T")
 Visiting = Literal["gate", "body", "check", "message", "sent_message", "headers"]
 Altering = Literal[
+    "forward",
     "prompt",
     "count",
     "counted",
@@ -56,6 +57,8 @@ class Stages:
     """May refuse a request to any route."""
     body: Callable[[Json], None] | None = None
     """May refuse or edit a body that is not yet validated, and so may hold anything."""
+    forward: Callable[[Forward], Forward] | None = None
+    """Alters what is passed on to an upstream, which then takes the place of the stages below."""
     check: Callable[[Request], None] | None = None
     """May refuse a valid request."""
     prompt: Callable[[Request], Request] | None = None

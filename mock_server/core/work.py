@@ -63,6 +63,7 @@ class Forward:
 
     request: "Request"
     masker: "Masker"
+    outlives_client: bool = False
 
 
 Need = Load | ReadBody | NextTurn | Background | Forward

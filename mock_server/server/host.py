@@ -76,7 +76,8 @@ class _Caller(Client):
         if isinstance(need, ReadBody):
             return await self._transfer.read_body(need.max_bytes)
         assert isinstance(need, Forward) and self._host.recorder
-        return await self._host.recorder.relay(self._exchange, need, self._host.workers)
+        forward = self._exchange.hooks.alter("forward", need)
+        return await self._host.recorder.relay(self._exchange, forward, self._host.workers)
 
     def queue(self) -> ApiError | None:
         return self._transfer.hold(self._exchange.body_bytes * PARSED_BYTES_PER_BYTE)

@@ -49,7 +49,9 @@ class Recorder:
             await workers.run(self._record(exchange, forward, answer, body), Client())
 
         if answer.content_type == "text/event-stream":
-            chunks = _relayed(answer, record, partial(_warn, exchange, forward.masker))
+            chunks = _relayed(
+                answer, record, partial(_warn, exchange, forward.masker), forward.outlives_client
+            )
             await anext(chunks)  # From here on, closing it closes the upstream's answer.
             return Response(answer.status, end_to_end(answer.headers), chunks)
         async with answer:
@@ -78,7 +80,10 @@ class Recorder:
 
 
 async def _relayed(
-    answer: aiohttp.ClientResponse, record: Callable[[bytes], Awaitable[None]], give_up: Callable[[str], None]
+    answer: aiohttp.ClientResponse,
+    record: Callable[[bytes], Awaitable[None]],
+    give_up: Callable[[str], None],
+    outlives_client: bool,
 ) -> AsyncGenerator[bytes, None]:
     """An empty chunk, and then the stream as it comes. Its last event waits until all is recorded."""
     body, sent = bytearray(), 0
@@ -94,6 +99,10 @@ async def _relayed(
                 sent = len(body)
         except GeneratorExit:
             give_up("the stream broke off (the client left)")
+            if outlives_client:
+                with suppress(aiohttp.ClientError, TimeoutError):
+                    async for _ in answer.content.iter_any():
+                        pass
             raise
         except (aiohttp.ClientError, ApiError, TimeoutError, ConnectionError) as error:
             give_up(

@@ -64,6 +64,9 @@ CLIENTS = {
     "pydantic-ai": Client("pydantic_agent.py", "clients/pydantic-ai"),
     "vercel-ai": Client("vercel_ai.mjs", "clients/vercel-ai"),
     "claude-code": Client("claude_code.sh", "clients/claude-code", script=PROGRAMS / "claude_code.yaml"),
+    "claude-code-agent": Client(
+        "claude_code_agent.sh", "clients/claude-code", script=PROGRAMS / "claude_code_agent.yaml"
+    ),
     "python-clouds": Client("python_clouds.py", "clients/python-clouds", uses_clouds=True),
     "typescript-clouds": Client("typescript_clouds.mjs", "clients/typescript-clouds", uses_clouds=True),
     "claude-code-clouds": Client(

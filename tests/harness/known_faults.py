@@ -3,7 +3,7 @@
 from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from tests.harness.judging import run
-from tests.harness.servers import KEY
+from tests.harness.servers import KEY, free_port
 
 # It has every feature, where each Claude model lacks some.
 FULL_MODEL = "own"
@@ -67,6 +67,21 @@ CAUGHT_BY = {
     "failure-as-silent-eof": ("stream.ends-with-message-stop", "tools::call"),
     "client-error-as-5xx": ("overflow.is-400", "overflow::*"),
     "overflow-unrecognisable": ("overflow.wording", "overflow::*"),
+    "assistant-text-beside-call-dropped": ("prompt.text-beside-call-arrives", "prompt::tool-parts"),
+    "body-over-2mb-refused": ("accepts.large-body", "requests::body-forms"),
+    "key-order-shuffled": ("cache.schema-order-kept", "cache::*"),
+    "later-parallel-calls-dropped": ("stream.same-content-as-unstreamed", "tools::parallel"),
+    "one-token-probe-refused": ("accepts.plain-message", "stop::max-tokens", "requests::fields-one-token"),
+    "overflow-silently-truncated": ("prompt.long-session-arrives", "long::*"),
+    "property-named-pattern-dropped": ("prompt.keyword-names-arrive", "inputs::other-layers"),
+    "server-tool-refused": ("tool.predefined-recognised", "inputs::predefined-tool"),
+    "tool-name-lowercased": ("tool.name-declared", "tools::long-name", "tools::values"),
+    "unstreamed-calls-duplicated": ("tool.id-unique", "tools::parallel"),
+}
+# The front cannot see these, so the mock stands before the suite's own backend.
+CAUGHT_AS_GATEWAY = {
+    "disconnect-not-propagated": ("flow.hang-up", "gateway::flow-hang-up"),
+    "interleaved-thinking-reordered": ("forward.order", "gateway::forward-tool-loop"),
 }
 
 
@@ -75,7 +90,8 @@ def faulty_mock(slugs):
         faults=tuple(slugs.split()),
         api_key=KEY,
         models=(FULL_MODEL,),
-        context_window=20_000,
+        # A cut can show only in a window that is larger than it.
+        context_window=50_000 if "truncated" in slugs else 20_000,
         batch_seconds=0.1,
     )
     return running_mock(settings)
@@ -84,3 +100,12 @@ def faulty_mock(slugs):
 def run_against(slugs, *cases):
     with faulty_mock(slugs) as url:
         return run(url, *cases, model=FULL_MODEL)
+
+
+def run_through(slug, folder, *cases):
+    port = free_port()
+    settings = MockSettings(
+        faults=(slug,), record=folder / "traffic.jsonl", upstream=f"http://127.0.0.1:{port}"
+    )
+    with running_mock(settings) as url:
+        return run(url, *cases, upstream=port)

@@ -1,9 +1,17 @@
 """Faults that lose or change a part of the request, and still answer 200."""
 
+import json
+import random
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from typing import Any
 
 from msgconform.mock_server.behaviours.faults.fault import Fault, with_blocks, with_fields, without_keys
 from msgconform.mock_server.core.request import Json, Request, as_blocks
+
+# About what a window of 32,768 tokens holds beside a system prompt and tools.
+WINDOW_CHARS = 120_000
+SHORTEST_CUT = 200
 
 
 def _without_images(block: Json) -> Json:
@@ -49,6 +57,69 @@ def _drop_output_format(body: Json) -> None:
     body.pop("output_format", None)
 
 
+def _drop_text_beside_calls(request: Request) -> Request:
+    def stripped(message: Json) -> Json:
+        blocks = as_blocks(message.get("content"))
+        has_call = any(block["type"] == "tool_use" for block in blocks)
+        return (
+            {**message, "content": [one for one in blocks if one["type"] != "text"]} if has_call else message
+        )
+
+    return request.with_messages(list(map(stripped, request.body["messages"])))
+
+
+def _with_schemas(request: Request, alter: Callable[[Json], Json]) -> Request:
+    """Alters each object inside the schema of each tool."""
+
+    def visit(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(visit, value))
+        return alter({key: visit(one) for key, one in value.items()}) if isinstance(value, dict) else value
+
+    tools = [
+        {**tool, "input_schema": visit(tool["input_schema"])} if "input_schema" in tool else tool
+        for tool in request.body.get("tools") or ()
+    ]
+    return with_fields(request, tools=tools) if tools else request
+
+
+def _without_pattern(schema: Json) -> Json:
+    if not isinstance(properties := schema.get("properties"), dict) or "pattern" not in properties:
+        return schema
+    required = schema.get("required")
+    rest = (
+        {"required": [name for name in required if name != "pattern"]} if isinstance(required, list) else {}
+    )
+    return {**schema, "properties": without_keys(properties, "pattern"), **rest}
+
+
+def _shuffle_keys(request: Request) -> Request:
+    """Seeded by the conversation, so that the same requests still give the same bytes."""
+    chance = random.Random(json.dumps(request.body["messages"]))
+    return _with_schemas(request, lambda one: dict(chance.sample(list(one.items()), len(one))))
+
+
+def _cut_long_prompt(request: Request) -> Request:
+    if sum(len(block["text"]) for turn in request.turns for block in _texts(turn.blocks)) <= WINDOW_CHARS:
+        return request
+
+    def halved(block: Json) -> Json:
+        if block["type"] == "tool_result":
+            return {**block, "content": list(map(halved, as_blocks(block.get("content"))))}
+        is_long = block["type"] == "text" and len(block["text"]) > SHORTEST_CUT
+        return {**block, "text": block["text"][len(block["text"]) // 2 :]} if is_long else block
+
+    return with_blocks(request, halved)
+
+
+def _texts(blocks: Iterable[Json]) -> Iterator[Json]:
+    for block in blocks:
+        if block["type"] == "text":
+            yield block
+        elif block["type"] == "tool_result":
+            yield from _texts(as_blocks(block.get("content")))
+
+
 FAULTS = (
     Fault(
         "tool-result-image-dropped",
@@ -86,5 +157,29 @@ FAULTS = (
         "The older `output_format`",
         "It is removed. `output_config.format` still works",
         body=_drop_output_format,
+    ),
+    Fault(
+        "assistant-text-beside-call-dropped",
+        "An earlier assistant message has text and a call",
+        "The text is removed",
+        prompt=_drop_text_beside_calls,
+    ),
+    Fault(
+        "property-named-pattern-dropped",
+        "A tool has a parameter named `pattern`",
+        "It is removed, as if it were the keyword",
+        prompt=partial(_with_schemas, alter=_without_pattern),
+    ),
+    Fault(
+        "key-order-shuffled",
+        "Tool schemas",
+        "Their keys are in a new order for each conversation and turn, which voids the cache",
+        prompt=_shuffle_keys,
+    ),
+    Fault(
+        "overflow-silently-truncated",
+        "The messages have over 120,000 characters of text",
+        "Each long text loses its first half",
+        prompt=_cut_long_prompt,
     ),
 )

@@ -7,6 +7,8 @@ from msgconform.mock_server.core.errors import ApiError
 from msgconform.mock_server.core.request import Json, Request, as_blocks
 
 UNTRANSLATED_RESULT_PARTS = ("tool_reference", "search_result", "document")
+LARGEST_BODY = 2 * 2**20
+LOWEST_LIMIT = 16
 
 
 def _refuse_system_role(request: Request) -> None:
@@ -73,6 +75,22 @@ def _demand_text_beside_calls(request: Request) -> None:
             raise ApiError(f"messages.{index}: invalid assistant message: the key 'content' is missing")
 
 
+def _refuse_large_body(exchange: Exchange) -> None:
+    if int(exchange.headers.get("content-length", 0)) > LARGEST_BODY:
+        raise ApiError("length limit exceeded", 413)
+
+
+def _refuse_low_limit(request: Request) -> None:
+    if request.body.get("max_tokens", LOWEST_LIMIT) < LOWEST_LIMIT:
+        raise ApiError("Invalid 'max_output_tokens': integer below minimum value.")
+
+
+def _demand_schemas(body: Json) -> None:
+    for index, tool in enumerate(body["tools"] if isinstance(body.get("tools"), list) else ()):
+        if isinstance(tool, dict) and "input_schema" not in tool:
+            raise ApiError(f"tools.{index}.input_schema: Field required")
+
+
 FAULTS = (
     Fault(
         "inline-system-refused", "A `role: system` message", "400 about the role", check=_refuse_system_role
@@ -109,5 +127,13 @@ FAULTS = (
         "An assistant message has a call and no text",
         "400 about missing content",
         check=_demand_text_beside_calls,
+    ),
+    Fault("body-over-2mb-refused", "A body of over 2 MiB", "413", gate=_refuse_large_body),
+    Fault("one-token-probe-refused", "`max_tokens` under 16", "400 about a minimum", check=_refuse_low_limit),
+    Fault(
+        "server-tool-refused",
+        "A tool without `input_schema`, such as web search",
+        "400 about the missing field",
+        body=_demand_schemas,
     ),
 )

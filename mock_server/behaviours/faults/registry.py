@@ -10,6 +10,7 @@ from msgconform.mock_server.behaviours.faults import (
     block_order,
     dropped_parts,
     failures,
+    forwarding,
     refusals,
     shape,
     stop_reasons,
@@ -32,6 +33,7 @@ GROUPS = {
     "Framing and transport": transport.FAULTS,
     "Event order": block_order.FAULTS,
     "Errors": failures.FAULTS,
+    "As a gateway": forwarding.FAULTS,
 }
 FAULTS: Mapping[str, Fault] = MappingProxyType(
     {fault.slug: fault for group in GROUPS.values() for fault in group}

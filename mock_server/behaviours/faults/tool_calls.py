@@ -96,6 +96,22 @@ def _markup(call: ToolUse) -> list[str]:
     return ["<tool_call>", "\n", *tokenize(written), "\n", "</tool_call>"]
 
 
+def _keep_first_call(segments: list[Segment]) -> None:
+    for call in of_kind(segments, "tool_use")[1:]:
+        call.events = []
+
+
+def _lower_names(segments: list[Segment]) -> None:
+    for call in of_kind(segments, "tool_use"):
+        start = call.events[0]
+        start["content_block"] = {**start["content_block"], "name": start["content_block"]["name"].lower()}
+
+
+def _repeat_calls(message: Json) -> None:
+    if len(calls := [block for block in message["content"] if block["type"] == "tool_use"]) > 1:
+        message["content"] = [*message["content"], *calls]
+
+
 FAULTS = (
     Fault(
         "streamed-input-lost",
@@ -130,5 +146,23 @@ FAULTS = (
         "A streamed call",
         "`<tool_call>` markup arrives as text, and then the call",
         reply=_leak_markup,
+    ),
+    Fault(
+        "later-parallel-calls-dropped",
+        "A stream with several calls",
+        "Only the first is sent",
+        events=on_segments(_keep_first_call),
+    ),
+    Fault(
+        "tool-name-lowercased",
+        "A streamed call",
+        "Its name is in lower case",
+        events=on_segments(_lower_names),
+    ),
+    Fault(
+        "unstreamed-calls-duplicated",
+        "An unstreamed reply with several calls",
+        "Each appears twice, with the same id",
+        message=_repeat_calls,
     ),
 )
