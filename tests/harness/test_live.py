@@ -166,11 +166,11 @@ def test_a_generated_request_that_fails_is_shrunk_and_reported_once(mock_url):
 
     with serving(choking) as url:
         results = [run(url, "generated::valid") for _ in range(2)]
-    [defect] = results[0].defects
-    smallest = json.loads(results[0].evidence_for(defect.finding).request["body"])
+    findings = rule_named(results[0], "accepts.generated").findings
+    [smallest] = map(json.loads, {results[0].evidence_for(one).request["body"] for one in findings})
     assert set(smallest) == {"model", "max_tokens", "system", "messages"}
     assert (len(smallest["system"]), len(smallest["messages"])) == (1, 1)
-    assert "system" in defect.title
+    assert "system" in findings[0].refused_part
     first, second = ([one.request["body"] for one in result.exchanges] for result in results)
     assert first == second
     assert len(first) <= 6 + MOST_REQUESTS
