@@ -4,7 +4,7 @@ import secrets
 
 from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import case
-from msgconform.harness.cases.parts import WEATHER, assistant, plain_words, streamed, user
+from msgconform.harness.cases.parts import WEATHER, assistant, plain_words, user
 from msgconform.harness.cases.prompt import control
 from msgconform.harness.exchange.raw import Intent, Purpose
 from msgconform.harness.rules.overflow import is_cut
@@ -59,7 +59,7 @@ def session_(session: Session) -> None:
     window = session.facts.window
     is_small = window is not None and window < _WORDS * 5 // 4
     words = session.facts.words_that_fit(_WORDS) if is_small else _WORDS
-    parsed = session.reply_to("long-session", streamed(_session_of(session, words)))
+    parsed = session.reply_to("long-session", _session_of(session, words))
     is_whole = (parsed.input_tokens or 0) >= words
     if is_whole:
         session.amend(parsed, purpose=Purpose.LONG)
