@@ -22,12 +22,15 @@ ASKS_FOR_JSON = Phrase(
     r"\b(?:respond|response|reply|answer|return|output|provide|give|format|formatted|generate|produce|extract"
     r"|convert|emit)\b(?:(?!\b(?:not|no|without)\b)[^.?\n]){0,80}?(?:\n *[a-z][a-z ]{0,40}?)?"
     r"""(?:(?<![\w./-])json\b|\b(?:format|structure|schema)\b(?=[^.{]{0,40}\{\{?\s*"))"""
-    r"|\b(?:as|only|valid) json(?=[.:,]|$| with)|\bjson (?:only|output:|schema(?: to follow)?:)",
+    r"|\b(?:as|only|valid) json(?=[.:,]|$| with)|\bjson (?:only|output:|schema(?: to follow)?:)"
+    r"|\b(?:use|as an?) json (?:with|array|object|list)\b",
     clues="json|format|structure|schema",
 )
 # Of the sentence up to the order. It is about JSON, or asks for it only in some cases.
 NO_ORDER = re.compile(
-    r"(?:\bnot|n't|\bnever) $|\b(?:how|why|function|script|program|if|when|unless)\b(?! possible)", ANY_CASE
+    r"(?:\bnot|n't|\bnever) $|\b(?:how|why|function|script|program|if|when|unless)\b"
+    r"(?! possible| you (?:answer, |reply, )?$)",
+    ANY_CASE,
 )
 DICTATES_JSON = Phrase(
     r"\b(?:repeat|echo|copy|exactly) (?:this|the following)(?: json)?:|\bverbatim\b",

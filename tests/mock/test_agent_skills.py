@@ -158,6 +158,7 @@ def test_values_need_no_capitals_or_quotes(reply, prompt, declared, expected):
     ("prompt", "declared", "answer", "expected"),
     [
         ("I have a question about an order", ORDER, "It is A-4417", {"order_id": "A-4417"}),
+        ("Hi, I'm Bob. Is my order late?", ORDER, "A-4417", {"order_id": "A-4417"}),
         ("How is the weather today?", WEATHER, "lima", {"city": "lima"}),
     ],
 )
@@ -229,6 +230,7 @@ ADA = {"name": "Ada Byron", "age": 36}
         (f"Your answer must have this format: {json.dumps({'schema': PERSON})}", ADA),
         (f'Output JSON. {{"properties": {{"x": {{}}}}}} is a schema. Yours is {json.dumps(PERSON)}', ADA),
         ("Return JSON with the keys name and age.", ADA),
+        ("When you answer, use JSON with keys name and age.", ADA),
         ("Reply in JSON, with `age` (int) and `name`.", ADA),
         ("Respond as JSON with these fields:\n- name: string\n- age (integer)", ADA),
         ('Reply only with JSON like {"name": "<who>", "age": <number>}', ADA),

@@ -61,8 +61,8 @@ class Material:
             return "number" in kinds
         return bool(kinds - {"number", "phrase"} if self._has_marked_text else kinds - {"number"})
 
-    def has_labelled(self, parameter: str) -> bool:
-        return any(label_fit(mention, parameter) > 0 for mention in self.state.unused)
+    def has_labelled(self, parameter: str, kind: str | None = None) -> bool:
+        return any(label_fit(one, parameter) > 0 for one in self.state.unused if kind in (None, one.kind))
 
     def fields(self, parameter: str, kinds: Collection[str]) -> list[str]:
         """The unused mentions that are given under the parameter's name, the closest first."""

@@ -42,6 +42,7 @@ COMMENT_WORDS = frozenset(
 PROSE_WORDS = frozenset(
     {"content", "body", "text", "document", "story", "essay", "poem", "article", "summary"}
 )
+PERSON_WORDS = frozenset({"user", "customer", "employee", "person", "patient", "account"})
 ASKS_FOR_PROSE = Phrase(r"\b(?:write|draft|compose)\b", clues="write|draft|compose")
 TERM = r"\({0,8}[0-9][0-9.,]{0,30}(?<![.,])\){0,8}"
 EXPRESSION = re.compile(rf"{TERM}(?: ?(?:[-+/^%]|\*\*?) ?{TERM}){{1,30}}")
@@ -112,7 +113,10 @@ def _from_prompt(parameter: str, reading: Reading, material: Material, rng: Seed
     preferences = [[KIND_BY_WORD[word] for word in words if word in KIND_BY_WORD]]
     preferences += [["quoted"]] if is_free_text else [["quoted", "name", "code"], ["path", "uri"]]
     if is_id:
-        preferences.insert(0, ["quoted", "code", "number"])
+        yield from material.offers(parameter, ["quoted", "code", "number"])
+        # Only a person goes by a name, unless the prompt labels it as this id.
+        if PERSON_WORDS.isdisjoint(words) and not material.has_labelled(parameter, "name"):
+            yield from material.making_up(parameter, material.offers(parameter, ["name"]))
     for kinds in preferences:
         yield from material.offers(parameter, kinds)
     yield from (example for example in reading.examples() if isinstance(example, str))
