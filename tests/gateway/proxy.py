@@ -102,7 +102,7 @@ async def _serving(gateway, backend):
             except aiohttp.ClientConnectorError:
                 return web.Response(status=502, text="Bad Gateway")
 
-        app = web.Application(client_max_size=2**24)
+        app = web.Application(client_max_size=2**25)
         app.router.add_route("*", "/{path:.*}", handle)
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.05)
         await runner.setup()
