@@ -31,7 +31,7 @@ def _outgoing(session: Session, body: Json) -> Outgoing:
 def vercel_ai(session: Session) -> None:
     model, tool = session.facts.model, parts.WEATHER | {"input_schema": parts.CITY | _SCHEMA}
     messages = [*parts.tool_turns(), assistant("Sunny."), user([text("Use get_weather for Rome.")])]
-    body = {"model": model, "messages": messages, "tools": [tool], "tool_choice": {"type": "auto"}}
+    body: Json = {"model": model, "messages": messages, "tools": [tool], "tool_choice": {"type": "auto"}}
     # Its own limit goes only with the stream, since nothing else can be cut short.
     streamed = body | {
         "max_tokens": CLIENTS["vercel-ai-sdk"].max_tokens_for(model),

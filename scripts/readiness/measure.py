@@ -1,14 +1,12 @@
-"""Writes fixtures/observations.json from what the real clients do, or checks it. See docs/readiness.md."""
+"""Writes fixtures/observations.json from what the real clients do, or checks it. See docs/measurements.md."""
 
 import argparse
 import json
 import logging
-import math
 import os
 import random
 import re
 import sys
-import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -38,22 +36,22 @@ def all_trials() -> list[Trial]:
     return [*fixture_replies(), *damaged_replies(), *gateway_replies(), *faulty_servers()]
 
 
-def _run_client(trials: Sequence[Trial], backend: str, deadline: float, client_id: str) -> Outcomes:
+def _run_client(trials: Sequence[Trial], backend: str, client_id: str) -> Outcomes:
     seen: Outcomes = {}
     client = installed(client_id)
     with Driver(client) as driver, stage_for(client.id, driver) as stage:
         sessions = SessionRunner(client.id, driver, backend)
         for trial in trials:
-            if time.monotonic() < deadline and (isinstance(trial, Reply) or trial.suits(client.id)):
+            if isinstance(trial, Reply) or trial.suits(client.id):
                 outcome = (stage if isinstance(trial, Reply) else sessions).outcome_of(trial)
                 seen[trial.name] = {client_id: outcome}
     return seen
 
 
-def observe(trials: Sequence[Trial], deadline: float = math.inf) -> Outcomes:
+def observe(trials: Sequence[Trial]) -> Outcomes:
     seen: Outcomes = {trial.name: {} for trial in trials}
     with backend_url() as backend, ThreadPoolExecutor(len(NAMES)) as pool:
-        for own in pool.map(partial(_run_client, trials, backend, deadline), NAMES):
+        for own in pool.map(partial(_run_client, trials, backend), NAMES):
             for name, outcome in own.items():
                 seen[name] |= outcome
     return seen
@@ -136,12 +134,13 @@ def write(trials: Sequence[Trial], seen: Outcomes, kept: Sequence[Json] = ()) ->
     return list(_unseen_failures(trials, seen))
 
 
-def check(trials: Sequence[Trial], deadline: float) -> list[str]:
-    """In an order that changes daily, so that runs which end early cover the table between them."""
+def check(trials: Sequence[Trial], count: int) -> list[str]:
+    """Every row must still trip its rule, and a seeded sample of the trials is run with the clients."""
     rows, by_name = _rows(), {trial.name: trial for trial in trials}
     chosen = [by_name[name] for name in sorted({row["trial"] for row in rows} & by_name.keys())]
-    random.Random(time.strftime("%F")).shuffle(chosen)
-    seen, cells, complaints = observe(chosen, deadline), 0, []
+    random.Random(0).shuffle(chosen)
+    seen: Outcomes = {trial.name: {} for trial in chosen} | observe(chosen[:count])
+    cells, complaints = 0, []
     for row in rows:
         trial = by_name.get(row["trial"])
         if not (trial and row["rule"] in trial.shows):
@@ -152,20 +151,20 @@ def check(trials: Sequence[Trial], deadline: float) -> list[str]:
         if now != row | {"outcomes": {one: row["outcomes"].get(one) for one in now["outcomes"]}}:
             complaints.append(f"The table has {row}\n  but now it is {now}\n  {seen[trial.name]}")
     print(f"Measured {cells} of the table's {sum(len(row['outcomes']) for row in rows)} outcomes again")
-    return complaints if cells else ["Nothing was measured in the time"]
+    return complaints if cells else ["Nothing was measured"]
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--check", type=float, metavar="SECONDS", help="compare with the table for this long")
+    parser.add_argument("--check", type=int, metavar="TRIALS", help="compare this many with the table")
     parser.add_argument("--only", default="", metavar="REGEX", help="redo the trials whose names match")
-    options, started = parser.parse_args(), time.monotonic()
+    options = parser.parse_args()
     os.environ["MSGCONFORM_API_KEY"] = "dummy-key"
     # Some faulty gateways crash on purpose.
     logging.getLogger("aiohttp.server").disabled = True
     trials = all_trials()
     if options.check:
-        complaints = check(trials, started + options.check)
+        complaints = check(trials, options.check)
     else:
         chosen = [trial for trial in trials if re.search(options.only, trial.name)]
         kept = [row for row in _rows() if not re.search(options.only, row["trial"])]
