@@ -60,8 +60,7 @@ def transcript():
 def test_responses_are_the_same_without_the_cache_and_with_every_check(monkeypatch):
     with_cache = transcript()
     monkeypatch.setattr(fragments, "MAX_FRAGMENT_BYTES", 0)
-    every_check = [(check, None) for check in CREATE_MESSAGE.checks]
-    monkeypatch.setitem(vars(CREATE_MESSAGE), "checks_with_subjects", every_check)
+    monkeypatch.setitem(vars(CREATE_MESSAGE), "checks_for", lambda _: CREATE_MESSAGE.checks)
     assert transcript() == with_cache
 
 

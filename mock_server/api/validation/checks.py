@@ -1,7 +1,8 @@
 """Which checks each operation gets, and in what order. The first fault is the one reported."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from msgconform.mock_server.api.headers import Protocol
 from msgconform.mock_server.api.validation import (
@@ -92,8 +93,18 @@ class Operation:
     checks: Sequence[Check]
 
     @lazy
-    def checks_with_subjects(self) -> list[tuple[Check, set[str] | None]]:
-        return [(check, getattr(check, "subjects", None)) for check in self.checks]
+    def checks_for(self) -> Callable[[frozenset[str]], list[Check]]:
+        """Chosen once for each set of subjects, so that a check costs other requests nothing."""
+
+        @lru_cache(maxsize=256)
+        def choose(subjects: frozenset[str]) -> list[Check]:
+            return [
+                check
+                for check in self.checks
+                if not hasattr(check, "subjects") or not subjects.isdisjoint(check.subjects)
+            ]
+
+        return choose
 
 
 COUNT_TOKENS = Operation("count-tokens-request", (*PROMPT_CHECKS, server_tools.check_countable))
@@ -128,9 +139,8 @@ def validate(body: Json, operation: Operation, protocol: Protocol, state: MockSt
         yield Load.HARD
     elif "strict" in request.subjects or request.output_schema is not None:
         yield structured.load_of_schemas(request)
-    for check, about in operation.checks_with_subjects:
-        if about is None or not about.isdisjoint(request.subjects):
-            check(request)
+    for check in operation.checks_for(request.subjects):
+        check(request)
     return request
 
 
