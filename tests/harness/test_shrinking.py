@@ -19,7 +19,7 @@ def refusing(mock_url, *cases, words=None, **triggers):
         return relay(call, mock_url)
 
     with serving(respond) as url:
-        return run(url, *cases)
+        return run(url, *cases, model="claude-opus-4-8")
 
 
 def holding(text):
@@ -61,6 +61,16 @@ def blocks(call):
             "claude_code::default-request",
             lambda call: "effort-" in call.headers.get("anthropic-beta", ""),
             "the anthropic-beta value effort-2025-11-24",
+        ),
+        (
+            "claude_code::default-request",
+            holding('"adaptive"'),
+            '"thinking": {"type": "adaptive"} in the request',
+        ),
+        (
+            "requests::text-in-system-role",
+            holding('"role":"system"'),
+            'a message with the role "system" in the request',
         ),
         ("claude_code::default-request", lambda call: "x-app" in call.headers, "the header x-app"),
     ],

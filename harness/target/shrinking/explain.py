@@ -43,6 +43,8 @@ class Explainer:
                 if not (cause := self._known_cause(tree, reply) or self._new_cause(tree, reply)):
                     return
                 yield cause.part.words, self._as_sent(cause.smallest)
+                if cause.part.may_be_needed:
+                    return
                 tree, before = cause.part.remove(tree), tree
                 self._allowed = 1
                 reply = self._reply_to(tree) if tree != before else None

@@ -92,12 +92,22 @@ class Search:
         if (needed := self._keep_fewest(path, optional)) is None:
             self._found.append((_TELLING, suspects.count(self.tree, path)))
             return
+        if self._try_as_string(path):
+            self._reduce(path)
+            return
         # By position, since a key may be renamed on the way.
         for position in range(len(node_at(self.tree, path))):
             key = position if is_list else list(node_at(self.tree, path))[position]
             self._reduce((*path, key))
             if is_list or key in needed:
                 self._suspect((*path, position if is_list else list(node_at(self.tree, path))[position]))
+
+    def _try_as_string(self, path: Path) -> bool:
+        """If one text block is refused as a string too, it is not the block that is refused."""
+        match path[-1], node_at(self.tree, path):
+            case "content" | "system", [{"type": "text", "text": words, **rest}] if not rest:
+                return self._try(with_node(self.tree, path, words))
+        return False
 
     def _suspect(self, path: Path) -> None:
         describe = suspects.entry if isinstance(path[-1], int) else suspects.field

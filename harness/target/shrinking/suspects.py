@@ -27,6 +27,8 @@ class Suspect:
     words: str
     # Takes it, and its like, out of a request.
     remove: Callable[[Json], Json]
+    # Other parts may be valid only with it, so a refusal of the rest says nothing about the server.
+    may_be_needed: bool = False
 
 
 def _shown(value: Any) -> str:
@@ -70,20 +72,20 @@ def field(tree: Json, path: Path) -> Suspect:
     else:
         is_long = len(json.dumps(value)) > _LONGEST_VALUE_SHOWN and not isinstance(value, str)
         words = f"{_shown(key)}{'' if is_long else f': {_shown(value)}'} in {place}"
-    return Suspect(words, _replacing(tree, path, is_like))
+    return Suspect(words, _replacing(tree, path, is_like), may_be_needed=len(path) <= 2)
 
 
 def entry(tree: Json, path: Path) -> Suspect | None:
     """One of a list, if it has a kind."""
     value = node_at(tree, path)
     if path[0] == "betas":
-        return Suspect(f"the anthropic-beta value {value}", _replacing(tree, path, lambda one: one == value))
-    key, noun = {"messages": ("role", "message"), "tools": ("type", "tool")}.get(
-        str(path[-2]), ("type", "block")
-    )
+        remove = _replacing(tree, path, lambda one: one == value)
+        return Suspect(f"the anthropic-beta value {value}", remove, may_be_needed=True)
+    key = "role" if path[-2] == "messages" else "type"
+    noun = {"messages": "a message", "tools": "a tool", "edits": "an edit"}.get(str(path[-2]), "a block")
     if not (kind := as_object(value).get(key)) or place_of(tree, path) == SCHEMA:
         return None
-    words = f"a {noun} with the {key} {_shown(kind)} in {place_of(tree, path)}"
+    words = f"{noun} with the {key} {_shown(kind)} in {place_of(tree, path)}"
     return Suspect(words, _replacing(tree, path, lambda one: as_object(one).get(key) == kind))
 
 

@@ -57,6 +57,7 @@ def is_valid(tree: Json, version: str) -> bool:
     return (
         all(set(betas) & set(tree.get("betas", ())) for betas in needed)
         and as_object(body.get("thinking")).get("budget_tokens", -1) < body["max_tokens"]
+        and ("thinking" in body or "clear_thinking" not in json.dumps(body.get("context_management")))
         and (bool(tools) or not body.get("tool_choice"))
         and not (tools and all(tool.get("defer_loading") for tool in tools))
         and len(set(names)) == len(names)
