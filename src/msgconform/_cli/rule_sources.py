@@ -25,6 +25,7 @@ PAGES = {
     "thinking docs": f"{_GUIDES}/thinking",
     "token counting docs": f"{_GUIDES}/token-counting",
     "vision docs": f"{_GUIDES}/vision",
+    "context editing docs": f"{_GUIDES}/context-editing",
     "tool use docs": f"{_TOOL_GUIDES}/overview",
     "server tool docs": f"{_TOOL_GUIDES}/server-tools",
     "fine-grained tool streaming docs": f"{_TOOL_GUIDES}/fine-grained-tool-streaming",
