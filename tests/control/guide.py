@@ -6,8 +6,8 @@ from pathlib import Path
 GUIDE = (Path(__file__).parents[2] / "docs/mock-guide.md").read_text(encoding="utf-8")
 
 
-def blocks(*languages):
-    return re.findall(rf"^```(?:{'|'.join(languages)})\n(.*?)^```", GUIDE, re.DOTALL | re.MULTILINE)
+def blocks(*languages, page=GUIDE):
+    return re.findall(rf"^```(?:{'|'.join(languages)})\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
 
 
 def write_files(folder):

@@ -1,1 +1,1 @@
-"""Records traffic to an upstream, and serves it again. `docs/mock-replay.md` describes both."""
+"""Records traffic to an upstream, and serves it again. `docs/mock-guide.md` describes both."""
