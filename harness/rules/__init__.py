@@ -10,7 +10,6 @@ from msgconform.harness.exchange.patterns import matches_any
 from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.gateway.comparison.exchange import gateway_exchange_of
 from msgconform.harness.rules.base import REGISTERED, Rule
-from msgconform.harness.wire.values import as_objects
 from msgconform.reports.result import GATEWAY_AREAS
 
 # Only their order, which is that of the rules within an area. Other modules and areas come after.
@@ -68,24 +67,18 @@ _FROM_THE_FRONT = _without(GATEWAY_RULES)
 _ABOUT_AN_ERROR_EVENT = ("sse.event-named", "sse.name-matches-type", "stream.error-event-shape")
 _AFTER_A_BREAK = _without(_FROM_THE_FRONT.keys() - _ABOUT_AN_ERROR_EVENT)
 _WITHOUT_COUNTS = _without(("usage.input-counted", "usage.output-counted", "usage.cumulative"))
-_WITHOUT_THINKING = _without(("thinking.delivered",))
 
 
 def rules_for(parsed: ParsedExchange) -> dict[str, Rule]:
-    """All that can apply, save those that would blame a gateway for what its backend was told to do."""
+    """All that can apply, save those that would blame a gateway for what its backend did or cannot do."""
     if not (backend_exchanges := parsed.exchange.backend_exchanges):
         return _FROM_THE_FRONT
     if backend_exchanges[-1].broke_off or parsed.intent.purpose is Purpose.HANG_UP:
         return _AFTER_A_BREAK
     if (parsed.intent.purpose, parsed.intent.part) == (Purpose.QUIRK, "missing-usage"):
         return _WITHOUT_COUNTS
-    if (gateway := gateway_exchange_of(parsed)) and gateway.told:
-        has_thought = any(block.get("thinking") for block in as_objects(gateway.told.get("content")))
-        if parsed.exchange.is_staged and not has_thought:
-            return _WITHOUT_THINKING
-        if gateway.asks_for_reasoning and not gateway.protocol.shows_reasoning(gateway.provider):
-            return _WITHOUT_THINKING
-    return RULES
+    gateway = gateway_exchange_of(parsed)
+    return _without(excused) if gateway and (excused := list(gateway.excused_rules())) else RULES
 
 
 def no_such_rule(name: str) -> str:

@@ -163,7 +163,7 @@ def test_the_sdk_finds_in_each_reply_what_the_harness_does(backend, protocol, is
 
 
 def test_the_sdk_s_own_stream_helper_follows_a_response(backend):
-    for answer in ("reasoned", "parted", "mixed+interleaved-calls"):
+    for answer in ("reasoned", "parted", "mixed+whole-calls"):
         with (
             backend.answering(answer, "openai"),
             backend.openai.responses.stream(model="any", input=PROMPT) as stream,

@@ -6,7 +6,7 @@ from aiohttp import web
 from msgconform._common.schema_check import misfits
 from msgconform.harness.rules import GATEWAY_RULES
 from tests.gateway.faulty import without_blocks, without_key
-from tests.gateway.other_protocols import SOUND
+from tests.gateway.other_protocols import SOUND, ToGemini, ToResponses
 from tests.gateway.proxy import MODEL, Proxy, run_through
 from tests.gateway.translator import Translator
 from tests.harness.judging import rule_named, run, with_status
@@ -71,6 +71,31 @@ def test_a_sound_translator_gives_each_provider_what_it_wants(name):
     result = run_through(gateway, *(f"gateway::{case}" for case in cases))
     assert (result.passed, with_status(result, "fail") & set(GATEWAY_RULES)) == (True, set())
     assert with_status(result, "pass") & OF_OTHER_PROVIDERS == own_rules
+
+
+def test_what_responses_assumes_or_demands_is_not_held_against_a_gateway():
+    def as_it_may(body):
+        without_key("strict")(body)
+        body.setdefault("reasoning", {"effort": "minimal"})
+        body["max_output_tokens"] = max(16, body["max_output_tokens"])
+
+    result = run_through(
+        ToResponses(request=as_it_may), "tools::strict", "stop::max-tokens", "thinking::disabled"
+    )
+    assert with_status(result, "fail") & set(GATEWAY_RULES) == set()
+    assert (result.passed, rule_named(result, "forward.tool-schemas").status) == (True, "pass")
+
+
+def test_what_gemini_cannot_tell_or_be_told_is_not_held_against_a_gateway():
+    class Forwarding(ToGemini):
+        def outgoing(self, chat, asked):
+            path, body = super().outgoing(chat, asked)
+            chat["stop"] = body["generationConfig"]["stopSequences"] = asked.get("stop_sequences", [])
+            return path, body
+
+    result = run_through(Forwarding(), "stop::sequence", "tools::parallel", "tools::cut-by-max-tokens")
+    assert (result.passed, rule_named(result, "stop.sequence-honoured").status) == (True, "pass")
+    assert rule_named(result, "stop.sequence-reported").status != "pass"
 
 
 def test_a_default_value_may_be_left_out():

@@ -92,6 +92,8 @@ def chat_request(asked, provider, bug):
     chat |= {name: asked[name] for name in ("temperature", "top_p", "stream") if name in asked}
     if asked.get("stream"):
         chat["stream_options"] = {"include_usage": True}
+    if not all(isinstance(stop, str) for stop in asked.get("stop_sequences") or ()):
+        raise TypeError("a stop sequence is no string")
     # Only vLLM says which one it met.
     if asked.get("stop_sequences") and (provider == "vllm" or bug == "every-stop"):
         chat["stop"] = asked["stop_sequences"]

@@ -125,6 +125,10 @@ def _call_pairs(gateway: GatewayExchange, told: Json) -> list[tuple[Json, Json]]
 
 def _calls(gateway: GatewayExchange, told: Json) -> Gaps:
     wanted, found = _blocks(told, "tool_use"), gateway.parsed.blocks("tool_use")
+    is_serial = as_object(gateway.sent.get("tool_choice")).get("disable_parallel_tool_use")
+    # Where the backend cannot be told so, the gateway may keep the first call only.
+    if is_serial and len(found) == 1 and not gateway.carries(Capability.SERIAL_CALLS):
+        wanted = wanted[:1]
     if len(wanted) != len(found) and not _is_cut_by_gateway(gateway, told):
         yield Gap("the number of calls", str(len(wanted)), str(len(found)))
     for number, (own, relayed) in enumerate(_call_pairs(gateway, told), start=1):
@@ -158,6 +162,11 @@ def _large_integers(gateway: GatewayExchange, told: Json) -> Gaps:
         yield from _inputs(gateway, told)
 
 
+def _is_another_of_its_ids(gateway: GatewayExchange, call_id: str) -> bool:
+    """A call may have two, as in Responses."""
+    return f'"id":"{call_id}"'.encode(errors="replace") in (gateway.attempt.response.body or b"")
+
+
 def earlier_call_ids(gateway: GatewayExchange) -> list[object]:
     turns = gateway.parsed.sent.messages
     return [call.get("id") for turn in turns for call in _blocks(turn, "tool_use")]
@@ -172,7 +181,7 @@ def _call_ids(gateway: GatewayExchange, told: Json) -> Gaps:
         elif wanted.isidentifier() and wanted not in earlier_call_ids(gateway):
             yield (
                 None
-                if wanted.removeprefix("call_") in found
+                if wanted.removeprefix("call_") in found or _is_another_of_its_ids(gateway, found)
                 else _unless_equal(f"the id of call {number}", wanted, found)
             )
 

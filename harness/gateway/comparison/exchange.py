@@ -1,5 +1,6 @@
 """An exchange's way through the gateway, read once, in the terms that the gateway rules ask about."""
 
+from collections.abc import Iterator
 from functools import cached_property, lru_cache
 
 from msgconform.harness.exchange.backend import BackendExchange
@@ -24,6 +25,10 @@ class GatewayExchange:
 
     def carries(self, capability: Capability) -> bool:
         return self.protocol.carries(capability)
+
+    @property
+    def asks_for_more_than_least_reasoning(self) -> bool:
+        return self.asks_for_reasoning and not self.protocol.asks_for_least_reasoning(self.request.body)
 
     @property
     def asks_for_reasoning(self) -> bool:
@@ -86,6 +91,23 @@ class GatewayExchange:
         if self.attempt.has_failed or has_several or not self.sent:
             return None
         return self.protocol.read_reply(self.attempt)
+
+    def excused_rules(self) -> Iterator[str]:
+        """Ordinary rules that would blame the gateway for what its backend cannot do, or was told not to."""
+        if not self.told:
+            return
+        parsed, protocol = self.parsed, self.protocol
+        has_thought = any(block.get("thinking") for block in as_objects(self.told.get("content")))
+        is_hidden = self.asks_for_reasoning and not protocol.shows_reasoning(self.provider)
+        if is_hidden or (parsed.exchange.is_staged and not has_thought):
+            yield "thinking.delivered"
+        if parsed.limit is not None and parsed.limit < protocol.least_max_tokens:
+            yield "stop.max-tokens-honoured"
+        is_untold = self.received.get("stop_sequences") and not protocol.names_stop_sequence(self.provider)
+        if is_untold and parsed.stop_reason == "end_turn":
+            yield "stop.sequence-reported"
+        if not self.carries(Capability.SERIAL_CALLS) and len(parsed.blocks("tool_use")) > 1:
+            yield "tool.parallel-off"
 
     @property
     def looks_finished(self) -> bool:

@@ -66,6 +66,7 @@ class _Tracer:
     """Takes the earliest match each time, which finds the pieces in order whenever they are."""
 
     def __init__(self, sent: list[Piece], received: list[Piece], is_flattened: bool) -> None:
+        self._sent = sent
         self._sent_values = {piece.value for piece in sent}
         self._received, self._is_flattened = received, is_flattened
         self._cursor: Spot = (0, 0)
@@ -79,6 +80,7 @@ class _Tracer:
         self._copies[key] += 1
         if len(placed) <= earlier:
             elsewhere = [self._received[spot[0]] for spot in spots if spot not in placed]
+            elsewhere = [found for found in elsewhere if not self._is_another_s(piece, found)]
             if elsewhere and not earlier:
                 return Trace(piece, TraceStatus.MISPLACED, elsewhere[0])
             return Trace(piece, TraceStatus.LOST, altered=self._altered(piece))
@@ -88,6 +90,10 @@ class _Tracer:
             return Trace(piece, status, self._received[placed[earlier][0]])
         self._cursor = (ahead[0], ahead[1] + 1)
         return Trace(piece, TraceStatus.ARRIVED, self._received[ahead[0]])
+
+    def _is_another_s(self, piece: Piece, found: Piece) -> bool:
+        """Whether the client itself had these words in that place too."""
+        return any(other.place == found.place and piece.value in other.value for other in self._sent)
 
     def _altered(self, piece: Piece) -> Piece | None:
         for found in self._received:

@@ -100,6 +100,7 @@ class Protocol(ABC):
     most_stop_sequences: ClassVar[int | None] = None
     most_tools: ClassVar[int | None] = None
     least_max_tokens: ClassVar[int] = 0
+    is_strict_by_default: ClassVar[bool] = False
     request_id_header: ClassVar[str] = "x-request-id"
     # Its words for a prompt of 213,462 tokens in a window of 200,000, and its code for that.
     overflow: ClassVar[tuple[str, str | None]]
@@ -136,9 +137,16 @@ class Protocol(ABC):
     @abstractmethod
     def asks_for_reasoning(self, body: Json) -> bool: ...
 
+    def asks_for_least_reasoning(self, body: Json) -> bool:
+        """Some models cannot do without, so that is a gateway's way to say none."""
+        return False
+
     def expressible(self, schema: Any) -> Any:
         """As much of a JSON Schema, with its references written out, as it has words for."""
         return schema
+
+    def names_stop_sequence(self, provider: Provider) -> bool:
+        return self.carries(Capability.STOP_SEQUENCE_REASON)
 
     def shows_reasoning(self, provider: Provider) -> bool:
         """Whether a gateway can get the words of the reasoning at all."""

@@ -318,6 +318,9 @@ class ChatCompletions(Protocol):
             or True in (switches.get("enable_thinking"), switches.get("thinking"))
         )
 
+    def names_stop_sequence(self, provider: Provider) -> bool:
+        return provider.names_stop_sequence
+
     def shows_reasoning(self, provider: Provider) -> bool:
         return provider.reasoning_key is not None
 

@@ -148,7 +148,10 @@ def _thinking_config(body: Json) -> Json:
 def _parts(message: Json, request: BackendRequest, divide: Callable[[str], list[str]]) -> Iterator[Json]:
     # Of parallel calls only the first is signed.
     signature = {"thoughtSignature": OPAQUE_STATE}
-    for block in message["content"]:
+    blocks = message["content"]
+    # A call comes whole or not at all.
+    is_cut_in_a_call = message["stop_reason"] == "max_tokens" and blocks and blocks[-1]["type"] == "tool_use"
+    for block in blocks[:-1] if is_cut_in_a_call else blocks:
         match block["type"]:
             case "text":
                 yield from ({"text": piece} for piece in divide(block["text"]))
@@ -166,6 +169,17 @@ def _parts(message: Json, request: BackendRequest, divide: Callable[[str], list[
 def _chunk(like: Item, parts: list[Json], **ending: Any) -> Json:
     content = {"role": "model", "parts": parts} if parts else {"role": "model"}
     return as_object(like) | {"candidates": [{"content": content, **ending, "index": 0}]}
+
+
+def _counted(chunk: Item, share: float) -> Json:
+    """Each chunk has the counts so far."""
+    usage = dict(as_object(chunk)["usageMetadata"])
+    output = {
+        name: int(usage.pop(name, 0) * share) for name in ("candidatesTokenCount", "thoughtsTokenCount")
+    }
+    usage |= {name: tokens for name, tokens in output.items() if tokens}
+    usage["totalTokenCount"] = usage["promptTokenCount"] + sum(output.values())
+    return as_object(chunk) | {"usageMetadata": usage}
 
 
 def _candidate(chunk: Item) -> Json:
@@ -203,8 +217,8 @@ def _with_finish_on_last_text(items: list[Item]) -> list[Item]:
     return [*items[:-2], _chunk(items[-1], _parts_in(items[-2]), finishReason="STOP")]
 
 
-def _without_usage(chunk: Item) -> Json:
-    return {key: value for key, value in as_object(chunk).items() if key != "usageMetadata"}
+def _with_late_usage(items: list[Item]) -> list[Item]:
+    return [*(_counted(item, 0) for item in items[:-1]), LATE_SECONDS, items[-1]]
 
 
 def _blocked(chunk: Item) -> Json:
@@ -225,17 +239,16 @@ class Gemini(Protocol):
     most_tools = 128
     overflow = ("The input token count (213462) exceeds the maximum number of tokens allowed (200000).", None)
     stream_quirks: ClassVar[Mapping[str, Edit]] = {
-        **COMMON_QUIRKS,
+        # Protocol Buffers escape those separators in JSON.
+        **{name: edit for name, edit in COMMON_QUIRKS.items() if name != "line-separators"},
         "empty-deltas": _with_empty_texts,
         "whole-calls": _with_calls_in_one_chunk,
         "shared-chunks": _with_shared_chunks,
         "finish-with-text": _with_finish_on_last_text,
-        "late-usage": lambda items: [*items[:-1], LATE_SECONDS, items[-1]],
-        "missing-usage": lambda items: [*map(_without_usage, items)],
+        "late-usage": _with_late_usage,
         "blocked-prompt": lambda items: [_blocked(items[-1])],
     }
     whole_quirks: ClassVar[Mapping[str, Callable[[Json], Json]]] = {
-        "missing-usage": _without_usage,
         "blocked-prompt": _blocked,
     }
 
@@ -270,9 +283,16 @@ class Gemini(Protocol):
 
     def asks_for_reasoning(self, body: Json) -> bool:
         config = _thinking_config(body)
-        budget, level = _field(config, "thinkingBudget"), as_text(_field(config, "thinkingLevel")).lower()
-        is_off = budget == 0 or level == "minimal"
-        return bool(budget or level or _field(config, "includeThoughts")) and not is_off
+        is_asked = any(
+            _field(config, name) for name in ("thinkingBudget", "thinkingLevel", "includeThoughts")
+        )
+        return is_asked and _field(config, "thinkingBudget") != 0
+
+    def asks_for_least_reasoning(self, body: Json) -> bool:
+        """The Pro models go no lower than the level low, or a budget of 128."""
+        config = _thinking_config(body)
+        is_least = as_text(_field(config, "thinkingLevel")).lower() in ("minimal", "low")
+        return (is_least or _field(config, "thinkingBudget") == 128) and not _field(config, "includeThoughts")
 
     def expressible(self, schema: Any) -> Any:
         node = as_object(schema)
@@ -282,10 +302,8 @@ class Gemini(Protocol):
         if all(map(as_text, as_list(node.get("enum")))):
             kept["enum"] = node.get("enum")
         members = {name: self.expressible(one) for name, one in as_object(node.get("properties")).items()}
-        return kept | {
-            "properties": members,
-            "items": self.expressible(node["items"]) if "items" in node else None,
-        }
+        kept |= {"properties": members, "items": self.expressible(node["items"]) if "items" in node else None}
+        return {key: value for key, value in kept.items() if value not in (None, {})}
 
     def hands_out_state(self, provider: Provider) -> bool:
         return True
@@ -305,13 +323,16 @@ class Gemini(Protocol):
             "responseId": new_id(""),
         }
         reason = _FINISH_REASONS.get(message["stop_reason"], "STOP")
-        return _chunk(envelope, list(_parts(message, request, lambda text: [text])), finishReason=reason)
+        # What is blocked is withheld, unless it has already been streamed.
+        parts = [] if reason == "SAFETY" else list(_parts(message, request, lambda text: [text]))
+        return _chunk(envelope, parts, finishReason=reason)
 
     def events(self, message: Json, request: BackendRequest) -> list[Item]:
-        whole, prompt = self.whole(message, request), translation.counts_of(message)[0]
-        so_far = whole | {"usageMetadata": {"promptTokenCount": prompt, "totalTokenCount": prompt}}
-        last = _chunk(whole, [{"text": ""}], finishReason=_candidate(whole)["finishReason"])
-        return [*(_chunk(so_far, [part]) for part in _parts(message, request, fragments)), last]
+        whole, parts = self.whole(message, request), list(_parts(message, request, fragments))
+        chunks = [
+            _counted(_chunk(whole, [part]), number / len(parts)) for number, part in enumerate(parts, start=1)
+        ]
+        return [*chunks, _chunk(whole, [{"text": ""}], finishReason=_candidate(whole)["finishReason"])]
 
     def streaming(self, items: Iterable[Item], request: BackendRequest) -> BackendResponse:
         if "alt=sse" in request.path:
@@ -341,7 +362,7 @@ class Gemini(Protocol):
 
     def read_reply(self, exchange: BackendExchange) -> Json:
         chunks = translation.objects_in(exchange.response.body)
-        parts, usage = _parts_in(*chunks), chunks[-1].get("usageMetadata")
+        parts, usage = _parts_in(*chunks), chunks[-1]["usageMetadata"]
         thought, text = (
             "".join(one.get("text", "") for one in parts if ("thought" in one) is kind)
             for kind in (True, False)
@@ -353,12 +374,12 @@ class Gemini(Protocol):
         ]
         finish = _candidate(chunks[-1]).get("finishReason", "SAFETY")
         reason = next((ours for ours, theirs in _FINISH_REASONS.items() if theirs == finish), "end_turn")
-        counts = usage and translation.usage_of(
+        counts = translation.usage_of(
             usage["promptTokenCount"],
             usage.get("cachedContentTokenCount", 0),
             usage["totalTokenCount"] - usage["promptTokenCount"],
         )
-        return translation.told(thought, text, calls, reason, counts or {})
+        return translation.told(thought, text, calls, reason, counts)
 
     def count(self, tokens: int) -> Json:
         return {"totalTokens": tokens}

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import count, zip_longest
+from itertools import count
 from typing import Any, ClassVar
 
 from msgconform.harness.exchange.backend import BackendExchange
@@ -186,16 +186,6 @@ def _with_arguments_in_one_delta(items: list[Item]) -> list[Item]:
     return [*edited]
 
 
-def _interleaved(items: list[Item]) -> list[Item]:
-    """The reply ends with two calls."""
-    last = as_object(items[-2])["output_index"]
-    first, second = (
-        [one for one in items if as_object(one).get("output_index") == at] for at in (last - 1, last)
-    )
-    mixed = [item for pair in zip_longest(first, second) for item in pair if item]
-    return [*items[: items.index(first[0])], *mixed, items[-1]]
-
-
 class Responses(Protocol):
     name = "Responses"
     route = "/responses"
@@ -213,12 +203,12 @@ class Responses(Protocol):
     )
     most_tools = 128
     least_max_tokens = 16
+    is_strict_by_default = True
     overflow = ("Your input exceeds the context window of this model.", "context_length_exceeded")
     stream_quirks: ClassVar[Mapping[str, Edit]] = {
         **COMMON_QUIRKS,
         **SSE_QUIRKS,
         "empty-deltas": _with_empty_deltas,
-        "interleaved-calls": _interleaved,
         "whole-calls": _with_arguments_in_one_delta,
         "late-usage": lambda items: [*items[:-1], LATE_SECONDS, items[-1]],
         "missing-usage": _of_the_response(_without_usage),
@@ -252,6 +242,9 @@ class Responses(Protocol):
     def asks_for_reasoning(self, body: Json) -> bool:
         reasoning = as_object(body.get("reasoning"))
         return bool(reasoning.get("effort") or reasoning.get("summary")) and reasoning.get("effort") != "none"
+
+    def asks_for_least_reasoning(self, body: Json) -> bool:
+        return as_object(body.get("reasoning")).get("effort") == "minimal"
 
     def hands_out_state(self, provider: Provider) -> bool:
         return True

@@ -21,6 +21,7 @@ from msgconform.harness.wire.values import (
 
 _DEFAULT_MAX_TOKENS, _MOST_TOKENS, _LEAST_BUDGET = 256, 64_000, 1024
 _DATA_URL = re.compile(r"data:([^;,]*)[^,]*;base64,(.*)", re.DOTALL)
+_PDF_IN_BASE64 = "JVBERi"
 _MARKED = {"cache_control": {"type": "ephemeral"}}
 # The mock takes a signature that is not its own.
 _FOREIGN_SIGNATURE = "Y2hhdA=="
@@ -118,6 +119,9 @@ def inline_block(media_type: str, data: str) -> Json:
 
 
 def file_block(file: Json) -> Json:
+    # The SDK's types do not say that it has to be a data URL.
+    if as_text(file.get("file_data")).startswith(_PDF_IN_BASE64):
+        return inline_block("application/pdf", file["file_data"])
     if link := file.get("file_data") or file.get("file_url"):
         return linked_block("document", link)
     return {"type": "document", "source": {"type": "file", "file_id": file.get("file_id")}}
@@ -145,7 +149,8 @@ def _call_id(given: Any) -> str:
 
 
 def tool_of(function: Json, schema: Any) -> Json:
-    kept = {name: function[name] for name in ("name", "description", "strict") if function.get(name)}
+    kept = {name: function[name] for name in ("name", "description") if function.get(name)}
+    kept |= {"strict": function["strict"]} if isinstance(function.get("strict"), bool) else {}
     return kept | {"input_schema": schema or {"type": "object"}}
 
 

@@ -102,7 +102,11 @@ def _defaults(gateway: GatewayExchange) -> Iterator[Gap]:
         and as_object(received.get("tool_choice")).get(serial)
     ):
         yield Gap("tool_choice", "parallel calls are allowed", "they are disabled")
-    if not sent.get("thinking") and not sent.get("output_config") and gateway.asks_for_reasoning:
+    if (
+        not sent.get("thinking")
+        and not sent.get("output_config")
+        and gateway.asks_for_more_than_least_reasoning
+    ):
         yield Gap("thinking", "absent", "the backend is asked to reason")
     for path, own, forwarded in _schemas(gateway):
         if "additionalProperties" not in own and forwarded.get("additionalProperties") is False:

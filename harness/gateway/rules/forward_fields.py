@@ -82,7 +82,8 @@ def _(gateway: GatewayExchange) -> Verdicts:
                 )
             )
             if gateway.carries(Capability.STRICT_TOOLS):
-                yield unless(gap_in(tool.get("strict") or None, became.get("strict"), f"{path}.strict"))
+                strict = became.get("strict", gateway.protocol.is_strict_by_default or None)
+                yield unless(gap_in(tool.get("strict") or None, strict, f"{path}.strict"))
 
 
 @gateway_rule(
@@ -176,7 +177,7 @@ def _(gateway: GatewayExchange) -> Verdicts:
         yield Unsupported("it is for a backend without the thinking field")
     elif kind == "enabled" or (kind == "adaptive" and is_asked):
         yield expect(is_asked, "thinking", "reasoning_effort, or a field like it", "none")
-    elif kind == "disabled" and is_asked:
+    elif kind == "disabled" and gateway.asks_for_more_than_least_reasoning:
         yield Fail("thinking", "no request to reason", "the backend is asked to")
 
 
