@@ -69,6 +69,11 @@ def staged_failures(result):
     return {rule_id: findings for rule_id, findings in staged.items() if findings}
 
 
+def as_provider(name):
+    """With the few cases that show most of a translation."""
+    return "--target-upstream-as", name, "-k", "gateway and (provider or conversation or relay-text)"
+
+
 def both_sides(result, finding):
     exchange = next(one for one in result["exchanges"] if one["id"] == finding["exchange"])
     return exchange["backend"]["response"], exchange["response"]
@@ -91,8 +96,8 @@ def test_the_whole_suite_finds_no_must_in_a_sound_translator():
     assert [rule.id for rule in result.failures if rule.id in GATEWAY_RULES] == []
 
 
-@pytest.mark.parametrize("name", SOUND)
-def test_the_whole_suite_finds_no_must_in_a_sound_translator_for_any_provider(name):
+@pytest.mark.parametrize("name", ["responses", "gemini"])
+def test_the_whole_suite_finds_no_must_in_a_sound_translator_to_another_protocol(name):
     result = run_through(SOUND[name][0], "*")
     assert [rule.id for rule in result.failures if rule.id in GATEWAY_RULES or rule.level == "must"] == []
     assert result.passed
@@ -138,6 +143,41 @@ def test_claude_code_router_breaks_no_client_and_its_whole_run_fits_a_screen(tmp
 
 def test_llm_rosetta_breaks_every_client(tmp_path):
     judged_as_observed(tmp_path, "ROSETTA_URL", "to-chat", BEHIND_ROSETTA, breaking=CLIENTS)
+
+
+def test_claude_code_router_before_responses(tmp_path):
+    result = judged(tmp_path, os.environ["CCR_URL"], "responses,m", BEHIND_CCR, *as_provider("openai"))
+    failed = failures(result, GATEWAY_RULES)
+    assert result["gateway"]["api"] == "Responses"
+    assert set(failed) == {
+        "forward.max-tokens",
+        "forward.text",
+        "forward.provider-limits",
+        "forward.state-kept",
+        "forward.no-own-defaults",
+        "relay.tool-calls",
+        "relay.usage",
+        "relay.thinking",
+    }
+    told, got = both_sides(result, failed["relay.tool-calls"][0])
+    assert ("get_tide" in json.dumps(json.loads(told["body"])["output"]), "get_tide" in got["body"]) == (
+        True,
+        False,
+    )
+
+
+def test_llm_rosetta_before_gemini(tmp_path):
+    result = judged(tmp_path, os.environ["ROSETTA_URL"], "to-gemini", BEHIND_ROSETTA, *as_provider("gemini"))
+    failed = failures(result, GATEWAY_RULES)
+    assert result["gateway"]["api"] == "Gemini"
+    assert set(failed) == {
+        "forward.reasoning",
+        "forward.provider-schemas",
+        "relay.stop-reason",
+        "relay.usage",
+    }
+    told, got = both_sides(result, failed["relay.stop-reason"][0])
+    assert ("functionCall" in told["body"], json.loads(got["body"])["stop_reason"]) == (True, "end_turn")
 
 
 def test_smg_breaks_no_client(tmp_path):

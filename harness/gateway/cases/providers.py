@@ -22,6 +22,8 @@ from msgconform.harness.target.obstacles import Blocked, Lacking
 from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
 
+_ABOUT_STATE = ("forward.provider-state", "forward.state-kept")
+
 
 def _with_fields_of_messages(_: Session) -> list[Json]:
     asked = user([text(fresh("book a passage.")) | MARKED])
@@ -95,24 +97,25 @@ for _kind in _REQUESTS:
     )
 
 
-def _two_turns(session: Session, part: str, answers: tuple[str, str], **fields: object) -> None:
+def _two_turns(session: Session, opening: Json, part: str, answers: tuple[str, str]) -> None:
     """Sends the gateway's own reply back to it, as a client does."""
-    for is_streamed in (False, True):
-        opening = booking(session, stream=is_streamed, **fields)
-        first = stage(session, opening, answers[0])
-        if not (first.is_accepted and (calls := first.blocks("tool_use"))):
-            raise Blocked(f"the backend's call did not reach the client ({first.outcome})")
-        results = user([parts.result("Booked.", call.get("id")) for call in calls])
-        following = opening | {"messages": [*opening["messages"], assistant(first.content), results]}
-        stage(session, following, answers[1], Intent(purpose=Purpose.STAGED, part=part), first)
+    first = stage(session, opening, answers[0])
+    if not (first.is_accepted and (calls := first.blocks("tool_use"))):
+        raise Blocked(f"the backend's call did not reach the client ({first.outcome})")
+    results = user([parts.result("Booked.", call.get("id")) for call in calls])
+    following = opening | {"messages": [*opening["messages"], assistant(first.content), results]}
+    stage(session, following, answers[1], Intent(purpose=Purpose.STAGED, part=part), first)
 
 
-@case(GATEWAY_AREA, "forward.provider-state", "forward.state-kept")
+@case(GATEWAY_AREA, *_ABOUT_STATE)
 def conversation_state(session: Session) -> None:
     protocol, provider = protocol_of(session), provider_of(session)
     has_state = protocol.hands_out_state(provider) or provider.refuses(providers.STATE, protocol.name)
     if has_state or not session.facts.backend_api:
-        _two_turns(session, providers.STATE, ("reasoned", "short"), thinking=parts.THINKING)
+        for is_streamed in (False, True):
+            with session.attempt(*_ABOUT_STATE):
+                opening = booking(session, stream=is_streamed, thinking=parts.THINKING)
+                _two_turns(session, opening, providers.STATE, ("reasoned", "short"))
 
 
 @case(GATEWAY_AREA, "relay.ids-unique")
@@ -123,4 +126,5 @@ def conversation_ids(session: Session) -> None:
     ):
         raise Lacking(f"a {protocol.name} backend does not pass on ids that the model wrote")
     require_oddity(session, REPEATED_IDS)
-    _two_turns(session, REPEATED_IDS, ("fixed-id", "fixed-id"))
+    for is_streamed in (False, True):
+        _two_turns(session, booking(session, stream=is_streamed), REPEATED_IDS, ("fixed-id", "fixed-id"))

@@ -106,6 +106,11 @@ class GatewayExchange:
         is_untold = self.received.get("stop_sequences") and not protocol.names_stop_sequence(self.provider)
         if is_untold and parsed.stop_reason == "end_turn":
             yield "stop.sequence-reported"
+        # The mock, which answers, would have to be told.
+        if protocol.is_strict_by_default and any(
+            became and "strict" not in became for _, _, became in self.tools
+        ):
+            yield "tool.strict-input"
         if not self.carries(Capability.SERIAL_CALLS) and len(parsed.blocks("tool_use")) > 1:
             yield "tool.parallel-off"
 
