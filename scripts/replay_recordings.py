@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Replays recorded traffic of the real API against a default mock, and measures how closely it agrees.
 
-docs/mock-fidelity.md explains the figures. The exit code is 1 if one is under its threshold.
+docs/measurements.md explains the figures. The exit code is 1 if one is under its threshold.
 """
 
 import argparse

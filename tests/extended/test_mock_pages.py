@@ -11,7 +11,7 @@ import pytest
 from tests.control.guide import GUIDE, blocks, write_files
 from tests.mock.test_command import mock_process
 
-MOCK_PAGE = (Path(__file__).parents[2] / "docs/mock-dialects.md").read_text(encoding="utf-8")
+MOCK_PAGE = (Path(__file__).parents[2] / "docs/mock.md").read_text(encoding="utf-8")
 DEFAULT_URL = "http://127.0.0.1:8787"
 ID = re.compile(r'"[0-9a-f]{12}"')
 

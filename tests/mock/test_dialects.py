@@ -1,4 +1,4 @@
-"""Each row of docs/mock-dialects.md, and mounting."""
+"""What each bundled dialect does, and mounting."""
 
 import json
 import re

@@ -1,1 +1,1 @@
-"""How other products speak the API, laid over the reference mock. `docs/mock-dialects.md` describes them."""
+"""How other products speak the API, laid over the reference mock. `docs/mock.md` describes them."""
