@@ -184,14 +184,18 @@ def server_tool_history(session: Session) -> None:
 
 @case("inputs", "accepts.legal-limits")
 def limits(session: Session) -> None:
-    turns = parts.tool_turns([_call("toolu_01", "get_" * 50) | MARKED], [result() | MARKED])
+    with session.attempt():
+        marked = user([text(words) | MARKED for words in ("One.", "Two.", "Three.", "Say hello.")])
+        session.ask("cache-control", session.brief([marked]), part="four markers")
     body = session.brief(
-        turns,
-        system=[text("Be brief.") | MARKED],
-        tools=[WEATHER | MARKED],
-        stop_sequences=["@", "#" * 2499],
-        metadata={"user_id": "u" * 512},
+        parts.tool_turns([text("Let me look."), _call("toolu_01", "get_" * 50)]), tools=[WEATHER]
     )
+    extremes: dict[str, Json] = {
+        "stop-sequences": {"stop_sequences": ["@", "#" * 2499]},
+        "metadata": {"metadata": {"user_id": "u" * 512}},
+    }
+    for feature in (one for one in extremes if one not in session.settings.profile.lacks):
+        body |= extremes[feature]
     session.ask("legal-limits", body)
 
 
