@@ -128,5 +128,7 @@ def code_request(session: Session, size: Size, prompt: str, history: tuple[Json,
     if model_lacks(model, "system-role"):
         body["messages"][-1]["content"].insert(0, surroundings)
     else:
-        body["messages"].append(parts.system([surroundings]) | effort)
+        served = session.facts.claude_model
+        per_turn = effort if served is None or "per_message_effort" in served["features"] else {}
+        body["messages"].append(parts.system([surroundings]) | per_turn)
     return CodeRequest(body | effort)
