@@ -8,8 +8,9 @@ from tests.harness.known_faults import CAUGHT_BY, run_against
 from tests.harness.servers import KEY
 
 MOST_RULES = 4
-# It cuts every long stream, so tool input and structured output are each really broken too.
-MOST_RULES_OF = {"failure-as-end-turn": 8}
+# The first cuts every long stream, so tool input and structured output are each really broken too.
+# The other refuses an ordinary turn, which the histories of many cases have.
+MOST_RULES_OF = {"failure-as-end-turn": 8, "tool-only-turn-fails": 6}
 # Each of these keeps other faults from showing, since it refuses their requests or rewrites their replies.
 HIDES_OTHERS = (
     *("stale-content-encoding", "failure-as-end-turn", "failure-as-silent-eof", "no-closing-events"),
