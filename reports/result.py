@@ -203,7 +203,9 @@ class Result:
     def failures(self) -> list[RuleResult]:
         """In the order of their defects, each cause first; then those that are no defect."""
         failed = {rule.id: rule for rule in self.rules if rule.status is Status.FAIL}
-        grouped = [failed.pop(rule_id) for defect in self.defects for rule_id in defect.rules]
+        # A rule that refuses several parts is in several defects.
+        in_order = dict.fromkeys(rule_id for defect in self.defects for rule_id in defect.rules)
+        grouped = [failed.pop(rule_id) for rule_id in in_order]
         return [*grouped, *failed.values()]
 
     @property

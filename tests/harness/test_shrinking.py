@@ -5,6 +5,8 @@ import json
 import pytest
 
 from msgconform.harness.target.shrinking.explain import MAX_REQUESTS_PER_CAUSE
+from msgconform.reports.html import render_html
+from msgconform.reports.markdown import render_markdown
 from tests.harness.judging import rule_named, run, with_status
 from tests.harness.servers import error, relay, serving
 
@@ -88,7 +90,11 @@ def test_the_defect_is_named_for_the_part_even_if_the_error_says_too_long(mock_u
 @pytest.mark.parametrize("words", [None, "Bad request"])
 def test_each_of_several_refusals_in_one_request_is_found(mock_url, words):
     triggers = {"no_tuples": holding("prefixItems"), "unknown_dialect": holding("draft-07")}
-    titles = [one.title for one in refusing(mock_url, "inputs::schemas", words=words, **triggers).defects]
+    result = refusing(mock_url, "inputs::schemas", words=words, **triggers)
+    titles = [one["title"] for one in result.to_json()["defects"]]
+    assert [rule.id for rule in result.failures] == ["accepts.real-schemas"]
+    for render in (render_html, render_markdown):
+        assert all(keyword in render(result) for keyword in ("prefixItems", "draft-07"))
     assert len(titles) == (1 if words else 2)
     assert all(keyword in " ".join(titles) for keyword in ("prefixItems", "$schema"))
 
