@@ -1,4 +1,4 @@
-"""write_published.py [RUN...]: writes reports/published/ and, of the first result, docs/report.png.
+"""write_published.py [RUN...]: writes reports/published/.
 
 Each RUN is a report folder to which scripts/publish has added the file `command`. Without any, the pages are
 rendered again from the stored results.
@@ -6,17 +6,12 @@ rendered again from the stored results.
 
 import json
 import re
-import shutil
 import sys
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from PIL import Image
-from playwright.sync_api import sync_playwright
-
 from msgconform._common.text import shorten
-from msgconform.reports.files import write_matrix, write_renderings
+from msgconform.reports.files import write_matrix
 from msgconform.reports.markdown_text import code, prose, table
 from msgconform.reports.matrix import Matrix
 from msgconform.reports.reading import read_result
@@ -27,19 +22,18 @@ ROOT = Path(__file__).parent.parent
 PUBLISHED = ROOT / "reports/published"
 LONGEST_BODY = 2000
 LONGEST_CURL = 8000
-PICTURE_COLOURS = 256
 INDEX = """\
 # Published results
 
 Runs of the suite against real servers on loopback, side by side in [matrix.md](matrix.md) and `matrix.html`.
 Runs in [gateway mode](../../docs/gateway.md) have [a matrix of their own](gateways/matrix.md).
-Hosted providers and the real API were not run.
+Hosted providers and the real API were not run. [Client libraries](clients/README.md) have results too.
 
 {runs}
 
 `smol` is SmolLM2-135M-Instruct. LiteLLM's `via-openai` is the same model, through llama-server's OpenAI
 endpoint. So small a model leaves some rules inconclusive. The servers' settings are in
-[scripts/peers](../../scripts/peers/serve). To repeat everything, with micromamba, nginx and Chromium:
+[scripts/peers](../../scripts/peers/serve). To repeat everything, with micromamba and nginx:
 
 ```sh
 make test && scripts/peers/install && scripts/publish
@@ -93,16 +87,6 @@ def _an_entry_a_line(document: dict) -> str:
     return "{\n" + ",\n".join(f'"{key}": {member(value)}' for key, value in document.items()) + "\n}\n"
 
 
-def take_picture(result: Result, picture: Path) -> None:
-    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1200, "height": 1100})
-        page.goto(write_renderings(result, Path(folder)).as_uri())
-        page.screenshot(path=picture)
-    # A page has few colours, and a palette makes the file a third of the size.
-    Image.open(picture).quantize(PICTURE_COLOURS, Image.Quantize.MEDIANCUT).save(picture, optimize=True)
-
-
 def store(runs: list[Path]) -> None:
     rows = []
     for run in runs:
@@ -123,11 +107,10 @@ def render() -> None:
     for folder, is_gateway in ((PUBLISHED, False), (PUBLISHED / "gateways", True)):
         columns = [result for result in results if bool(result.gateway) == is_gateway]
         write_matrix(Matrix([result.subject.title for result in columns], columns), folder)
-    take_picture(results[0], ROOT / "docs/report.png")
 
 
 if __name__ == "__main__":
     if sys.argv[1:]:
         store([Path(run) for run in sys.argv[1:]])
     render()
-    print("Wrote reports/published/ and docs/report.png")
+    print("Wrote reports/published/")
