@@ -17,6 +17,7 @@ from msgconform.harness.wire.values import Json, as_list, as_object, as_objects,
 FIELDS, MEDIA, LIMITS, SCHEMAS, PAIRING, STATE = "fields", "media", "limits", "schemas", "pairing", "state"
 # No mistake of a gateway: the model cannot do what the client asked for.
 BEYOND_THE_MODEL = "beyond the model"
+REPEATED_IDS = "repeated-ids"
 
 _CHAT, _RESPONSES, _GEMINI = "Chat Completions", "Responses", "Gemini"
 # Given a value, says where in it, if not the whole, and what is wrong.
@@ -286,7 +287,7 @@ _GOOGLE = Provider(
 _OLLAMA = Provider("ollama", (_CHAT,), oddities=("same-index", "no-index"), reasoning_key="reasoning")
 # Kimi's ids recur by design: github.com/fw-ai/fireconnect/issues/16
 DEFAULT_PROVIDER = Provider(
-    "vllm", oddities=("repeated-ids",), reasoning_key="reasoning_content", names_stop_sequence=True
+    "vllm", oddities=(REPEATED_IDS,), reasoning_key="reasoning_content", names_stop_sequence=True
 )
 PROVIDERS = {one.name: one for one in (DEFAULT_PROVIDER, _OPENAI, _DEEPSEEK, _GOOGLE, _OLLAMA)}
 

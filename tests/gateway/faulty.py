@@ -318,7 +318,6 @@ FAULTY = {
     },
     "refusal-as-empty": (Translator("refusal-text", provider="openai"), *fragile("refusal-text")[1:]),
     "blocked-as-empty": (ToGemini("blocked-prompt"), *fragile("blocked-prompt")[1:]),
-    "id-used-again": (Translator("repeated-ids"), "gateway::conversation-ids", "relay.ids-unique"),
     "marker-to-openai": refused("fields", Translator(request=mark_last_message, provider="openai")),
     "stop-to-responses": refused("fields", ToResponses(request=lambda body: body.update(stop=[]))),
     "image-in-tool-message": refused("media", Translator("image-in-tool-message", provider="openai")),

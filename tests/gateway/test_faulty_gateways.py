@@ -22,3 +22,9 @@ def test_the_backend_reports_cache_hits_so_a_forwarded_billing_line_shows(monkey
     assert with_status(run_through(Translator(), "cache::*"), "pass") >= {"cache.attribution-ignored"}
     monkeypatch.setattr("tests.gateway.translation.BILLING_LINE", "nothing is removed")
     assert "cache.attribution-ignored" in with_status(run_through(Translator(), "cache::*"), "fail")
+
+
+def test_a_call_id_that_the_backend_uses_again_must_not_be_passed_on():
+    assert "tool.id-unique" in with_status(run_through(Translator(), "gateway::conversation-ids"), "pass")
+    result = run_through(Translator("repeated-ids"), "gateway::conversation-ids")
+    assert "tool.id-unique" in with_status(result, "fail")

@@ -27,7 +27,7 @@ OF_OTHER_PROVIDERS = {
     ),
 }
 ONLY_FOR_CHAT = {
-    *("forward.reasoning", "relay.ids-unique"),
+    "forward.reasoning",
     *("quirk.interleaved-calls", "quirk.text-inside-call", "quirk.foreign-call-ids"),
     *("quirk.shared-chunks", "quirk.stop-after-calls", "quirk.finish-with-text", "quirk.no-done"),
 }

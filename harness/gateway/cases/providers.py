@@ -17,7 +17,6 @@ from msgconform.harness.gateway.cases.base import (
     require_oddity,
     stage,
 )
-from msgconform.harness.gateway.rules.providers import REPEATED_IDS
 from msgconform.harness.target.obstacles import Blocked, Lacking
 from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
@@ -118,13 +117,16 @@ def conversation_state(session: Session) -> None:
                 _two_turns(session, opening, providers.STATE, ("reasoned", "short"))
 
 
-@case(GATEWAY_AREA, "relay.ids-unique")
+@case(GATEWAY_AREA)
 def conversation_ids(session: Session) -> None:
+    """A gateway that passes on an id which its backend uses again breaks tool.id-unique."""
     if (
         session.facts.backend_api
         and "foreign-call-ids" not in (protocol := protocol_of(session)).stream_quirks
     ):
         raise Lacking(f"a {protocol.name} backend does not pass on ids that the model wrote")
-    require_oddity(session, REPEATED_IDS)
+    require_oddity(session, providers.REPEATED_IDS)
     for is_streamed in (False, True):
-        _two_turns(session, booking(session, stream=is_streamed), REPEATED_IDS, ("fixed-id", "fixed-id"))
+        _two_turns(
+            session, booking(session, stream=is_streamed), providers.REPEATED_IDS, ("fixed-id", "fixed-id")
+        )

@@ -167,7 +167,7 @@ def _is_another_of_its_ids(gateway: GatewayExchange, call_id: str) -> bool:
     return f'"id":"{call_id}"'.encode(errors="replace") in (gateway.attempt.response.body or b"")
 
 
-def earlier_call_ids(gateway: GatewayExchange) -> list[object]:
+def _earlier_call_ids(gateway: GatewayExchange) -> list[object]:
     turns = gateway.parsed.sent.messages
     return [call.get("id") for turn in turns for call in _blocks(turn, "tool_use")]
 
@@ -178,7 +178,7 @@ def _call_ids(gateway: GatewayExchange, told: Json) -> Gaps:
         if gateway.carries(Capability.MESSAGES_CALL_IDS):
             yield _unless_equal(f"the id of call {number}", wanted, found)
         # An id that the Messages API would refuse, or has had, has to change, and a prefix may.
-        elif wanted.isidentifier() and wanted not in earlier_call_ids(gateway):
+        elif wanted.isidentifier() and wanted not in _earlier_call_ids(gateway):
             yield (
                 None
                 if wanted.removeprefix("call_") in found or _is_another_of_its_ids(gateway, found)

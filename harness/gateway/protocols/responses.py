@@ -107,7 +107,12 @@ def _items(message: Json, request: BackendRequest) -> Iterator[Json]:
 
 
 def _stream_of(response: Json) -> Iterator[Item]:
-    opening = response | {"status": "in_progress", "output": [], "usage": None, "incomplete_details": None}
+    opening: Json = response | {
+        "status": "in_progress",
+        "output": [],
+        "usage": None,
+        "incomplete_details": None,
+    }
     yield {"type": "response.created", "response": opening}
     yield {"type": "response.in_progress", "response": opening}
     for index, item in enumerate(response["output"]):
@@ -326,7 +331,7 @@ class Responses(Protocol):
         ]
 
     def error_in_a_200(self, text: str, request: BackendRequest) -> Json:
-        nothing = {"content": [], "stop_reason": None, "usage": {"input_tokens": 0, "output_tokens": 0}}
+        nothing: Json = {"content": [], "stop_reason": None, "usage": {"input_tokens": 0, "output_tokens": 0}}
         return _failed(self.whole(nothing, request), text)
 
     def error_in(self, body: Json) -> Json:

@@ -6,13 +6,11 @@ from functools import partial
 from msgconform._common.text import brief
 from msgconform.harness.exchange.raw import Purpose
 from msgconform.harness.gateway import providers
-from msgconform.harness.gateway.comparison.differences import earlier_call_ids
 from msgconform.harness.gateway.comparison.exchange import GatewayExchange
 from msgconform.harness.gateway.protocols.base import OPAQUE_STATE
 from msgconform.harness.gateway.rules.base import gateway_rule
 from msgconform.harness.rules.base import MUST, PASS, SHOULD, Fail, Unsupported, Verdicts, expect
 
-REPEATED_IDS = "repeated-ids"
 _REASONING_ID = re.compile(rb"rs_[0-9a-f]{24}")
 _SOURCES = "the provider's SDK and public bug reports; each finding names its source"
 _KINDS = {
@@ -70,19 +68,3 @@ def _stored_ids(gateway: GatewayExchange) -> list[bytes]:
         return []
     attempts = gateway.parsed.earlier[-1].exchange.backend_exchanges or ()
     return [name for one in attempts for name in _REASONING_ID.findall(one.response.body or b"")]
-
-
-@gateway_rule(
-    "relay.ids-unique",
-    MUST,
-    "A call's id is new in the conversation, even if the backend uses one again.",
-    "github.com/Alishahryar1/free-claude-code/issues/1572",
-    loses="which call a result belongs to",
-)
-def _(gateway: GatewayExchange) -> Verdicts:
-    if gateway.parsed.intent.part == REPEATED_IDS:
-        for call in gateway.parsed.blocks("tool_use"):
-            is_new = call.get("id") not in earlier_call_ids(gateway)
-            yield expect(
-                is_new, "the id of the call", "one that no earlier call has", f"{brief(call.get('id'))} again"
-            )
