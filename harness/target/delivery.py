@@ -13,7 +13,7 @@ from msgconform.harness.target.obstacles import OVER_BUDGET, Diagnosis, LeftOut
 from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.retries import pause_before_retry
 from msgconform.harness.target.shared_state import SharedState
-from msgconform.harness.target.watching import WATCHED, send_watched
+from msgconform.harness.target.watching import WATCHED, send_watched, turn_key
 
 
 class Delivery:
@@ -23,8 +23,8 @@ class Delivery:
         self.spent = 0
         self._shared, self._case_id, self._allowance = shared, case_id, allowance
         self._sent = 0
-        # The ids, as the gateway gave them, of calls that its backend made with state attached.
-        self._stateful_calls: set[str] = set()
+        # The gateway's replies to which its backend had attached state.
+        self._stateful_turns: set[str] = set()
         self._lock = threading.Lock()
 
     def send(
@@ -40,7 +40,7 @@ class Delivery:
         while True:
             parsed = ParsedExchange(self._attempt(outgoing, intent), against)
             if any(one.has_state for one in parsed.exchange.backend_exchanges or ()):
-                self._stateful_calls.update(str(call.get("id")) for call in parsed.blocks("tool_use"))
+                self._stateful_turns.add(turn_key(parsed.content))
             pause = None if went_as_staged(parsed) else pause_before_retry(parsed, waited)
             if pause is None:
                 keep(parsed)
@@ -69,7 +69,7 @@ class Delivery:
         try:
             if shared.backend and endpoint in WATCHED:
                 capture, backend_exchanges = send_watched(
-                    shared.backend, shared.client, settings, facts, outgoing, limit, self._stateful_calls
+                    shared.backend, shared.client, settings, facts, outgoing, limit, self._stateful_turns
                 )
             else:
                 capture, backend_exchanges = shared.client.send(facts.address, outgoing, limit), None

@@ -65,6 +65,12 @@ def unserved_route(parsed: ParsedExchange) -> str | None:
     return f"the gateway calls {route}, which the suite's backend lacks"
 
 
+def turn_key(blocks: list[Json]) -> str:
+    """Knows a turn with calls again, unless a case has taken out its thinking, and the state with it."""
+    calls = [as_text(block.get("id")) for block in blocks if type_of(block) == "tool_use"]
+    return f"{calls[-1]} {any(type_of(block) == 'thinking' for block in blocks)}" if calls else ""
+
+
 def send_watched(
     backend: Backend,
     client: Sender,
@@ -72,15 +78,16 @@ def send_watched(
     facts: TargetFacts,
     outgoing: Outgoing,
     timeout: float,
-    stateful_calls: Collection[str],
+    stateful_turns: Collection[str],
 ) -> tuple[Capture, tuple[BackendExchange, ...]]:
     body = body_object(outgoing.body) or {}
     has_version = "anthropic-version" in {**outgoing.headers, **settings.headers}
     # The first request only shows that the gateway is set up, so the provider does not yet refuse anything.
     provider = settings.upstream_as if facts.backend_api else None
-    blocks = (block for turn in as_objects(body.get("messages")) for block in as_objects(turn.get("content")))
-    calls = [as_text(block.get("id")) for block in blocks if type_of(block) == "tool_use"]
-    wants_state = bool(calls) and calls[-1] in stateful_calls
+    keys = [
+        key for turn in as_objects(body.get("messages")) if (key := turn_key(as_objects(turn.get("content"))))
+    ]
+    wants_state = bool(keys) and keys[-1] in stateful_turns
     expectation = Expectation(
         body, outgoing.staged, body.get("model") == facts.model, has_version, provider, wants_state
     )

@@ -7,6 +7,7 @@ import pytest
 from msgconform.reports.html import render_html
 from msgconform.reports.terminal import render_terminal
 from tests.gateway.faulty import lists_in
+from tests.gateway.other_protocols import ToGemini, ToResponses
 from tests.gateway.proxy import Proxy, run_through
 from tests.gateway.translator import Translator
 
@@ -22,13 +23,13 @@ def places_in(value):
         yield from places_in(value[key])
 
 
-@pytest.mark.parametrize("gateway", [Proxy, Translator])
+@pytest.mark.parametrize("gateway", [Proxy, Translator, ToResponses, ToGemini])
 def test_a_garbled_request_is_judged_like_any_other(gateway):
     dice = random.Random(7)
 
     def garble(body):
         # The preflight has to get through.
-        if "Say hello" not in str(body["messages"]) or len(list(lists_in(body))) > 4:
+        if "Say hello" not in str(body) or len(list(lists_in(body))) > 4:
             holder, key = dice.choice(list(places_in(body)))
             holder[key] = dice.choice(ODD_VALUES)
 

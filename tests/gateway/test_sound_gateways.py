@@ -98,6 +98,12 @@ def test_what_gemini_cannot_tell_or_be_told_is_not_held_against_a_gateway():
     assert rule_named(result, "stop.sequence-reported").status != "pass"
 
 
+def test_state_is_demanded_in_any_case_but_not_where_the_client_took_it_out():
+    assert run_through(SOUND["chat-deepseek"][0], "thinking::tool-loop").passed
+    forgetful = Translator(request=without_key("reasoning_content"), provider="deepseek")
+    assert "forward.provider-state" in with_status(run_through(forgetful, "thinking::tool-loop"), "fail")
+
+
 def test_a_default_value_may_be_left_out():
     result = run_through(Proxy(request=without_key("caller")), "requests::fields-tool-options")
     assert (with_status(result, "fail"), rule_named(result, "forward.other-fields").status) == (set(), "pass")

@@ -13,7 +13,7 @@ from msgconform.harness.gateway.providers import PROVIDERS
 from msgconform.harness.wire.values import Json, as_objects
 
 # Many backends take no longer name for a tool, so a gateway has to shorten it.
-_LONGEST_NAME = 64
+LONGEST_NAME = 64
 
 
 class GatewayExchange:
@@ -68,7 +68,7 @@ class GatewayExchange:
         pairs = []
         for number, tool in enumerate(own):
             name = str(tool.get("name"))
-            shortened = next(renamed, None) if len(name) > _LONGEST_NAME and name not in by_name else None
+            shortened = next(renamed, None) if len(name) > LONGEST_NAME and name not in by_name else None
             pairs.append((f"tools.{number}", tool, by_name.get(name, shortened)))
         return pairs
 
@@ -106,7 +106,9 @@ class GatewayExchange:
         is_untold = self.received.get("stop_sequences") and not protocol.names_stop_sequence(self.provider)
         if is_untold and parsed.stop_reason == "end_turn":
             yield "stop.sequence-reported"
-        # The mock, which answers, would have to be told.
+        # The mock, which answers, keeps to a schema only if it is told to.
+        if not self.carries(Capability.STRICT_TOOLS):
+            yield "tool.strict-input"
         if protocol.is_strict_by_default and any(
             became and "strict" not in became for _, _, became in self.tools
         ):

@@ -301,7 +301,11 @@ class Gemini(Protocol):
             kept["type"] = node["type"]
         if all(map(as_text, as_list(node.get("enum")))):
             kept["enum"] = node.get("enum")
-        members = {name: self.expressible(one) for name, one in as_object(node.get("properties")).items()}
+        members = {
+            name: self.expressible(one)
+            for name, one in as_object(node.get("properties")).items()
+            if isinstance(one, dict)
+        }
         kept |= {"properties": members, "items": self.expressible(node["items"]) if "items" in node else None}
         return {key: value for key, value in kept.items() if value not in (None, {})}
 

@@ -8,14 +8,14 @@ from typing import Any
 
 from msgconform._common.text import brief
 from msgconform.harness.gateway.comparison.containment import gap_in, text_gap, without_defaults
-from msgconform.harness.gateway.comparison.exchange import GatewayExchange
+from msgconform.harness.gateway.comparison.exchange import LONGEST_NAME, GatewayExchange
 from msgconform.harness.gateway.comparison.pieces import INLINE_SYSTEM, SYSTEM, WORDS, Kind, Piece
 from msgconform.harness.gateway.comparison.tracing import TraceStatus
 from msgconform.harness.gateway.protocols.base import Capability
 from msgconform.harness.gateway.providers import BEYOND_THE_MODEL
 from msgconform.harness.gateway.rules.base import gateway_rule, no_place, unless
 from msgconform.harness.rules.base import MUST, PASS, Fail, Unsupported, Verdicts, expect
-from msgconform.harness.wire.values import Json, as_list, as_object, as_objects, type_of
+from msgconform.harness.wire.values import Json, as_list, as_object, as_objects, as_text, type_of
 
 _SAYS_FAILURE = re.compile(r"error(?!\W{0,5}false)|fail", re.IGNORECASE)
 # Other rules compare these.
@@ -99,6 +99,12 @@ def _paths_to(text: str, value: Any, path: str) -> Iterator[str]:
         yield from _paths_to(text, member, f"{path}.{key}".lstrip("."))
 
 
+def _is_shortened_freely(call: Piece, gateway: GatewayExchange) -> bool:
+    """A long name of no offered tool has no counterpart to agree with."""
+    name = as_text(call.block.get("name"))
+    return len(name) > LONGEST_NAME and name not in gateway.parsed.tools
+
+
 def _arrives(is_meant: Callable[[Piece], bool], gateway: GatewayExchange) -> Verdicts:
     for trace in gateway.traces:
         sent, received = trace.sent, trace.received
@@ -115,7 +121,7 @@ def _arrives(is_meant: Callable[[Piece], bool], gateway: GatewayExchange) -> Ver
             yield Fail(sent.path, expected, _what_became_of(sent, gateway))
         elif trace.status is TraceStatus.MISPLACED:
             yield Fail(sent.path, expected, f"it is in {received.place}")
-        elif sent.kind is Kind.CALL:
+        elif sent.kind is Kind.CALL and not _is_shortened_freely(sent, gateway):
             name = gateway.client_name(received.block.get("name"))
             yield unless(gap_in(sent.block.get("name"), name, f"{sent.path}.name"))
         else:
