@@ -22,7 +22,7 @@ from msgconform.harness.verdicts.profile import Profile, load_profile
 from msgconform.harness.verdicts.readiness.clients import ClientNeeds, client_named
 from msgconform.harness.wire.values import Json, as_object, encode, parse_json
 
-DEFAULT_BUDGET = 1_500_000
+DEFAULT_BUDGET = 2_000_000
 LEAST_BUDGET = 10_000
 LONGEST_SECONDS = 86_400
 _HEADER_LINE = re.compile(r"\s*([\w-]+)\s*[:=]\s*([ -~]*?)\s*", re.ASCII)

@@ -24,7 +24,7 @@ OPTIONS: tuple[tuple[str, str | None, str], ...] = (
     ("extra-body", "JSON", "add these fields to every messages request"),
     ("timeout", "SECONDS", "give up on a response after this long (default: 120, more on a slow target)"),
     ("wait", "SECONDS", "wait this long for a server that is still loading"),
-    ("budget", "TOKENS", "leave out the cases that could spend more in all (default: 1,500,000)"),
+    ("budget", "TOKENS", "leave out the cases that could spend more in all (default: 2,000,000)"),
     ("dry-run", None, "send nothing; print the most that the run can cost, and with -v its requests"),
     ("fixtures", "PATH", "also replay the fixtures in this file or folder; may be repeated"),
 )

@@ -112,7 +112,7 @@ def test_every_step_is_valid(mock_url):
     said = {
         json.loads(one.response["body"])["error"]["message"]
         for one in result.exchanges
-        if one.response["status"] == 400
+        if one.response["status"] == 400 and one.id.startswith("inputs")
     }
     assert said == {"a", "b"}
 
