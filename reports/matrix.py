@@ -81,10 +81,12 @@ def _defect_rows(results: Sequence[Result]) -> list[DefectRow]:
 def _defect_cell(sample: Defect, result: Result) -> Defect | RuleResult | None:
     """Another server may break the same rule as the effect of a wider defect."""
     cause = sample.rules[0]
+    # A rule may fail on the refusal of any part, so its failure says nothing of this one.
+    is_by_rule = not sample.finding.refused_part
     candidates: list[Defect | RuleResult] = [
         *(defect for defect in result.defects if defect.title == sample.title),
-        *(defect for defect in result.defects if cause in defect.rules),
-        *(rule for rule in result.rules if rule.id == cause),
+        *(defect for defect in result.defects if is_by_rule and cause in defect.rules),
+        *(rule for rule in result.rules if rule.id == cause and (is_by_rule or not rule.is_broken)),
     ]
     return candidates[0] if candidates else None
 

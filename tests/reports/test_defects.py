@@ -13,6 +13,7 @@ from msgconform.reports.defects import entry_for, title_of
 from msgconform.reports.html import render_html
 from msgconform.reports.junit import render_junit
 from msgconform.reports.markdown import bug_report, render_markdown
+from msgconform.reports.matrix import Matrix
 from msgconform.reports.reading import read_result, result_from
 from msgconform.reports.result import Finding, Fitness, Readiness
 from msgconform.reports.terminal import SCREEN_LINES, render_terminal
@@ -158,3 +159,14 @@ def test_a_bug_report_stands_by_itself():
     assert report.startswith("### A block is never stopped")
     for part in ("expected  a stop", "curl plain", "The usual fix: Send", "-k stream.block-stopped", "0.1.0"):
         assert part in report
+
+
+def test_a_matrix_does_not_give_one_server_the_refusal_of_another():
+    def refusing(part):
+        one = failing("accepts.tool-schemas")
+        return result(replace(one, findings=[replace(one.findings[0], refused_part=part)]))
+
+    servers = [refusing("a pattern"), refusing("a union"), result(rule("accepts.tool-schemas"))]
+    first = Matrix("abc", servers).defects[0]
+    assert first.title == "The server refuses a pattern"
+    assert first.cells == [servers[0].defects[0], None, servers[2].rules[0]]
