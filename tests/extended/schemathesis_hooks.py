@@ -30,9 +30,9 @@ def before_call(_, case, **__):
     if calls[name] == 1:
         case.query = {}
     if name in ("createMessage", "countTokens") and isinstance(case.body, dict):
-        kept = random.sample(
-            sorted(case.body.keys() - {"model"}), k=min(2, len(case.body.keys() - {"model"}))
-        )
+        generated = sorted(case.body.keys() - {"model"})
+        # The first two keep none, so that a whole reply and a stream are sure to be checked.
+        kept = random.sample(generated, k=min(2, len(generated))) if calls[name] > 2 else []
         sound = {
             "model": KNOWN["getModel"],
             "messages": [{"role": "user", "content": "What is the weather?"}],

@@ -44,7 +44,7 @@ def test_the_run_step_keeps_the_exit_code_and_fills_the_summary(tmp_path):
     with running_mock(MockSettings(api_key=KEY, faults=("no-closing-events",))) as url:
         inputs = {"URL": url, "MODEL": MODEL, "MSGCONFORM_API_KEY": KEY, "BASELINE": "", "REPORT": folder}
         inputs["OPTIONS"] = '-m=basics\r\n\n --target-extra-body={"metadata": {"user_id": "`touch x`"}}\n'
-        inputs["PYTHON"] = sys.executable
+        inputs |= {"PYTHON": sys.executable, "UPSTREAM": "", "UPSTREAM_AS": ""}
         assert set(inputs) == set(STEPS[-1]["env"])
         runner = {"RUNNER_TEMP": str(tmp_path), "GITHUB_STEP_SUMMARY": "summary", "PATH": os.environ["PATH"]}
         command = ["bash", "-eo", "pipefail", "-c", STEPS[-1]["run"]]

@@ -105,7 +105,7 @@ def test_the_whole_suite_finds_no_must_in_a_sound_translator_to_another_protocol
 
 def test_a_dry_run_opens_no_port(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        options = ["--target-upstream", taken.getsockname()[1], "--target-dry-run", "-m", "gateway"]
+        options = ["--target-upstream", taken.getsockname()[1], "--target-dry-run", "-m", "gateway", "-v"]
         run = command(tmp_path, "--target", "http://127.0.0.1:9", *options)
     assert run.returncode == 0
     assert "gateway::quirk-gzip: at most" in run.stdout

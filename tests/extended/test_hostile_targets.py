@@ -73,7 +73,8 @@ def test_on_every_third_request(suite, mock_url, tmp_path):
         return WAYS["bomb-gzip"].pieces() if is_due else relayed(call, mock_url)
 
     with serving_raw(fitful) as url:
-        result = suite.run(url, tmp_path, markers=["requests"])
+        # These cases include our own body of 31 MB, of which sending makes a copy.
+        result = suite.run(url, tmp_path, markers=["requests"], megabytes=120 + 2 * 31)
     assert "20 requests got nowhere" in result["diagnosis"]
 
 

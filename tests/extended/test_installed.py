@@ -97,8 +97,9 @@ def test_ollama(from_git, tmp_path):
 
 def test_litellm(from_git, tmp_path):
     must, should = broken_rules(from_git, os.environ["LITELLM_URL"], tmp_path, "--target-model=via-openai")
-    assert must - CUT_CALL_FAULTS == MUST_OF_ALL | {"usage.start-counts-input", "error.envelope"}
+    assert must - CUT_CALL_FAULTS == MUST_OF_ALL | {"error.envelope"}
     assert should >= SHOULD_OF_ALL | {
+        "usage.start-counts-input",
         *("message.stop-keys-present", "message.no-empty-text-with-calls", "accepts.count-tokens"),
         *("refuses.bad-max-tokens", "error.invalid-request-is-400", "error.unknown-model-is-404"),
         *("auth.wrong-key-is-401", "auth.missing-key-is-401"),

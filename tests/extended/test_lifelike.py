@@ -11,7 +11,7 @@ from tests.harness.servers import KEY, serving
 MODELS = ("claude-haiku-4-5", "claude-sonnet-5", "claude-opus-5-6")
 
 
-@pytest.mark.parametrize(("seed", "model"), enumerate(MODELS))
+@pytest.mark.parametrize(("seed", "model"), list(enumerate(MODELS)))
 def test_no_rule_fails(seed, model, monkeypatch):
     monkeypatch.setenv("MSGCONFORM_API_KEY", KEY)
     settings = MockSettings(api_key=KEY, seed=seed, batch_seconds=0.1)

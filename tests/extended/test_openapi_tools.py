@@ -208,6 +208,6 @@ def test_schemathesis_finds_no_failure_and_no_reply_outside_the_document(tmp_pat
         for one in item.values()
         if "responses" in one
     }
-    # The mock's tools write no files, so no download succeeds.
+    # Only a file that code execution has made can be downloaded.
     assert {line.split()[0] for line in replies if " 200 " in line} == names - {"downloadFile"}
     assert {f"createMessage 200 {kind}" for kind in ("application/json", "text/event-stream")} <= set(replies)

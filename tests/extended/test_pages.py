@@ -128,14 +128,14 @@ def test_without_a_clipboard_the_bug_report_is_opened_and_selected(visit):
     page = visit(mixed())
     page.evaluate("delete Navigator.prototype.clipboard")
     page.get_by_role("button", name="Copy bug report").click()
-    assert page.evaluate("String(getSelection())").startswith("### A block is not stopped")
+    assert page.evaluate("String(getSelection())").startswith("### A block is never stopped")
 
 
 def test_without_scripts_the_evidence_shows_and_the_filters_do_not(visit):
     page = visit(mixed(), java_script_enabled=False)
     assert page.locator("#defect-1").get_by_text("a stop").first.is_visible()
     page.locator("#defect-1").get_by_text("in Markdown").click()
-    assert page.get_by_text("### A block is not stopped").is_visible()
+    assert page.get_by_text("### A block is never stopped").is_visible()
     assert page.locator(".copy:visible").count() == 0
     assert page.locator("#filters").is_hidden()
 

@@ -11,6 +11,8 @@ def test_under_xdist_only_what_breaks_the_client_fails(tmp_path):
         command = (sys.executable, "-m", "pytest", *options, "-n2", "-k", "adaptive or sequence or full-size")
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 1
-    assert "Claude Code: breaks (predicted). The server refuses adaptive thinking" in done.stdout
+    assert (
+        'Claude Code: breaks (predicted). The server refuses "thinking": {"type": "adaptive"}' in done.stdout
+    )
     # Only its own request can show that it has no way round the refusal.
     assert "1 failed, 1 passed in" in done.stdout
