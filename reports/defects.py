@@ -11,7 +11,7 @@ A rule joins another's defect on one of three grounds, tried in this order:
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cache
@@ -106,10 +106,12 @@ def _refusal_of(findings: Iterable["Finding"]) -> str | None:
     return f"The server refuses {', and '.join(parts[:_MOST_PARTS_NAMED])}{more}" if parts else None
 
 
-def group_defects(failures: Sequence["RuleResult"], clients: Sequence["Readiness"]) -> list[Defect]:
+def group_defects(
+    failures: Sequence["RuleResult"], clients: Sequence["Readiness"], unstreamed: Collection[str] = ()
+) -> list[Defect]:
     """From failed rules in the catalogue's order. Worst first: what breaks a client, then what loses data."""
     counted = [rule for rule in failures if rule.level.fails_run(strict=True)]
-    links = _Links([rule for rule in counted if not entry_for(rule.id).is_setting])
+    links = _Links([rule for rule in counted if not entry_for(rule.id).is_setting], unstreamed)
     defects = [
         _defect(rules, own, clients)
         for rules in links.groups()
@@ -190,8 +192,8 @@ def _words(error: str) -> str:
 class _Links:
     """Which failed rule is the cause of which."""
 
-    def __init__(self, rules: list["RuleResult"]) -> None:
-        self._rules = rules
+    def __init__(self, rules: list["RuleResult"], unstreamed: Collection[str]) -> None:
+        self._rules, self._unstreamed = rules, unstreamed
         self._samples = {rule.id: list(islice(rule.findings, _SAMPLE)) for rule in rules}
         sampled = {case_of(finding.exchange) for sample in self._samples.values() for finding in sample}
         self._exchanges = {
@@ -255,7 +257,11 @@ class _Links:
                 [cause for cause in self._before(rule) if finding.refused_part in self._parts[cause.id]]
                 or [cause for cause, words in refusals if words in said and self._may_be_of(cause, finding)]
                 or [cause for cause in named if case in self._cases[cause.id]]
-                or pervasive
+                or [
+                    one
+                    for one in pervasive
+                    if one.area != "stream" or finding.exchange not in self._unstreamed
+                ]
             )
 
     def _may_be_of(self, cause: "RuleResult", finding: "Finding") -> bool:

@@ -197,7 +197,9 @@ class Result:
     @cached_property
     def defects(self) -> list[Defect]:
         """Worst first. What is waived is left out."""
-        return group_defects([rule for rule in self.rules if rule.status is Status.FAIL], self.clients)
+        failed = [rule for rule in self.rules if rule.status is Status.FAIL]
+        bodies = {one.id: one.response["body"] or "" for one in self.exchanges if one.response}
+        return group_defects(failed, self.clients, {name for name, body in bodies.items() if body[:1] == "{"})
 
     @property
     def failures(self) -> list[RuleResult]:

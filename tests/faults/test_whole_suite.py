@@ -15,7 +15,7 @@ MOST_RULES_OF = {"failure-as-end-turn": 8, "tool-only-turn-fails": 6}
 HIDES_OTHERS = (
     *("stale-content-encoding", "failure-as-end-turn", "failure-as-silent-eof", "no-closing-events"),
     *("system-form-refused", "tool-only-turn-fails", "cache-control-refused", "inline-system-refused"),
-    "think-tags-in-text",
+    *("think-tags-in-text", "delta-usage-missing"),
 )
 
 

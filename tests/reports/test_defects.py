@@ -170,3 +170,9 @@ def test_a_matrix_does_not_give_one_server_the_refusal_of_another():
     first = Matrix("abc", servers).defects[0]
     assert first.title == "The server refuses a pattern"
     assert first.cells == [servers[0].defects[0], None, servers[2].rules[0]]
+
+
+@pytest.mark.parametrize(("body", "count"), [("event: message_start", 1), ('{"type": "message"}', 2)])
+def test_a_damaged_stream_explains_nothing_in_an_unstreamed_reply(body, count):
+    run = result(failing("output.is-json", "case::one#1"), failing("stream.end-is-real"), text=body)
+    assert len(run.defects) == count
