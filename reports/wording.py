@@ -178,7 +178,7 @@ def backend_command(evidence: Evidence) -> str | None:
 
 
 def rerun_advice(evidence: Evidence) -> str:
-    return f"# run the same command with -k {shell_word(evidence.id.rpartition('#')[0])}"
+    return f"# run the same command with -k {shell_word(case_of(evidence.id))}"
 
 
 def shows_both_requests(rule: RuleResult, evidence: Evidence | None) -> bool:

@@ -9,9 +9,9 @@ from msgconform.harness.cases import CASES
 from msgconform.harness.rules import RULES
 from msgconform.harness.run.preflight import PREFLIGHT
 from msgconform.harness.verdicts.rule_cases import TABLE
-from msgconform.harness.verdicts.waivers import case_of
 from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
+from msgconform.reports.defects import case_of
 from msgconform.reports.result import Result
 from tests.gateway.proxy import Proxy, run_through
 from tests.gateway.translator import Translator

@@ -11,8 +11,9 @@ from msgconform._common.whole_files import write_whole
 from msgconform.harness.exchange.patterns import matches_any
 from msgconform.harness.rules import RULES
 from msgconform.harness.verdicts.rule_cases import ACROSS_CASES, can_judge, is_bundled
-from msgconform.harness.verdicts.waivers import EVERYWHERE, Waiver, case_of
+from msgconform.harness.verdicts.waivers import EVERYWHERE, Waiver
 from msgconform.harness.wire.values import Json
+from msgconform.reports.defects import case_of
 from msgconform.reports.result import Drift, Finding, Level, Result, RuleResult, Status
 
 FORMAT = 1

@@ -10,8 +10,8 @@ from enum import StrEnum
 from msgconform._common.text import counted
 from msgconform.harness.exchange.patterns import matches_any
 from msgconform.harness.verdicts.baseline import NEWER, Baseline, Comparison
-from msgconform.harness.verdicts.waivers import case_of
 from msgconform.reports import wording
+from msgconform.reports.defects import case_of
 from msgconform.reports.result import Finding, Level, Result, RuleResult, Status
 from msgconform.reports.terminal import BOLD, GREEN, RED, YELLOW, Line, paint
 

@@ -17,8 +17,8 @@ from msgconform.harness.verdicts.judge import Judgement, Obstacle, Outcome
 from msgconform.harness.verdicts.observation import Observation, override
 from msgconform.harness.verdicts.profile import Profile
 from msgconform.harness.verdicts.readiness.assess import assess
-from msgconform.harness.verdicts.waivers import case_of
 from msgconform.harness.wire.values import Json
+from msgconform.reports.defects import case_of
 from msgconform.reports.result import Evidence, Finding, Result, RuleResult, Status, Subject, Totals
 
 # Files of recordings can be of any size, so only this many exchanges a rule are kept as evidence.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from msgconform.harness.exchange.patterns import matches_any
 from msgconform.harness.wire.values import Json
-from msgconform.reports.defects import case_of as case_of
+from msgconform.reports.defects import case_of
 
 EVERYWHERE = ("*",)
 

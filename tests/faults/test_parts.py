@@ -3,7 +3,7 @@
 import pytest
 
 from msgconform.harness.verdicts.rule_cases import can_judge
-from msgconform.harness.verdicts.waivers import case_of
+from msgconform.reports.defects import case_of
 from tests.harness.known_faults import FULL_MODEL, faulty_mock
 from tests.harness.parts_of_a_run import assert_parts_agree
 from tests.harness.servers import KEY

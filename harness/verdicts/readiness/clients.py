@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from msgconform._common.data import load_table
 from msgconform._common.errors import MsgconformError
 from msgconform.harness.exchange.patterns import matches_any
-from msgconform.harness.verdicts.waivers import case_of
 from msgconform.harness.wire.values import Json, as_object, as_text, parse_object
+from msgconform.reports.defects import case_of
 
 _LISTS = ("cases", "session", "session_with_thinking", "broken_by", "needs", "limited_by", "unaffected_by")
 
