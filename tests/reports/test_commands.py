@@ -1,5 +1,6 @@
 import json
 import re
+from importlib.metadata import version
 
 import pytest
 
@@ -25,6 +26,18 @@ def command(tmp_path, monkeypatch, capsys):
         return main(line.split()), "".join(capsys.readouterr())
 
     return run
+
+
+def test_the_version_is_printed(capsys):
+    with pytest.raises(SystemExit) as ended:
+        main(["--version"])
+    assert (ended.value.code, capsys.readouterr().out) == (0, f"msgconform {version('msgconform')}\n")
+
+
+def test_without_a_command_the_commands_are_listed(command):
+    code, output = command("")
+    assert code == 2
+    assert "serve the reference mock" in output
 
 
 def contents(folder):

@@ -25,9 +25,20 @@ INTERRUPTED = 130
 PIPE_CLOSED = 141
 
 
+class _Version(argparse.Action):
+    """argparse's own action wants the version beforehand, and looking it up would slow every start."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(f"msgconform {version('msgconform')}")
+        parser.exit()
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(prog="msgconform")
+    parser.add_argument("--version", action=_Version, nargs=0, help="print the version, and exit")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         subparser = subparsers.add_parser(name, help=summary, description=summary.capitalize() + ".")
@@ -35,6 +46,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if arguments[:1] == [name]:
             command = import_module(f"msgconform._cli.{name}")
             command.add_arguments(subparser)
+    if not arguments:
+        parser.print_help(sys.stderr)
+        return USAGE_ERROR
     options = parser.parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
