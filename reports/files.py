@@ -4,7 +4,6 @@ import json
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -31,11 +30,7 @@ def prepare_folder(folder: Path) -> None:
 def write_reports(result: Result, folder: Path) -> Path:
     """Returns the path of the page."""
     # Findings may be too many to hold at once, so they are converted as they are written.
-    abridged = [replace(rule, findings=rule.findings[:1], waived=rule.waived[:1]) for rule in result.rules]
-    document = replace(result, rules=abridged).to_json() | result.derived_json()
-    for entry, rule in zip(document["rules"], result.rules, strict=True):
-        entry.update(findings=_AsWritten(rule.findings), waived=_AsWritten(rule.waived))
-    write_document(document, folder)
+    write_document(result.to_json(_AsWritten), folder)
     return write_renderings(result, folder)
 
 

@@ -1,8 +1,8 @@
 """The result of a run, field for field as in result.json (schemas/result.json)."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, is_dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from enum import StrEnum
 from functools import cached_property
 from statistics import median
@@ -251,12 +251,18 @@ class Result:
         held = {exchange.id: exchange for exchange in reversed(self.exchanges) if exchange.id in ids}
         return [held[name] for name in ids if name in held]
 
-    def derived_json(self) -> dict[str, Any]:
-        """The keys of result.json that follow from the others."""
-        return {"passed": self.passed, "gateway": self.gateway, "defects": _plain(self.defects)}
-
-    def to_json(self) -> dict[str, Any]:
-        return {"format": FORMAT, **self.derived_json(), **_plain(self)}
+    def to_json(
+        self, list_findings: Callable[[Sequence[Finding]], list[Any]] | None = None
+    ) -> dict[str, Any]:
+        """`list_findings` converts a rule's findings, for a caller that cannot hold them all."""
+        convert = list_findings or _plain
+        rules = [
+            _plain(replace(rule, findings=(), waived=()))
+            | {"findings": convert(rule.findings), "waived": convert(rule.waived)}
+            for rule in self.rules
+        ]
+        derived = {"passed": self.passed, "gateway": self.gateway, "defects": _plain(self.defects)}
+        return {"format": FORMAT, **derived, **_plain(replace(self, rules=[])), "rules": rules}
 
 
 def _plain(value: Any) -> Any:

@@ -3,11 +3,10 @@
 import argparse
 from pathlib import Path
 
-from msgconform._common.text import printable
+from msgconform._cli.showing import show_result
 from msgconform.harness.captures.check import check_files
 from msgconform.harness.verdicts.profile import load_profile
-from msgconform.reports.files import prepare_folder, write_reports
-from msgconform.reports.terminal import render_terminal, wants_colour
+from msgconform.reports.files import prepare_folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,8 +28,5 @@ def execute(options: argparse.Namespace) -> int:
         prepare_folder(options.report)
     profile = load_profile(options.profile)
     result = check_files(options.files, profile, strict=options.strict, report_folder=options.report)
-    page = options.report and write_reports(result, options.report)
-    print(render_terminal(result, colour=wants_colour(), verbose=options.verbose))
-    if page:
-        print(printable(f"Report: {page}"))
+    show_result(result, options.report, verbose=options.verbose)
     return result.exit_code

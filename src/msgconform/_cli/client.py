@@ -6,6 +6,7 @@ import signal
 import sys
 from pathlib import Path
 
+from msgconform._cli.showing import show_result
 from msgconform._common.errors import MsgconformError
 from msgconform._common.text import printable
 from msgconform._stage import staged
@@ -14,8 +15,7 @@ from msgconform.harness.clients.judging.rules import CLIENT_RULES
 from msgconform.harness.clients.judging.run import JOBS, ClientSettings, judge_client, left_out
 from msgconform.harness.clients.judging.scenarios import SCENARIOS_DIR, load_scenarios
 from msgconform.harness.verdicts.baseline import Baseline, load_baseline, write_baseline
-from msgconform.reports.files import prepare_folder, write_reports
-from msgconform.reports.terminal import render_terminal, wants_colour
+from msgconform.reports.files import prepare_folder
 
 MAX_JOBS = 64
 MAX_TIMEOUT_SECONDS = 3600
@@ -50,16 +50,15 @@ def execute(options: argparse.Namespace) -> int:
     settings = _settings(words, options)
     if options.report:
         prepare_folder(options.report)
+    if sys.stderr.isatty():
+        print(f"msgconform: running the scenarios, {settings.jobs} at a time", file=sys.stderr)
     # The drivers have sessions of their own, so only we can end them.
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         result = judge_client(Command(words), staged, settings)
     finally:
         signal.signal(signal.SIGTERM, earlier)
-    page = options.report and write_reports(result, options.report)
-    print(render_terminal(result, colour=wants_colour(), verbose=options.verbose))
-    if page:
-        print(printable(f"Report: {page}"))
+    show_result(result, options.report, verbose=options.verbose)
     if options.update_baseline and result.diagnosis:
         print("The baseline was not written, since the run is incomplete.", file=sys.stderr)
         return 2
