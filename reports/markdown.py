@@ -39,8 +39,8 @@ def _head(result: Result) -> Iterator[str]:
         yield _excerpt(result.diagnosis.splitlines())
     if result.clients:
         rows = [
-            [prose(client.name), marked(client.fitness), wording.basis(client), prose(client.reason)]
-            for client in result.clients
+            [prose(one.name), marked(one.fitness), wording.basis(one), prose(wording.reason(result, one))]
+            for one in result.clients
         ]
         yield table(["Client", "Readiness", "Basis", "Reason"], rows)
     yield from (f"Setting: {prose(setting)}" for setting in wording.settings_in_the_way(result))

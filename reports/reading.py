@@ -7,10 +7,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any, get_args, get_origin, get_type_hints
 
-from msgconform._common.text import counted
 from msgconform._common.user_files import read_user_json
-from msgconform.reports.defects import title_of
-from msgconform.reports.result import Fitness, Readiness, Result
+from msgconform.reports.reasons import reason_for
+from msgconform.reports.result import Result
 
 RESULT_FILE = "result.json"
 MAX_RESULT_BYTES = 256 * 1024 * 1024
@@ -34,26 +33,15 @@ def read_result(path: Path) -> Result:
 def result_from(document: dict[str, Any]) -> Result:
     """The document must fit the schema. Keys that a later release added are passed over."""
     result: Result = _build(Result, document)
+    rules = {rule.id: rule for rule in result.rules}
     # Version 0.1.0 stored neither of these.
     clients = [
-        client if "reason" in stored else replace(client, reason=_reason(client, result))
+        client if "reason" in stored else replace(client, reason=reason_for(client, rules, {}))
         for client, stored in zip(result.clients, document["clients"], strict=True)
     ]
     if "selection" not in document and any(rule.reason == _NOT_SELECTED for rule in result.rules):
         result = replace(result, selection="a part of the suite")
     return replace(result, clients=clients)
-
-
-def _reason(client: Readiness, result: Result) -> str:
-    if client.fitness is Fitness.WORKS:
-        return "Nothing that was tried fails."
-    if client.fitness is Fitness.UNKNOWN:
-        return f"The run did not judge {counted(len(client.not_judged), 'rule')} that it needs."
-    ids = set(client.broken_by or client.limited_by)
-    titles = [defect.title for defect in result.defects if ids & set(defect.rules)]
-    titles = titles or [title_of(rule) for rule in result.rules if rule.id in ids and rule.is_broken]
-    more = f", and {counted(len(titles) - 1, 'more defect')}" if len(titles) > 1 else ""
-    return f"{titles[0]}{more}." if titles else "The server lacks a feature that it uses."
 
 
 def _build(kind: Any, value: Any) -> Any:

@@ -5,7 +5,7 @@ import sys
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import takewhile
+from itertools import accumulate, takewhile, zip_longest
 
 from msgconform._common.text import counted, printable, shorten
 from msgconform.reports import wording
@@ -14,7 +14,9 @@ from msgconform.reports.result import Finding, Fitness, Level, Result, RuleResul
 
 WIDTH = 120
 SCREEN_LINES = 50
-_DEFECTS_OF_A_PASSING_RUN = 3
+_LINES_OF_A_PASSING_RUN = 3
+_MOST_LINES_OF_A_CLIENT = 3
+_INDENT = "    "
 # Of two values that begin alike, this much of the common part is shown.
 _LEAD_IN = 20
 _MOST_DRIFTS = 5
@@ -34,7 +36,7 @@ def render_terminal(result: Result, *, colour: bool = False, verbose: bool = Fal
     detail = [*_grounds(result), *_failures(result), *_undecided(result), *_counts(result)] if verbose else []
     clients, ending = list(_clients(result)), list(_ending(result, verbose))
     room = SCREEN_LINES - len(clients) - len(ending)
-    defects = _defects(result, 2 * len(result.defects) + 2 if verbose else room, verbose)
+    defects = _defects(result, sys.maxsize if verbose else room, verbose)
     return paint([*detail, *clients, *defects, *ending], colour)
 
 
@@ -57,49 +59,80 @@ def _clients(result: Result) -> Iterator[Line]:
     for client in result.clients:
         text = f"{client.name}: {client.fitness} ({wording.basis(client)})"
         if client.reason and (client.fitness is not Fitness.WORKS or has_observed):
-            text += f". {client.reason}"
-        lines = textwrap.wrap(text, WIDTH, subsequent_indent="  ", max_lines=3, placeholder="...")
-        yield from ((line, _FITNESS_STYLES[client.fitness]) for line in lines)
+            text += f". {wording.reason(result, client)}"
+        yield from _wrapped(text, _FITNESS_STYLES[client.fitness], most=_MOST_LINES_OF_A_CLIENT)
     for setting in wording.settings_in_the_way(result):
-        yield f"Setting: {setting}", YELLOW
+        yield from _wrapped(f"Setting: {setting}", YELLOW)
+
+
+def _wrapped(text: str, style: str = "", indent: str = "  ", most: int | None = None) -> list[Line]:
+    # The id of a rule stays whole, so that it can be copied and searched for.
+    lines = textwrap.wrap(
+        printable(text),
+        WIDTH,
+        subsequent_indent=indent,
+        break_on_hyphens=False,
+        max_lines=most,
+        placeholder="...",
+    )
+    return [(line, style) for line in lines]
 
 
 def _defects(result: Result, room: int, verbose: bool) -> Iterator[Line]:
-    """Each gets a line while there is room, and then the worst get a second."""
+    """Each gets its headline while there is room, and then the worst get their evidence."""
     if not (defects := result.defects):
         return
     is_brief = result.passed and not verbose
-    room = _DEFECTS_OF_A_PASSING_RUN if is_brief else max(room - 2, 2)
-    shown = defects if len(defects) <= room else defects[: room - 1]
-    with_evidence = 0 if is_brief or len(shown) < len(defects) else room - len(shown)
+    room = _LINES_OF_A_PASSING_RUN if is_brief else max(room - 2, 2)
+    headlines = [_headline(number, defect) for number, defect in enumerate(defects, 1)]
+    spare = room - sum(map(len, headlines))
+    if spare < 0:
+        headlines = headlines[: max(_fitting(headlines, room - 1), 1)]
+    details = [] if is_brief else [_fix(defect) if verbose else _evidence(defect) for defect in defects]
     if not is_brief:
         yield "", ""
     yield f"{counted(len(defects), 'defect')}{', worst first' if len(defects) > 1 else ''}:", BOLD
-    for number, defect in enumerate(shown, 1):
-        yield _headline(number, defect), _LEVEL_STYLES[Level(defect.level)]
-        if number <= with_evidence:
-            yield f"    {defect.harm} {defect.fix}" if verbose else _evidence(defect), ""
-    if left_out := len(defects) - len(shown):
-        yield f"    and {left_out} more", ""
+    for headline, detail in zip_longest(headlines, details[: _fitting(details, spare)], fillvalue=()):
+        yield from (*headline, *detail)
+    if left_out := len(defects) - len(headlines):
+        yield f"{_INDENT}and {left_out} more", ""
 
 
-def _headline(number: int, defect: Defect) -> str:
+def _fitting(blocks: list[list[Line]], room: int) -> int:
+    return sum(total <= room for total in accumulate(map(len, blocks)))
+
+
+def _headline(number: int, defect: Defect) -> list[Line]:
     others = f" +{len(defect.rules) - 1}" if len(defect.rules) > 1 else ""
-    return f"{number:2}. {defect.title} [{defect.level} {defect.rules[0]}{others}]"
+    title, tag = f"{number:2}. {defect.title}", f"[{defect.level} {defect.rules[0]}{others}]"
+    style = _LEVEL_STYLES[Level(defect.level)]
+    return _followed_by(_wrapped(title, style, _INDENT), tag)
 
 
-def _evidence(defect: Defect) -> str:
+def _followed_by(lines: list[Line], text: str) -> list[Line]:
+    """The text is never split: it ends the last line, or else has its own."""
+    *earlier, (last, style) = lines
+    if len(f"{last} {text}") <= WIDTH:
+        return [*earlier, (f"{last} {text}", style)]
+    return [*lines, (f"{_INDENT}{text}", style)]
+
+
+def _fix(defect: Defect) -> list[Line]:
+    return _wrapped(f"{_INDENT}{defect.harm} {defect.fix}", indent=_INDENT)
+
+
+def _evidence(defect: Defect) -> list[Line]:
     finding = defect.finding
     where, expected, actual = map(printable, (finding.where, finding.expected, finding.actual))
     alike = takewhile(lambda pair: pair[0] == pair[1], zip(expected, actual, strict=False))
     if (same := len(list(alike)) - _LEAD_IN) > _LEAD_IN:
         expected, actual = f"...{expected[same:]}", f"...{actual[same:]}"
-    start = f"    {defect.harm} "
-    room = max(WIDTH - len(f"{start}Expected ...; actual: ..."), 50)
-    has_room = len(f"In {where}, {expected}{actual}") <= room
-    expected = shorten(expected, max(room // 3, room - len(actual)))
-    lead = f"In {where}, expected" if has_room else "Expected"
-    return f"{start}{lead} {expected}; actual: {shorten(actual, room - len(expected))}"
+    contrast = f"In {where}, expected {expected}; actual: {actual}"
+    if len(_INDENT + contrast) > WIDTH:
+        room = WIDTH - len(f"{_INDENT}Expected ...; actual: ...")
+        expected = shorten(expected, max(room // 3, room - len(actual)))
+        contrast = f"Expected {expected}; actual: {shorten(actual, room + len('...') - len(expected))}"
+    return _followed_by(_wrapped(f"{_INDENT}{defect.harm}", indent=_INDENT), contrast)
 
 
 def _ending(result: Result, verbose: bool) -> Iterator[Line]:
@@ -107,21 +140,17 @@ def _ending(result: Result, verbose: bool) -> Iterator[Line]:
         yield "", ""
     if result.defects and not verbose:
         rerun = wording.rerun(result, result.defects[0])
-        part = "scenario" if result.subject.is_client else "rule"
-        again = f" To run one defect again, add its {part}: {rerun}" if rerun else ""
+        again = f" To run only the first again, add {rerun}" if rerun else ""
         yield f"For every defect with its evidence, add -v.{again}", ""
-    if result.subject.is_client and (
-        lacks := [one.id for one in result.rules if one.status is Status.UNSUPPORTED]
-    ):
-        yield f"Unsupported, which is no failure: {wording.first_few(lacks, _MOST_GROUNDS)}", ""
-    yield f"{wording.coverage(result)}; {wording.spending(result)}", ""
+    if lacks := wording.unsupported_by_client(result):
+        yield from _wrapped(f"Unsupported, which is no failure: {wording.first_few(lacks, _MOST_GROUNDS)}")
+    yield from _wrapped(f"{wording.coverage(result)}; {wording.spending(result)}")
     drifts = result.drifts if verbose else result.drifts[:_MOST_DRIFTS]
     yield from ((f"BASELINE: {drift.rule} {drift.change}", RED) for drift in drifts)
     if left_out := len(result.drifts) - len(drifts):
         yield f"BASELINE: and {left_out} more, which -v shows", RED
     if result.drifts:
-        option = "--update-baseline" if result.subject.is_client else "--target-update-baseline"
-        yield f"If that is as it should be, run again with {option}.", ""
+        yield f"If that is as it should be, run again with {wording.update_option(result)}.", ""
     for line in (result.diagnosis or "").splitlines():
         yield line, RED
     yield wording.verdict(result), RED if not result.passed else YELLOW if result.selection else GREEN

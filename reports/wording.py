@@ -72,6 +72,14 @@ def basis(client: Readiness) -> str:
     return "observed" if client.observed else "predicted"
 
 
+def reason(result: Result, client: Readiness) -> str:
+    """Each reason is spelt out once, for the first client that has it."""
+    first = next(
+        one for one in result.clients if (one.fitness, one.reason) == (client.fitness, client.reason)
+    )
+    return f"For the same reason as {first.name}." if client.reason and first is not client else client.reason
+
+
 def settings_in_the_way(result: Result) -> list[str]:
     """Failures that come from how the server was started, which are no defects."""
     return [
@@ -88,6 +96,15 @@ def rerun(result: Result, defect: Defect) -> str | None:
     return f"-k {shell_word(defect.rules[0])}" if result.subject.kind == "target" else None
 
 
+def update_option(result: Result) -> str:
+    return "--update-baseline" if result.subject.is_client else "--target-update-baseline"
+
+
+def unsupported_by_client(result: Result) -> list[str]:
+    """A client has no table of features, which would say what it lacks."""
+    return [rule.id for rule in result.rules if rule.area == "client" and rule.status is Status.UNSUPPORTED]
+
+
 def spending(result: Result) -> str:
     totals = result.totals
     if result.subject.is_client:
@@ -95,7 +112,7 @@ def spending(result: Result) -> str:
     tokens = f"{totals.input_tokens:,} input and {totals.output_tokens:,} output tokens"
     if result.subject.kind == "target":
         requests = counted(totals.exchanges, "request")
-        return f"{requests} in {result.seconds:.1f} s; {tokens} spent, by the target's count"
+        return f"{requests} in {result.seconds:.1f} s; {tokens}, by the target's count"
     unjudged = f" ({totals.unjudged:,} to which no rule applies)" if totals.unjudged else ""
     other = f"; {totals.other_traffic:,} skipped as other traffic" if totals.other_traffic else ""
     other += f"; {counted(totals.other_files, 'unrelated file')} skipped" if totals.other_files else ""

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from msgconform._common.text import shorten
 from msgconform.harness.clients.driver import Conversation
 from msgconform.harness.clients.drivers.claude_code import NOTES
 from msgconform.harness.clients.installed import CLAUDE_CODE, VERCEL_AI_SDK
@@ -81,4 +82,4 @@ def _call(call: Json) -> str:
 
 def _brief(text: str) -> str:
     line = " ".join(text.split())
-    return f"`{line[:_QUOTED_CHARS]}{'...' * (len(line) > _QUOTED_CHARS)}`" if line else "nothing"
+    return f'"{shorten(line, _QUOTED_CHARS)}"' if line else "nothing"

@@ -47,7 +47,7 @@ def _(parsed: ParsedExchange) -> Verdicts:
         yield broken_by("the body", found) if found else PASS
 
 
-@rule("models.limit-honoured", SHOULD, "A page has at most `limit` models.", "API reference")
+@rule("models.limit-honoured", SHOULD, "A page has no more models than its limit.", "API reference")
 def _(parsed: ParsedExchange) -> Verdicts:
     ids, limit = _listed_ids(parsed), re.search(r"[?&]limit=([0-9]{1,4})\b", parsed.exchange.request.path)
     if ids and limit and (len(ids) > int(limit[1]) or (parsed.json or {}).get("has_more")):

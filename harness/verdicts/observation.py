@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from msgconform._common.text import counted
 from msgconform.reports.defects import title_of
 from msgconform.reports.result import Fitness, Readiness, RuleResult
 
@@ -35,10 +34,9 @@ def override(predicted: Readiness, observation: Observation | None, rules: Seque
     if observation.fitness is Fitness.UNKNOWN and predicted.broken_by:
         return replace(observed, reason=f"{observation.words}; it may well break ({_first(limits, rules)}).")
     if observation.fitness is Fitness.WORKS and limits:
-        more = ", and more" * (len(limits) > 1)
-        reason = (
-            f"{observation.words}, but has {counted(len(limits), 'limit')} ({_first(limits, rules)}{more})."
-        )
+        first = _first(limits, rules)
+        named = f"limits ({first}, and more)" if len(limits) > 1 else f"a limit ({first})"
+        reason = f"{observation.words}, but has {named}."
         return replace(observed, fitness=Fitness.LIMITED, reason=reason)
     if observation.fitness is Fitness.WORKS and predicted.fitness is Fitness.UNKNOWN:
         return replace(

@@ -131,7 +131,7 @@ def test_the_reports_speak_of_a_client(trials, tmp_path):
         assert "msgconform client -k thinking-omitted -- ./driver" in text
         assert [
             word
-            for word in ("Features", "Readiness", "no known client", "with curl", "tokens spent")
+            for word in ("Features", "Readiness", "no known client", "with curl", "output tokens")
             if word in text
         ] == []
 

@@ -258,7 +258,7 @@ def test_clients_and_defects_lead_and_no_link_is_dead(visit, subject):
     page = visit(subject(run))
     assert page.locator("h2").all_inner_texts()[:3] == ["Will my client work?", "Defects", "Features"]
     titles = page.locator("#defects :is(summary > b, tbody th)").all_text_contents()
-    assert titles == [defect.title.replace("`", "") for defect in run.defects]
+    assert titles == [defect.title for defect in run.defects]
     assert page.locator("a").evaluate_all(DEAD_LINKS) == []
 
 

@@ -57,7 +57,7 @@ def test_from_an_empty_folder(run_pytest, mock_url, tmp_path):
     assert done.returncode == 0, done.output
     assert re.search(r"^stream::plain-text PASSED", done.output, re.MULTILINE)
     assert f"Report: {tmp_path / 'out' / 'report.html'}" in done.output
-    assert "output tokens spent" in done.output
+    assert "output tokens, by the target's count" in done.output
     assert statuses(tmp_path / "out")["tool.call-shape"] == "skipped"
 
 

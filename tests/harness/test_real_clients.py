@@ -76,7 +76,7 @@ def test_a_key_that_the_target_repeats_does_not_reach_the_client(keyed_mock_url,
     result = behind(keyed_mock_url, lambda call: error(400, "invalid_request_error", f"not with {key}"))
     client = result.target_readiness
     assert (client.fitness, result.exit_code) == ("breaks", 1)
-    assert "fails a plain message: it reports `BadRequestError" in client.reason
+    assert 'fails a plain message: it reports "BadRequestError' in client.reason
     assert "not with" in client.reason and key not in client.reason
 
 
@@ -135,7 +135,7 @@ def test_a_model_that_does_not_make_the_calls_establishes_nothing(mock_url, chan
 def test_in_gateway_mode_a_call_that_the_gateway_spoils_is_a_break():
     client = run_through(Proxy(reply=(rb"Lima", rb"Lime")), **ONLY_THE_SDK).target_readiness
     assert client.fitness == "breaks"
-    assert 'where the call was `get_weather({"city": "Lima"})`' in client.reason
+    assert 'where the call was "get_weather({"city": "Lima"})"' in client.reason
 
 
 def test_in_gateway_mode_the_backend_makes_the_calls_that_its_model_would_not():
@@ -159,7 +159,7 @@ def test_a_completed_session_turns_a_predicted_break_into_a_limit():
     predicted = Readiness("python-sdk", "Python SDK", Fitness.BREAKS, ids[:1], ids[1:], [])
     client = override(predicted, Observation("python-sdk", Fitness.WORKS, "It completed"), rules)
     assert (client.fitness, client.broken_by, client.limited_by) == (Fitness.LIMITED, [], ids)
-    assert client.reason == "It completed, but has 2 limits (A block is never stopped, and more)."
+    assert client.reason == "It completed, but has limits (A block is never stopped, and more)."
     client = override(predicted, Observation("python-sdk", Fitness.UNKNOWN, "No calls"), rules)
     assert (client.fitness, client.reason) == (
         Fitness.UNKNOWN,

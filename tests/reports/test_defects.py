@@ -135,6 +135,45 @@ def test_the_terminal_ends_with_one_screen(count):
     assert f"later.r{count - 1}]" in render_terminal(run, verbose=True)
 
 
+@pytest.mark.parametrize("count", [1, 12, 30])
+def test_long_titles_and_harms_keep_to_the_screen(count):
+    def refusal(n):
+        one = failing(f"later.r{n}", actual='HTTP 400: "this model takes no such part at all" ' + "a" * n * 9)
+        finding = replace(one.findings[0], refused_part=f"part {n} " + "of a request " * 8)
+        return replace(one, findings=[finding], loses="which of the stop sequences has ended a reply " * 2)
+
+    lines = render_terminal(result(*map(refusal, range(count)))).splitlines()
+    assert len(lines) <= SCREEN_LINES
+    assert max(map(len, lines)) <= 120
+    assert any("[must later.r0]" in line for line in lines)
+    assert any("this model takes no such part at all" in line for line in lines) == (count < 30)
+
+
+def test_a_reason_that_clients_share_is_given_once():
+    reasons = {"First": "A shared cause.", "Second": "Another cause.", "Third": "A shared cause."}
+    clients = [Readiness(name, name, Fitness.BREAKS, [], [], [], why) for name, why in reasons.items()]
+    for render in (render_terminal, render_markdown, render_html):
+        text = render(result(rule("a.a"), clients=clients))
+        assert [text.count(words) for words in ("A shared cause.", "Another cause.", "reason as First.")] == [
+            1
+        ] * 3
+
+
+@pytest.mark.parametrize("fitness", Fitness)
+def test_an_old_result_that_lacks_the_rules_behind_a_verdict_still_opens(fitness):
+    document = result(rule("a.a"), clients=[Readiness("c", "C", fitness, *[["gone.rule"]] * 3)]).to_json()
+    del document["clients"][0]["reason"]
+    assert result_from(document).clients[0].reason.endswith(".")
+
+
+def test_titles_and_summaries_are_plain_text():
+    """They go into every format as they are. Only a fix may have code spans."""
+    texts = [
+        text for one in RULES.values() for text in (title_of(failing(one.id)), one.summary, one.loses or "")
+    ]
+    assert [text for text in texts if "`" in text] == []
+
+
 def test_a_passing_run_takes_a_few_lines():
     assert len(render_terminal(read_result(PUBLISHED / "mock.json")).splitlines()) <= 8
     lesser = [failing(f"later.r{n}", level="should") for n in range(20)]

@@ -17,9 +17,9 @@ from msgconform.harness.rules.observations import (
 from msgconform.harness.verdicts.judge import Outcome as CaseOutcome
 from msgconform.harness.verdicts.readiness.clients import CLIENTS, ClientNeeds
 from msgconform.harness.verdicts.readiness.harm import Failure, Harm, readings_of
-from msgconform.harness.verdicts.readiness.reasons import reason_for
 from msgconform.harness.verdicts.readiness.situation import Reading
 from msgconform.harness.wire.values import Json
+from msgconform.reports.reasons import reason_for
 from msgconform.reports.result import Evidence, Finding, Fitness, Readiness, RuleResult, Status
 
 _ACCEPTS = "accepts."
@@ -157,4 +157,8 @@ def _readiness(
     else:
         fitness = Fitness.LIMITED if limited_by else Fitness.WORKS
     readiness = Readiness(client.id, client.name, fitness, broken_by, limited_by, needed or others)
-    return replace(readiness, reason=reason_for(readiness, rules, harms))
+    remedies = {
+        rule_id: next((harm.fallback.setting for harm in own if harm.fallback), "")
+        for rule_id, own in harms.items()
+    }
+    return replace(readiness, reason=reason_for(readiness, rules, remedies))
