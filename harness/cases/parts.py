@@ -77,6 +77,13 @@ def tool_turns(calls: list[Json] | None = None, results: list[Json] | None = Non
     return [user("Use get_weather for Paris."), assistant(calls or [call()]), user(results or [result()])]
 
 
+def ordinary_round() -> list[Json]:
+    """As every client sends back a usual reply: a word, two calls at once, and then only their results."""
+    calls = [text("Let me look."), call(), call("toolu_02", city="Rome")]
+    results = [result(), result("24C cloudy", "toolu_02")]
+    return [user("Use get_weather for Paris and Rome."), assistant(calls), user(results)]
+
+
 def labelled(goods: str) -> str:
     """Over 100 words. Each part gets its own, so that no prompt cache can hide it."""
     crates = " ".join(f"Crate {number} holds {goods} from the harbour depot." for number in range(1, 14))

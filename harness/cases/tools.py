@@ -9,6 +9,7 @@ from msgconform.harness.cases.parts import (
     assistant,
     both_forms,
     forcing,
+    ordinary_round,
     result,
     streamed,
     tool_turns,
@@ -144,6 +145,7 @@ def choice_none(session: Session) -> None:
 
 @case("tools", "tool.parallel-off", "accepts.parallel-tools-off")
 def parallel(session: Session) -> None:
+    session.ask("tool-results", session.brief(ordinary_round(), tools=[WEATHER]))
     body = asking(session, "Use get_weather for Paris and Rome.")
     body["max_tokens"] += _ROOM
     free = session.reply_to("tool-results", body)

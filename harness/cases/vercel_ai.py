@@ -44,4 +44,6 @@ def vercel_ai(session: Session) -> None:
         messages += [assistant(worth_sending_back(first)), user(results_for(first))]
         # Thinking that is sent back may be bound to the very tools under which it was written.
         body["tools"] = streamed["tools"]
-    session.ask(_FEATURE, _outgoing(session, body | {"max_tokens": session.brief()["max_tokens"]}))
+    body["max_tokens"] = session.brief()["max_tokens"]
+    for turns in (messages, parts.ordinary_round()):
+        session.ask(_FEATURE, _outgoing(session, body | {"messages": turns}))

@@ -294,7 +294,7 @@ def test_a_feature_refused_in_a_form_that_the_client_does_not_send_only_limits_i
 @pytest.mark.parametrize(("model", "limit"), [("own", 4096), (MODEL, 64_000), ("claude-opus-5-6", 128_000)])
 def test_the_vercel_case_asks_what_the_client_does_under_that_name(model, limit):
     with running_mock(MockSettings(models=(model,))) as url:
-        request = run(url, "sdk::vercel-ai", model=model).exchanges[-2].request
+        request = run(url, "sdk::vercel-ai", model=model).exchanges[-3].request
     assert json.loads(request["body"])["max_tokens"] == limit
     assert ("anthropic-beta" in request["headers"]) == (model != "own")
 

@@ -1,6 +1,8 @@
 """A refused request is taken apart, against relays that refuse one thing each."""
 
 import json
+from collections import Counter
+from itertools import pairwise
 
 import pytest
 
@@ -131,3 +133,39 @@ def test_a_refused_trait_breaks_a_client_that_always_sends_it_and_limits_one_tha
     result = refusing(mock_url, "claude_code::full-size", "inputs::schemas", nope=holding(trigger))
     client = next(one for one in result.clients if one.id == "claude-code")
     assert (bool(client.broken_by), bool(client.limited_by)) == (fitness == "breaks", fitness != "breaks")
+
+
+def a_turn_with(*kinds):
+    def is_met(call):
+        turns = (turn["content"] for turn in call.json["messages"] if isinstance(turn["content"], list))
+        return any(Counter(kinds) <= Counter(block["type"] for block in turn) for turn in turns)
+
+    return is_met
+
+
+@pytest.mark.parametrize(
+    ("kinds", "part", "breaks"),
+    [
+        (("text", "tool_result"), '"text" blocks beside "tool_result" blocks in a user message', False),
+        (("text", "tool_use"), '"text" blocks beside "tool_use" blocks in an assistant message', True),
+        (("tool_result", "tool_result"), "2 tool calls in one turn, with their results", True),
+    ],
+)
+def test_blocks_that_are_refused_only_together_are_named_and_break_only_who_sends_them(
+    mock_url, kinds, part, breaks
+):
+    cases = ("prompt::tool-parts", "tools::parallel", "sdk::vercel-ai")
+    result = refusing(mock_url, *cases, nope=a_turn_with(*kinds))
+    [defect] = result.defects
+    assert defect.title == f"The server refuses {part}"
+    libraries = {"Python SDK", "TypeScript SDK", "Vercel AI SDK"}
+    assert libraries <= set(defect.breaks if breaks else defect.limits)
+    assert bool(defect.breaks) == breaks
+
+
+def test_neighbouring_messages_of_one_role_are_not_blamed_on_their_blocks(mock_url):
+    def has_two(call):
+        return ("user", "user") in pairwise(turn["role"] for turn in call.json["messages"])
+
+    [defect] = refusing(mock_url, "inputs::agent-history", nope=has_two).defects
+    assert defect.title == 'The server refuses two messages in a row with the role "user"'

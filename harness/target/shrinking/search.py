@@ -11,6 +11,7 @@ from msgconform.harness.target.shrinking import suspects
 from msgconform.harness.target.shrinking.suspects import Suspect
 from msgconform.harness.target.shrinking.tree import (
     CALL_ID,
+    MESSAGES,
     Path,
     is_opaque,
     kind_of_key,
@@ -25,7 +26,6 @@ from msgconform.harness.wire.values import Json
 _MANY = 5
 # Sizes of a body at which servers draw the line.
 _USUAL_LIMITS = [2**power for power in range(16, 26)]
-_MESSAGES = ("body", "messages")
 # Beyond any path, since these say more than the field that holds them.
 _TELLING = 1000
 
@@ -37,7 +37,7 @@ class Search:
         """`tree` becomes the smallest request that is refused."""
         self.tree = tree
         self._is_refused, self._is_valid = is_refused, is_valid
-        self._found: list[tuple[int, Suspect]] = []
+        self._found: list[tuple[float, Suspect]] = []
         self._numbers = count(1)
 
     def run(self) -> list[Suspect]:
@@ -95,6 +95,9 @@ class Search:
         if self._try_as_string(path):
             self._reduce(path)
             return
+        if is_list and len(needed) > 1 and (together := suspects.neighbours(self.tree, path)):
+            # It says more than any one block, and less than a field of one. Joining messages loses nothing.
+            self._found.append((_TELLING if path == MESSAGES else len(path) + 1.5, together))
         # By position, since a key may be renamed on the way.
         for position in range(len(node_at(self.tree, path))):
             key = position if is_list else list(node_at(self.tree, path))[position]
@@ -121,7 +124,7 @@ class Search:
         if path == ("body",):
             # Some go only together, as tools and tool_choice do.
             return key not in ("model", "max_tokens", "messages")
-        if path[:2] == _MESSAGES and (len(path), key) in ((3, "content"), (5, "id"), (5, "tool_use_id")):
+        if path[:2] == MESSAGES and (len(path), key) in ((3, "content"), (5, "id"), (5, "tool_use_id")):
             return False
         rest = with_node(self.tree, path, {name: node[name] for name in node if name != key})
         return key in ("$defs", "definitions") or (path != ("body",) and self._is_valid(rest))
@@ -140,7 +143,7 @@ class Search:
             return changed
 
         # An empty list is another thing than a shorter one, and what holds it has been tried without it.
-        may_be_empty = isinstance(node, dict) or path == _MESSAGES
+        may_be_empty = isinstance(node, dict) or path == MESSAGES
         needed: list[Any] = []
         rest = optional
         while rest and not ((needed or may_be_empty) and self._try(having(needed))):

@@ -3,22 +3,27 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from msgconform._common.text import printable, shorten
 from msgconform.harness.target.shrinking.tree import (
     GONE,
+    MESSAGES,
     SCHEMA,
     Path,
+    is_opaque,
     is_property,
     node_at,
     place_of,
     rewritten,
+    with_node,
     with_strings,
 )
-from msgconform.harness.wire.values import Json, as_object
+from msgconform.harness.wire.values import Json, as_list, as_object, type_of
 
 _LONGEST_VALUE_SHOWN = 40
+_PAIRED = ("tool_use", "tool_result")
 
 
 @dataclass(frozen=True)
@@ -87,6 +92,55 @@ def entry(tree: Json, path: Path) -> Suspect | None:
         return None
     words = f"{noun} with the {key} {_shown(kind)} in {place_of(tree, path)}"
     return Suspect(words, _replacing(tree, path, lambda one: as_object(one).get(key) == kind))
+
+
+def neighbours(tree: Json, path: Path) -> Suspect | None:
+    """The members of a list, each of which is accepted without the others."""
+    members = node_at(tree, path)
+    if path == MESSAGES:
+        roles = (one["role"] for one, following in pairwise(members) if one["role"] == following["role"])
+        return next(map(_same_role, roles), None)
+    # Thinking, and the use of a server's tool, are valid only with what follows them.
+    is_bound = any(is_opaque(tree, (*path, place)) for place in range(len(members)))
+    if path[-1] not in ("content", "system") or is_bound:
+        return None
+    # A call or a result cannot go without its counterpart, so the other kind does.
+    extra, *others = sorted(dict.fromkeys(map(type_of, members)), key=lambda kind: kind in _PAIRED)
+    place = place_of(tree, (*path, 0))
+
+    def has_all(blocks: Any) -> bool:
+        return {extra, *others} <= set(map(type_of, as_list(blocks)))
+
+    def fewer(blocks: list[Json]) -> list[Json]:
+        alike = [at for at, block in enumerate(blocks) if type_of(block) == extra]
+        gone = alike if others else alike[len(members) - 1 :]
+        return [block for at, block in enumerate(blocks) if at not in gone]
+
+    if others:
+        words = f"{_shown(extra)} blocks beside {' and '.join(map(_shown, others))} blocks in {place}"
+    elif extra in _PAIRED:
+        words = f"{len(members)} tool calls in one turn, with their results"
+    else:
+        words = f"{len(members)} {_shown(extra)} blocks in {place}"
+    return Suspect(words, _replacing(tree, path, has_all, fewer))
+
+
+def _same_role(role: str) -> Suspect:
+    def blocks_of(turn: Json) -> list[Json]:
+        content = turn["content"]
+        return [{"type": "text", "text": content}] if isinstance(content, str) else list(content)
+
+    def join(tree: Json) -> Json:
+        turns: list[Json] = []
+        for turn in node_at(tree, MESSAGES):
+            if turns and turns[-1]["role"] == turn["role"] == role:
+                turns[-1] = turn | {"content": blocks_of(turns[-1]) + blocks_of(turn)}
+            else:
+                turns.append(turn)
+        joined: Json = with_node(tree, MESSAGES, turns)
+        return joined
+
+    return Suspect(f"two messages in a row with the role {_shown(role)}", join)
 
 
 def count(tree: Json, path: Path) -> Suspect:

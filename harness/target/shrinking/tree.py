@@ -9,6 +9,7 @@ from msgconform.harness.wire.values import Json, as_object, body_object, type_of
 
 Path = tuple[str | int, ...]
 GONE = object()
+MESSAGES = ("body", "messages")
 # In a schema, the keys of these are names, and no keywords.
 SCHEMA_MAPS = ("properties", "patternProperties", "$defs", "definitions", "dependentRequired")
 TOOL_NAME, CALL_ID = "a tool's name", "a call's id"
@@ -136,7 +137,7 @@ def rewritten(
         kept = [(key, one) for key, inner in entries if (one := visit((*path, key), inner)) is not GONE]
         if isinstance(node, dict):
             return {rename((*path, key)): one for key, one in kept}
-        return [one for _, one in kept] if kept or not node or path == ("body", "messages") else GONE
+        return [one for _, one in kept] if kept or not node or path == MESSAGES else GONE
 
     result: Json = visit((), tree)
     return result

@@ -10,7 +10,10 @@ from msgconform.harness.exchange.patterns import matches_any
 from msgconform.harness.wire.values import Json, as_object, as_text, parse_object
 from msgconform.reports.defects import case_of
 
-_LISTS = ("cases", "session", "session_with_thinking", "broken_by", "needs", "limited_by", "unaffected_by")
+_LISTS = (
+    *("cases", "session", "session_if_accepted", "session_with_thinking"),
+    *("broken_by", "needs", "limited_by", "unaffected_by"),
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class ClientNeeds:
     # The lists are the table's: what all clients share, then its own.
     cases: Sequence[str]
     session: Sequence[str]
+    session_if_accepted: Sequence[str]
     session_with_thinking: Sequence[str]
     broken_by: Sequence[str]
     needs: Sequence[str]
@@ -45,11 +49,13 @@ class ClientNeeds:
     max_tokens: Mapping[str, int]
 
     def runs(self, case_id: str) -> bool:
-        return matches_any(case_id, [*self.session, *self.session_with_thinking, *self.cases])
+        lists = (*self.session, *self.session_if_accepted, *self.session_with_thinking, *self.cases)
+        return matches_any(case_id, lists)
 
-    def would_send(self, exchange_id: str) -> bool:
+    def would_send(self, exchange_id: str, *, is_refused: bool = False) -> bool:
         """Whether the request is like one of its ordinary session. A recording is taken to be."""
-        return "::" not in exchange_id or matches_any(case_of(exchange_id), self.session)
+        cases = self.session if is_refused else (*self.session, *self.session_if_accepted)
+        return "::" not in exchange_id or matches_any(case_of(exchange_id), cases)
 
     def max_tokens_for(self, model: str) -> int:
         return next(limit for pattern, limit in self.max_tokens.items() if re.search(pattern, model))

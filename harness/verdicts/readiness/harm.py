@@ -55,15 +55,18 @@ class Failure:
         """`client_id` may be that of an older version of the client."""
         own = [one for one in self._observations if client_id in one.outcomes]
         sessions = [one for one in own if one.is_streamed is None]
+        is_refused = self.rule_id.partition(".")[0] in _ABOUT_REFUSALS
         harms = []
         for finding, reading in self._findings:
-            would_send = client.would_send(finding.exchange) and not self._is_mostly_sound
+            would_send = (
+                client.would_send(finding.exchange, is_refused=is_refused) and not self._is_mostly_sound
+            )
             fallback = client.fallbacks.get(self.rule_id)
             if fallback and reading and fallback.follows(reading.status, reading.body):
                 harms.append(Harm(finding, Outcome.RETRIES, would_send, fallback))
             elif self.rule_id in client.broken_by:
                 harms.append(Harm(finding, Outcome.RAISES, is_ordinary=True))
-            elif self.rule_id.partition(".")[0] in _ABOUT_REFUSALS:
+            elif is_refused:
                 feature = FEATURES.get(self.rule_id.removeprefix("accepts."))
                 is_its_form = not feature or client.name in feature["clients"]
                 is_sent = is_its_form and _gravest(sessions, client_id) not in (None, Outcome.COPES)
