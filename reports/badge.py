@@ -15,7 +15,7 @@ def badge_message(result: Result) -> tuple[str, str]:
     must, should = counts[Level.MUST], counts[Level.SHOULD]
     if must[Status.FAIL]:
         return f"{must[Status.FAIL]} must failing" + (", incomplete" if result.diagnosis else ""), RED
-    if result.diagnosis:
+    if result.diagnosis and not result.seen_to_break:
         return "incomplete", GREY
     if result.exit_code == 1:
         return f"{should[Status.FAIL]} should failing" if result.decisive_failures else "failing", RED

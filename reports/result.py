@@ -218,6 +218,11 @@ class Result:
         return [rule for rule in self.failures if rule.level.fails_run(strict=self.strict)]
 
     @property
+    def seen_to_break(self) -> list[Readiness]:
+        """The real clients that were run and failed, which no rule or waiver can outweigh."""
+        return [client for client in self.clients if client.observed and client.fitness is Fitness.BREAKS]
+
+    @property
     def passed(self) -> bool:
         return self.exit_code == 0
 
@@ -228,6 +233,8 @@ class Result:
             # A rule that is waived or unsupported can stop a client too.
             has_failed |= client.fitness is Fitness.BREAKS or bool(self.strict and client.limited_by)
             is_open |= client.fitness is Fitness.UNKNOWN
+        else:
+            has_failed |= bool(self.seen_to_break)
         return 1 if has_failed else 2 if is_open else 0
 
     def counts(self) -> dict[Level, dict[Status, int]]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from statistics import median
 
-from msgconform._common.text import counted, shell_word
+from msgconform._common.text import counted, listed, shell_word
 from msgconform.reports.defects import Defect, case_of, entry_for, title_of
 from msgconform.reports.result import (
     THE_KEY,
@@ -36,6 +36,7 @@ def _outcome(result: Result) -> str:
         fitness = f"is {client.fitness}" if client.fitness is Fitness.UNKNOWN else client.fitness
         changes = f"; {counted(len(result.drifts), 'change')} from the baseline" if result.drifts else ""
         return f"{outcome}: {client.name} {fitness}{changes}"
+    incomplete = ", run incomplete" if result.diagnosis else ""
     if decisive := result.decisive_failures:
         kind = "must or should rule" if result.strict else "must rule"
         ids = {rule.id for rule in decisive}
@@ -45,8 +46,9 @@ def _outcome(result: Result) -> str:
             if 0 < defects < len(ids) and not settings_in_the_way(result)
             else ""
         )
-        incomplete = ", run incomplete" if result.diagnosis else ""
         return f"FAILED: {counted(len(ids), kind)} broken{causes}{incomplete}"
+    if names := [client.name for client in result.seen_to_break]:
+        return f"FAILED: the real {listed(names)} {'break' if len(names) > 1 else 'breaks'}{incomplete}"
     if result.diagnosis:
         return "INCOMPLETE"
     if result.drifts:

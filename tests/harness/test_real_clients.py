@@ -20,6 +20,7 @@ from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from msgconform.reports.result import Fitness, Readiness
 from tests.gateway.proxy import Proxy, run_through
+from tests.harness.in_process import run_suite
 from tests.harness.judging import result_of, run
 from tests.harness.servers import error, relay, serving
 
@@ -223,3 +224,23 @@ def test_the_budget_holds():
         client = run(url, **ONLY_THE_SDK, budget=10_000).target_readiness
     assert client.fitness == "not established"
     assert "over budget" in client.reason
+
+
+@pytest.mark.parametrize(("status", "code"), [(200, 0), (400, 1)])
+def test_a_client_that_is_seen_to_break_fails_a_run_in_which_no_rule_does(
+    monkeypatch, tmp_path, capsys, mock_url, status, code
+):
+    def respond(call):
+        is_refused = status == 400 and is_the_sdks(call)
+        return error(400, "invalid_request_error", "No") if is_refused else relay(call, mock_url)
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
+    monkeypatch.setattr(
+        real_clients, "find_client", lambda one: find_client(one) if "python" in one else None
+    )
+    with serving(respond) as url:
+        finished = run_suite(tmp_path, capsys, url, "-k", "preflight", "--target-real-clients")
+    assert (finished.code, finished.result["passed"], finished.result["defects"]) == (code, not code, [])
+    assert ("FAILED: the real Python SDK breaks" in finished.output) == bool(code)
+    assert ("<failure" in (tmp_path / "report" / "junit.xml").read_text()) == bool(code)
