@@ -15,6 +15,8 @@ from msgconform.mock_server.state.mock_state import MockState
 
 SUPERSEDED = {"output_format": "This field is deprecated. Use 'output_config.format' instead."}
 RETIRED_BETA = "computer-use-2024-10-22"
+NARROWER_SUBJECTS = {"tools.*.tools": "mcp_toolset"}
+"""For a field that has the name of a common one."""
 
 
 def with_retired_beta(body: Json, protocol: Protocol, state: MockState) -> Protocol:
@@ -62,6 +64,8 @@ def _subjects_of(gate: Json) -> Iterable[str]:
 
 def _subject_of(pattern: str) -> str:
     """The field of the body, a message, a block or a tool through which the path leads."""
+    if pattern in NARROWER_SUBJECTS:
+        return NARROWER_SUBJECTS[pattern]
     for holder in ("messages.*.content.*.", "messages.*.", "tools.*."):
         pattern = pattern.removeprefix(holder)
     return pattern.partition(".")[0]

@@ -21,24 +21,25 @@ MANY_MESSAGES = 2000
 
 
 def fits_shape(body: Json, fragments: Fragments, schema_name: str) -> bool:
-    """Whether it fits with no unknown key. The tools and each earlier message are judged on their own."""
-    rest, messages = body, body.get("messages")
-    if body.get("tools"):
-        if not _fits(schema_name, "tools")(fragments.tools):
-            return False
-        rest = {**rest, "tools": []}
+    """Whether it fits with no unknown key. What requests repeat is judged on its own."""
+    rest, messages = dict(body), body.get("messages")
+    for field, fragment in (("tools", fragments.tools), ("system", fragments.system)):
+        if type(body.get(field)) is list:
+            if not _fits(schema_name, field)(fragment):
+                return False
+            rest[field] = []
     if type(messages) is list and 1 < len(messages) <= MANY_MESSAGES:
         if not all(map(_fits(schema_name, "messages"), fragments.messages[:-1])):
             return False
-        rest = {**rest, "messages": messages[-1:]}
+        rest["messages"] = messages[-1:]
     return validator(schema_name, closed=True).is_valid(rest)
 
 
 @cache
 def _fits(schema_name: str, field: str) -> Callable[[Fragment[Any]], bool]:
-    """For the list of tools, or for one of the messages."""
+    """For a whole list, or for one of the messages."""
     is_valid = validator(f"{schema_name}#/properties/{field}", closed=True).is_valid
-    return cached(is_valid if field == "tools" else lambda message: is_valid([message]))
+    return cached((lambda message: is_valid([message])) if field == "messages" else is_valid)
 
 
 def check_shape(body: Json, schema_name: str, *, closed: bool) -> None:
