@@ -141,7 +141,7 @@ class ToolUse:
                 yield {"type": "input_json_delta", "partial_json": piece}
 
     def _members(self) -> list[str]:
-        return [_as_json({name: value})[1:-1] for name, value in self.input.items()]
+        return [f"{_as_json(name)}: {_as_json(value)}" for name, value in self.input.items()]
 
 
 @dataclass(slots=True)

@@ -1,9 +1,7 @@
 """Decides how many calls of one tool a prompt asks for, and what each is about."""
 
 import re
-from itertools import islice
 
-from msgconform.mock_server.core.json_schema import is_json_schema, without_nulls
 from msgconform.mock_server.core.request import Json
 from msgconform.mock_server.model.filling.material import MAX_PHRASE_CHARS, Material
 from msgconform.mock_server.model.instructions import times_asked
@@ -12,6 +10,8 @@ from msgconform.mock_server.model.tools import Tool
 from msgconform.mock_server.model.words import ANY_CASE
 
 MAX_CALLS = 16
+CONJUNCTION = re.compile(r" (?:and|or|&) ")
+MULTIPLIES = re.compile(r"times -?[0-9]")
 LIST_GAP = re.compile(
     r"(?:,|,? (?:and|or|&)(?: also| then)?) (?:(?:once )?(?:in|for|of|at|to|with) )?", ANY_CASE
 )
@@ -19,12 +19,12 @@ LIST_GAP = re.compile(
 
 def subjects_of(tool: Tool, mentions: Mentions) -> list[Mentions]:
     """One set of values a call: "Oslo and Lima" makes two calls, unless one call can take both."""
-    members = _members(tool)
+    members = tool.members
     if alternatives := _enum_alternatives(members, mentions):
         return [find_mentions(text) for text in alternatives]
     listed = _longest_list(mentions)
     if len(listed) < 2 or _slots_for(members, listed[0]) != 1:
-        repeats = 1 if re.search(r"times -?[0-9]", mentions.text) else times_asked(mentions.text)
+        repeats = 1 if MULTIPLIES.search(mentions.text) else times_asked(mentions.text)
         return [mentions] * min(repeats, MAX_CALLS)
     others = [mention for mention in mentions.values if mention not in listed]
     return [Mentions(mentions.text, [mention, *others]) for mention in listed]
@@ -32,8 +32,10 @@ def subjects_of(tool: Tool, mentions: Mentions) -> list[Mentions]:
 
 def _enum_alternatives(members: list[Json], mentions: Mentions) -> list[str]:
     """If the text names several values of one parameter, a reading of it for each, without the others."""
-    material, text = Material(mentions), mentions.text
     enums = [member["enum"] for member in members if isinstance(member.get("enum"), list)]
+    if not enums:
+        return []
+    material, text = Material(mentions), mentions.text
     for choices in enums:
         named = [str(choice) for choice in material.named_choices(choices)][:MAX_CALLS]
         # Parameters with the same choices, such as "from" and "to", share the values out instead.
@@ -48,16 +50,6 @@ def _without(text: str, phrases: list[str]) -> str:
     return text
 
 
-def _members(tool: Tool) -> list[Json]:
-    """The schemas of the parameters that every call has. A reference into `$defs` is followed once."""
-    schema = tool.input_schema if is_json_schema(without_nulls(tool.input_schema)) else {}
-    properties, definitions = schema.get("properties") or {}, schema.get("$defs", {})
-    names = schema.get("required") or list(islice(properties, 1))
-    members = [member for name in names[:32] if isinstance(member := properties.get(name), dict)]
-    members = [definitions.get(member.get("$ref", "").removeprefix("#/$defs/"), member) for member in members]
-    return [member for member in members if isinstance(member, dict)]
-
-
 def _longest_list(mentions: Mentions) -> list[Mention]:
     runs: list[list[Mention]] = []
     for mention in mentions.values:
@@ -67,7 +59,7 @@ def _longest_list(mentions: Mentions) -> list[Mention]:
         else:
             runs.append([mention])
     # A comma alone, as in "Paris, France", does not make a list.
-    lists = [run for run in runs if re.search(r" (?:and|or|&) ", mentions.text[run[0].end : run[-1].start])]
+    lists = [run for run in runs if CONJUNCTION.search(mentions.text, run[0].end, run[-1].start)]
     return max(lists, key=lambda run: (run[0].kind != "phrase", len(run)), default=[])
 
 

@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from msgconform.mock_server.model.words import COMMON_WORDS, QUOTED
+from msgconform.mock_server.core.lazy import lazy
+from msgconform.mock_server.model.words import COMMON_WORDS, QUOTED, keywords
 
 MAX_MENTIONS = 64
 CAPITALISED = r"[A-Z\u00c0-\u00de][^\W_]{1,40}"
@@ -31,7 +32,7 @@ UNITS = {
 }
 
 
-@dataclass(slots=True)
+@dataclass
 class Mention:
     kind: str
     """The name of its group in `MENTION`, or "phrase" for words that nothing marks out."""
@@ -42,6 +43,10 @@ class Mention:
     """The words beside it that may say what it is."""
     is_field: bool = False
     """They surely do, as in `"id": 7` or "the city is Oslo"."""
+
+    @lazy
+    def label_words(self) -> set[str]:
+        return keywords(self.label)
 
 
 @dataclass(slots=True)

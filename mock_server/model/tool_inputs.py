@@ -14,7 +14,7 @@ from msgconform.mock_server.model.mentions import Mentions, find_mentions
 from msgconform.mock_server.model.tool_choosing import Choice
 from msgconform.mock_server.model.tools import Tool
 from msgconform.mock_server.model.unmarked_values import with_unmarked_values
-from msgconform.mock_server.model.words import Phrase, names_an_id, stem
+from msgconform.mock_server.model.words import Phrase, keywords, names_an_id, stem
 from msgconform.mock_server.model.writing import output_material
 
 REFERS_BACK = Phrase(r"\b(?:then|his|her|their|its|result)\b", clues="then|his|her|their|its|result")
@@ -98,10 +98,9 @@ def completed(call: Call, context: Context) -> Call:
     # A result is full of capitalised words that name nothing.
     in_results = range(len(call.subject), len(learnt))
     values = sorted(mentions.values, key=lambda one: one.kind == "name" and one.start in in_results)
+    lacking = keywords(" ".join(call.lacks))
     for earlier in find_mentions(context.background()).values:
-        if (earlier.kind != "name" or earlier.is_field) and any(
-            label_fit(earlier, name) for name in call.lacks
-        ):
+        if (earlier.kind != "name" or earlier.is_field) and label_fit(earlier, lacking):
             values.append(earlier)
     return call_of(call.tool, Mentions(mentions.text, values), context)
 

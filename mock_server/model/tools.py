@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 from operator import attrgetter
 
+from msgconform.mock_server.core.json_schema import is_json_schema, without_nulls
 from msgconform.mock_server.core.lazy import lazy
 from msgconform.mock_server.core.request import Json
 from msgconform.mock_server.model.filling.step_budget import weight_of
@@ -76,6 +77,16 @@ class Tool:
     @lazy
     def required(self) -> list[str]:
         return list(self.input_schema.get("required") or ())[:32]
+
+    @lazy
+    def members(self) -> list[Json]:
+        """The schemas of the parameters that every call has. A reference into `$defs` is followed once."""
+        schema = self.input_schema if is_json_schema(without_nulls(self.input_schema)) else {}
+        properties, definitions = schema.get("properties") or {}, schema.get("$defs", {})
+        names = schema.get("required") or list(islice(properties, 1))
+        rules = [rule for name in names[:32] if isinstance(rule := properties.get(name), dict)]
+        rules = [definitions.get(rule.get("$ref", "").removeprefix("#/$defs/"), rule) for rule in rules]
+        return [rule for rule in rules if isinstance(rule, dict)]
 
     @lazy
     def only_reads(self) -> bool:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from itertools import chain
 
 from msgconform.mock_server.core.bounded import WordCache
 
@@ -18,6 +17,7 @@ COMMON_WORDS = frozenset(
     will with would write yes you your
     """.split()  # noqa: SIM905
 )
+ENDINGS = ("ing", "ies", "ion", "es", "ed", "or", "s", "e", "y")
 ANSWER_WORDS = frozenset({"answer", "response", "reply", "result", "output", "value"})
 NUMBER_WORDS = {
     word: number
@@ -48,7 +48,7 @@ def to_number(text: str) -> int:
 def stem(word: str) -> str:
     """Crude, but it lets "cities" meet "city" and "searching" meet "search"."""
     word = word.lower()
-    for ending in ("ing", "ies", "ion", "es", "ed", "or", "s", "e", "y"):
+    for ending in ENDINGS if word.endswith(ENDINGS) else ():
         if word.endswith(ending) and len(word) - len(ending) >= 3:
             return word.removesuffix(ending)
     return word
@@ -56,7 +56,10 @@ def stem(word: str) -> str:
 
 def keywords(text: str) -> set[str]:
     """The stems of the words that carry meaning."""
-    return set(chain.from_iterable(map(_STEMS.__getitem__, set(text.split()))))
+    stems: set[str] = set()
+    for stretch in set(text.split()):
+        stems.update(_STEMS[stretch])
+    return stems
 
 
 def first_place(stems: set[str], text: str) -> int:
@@ -94,10 +97,14 @@ class Phrase:
 
     def __init__(self, pattern: str, *, clues: str) -> None:
         self.regex = re.compile(pattern, ANY_CASE)
-        self._find_clue = re.compile("|".join(map(re.escape, clues.split("|")))).search
+        self._clues = clues.split("|")
 
     def search(self, text: str) -> re.Match[str] | None:
-        return self._find_clue(text.lower()) and self.regex.search(text)
+        lowered = text.lower()
+        for clue in self._clues:
+            if clue in lowered:
+                return self.regex.search(text)
+        return None
 
     def sub(self, replacement: str | Callable[[re.Match[str]], str], text: str) -> str:
         return self.regex.sub(replacement, text) if self.search(text) else text

@@ -30,7 +30,7 @@ TRIES_FOR_A_NEW_ITEM = 32
 STEPS_PER_PLACE = 10
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Filling:
     value: Any
     fits: bool
@@ -62,7 +62,7 @@ class NoFitError(Exception):
     pass
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class _Place:
     name: str = ""
     depth: int = 0
@@ -74,7 +74,7 @@ class _Place:
 
     def within(self, name: str) -> "_Place":
         taken = [value[name] for value in self.taken if isinstance(value, dict) and name in value]
-        return replace(self, name=name[:MAX_NAME_CHARS], depth=self.depth + 1, taken=taken)
+        return _Place(name[:MAX_NAME_CHARS], self.depth + 1, taken, self.must_differ, self.enclosing)
 
     @property
     def is_deep(self) -> bool:
@@ -147,7 +147,8 @@ class _Filler:
             return
         before = self._material.state
         kinds = reading.types()
-        inside = replace(place, enclosing=place.enclosing | set(map(id, reading.parts)))
+        enclosing = place.enclosing.union(map(id, reading.parts))
+        inside = _Place(place.name, place.depth, place.taken, place.must_differ, enclosing)
         for kind in sorted(kinds, key=lambda kind: kind != "null") if place.is_deep else kinds:
             with suppress(NoFitError):
                 yield from self._of_type(kind, reading, inside)
@@ -227,7 +228,7 @@ class _Filler:
         while len(value) < fewest and (name := next(names, None)) is not None:
             self._add(name, value, reading, place)
         dependencies = reading.every("dependentRequired")
-        present = list(value)
+        present = list(value) if dependencies else []
         for name in present:
             for needed in chain.from_iterable(table.get(name, ()) for table in dependencies):
                 self._step_budget.spend()
@@ -246,9 +247,10 @@ class _Filler:
 
     def _member_rule(self, name: str, reading: Reading) -> Schema:
         self._step_budget.spend(len(reading.parts) // 4)
-        return _all_of(
-            [rule for part in reading.parts for rule in self._checker.rules_for_member(name, part)]
-        )
+        rules: list[Schema] = []
+        for part in reading.parts:
+            rules += self._checker.rules_for_member(name, part)
+        return _all_of(rules)
 
     def _member(self, name: str, reading: Reading, place: _Place) -> Any:
         return self.fill(self._member_rule(name, reading), place.within(name))
@@ -303,9 +305,7 @@ class _Filler:
         # An inner list should differ from its siblings too.
         cousins = [value[0] for value in place.taken if isinstance(value, list) and value and not items]
         taken = cousins or (items if must_differ else items[-4:])
-        inner = replace(
-            place, depth=place.depth + 1, taken=taken, must_differ=must_differ or place.must_differ
-        )
+        inner = _Place(place.name, place.depth + 1, taken, must_differ or place.must_differ, place.enclosing)
         for _ in range(TRIES_FOR_A_NEW_ITEM):
             item = self.fill(rule, inner)
             if not must_differ or _spelling(item) not in map(_spelling, items):

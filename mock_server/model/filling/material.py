@@ -36,9 +36,11 @@ class Material:
 
     def use(self, value: Any) -> None:
         spelling = str(value).lower()
-        used = next((mention for mention in self.state.unused if _spells(mention, spelling, value)), None)
-        unused = [mention for mention in self.state.unused if mention is not used]
-        self.state = self.state._replace(unused=unused)
+        unused, chosen, made_up = self.state
+        for used in unused:
+            if _spells(used, spelling, value):
+                self.state = _State([mention for mention in unused if mention is not used], chosen, made_up)
+                break
 
     def choose(self, choice: Any) -> None:
         self.state = self.state._replace(chosen=[*self.state.chosen[-MAX_REMEMBERED_CHOICES:], choice])
@@ -62,22 +64,26 @@ class Material:
         return bool(kinds - {"number", "phrase"} if self._has_marked_text else kinds - {"number"})
 
     def has_labelled(self, parameter: str, kind: str | None = None) -> bool:
-        return any(label_fit(one, parameter) > 0 for one in self.state.unused if kind in (None, one.kind))
+        wanted = keywords(parameter)
+        return any(label_fit(one, wanted) for one in self.state.unused if kind in (None, one.kind))
 
     def fields(self, parameter: str, kinds: Collection[str]) -> list[str]:
         """The unused mentions that are given under the parameter's name, the closest first."""
         fields = [mention for mention in self.state.unused if mention.is_field and mention.kind in kinds]
-        fields.sort(key=lambda mention: -label_fit(mention, parameter))
-        return [mention.text for mention in fields if label_fit(mention, parameter) > 0]
+        if not fields:
+            return []
+        wanted = keywords(parameter)
+        fields.sort(key=lambda mention: -label_fit(mention, wanted))
+        return [mention.text for mention in fields if label_fit(mention, wanted)]
 
     def named_choices(self, choices: Sequence[Any]) -> list[Any]:
         """The choices that the prompt names, in its order."""
-        places = (
-            (self._label(str(choice)), index)
+        places = [
+            (at, index)
             for index, choice in enumerate(choices[:MAX_CHOICES])
-            if isinstance(choice, str | int | float)
-        )
-        return [choices[index] for _, index in sorted((at, index) for at, index in places if at is not None)]
+            if isinstance(choice, (str, int, float)) and (at := self._label(str(choice))) is not None
+        ]
+        return [choices[index] for _, index in sorted(places)]
 
     def denies(self, parameter: str) -> bool:
         at = self._label(parameter)
@@ -89,7 +95,7 @@ class Material:
         offered = [mention for mention in self.state.unused if mention.kind in kinds]
         if len(offered) < 2:
             return [mention.text for mention in offered]
-        label = self._label(parameter) if len(parameter) > 1 else None
+        label, wanted = self._label(parameter) if len(parameter) > 1 else None, keywords(parameter)
 
         def distance(mention: Mention) -> int:
             if label is not None and mention.kind == "number" and mention.end + 1 == label:
@@ -97,7 +103,7 @@ class Material:
             gap = 0 if label is None else mention.start - label
             return gap if 0 < gap <= LABEL_DISTANCE else LABEL_DISTANCE + 1
 
-        offered.sort(key=lambda mention: (distance(mention), label_fit(mention, parameter) <= 0))
+        offered.sort(key=lambda mention: (distance(mention), not label_fit(mention, wanted)))
         return [mention.text for mention in offered]
 
     def _label(self, phrase: str) -> int | None:
@@ -119,14 +125,13 @@ class Material:
         return None
 
 
-def label_fit(mention: Mention, parameter: str) -> float:
-    """Above 0 if the label names the parameter. For `user_id`: `user_id`, then `id`, then `order_id`."""
-    label, wanted = keywords(mention.label), keywords(parameter)
-    shared = sum(
-        word in wanted or (len(word) >= SHORTEST_ABBREVIATION and any(one.startswith(word) for one in wanted))
-        for word in label
-    )
-    return shared and shared + shared / len(label)
+def label_fit(mention: Mention, wanted: set[str]) -> float:
+    """Above 0 if the label has a parameter's keywords. For `user_id`: `user_id`, `id`, then `order_id`."""
+    shared = 0
+    for word in mention.label_words:
+        is_long = len(word) >= SHORTEST_ABBREVIATION
+        shared += word in wanted or (is_long and any(one.startswith(word) for one in wanted))
+    return shared and shared + shared / len(mention.label_words)
 
 
 def _spells(mention: Mention, spelling: str, value: Any) -> bool:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from msgconform.mock_server.core.request import Json
-from msgconform.mock_server.model.filling.references import References, Schema
+from msgconform.mock_server.model.filling.references import REFERRING, References, Schema
 from msgconform.mock_server.model.filling.step_budget import StepBudget
 
 MAX_PARTS = 256
+COMBINING = frozenset({*REFERRING, "allOf", "anyOf", "oneOf", "if", "dependentSchemas"})
 TYPES = ("string", "number", "integer", "boolean", "object", "array", "null")
 TYPE_BY_KEYWORD = {
     **dict.fromkeys(("properties", "required", "additionalProperties", "minProperties"), "object"),
@@ -17,18 +18,22 @@ TYPE_BY_KEYWORD = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Reading:
     parts: Sequence[Json]
     """A value must fit the plain keywords of all of them."""
 
     def every(self, keyword: str) -> list[Any]:
-        return [part[keyword] for part in self.parts if keyword in part]
+        values = []
+        for part in self.parts:
+            if keyword in part:
+                values.append(part[keyword])
+        return values
 
     def choices(self) -> list[Any] | None:
         """The only values allowed, if they are listed."""
         listed = [[value] for value in self.every("const")] + self.every("enum")
-        return min(listed, key=len, default=None)
+        return min(listed, key=len) if listed else None
 
     def examples(self) -> list[Any]:
         return [*self.every("default"), *(value for values in self.every("examples") for value in values[:8])]
@@ -36,13 +41,13 @@ class Reading:
     def types(self) -> list[str]:
         """The types allowed, the likeliest first and null last."""
         declared = [[kinds] if isinstance(kinds, str) else kinds for kinds in self.every("type")]
-        implied = [kind for keyword, kind in TYPE_BY_KEYWORD.items() if self.every(keyword)]
-        allowed = [
-            kind
-            for kind in dict.fromkeys([*(declared[0] if declared else implied), *TYPES])
-            if all(kind in kinds or (kind == "integer" and "number" in kinds) for kinds in declared)
-        ]
-        return sorted(allowed, key=lambda kind: kind == "null")
+        if not declared:
+            implied = [kind for keyword, kind in TYPE_BY_KEYWORD.items() if self.every(keyword)]
+            return list(dict.fromkeys([*implied, *TYPES]))
+        allowed = list(dict.fromkeys([*declared[0], "integer"]))
+        for kinds in declared:
+            allowed = [kind for kind in allowed if kind in kinds or (kind == "integer" and "number" in kinds)]
+        return sorted(allowed, key="null".__eq__) if "null" in allowed else allowed
 
 
 def read_schema(
@@ -56,10 +61,11 @@ def read_schema(
         while pending and pending[-1] is not False and len(parts) < MAX_PARTS:
             part = pending.pop()
             step_budget.spend(1 + len(parts) // 8)
-            if not isinstance(part, bool) and not any(part is seen for seen in parts):
+            if not isinstance(part, bool) and id(part) not in map(id, parts):
                 parts.append(part)
-                pending += [*references.targets(part), *reversed(part.get("allOf", ()))]
-                unions += _unions(part, rank)
+                if not part.keys().isdisjoint(COMBINING):
+                    pending += [*references.targets(part), *reversed(part.get("allOf", ()))]
+                    unions += _unions(part, rank)
                 step_budget.spend((len(pending) + len(unions)) // 8)
         if pending:
             continue
