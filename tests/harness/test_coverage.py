@@ -14,7 +14,7 @@ from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from tests.harness.judging import run
 
-# A path has a dot before each field and <kind> after each union. docs/suite.md repeats the reasons.
+# A path has a dot before each field and <kind> after each union. docs/reference/cases.md has the reasons.
 NOT_SENT = {
     "a beta that keeps state on the server or depends on the account": [
         *("billing_policy", "compaction", "container", "fallback*", "resumption", "thread"),
