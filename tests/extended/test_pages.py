@@ -240,15 +240,18 @@ def test_a_link_to_a_gateway_rule_shows_the_dropped_line_and_a_legend(visit, vie
 @on_both_screens
 def test_the_first_screen_has_the_name_and_every_verdict_with_its_reason(visit, viewport):
     run = published("ollama")
-    reason = "It is one sentence, which may name a defect and a setting, and fill three lines of a phone."
-    clients = [replace(one, reason=reason, observed=one.id == "claude-code") for one in run.clients]
+    reason = "It is sentence {}, which may name a defect and a setting, and fill three lines of a phone."
+    clients = [
+        replace(one, reason=reason.format(100 + n), observed=one.id == "claude-code")
+        for n, one in enumerate(run.clients)
+    ]
     # A phone's own bars take a part of its screen.
     page = visit(replace(run, clients=clients), viewport=viewport | {"height": 664})
     expect(page.locator("h1")).to_contain_text("Ollama")
     cards = page.locator(".card").all()
     for card, client in zip(cards, clients, strict=True):
         expect(card).to_be_in_viewport(ratio=1)
-        words = [client.name, client.fitness, reason, "Observed" if client.observed else "Predicted"]
+        words = [client.name, client.fitness, client.reason, "Observed" if client.observed else "Predicted"]
         assert [word for word in words if word not in card.inner_text()] == []
 
 
