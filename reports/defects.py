@@ -1,12 +1,13 @@
 """Groups the rules that failed by cause into defects, each one thing for the server's author to fix.
 
 fixtures/defects.json gives each rule a title and a fix, and names the rules of which it may be a mere effect.
-A rule joins another's defect on one of three grounds, tried in this order:
+A rule joins another's defect on one of four grounds, tried in this order:
 
-1. Each of its findings is explained: it repeats the part or the words of a valid request's refusal, or a rule
+1. The rules that show a broad mistake (`broad`) all fail, and that mistake explains this one.
+2. Each of its findings is explained: it repeats the part or the words of a valid request's refusal, or a rule
    that the table names as a cause (`caused_by`) fails in the same case.
-2. The table says that both are one mistake (`same_as`).
-3. Both fail rarely, and the rule fails only in exchanges where the other does, which is hardly chance.
+3. The table says that both are one mistake (`same_as`).
+4. Both fail rarely, and the rule fails only in exchanges where the other does, which is hardly chance.
 """
 
 import re
@@ -88,6 +89,24 @@ def entry_for(rule_id: str) -> Entry:
     return Entry(**merged)
 
 
+@dataclass(frozen=True)
+class _Broad:
+    """A mistake that no rule shows alone. The first of those that show it together stands for it."""
+
+    title: str
+    fix: str
+    shown_by: list[str]
+    explains: list[str]
+
+    def covers(self, rule_id: str) -> bool:
+        return rule_id != self.shown_by[0] and any(fnmatchcase(rule_id, one) for one in self.explains)
+
+
+def _broad_among(rule_ids: Collection[str]) -> _Broad | None:
+    known = (_Broad(**one) for one in load_table("defects")["broad"])
+    return next((one for one in known if all(rule_id in rule_ids for rule_id in one.shown_by)), None)
+
+
 def title_of(rule: "RuleResult") -> str:
     """What is wrong when this rule fails."""
     entry = entry_for(rule.id)
@@ -111,7 +130,7 @@ def group_defects(
 ) -> list[Defect]:
     """From failed rules in the catalogue's order. Worst first: what breaks a client, then what loses data."""
     counted = [rule for rule in failures if rule.level.fails_run(strict=True)]
-    links = _Links([rule for rule in counted if not entry_for(rule.id).is_setting], unstreamed)
+    links = _Links(counted, unstreamed)
     defects = [
         _defect(rules, own, clients)
         for rules in links.groups()
@@ -143,7 +162,7 @@ def _is_same_refusal(one: "Finding", other: "Finding") -> bool:
 
 def _defect(rules: list["RuleResult"], findings: list["Finding"], clients: Sequence["Readiness"]) -> Defect:
     cause, ids = rules[0], [rule.id for rule in rules]
-    entry = entry_for(cause.id)
+    entry, broad = entry_for(cause.id), _broad_among(ids)
     alike = sum(entry_for(rule_id).title == entry.title for rule_id in ids)
     breaks = [client.name for client in clients if set(ids) & set(client.broken_by)]
     limited = [client.name for client in clients if set(ids) & set(client.limited_by)]
@@ -151,15 +170,16 @@ def _defect(rules: list["RuleResult"], findings: list["Finding"], clients: Seque
     loses = next((rule.loses for rule in rules if rule.loses), None)
     level = "must" if any(rule.level.fails_run(strict=False) for rule in rules) else "should"
     lesser = "may mislead an application" if cause.area == "client" else "differs from the real API"
+    title = _refusal_of(findings) or (alike > 1 and entry.title_of_several) or title_of(cause)
     return Defect(
-        title=_refusal_of(findings) or (alike > 1 and entry.title_of_several) or title_of(cause),
+        title=broad.title if broad else title,
         rules=ids,
         level=level,
         harm=_harm(breaks, limits, loses, level, len(clients), lesser),
         breaks=breaks,
         limits=limits,
         loses=loses,
-        fix=entry.fix or "Do as the rule says.",
+        fix=(broad or entry).fix or "Do as the rule says.",
         finding=findings[0],
     )
 
@@ -193,6 +213,8 @@ class _Links:
     """Which failed rule is the cause of which."""
 
     def __init__(self, rules: list["RuleResult"], unstreamed: Collection[str]) -> None:
+        self._broad = _broad_among({rule.id for rule in rules})
+        rules = [rule for rule in rules if not entry_for(rule.id).is_setting or self._broad_cause(rule)]
         self._rules, self._unstreamed = rules, unstreamed
         self._samples = {rule.id: list(islice(rule.findings, _SAMPLE)) for rule in rules}
         sampled = {case_of(finding.exchange) for sample in self._samples.values() for finding in sample}
@@ -231,7 +253,11 @@ class _Links:
             rule = self._causes[rule.id]
         return rule
 
+    def _broad_cause(self, rule: "RuleResult") -> list[str]:
+        return self._broad.shown_by[:1] if self._broad and self._broad.covers(rule.id) else []
+
     def _candidates(self, rule: "RuleResult") -> Iterator["RuleResult"]:
+        yield from self._matching(self._broad_cause(rule), rule)
         if all(explanations := list(self._explanations(rule))):
             shares = Counter(cause.id for causes in explanations for cause in causes)
             causes = [cause for cause in self._rules if shares[cause.id]]

@@ -84,10 +84,11 @@ def reason(result: Result, client: Readiness) -> str:
 
 def settings_in_the_way(result: Result) -> list[str]:
     """Failures that come from how the server was started, which are no defects."""
+    explained = {rule_id for defect in result.defects for rule_id in defect.rules}
     return [
         f"{title_of(rule)}: it needs {rule.findings[0].expected}."
         for rule in result.rules
-        if rule.findings and entry_for(rule.id).is_setting
+        if rule.findings and entry_for(rule.id).is_setting and rule.id not in explained
     ]
 
 

@@ -43,6 +43,9 @@ def test_every_rule_has_a_title_and_a_fix():
 
 def test_the_table_names_only_rules_that_exist():
     patterns = set(load_table("defects")["rules"])
+    patterns.update(
+        name for one in load_table("defects")["broad"] for name in one["shown_by"] + one["explains"]
+    )
     for rule_id in RULES:
         patterns.update(entry_for(rule_id).same_as, entry_for(rule_id).caused_by)
     assert [pattern for pattern in patterns if not fnmatch.filter(RULES, pattern)] == []
