@@ -14,7 +14,7 @@ _MODULES = (
     *("replay", "placements", "fields", "stream", "stop", "tools", "tool_values", "prompt", "attachments"),
     *("thinking", "output", "citations", "cache", "count", "resources", "claude_code", "sdk", "vercel_ai"),
     *("timing", "generated", "promises", "hosted", "auth", "refusals", "overflow"),
-    *("real_inputs", "other_layers", "long_session"),
+    *("real_inputs", "other_layers", "long_session", "large_limit"),
 )
 for _module in _MODULES:
     import_module(f"{__name__}.{_module}")

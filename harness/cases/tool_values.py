@@ -31,6 +31,7 @@ _EASY_TYPES: list[Json] = [
     {"count": 3, "piers": [5], "boat": {"crew": 2}, "code": "00450"},
 ]
 _EASY_STRINGS: list[Json] = [{"line": 'Ada & Bo say "café" <now>'}, {"line": 'the "née" pier is > 5 & < 9 m'}]
+_LINE = '\tlog({{"day {}": "{}\\n"}})\n'
 _RULES = ("tool.values-keep-types", "tool.strings-survive")
 
 
@@ -62,6 +63,12 @@ def long_text(session: Session) -> Json:
     return {"log": plain_words(session.facts.words_that_fit(900) // 3)}
 
 
+def _long_file(session: Session) -> Json:
+    """As an agent writes one: what JSON escapes, and its own punctuation, stand all the way through."""
+    lines = range(max(1, session.facts.words_that_fit(1400) // 70))
+    return {"source": "".join(_LINE.format(number, plain_words(10)) for number in lines)}
+
+
 def _spelt_out(session: Session, values: Json) -> Json:
     """No escapes in the prompt, which a model might copy."""
     lines = (f"{name}: {one if isinstance(one, str) else json.dumps(one)}" for name, one in values.items())
@@ -88,4 +95,4 @@ def check_copy(session: Session, first: Json, easier: list[Json] = _EASY_STRINGS
 def values(session: Session) -> None:
     check_copy(session, recording(session, _EVERY_TYPE, 128), _EASY_TYPES)
     check_copy(session, recording(session, _AWKWARD, 128))
-    check_copy(session, recording(session, long_text(session), 512))
+    check_copy(session, recording(session, _long_file(session), 768))

@@ -32,7 +32,7 @@ def vercel_ai(session: Session) -> None:
     model, tool = session.facts.model, parts.WEATHER | {"input_schema": parts.CITY | _SCHEMA}
     messages = [*parts.tool_turns(), assistant("Sunny."), user([text("Use get_weather for Rome.")])]
     body: Json = {"model": model, "messages": messages, "tools": [tool], "tool_choice": {"type": "auto"}}
-    # Its own limit goes only with the stream, since nothing else can be cut short.
+    # Only a stream can be cut short, so large_limit.py tries its own limit without one.
     streamed = body | {
         "max_tokens": CLIENTS["vercel-ai-sdk"].max_tokens_for(model),
         "tools": [tool | {"eager_input_streaming": True}],

@@ -45,7 +45,15 @@ def is_near(count: int, other: int) -> bool:
     return abs(count - other) <= max(2, other // 10)
 
 
+def _lacks_one_stretch(part: str, whole: str) -> bool:
+    differing = (at for at, (one, other) in enumerate(zip(part, whole, strict=False)) if one != other)
+    return whole.endswith(part[next(differing, len(whole)) :])
+
+
 def _is_damaged_copy(copy: str, original: str) -> bool:
+    # A call that was cut and then closed again may keep very little.
+    if _lacks_one_stretch(copy, original):
+        return True
     copy, original = copy[:_LONGEST_COMPARED_TEXT], original[:_LONGEST_COMPARED_TEXT]
     return (
         copy in original

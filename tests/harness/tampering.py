@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import replace
+from itertools import groupby
 
 from tests.harness.servers import relay
 
@@ -29,6 +30,27 @@ def in_calls(change):
             return answer
         message = _rewritten(json.loads(answer.body), lambda one: change(one) if "caller" in one else one)
         return replace(answer, body=json.dumps(message).encode())
+
+    return respond
+
+
+def in_deltas(kind, key, change):
+    """`change` gets the pieces that a streamed block's deltas of this kind carry, and returns others."""
+
+    def changed(events):
+        for is_ours, run in groupby(events, lambda one: one.get("delta", {}).get("type") == kind):
+            some = list(run)
+            pieces = change([one["delta"][key] for one in some]) if is_ours else None
+            yield from (some[0] | {"delta": {"type": kind, key: one}} for one in pieces) if is_ours else some
+
+    def respond(call, url):
+        answer = relay(call, url)
+        if not answer.body.startswith(b"event:"):
+            return answer
+        events = (json.loads(line[6:]) for line in answer.body.split(b"\n") if line.startswith(b"data: "))
+        kept = changed(one for one in events if one["type"] != "ping")
+        frames = (f"event: {one['type']}\ndata: {json.dumps(one)}\n\n" for one in kept)
+        return replace(answer, body="".join(frames).encode())
 
     return respond
 

@@ -8,9 +8,10 @@ import pytest
 
 from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
+from msgconform.reports.wording import settings_in_the_way
 from tests.harness.judging import rule_named, run, with_status
-from tests.harness.servers import Answer, Call, error, relay, serving
-from tests.harness.tampering import UNHONOURED, in_calls, in_requests
+from tests.harness.servers import MODEL, Answer, Call, error, relay, serving
+from tests.harness.tampering import UNHONOURED, in_calls, in_deltas, in_requests
 
 
 @pytest.fixture(scope="module")
@@ -155,3 +156,83 @@ def test_a_batch_that_cannot_be_deleted_is_named(monkeypatch):
         result = run_behind(deaf, url, "batches::whole-life")
         [left] = _batches(url)
     assert f"delete /v1/messages/batches/{left['id']}" in rule_named(result, "batch.results-complete").reason
+
+
+_DIFFERS = "stream.same-content-as-unstreamed"
+
+
+@pytest.mark.parametrize(
+    ("damage", "rule_id"),
+    [
+        (lambda text: text.partition('\\"')[0], "tool.input-json"),
+        (lambda text: text.partition('\\"')[0] + '"}', _DIFFERS),
+        (lambda _: "{}", _DIFFERS),
+        (lambda text: text[:1024] + text[1024:].replace("\\t", "\\\\t"), _DIFFERS),
+    ],
+)
+def test_damage_to_streamed_arguments_that_are_both_long_and_escaped_fails(mock_url, damage, rule_id):
+    def change(pieces):
+        whole = "".join(pieces)
+        return [damage(whole)] if len(whole) > 1024 and '\\"' in whole else pieces
+
+    result = run_behind(in_deltas("input_json_delta", "partial_json", change), mock_url, "tools::values")
+    assert [defect.rules[0] for defect in result.defects] == [rule_id]
+
+
+def _is_large_and_unstreamed(call):
+    return call.json.get("max_tokens", 0) > 21_333 and not call.json.get("stream")
+
+
+@pytest.mark.parametrize(
+    ("model", "limit", "breaks"), [(MODEL, "64,000", ["Vercel AI SDK"]), ("own", "32,000", [])]
+)
+def test_a_large_limit_that_is_refused_only_without_a_stream_breaks_who_sends_it(model, limit, breaks):
+    def respond(call, url):
+        is_refused = _is_large_and_unstreamed(call)
+        return error(400, "invalid_request_error", "Too long") if is_refused else relay(call, url)
+
+    with running_mock(MockSettings(models=(model,))) as url:
+        [defect] = run_behind(respond, url, "requests::large-limit-unstreamed", model=model).defects
+    assert defect.title == f"The server refuses a max_tokens of {limit} unless the request is streamed"
+    assert defect.breaks == breaks
+
+
+def test_a_large_limit_that_turns_streaming_on_fails(mock_url):
+    def respond(call, url):
+        return relay(
+            call.with_json(call.json | {"stream": True}) if _is_large_and_unstreamed(call) else call, url
+        )
+
+    result = run_behind(respond, mock_url, "requests::large-limit-unstreamed")
+    assert with_status(result, "fail") == {"http.json-body"}
+
+
+def test_a_model_that_rambles_gets_no_large_limit_without_a_stream(mock_url):
+    rambling, calls = in_deltas("text_delta", "text", lambda _: ["and so on "] * 500), []
+
+    def respond(call, url):
+        calls.append(call)
+        if call.json.get("max_tokens", 0) < 21_333:
+            return relay(call, url)
+        answer = rambling(call, url)
+        return replace(answer, body=answer.body.partition(b"event: content_block_stop")[0])
+
+    run_behind(respond, mock_url, "requests::large-limit-unstreamed")
+    assert [call.json.get("stream") for call in calls if call.json.get("max_tokens", 0) > 21_333] == [True]
+
+
+@pytest.mark.parametrize("dropped", [(), ("system",)])
+def test_a_server_that_passes_on_only_the_last_user_text_has_one_defect(mock_url, dropped):
+    def respond(call, url):
+        said = [turn["content"] for turn in call.json.get("messages", ()) if turn["role"] == "user"]
+        blocks = [block for one in said for block in ([{"text": one}] if isinstance(one, str) else one)]
+        texts = [block["text"] for block in blocks if "text" in block]
+        kept = {key: value for key, value in call.json.items() if key not in dropped}
+        only = {"messages": [{"role": "user", "content": text} for text in texts[-1:]]}
+        return relay(call.with_json(kept | only) if texts else call, url)
+
+    result = run_behind(respond, mock_url, "prompt::*-parts", "prompt::documents", "claude_code::full-size")
+    [defect] = result.defects
+    assert defect.title == "Of the whole conversation, only the last user text reaches the model"
+    assert len(defect.rules) > 10
+    assert not settings_in_the_way(result)

@@ -118,6 +118,13 @@ def long_call() -> Json:
     return message(call(port="Lisbon", log="calm sea and a light wind from the north all day"))
 
 
+def long_file() -> Json:
+    lines = (
+        f'\tlog({{"day {number}": "C:\\dock\\n", "ports": ["Faro", "Vigo"]}})\n' for number in range(300)
+    )
+    return message(call(port="Lisbon", log="".join(lines)))
+
+
 def fixed_id() -> Json:
     return message(call(port="Lisbon") | {"id": "call_0"})
 
@@ -142,6 +149,7 @@ REPLIES: dict[str, Callable[[], Json]] = {
             empty,
             lengthy,
             long_call,
+            long_file,
         )
     },
     "redacted": partial(reasoned, with_redaction=True),

@@ -137,6 +137,11 @@ def relay_text_and_calls(session: Session) -> None:
     _relay(session, "awkward")
 
 
+@case(GATEWAY_AREA)
+def relay_long_arguments(session: Session) -> None:
+    _relay(session, "long-file")
+
+
 @case(GATEWAY_AREA, "relay.thinking", "relay.signatures")
 def relay_reasoning(session: Session) -> None:
     _relay(session, "redacted", thinking=parts.THINKING)
