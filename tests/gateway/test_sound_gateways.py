@@ -1,5 +1,7 @@
 """Gateways that do nothing wrong. tests/extended runs the whole suite through them."""
 
+import json
+
 import pytest
 from aiohttp import web
 
@@ -107,6 +109,25 @@ def test_state_is_demanded_in_any_case_but_not_where_the_client_took_it_out():
 def test_a_default_value_may_be_left_out():
     result = run_through(Proxy(request=without_key("caller")), "requests::fields-tool-options")
     assert (with_status(result, "fail"), rule_named(result, "forward.other-fields").status) == (set(), "pass")
+
+
+@pytest.mark.parametrize("says_so", [True, False])
+def test_a_gateway_may_clear_tool_results_itself_if_its_reply_says_so(says_so):
+    def clear(body):
+        del body["context_management"]
+        for turn in body["messages"][2:-1:2]:
+            turn["content"][0]["content"] = "[Cleared]"
+
+    class Clearing(Proxy):
+        async def chunks(self, answer):
+            body = await answer.read()
+            is_edited = says_so and answer.content_type == "application/json"
+            applied = {"type": "clear_tool_uses_20250919", "cleared_tool_uses": 2, "cleared_input_tokens": 99}
+            own = {"context_management": {"applied_edits": [applied]}}
+            yield json.dumps(json.loads(body) | own).encode() if is_edited else body
+
+    failed = with_status(run_through(Clearing(request=clear), "prompt::context-edits"), "fail")
+    assert failed == (set() if says_so else {"forward.tool-results", "forward.other-fields"})
 
 
 def test_images_are_not_sought_at_a_model_that_is_listed_as_taking_none():

@@ -5,12 +5,12 @@ from functools import cached_property, lru_cache
 
 from msgconform.harness.exchange.backend import BackendExchange
 from msgconform.harness.exchange.parsed import ParsedExchange
-from msgconform.harness.gateway.comparison.pieces import Piece, pieces_of
+from msgconform.harness.gateway.comparison.pieces import Kind, Piece, pieces_of
 from msgconform.harness.gateway.comparison.tracing import Trace, trace
 from msgconform.harness.gateway.protocols import PROTOCOLS
 from msgconform.harness.gateway.protocols.base import Capability, Protocol
 from msgconform.harness.gateway.providers import PROVIDERS
-from msgconform.harness.wire.values import Json, as_objects
+from msgconform.harness.wire.values import Json, as_object, as_objects, type_of
 
 # Many backends take no longer name for a tool, so a gateway has to shorten it.
 LONGEST_NAME = 64
@@ -54,9 +54,26 @@ class GatewayExchange:
 
     @cached_property
     def traces(self) -> list[Trace]:
-        return trace(
-            self.sent_pieces, self.received_pieces, is_flattened=not self.carries(Capability.ANY_BLOCK)
-        )
+        is_flattened = not self.carries(Capability.ANY_BLOCK)
+        traces = trace(self.sent_pieces, self.received_pieces, is_flattened=is_flattened)
+        return [one for one in traces if one.received or not self._may_be_cleared(one.sent)]
+
+    @cached_property
+    def own_edits(self) -> list[Json]:
+        """The edits of context_management that the gateway made itself, as its reply says."""
+        if "context_management" in self.received:
+            return []
+        applied = as_objects(as_object(self.parsed.field("context_management")).get("applied_edits"))
+        asked = as_objects(as_object(self.sent.get("context_management")).get("edits"))
+        return [edit for edit in asked if type_of(edit) in map(type_of, applied)]
+
+    def _may_be_cleared(self, piece: Piece) -> bool:
+        kind = "clear_thinking_" if piece.kind is Kind.THINKING else "clear_tool_uses_"
+        edits = [edit for edit in self.own_edits if type_of(edit).startswith(kind)]
+        if piece.kind is Kind.CALL:
+            return any(edit.get("clear_tool_inputs") for edit in edits)
+        is_in_result = piece.answers is not None and piece.kind is not Kind.RESULT
+        return bool(edits) and (is_in_result or piece.kind is Kind.THINKING)
 
     @cached_property
     def tools(self) -> list[tuple[str, Json, Json | None]]:

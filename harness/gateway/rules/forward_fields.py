@@ -280,6 +280,8 @@ def _(gateway: GatewayExchange) -> Verdicts:
 )
 def _(gateway: GatewayExchange) -> Verdicts:
     rest = {name: value for name, value in gateway.sent.items() if name not in _COMPARED_FIELDS}
+    if gateway.own_edits:
+        del rest["context_management"]
     output = as_object(rest.get("output_config"))
     rest["output_config"] = {name: value for name, value in output.items() if name != "format"} or None
     for name, value in without_defaults(rest).items():
