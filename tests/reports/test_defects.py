@@ -120,7 +120,7 @@ def test_a_stored_result_is_grouped_when_it_is_opened():
     clients = [{key: one[key] for key in one.keys() - {"reason", "observed"}} for one in document["clients"]]
     opened = result_from(document | {"clients": clients})
     documents = next(one for one in opened.defects if "prompt.document-arrives" in one.rules)
-    assert documents.title == "Documents are dropped before they reach the model"
+    assert documents.title == "Documents or search results do not reach the backend"
     assert documents.rules[0] == "forward.documents"
     assert all(client.reason.endswith(".") and not client.observed for client in opened.clients)
     grouped = [rule_id for defect in opened.defects for rule_id in defect.rules]
