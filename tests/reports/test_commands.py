@@ -1,3 +1,4 @@
+import gzip
 import json
 import re
 from importlib.metadata import version
@@ -90,6 +91,21 @@ def test_a_damaged_result_is_refused(command, tmp_path, line, damage, cause):
     code, output = command(line, a=mixed())
     assert (code, "bad.json" in output, cause in output) == (2, True, True), output
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("damage", "code", "said"),
+    [
+        (lambda data: data, 0, "report.html"),
+        (lambda data: data[:-20], 2, "a.json.gz: the gzip data is damaged or cut short"),
+        (lambda data: data[:10] + b"\xff" * 20, 2, "a.json.gz: the gzip data is damaged or cut short"),
+        (gzip.decompress, 2, "a.json.gz: Not a gzipped file"),
+    ],
+)
+def test_a_result_may_be_gzipped(command, tmp_path, damage, code, said):
+    (tmp_path / "a.json.gz").write_bytes(damage(gzip.compress(json.dumps(mixed().to_json()).encode())))
+    status, output = command("report a.json.gz --out out")
+    assert (status, said in output) == (code, True), output
 
 
 def test_a_matrix_has_evidence_behind_its_cells(command, tmp_path):

@@ -1,6 +1,8 @@
 """Reads a JSON file that a user wrote, and checks it against one of our schemas."""
 
+import gzip
 import json
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +13,16 @@ MAX_FILE_BYTES = 8 * 1024 * 1024
 
 
 def read_user_json(path: Path, schema: str, max_bytes: int = MAX_FILE_BYTES) -> Any:
-    """UTF-8, -16 or -32, with or without a byte order mark."""
+    """UTF-8, -16 or -32, with or without a byte order mark, and gzipped if its name ends in .gz."""
     try:
-        with path.open("rb") as file:
+        with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
             data = file.read(max_bytes + 1)
         if len(data) > max_bytes:
             raise MsgconformError(f"{path}: the file is over {max_bytes >> 20} MiB")
         value = json.loads(data, object_pairs_hook=_without_repeats, parse_constant=_refuse_constant)
         found = misfits(schema, value)
+    except (EOFError, zlib.error):
+        raise MsgconformError(f"{path}: the gzip data is damaged or cut short") from None
     except OSError as error:
         raise MsgconformError(f"{path}: {error.strerror or error}") from None
     except json.JSONDecodeError as error:
