@@ -141,6 +141,17 @@ def test_images_are_not_sought_at_a_model_that_is_listed_as_taking_none():
     assert rule_named(result, "forward.images").status == "unsupported"
 
 
+@pytest.mark.parametrize(
+    ("words", "status"), [("A search for tides was unavailable.", "pass"), ("A search for tides.", "fail")]
+)
+def test_a_server_tool_in_the_history_may_become_a_text_that_says_as_much(words, status):
+    def write_out(body):
+        body["messages"][1]["content"][:2] = [{"type": "text", "text": words}]
+
+    result = run_through(Proxy(request=write_out), "inputs::server-tool-history")
+    assert rule_named(result, "forward.other-blocks").status == status
+
+
 def join_texts(body):
     for turn in body["messages"]:
         if isinstance(turn["content"], list) and {one["type"] for one in turn["content"]} == {"text"}:

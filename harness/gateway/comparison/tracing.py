@@ -53,7 +53,29 @@ def trace(sent: list[Piece], received: list[Piece], *, is_flattened: bool) -> li
         for piece in own
         if (not is_flattened or _outlasts_flattening(piece))
         and not (piece.role == SYSTEM and piece.value.startswith(_ATTRIBUTION))
+        and not _is_written_out(piece, own, forwarded)
     ]
+
+
+def _is_written_out(piece: Piece, sent: list[Piece], received: list[Piece]) -> bool:
+    """Whether a server tool's call or result has become a text that says all that it did."""
+    is_call = piece.value == "server_tool_use"
+    if piece.kind is not Kind.BLOCK or not (is_call or piece.value.endswith("_tool_result")):
+        return False
+    known = {one.value for one in sent}
+    added = [one for one in received if one.kind is Kind.TEXT and one.value not in known]
+    text = " ".join(one.value for one in added if one.role == piece.role)
+    values = list(_values(piece.block.get("input" if is_call else "content")))
+    return bool(values) and all(value in text for value in values)
+
+
+def _values(value: object) -> Iterator[str]:
+    if isinstance(value, dict):
+        value = [member for key, member in value.items() if key != "type"]
+    if isinstance(value, list):
+        yield from (found for member in value for found in _values(member))
+    elif value is not None:
+        yield str(value)
 
 
 def _outlasts_flattening(piece: Piece) -> bool:
