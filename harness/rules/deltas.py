@@ -1,5 +1,7 @@
 """What a stream's events carry."""
 
+from itertools import pairwise
+
 from msgconform._common.text import brief
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.shapes import ReplyPart
@@ -23,6 +25,8 @@ from msgconform.harness.wire.stream import Stream, is_called_by_program
 from msgconform.harness.wire.values import Json, as_list, as_text, type_of
 
 _CONTENT_FIELDS = ("text", "partial_json", "thinking", "signature", "citation")
+_FEWEST_TELLING_DELTAS = 3
+_FEWEST_TELLING_WORDS = 5
 
 
 def _carries_content(delta: Json) -> bool:
@@ -75,6 +79,45 @@ def _(stream: Stream) -> Verdicts:
             yield expect(not text, block.start, f'content_block.{block.type} is ""', copied + brief(text))
         elif block.start and is_call(block.type) and block.deltas and block.opening.get("input"):
             yield Fail(block.start, "content_block.input is {}", brief(block.opening["input"]))
+
+
+def _repetition(pieces: list[str]) -> tuple[str, str]:
+    """The pattern that all of a block's deltas follow, if any, and the text that they then stand for."""
+    if all(later.startswith(one) for one, later in pairwise(pieces)):
+        return "each delta repeats all before it", pieces[-1]
+    if pieces[::2] == pieces[1::2]:
+        return "each delta comes twice", "".join(pieces[::2])
+    if pieces[-1] == "".join(pieces[:-1]):
+        return "the last delta repeats all before it", pieces[-1]
+    return "", ""
+
+
+def _could_be_a_loop(text: str) -> bool:
+    """A model that says a few words or one phrase over and over can fill any pattern by itself."""
+    words = text.split()
+    opening = " ".join(words[:_FEWEST_TELLING_WORDS])
+    return len(set(words)) < _FEWEST_TELLING_WORDS or " ".join(words).count(opening) > 1
+
+
+@rule(
+    "stream.deltas-are-new",
+    MUST,
+    "Each delta of text or thinking holds only what is new: clients join them.",
+    STREAMING_DOCS,
+    loses="the true wording of text or thinking",
+)
+@on_streams
+def _(stream: Stream) -> Verdicts:
+    for block in stream.blocks:
+        if block.type in ("text", "thinking"):
+            pieces = [text for one in block.payloads(f"{block.type}_delta") if (text := as_text(one))]
+            if len(set(pieces)) < _FEWEST_TELLING_DELTAS:
+                continue
+            pattern, meant = _repetition(pieces)
+            if not pattern:
+                yield PASS
+            elif not _could_be_a_loop(meant):
+                yield Fail(block.deltas[1], f"only new {block.type}", f"{pattern}: {brief(pieces)}")
 
 
 @rule(

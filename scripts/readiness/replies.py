@@ -32,6 +32,11 @@ _ROME = [{"type": "tool_use", "id": "toolu_02", "name": "get_weather", "input": 
 # Where the damage hides what a fixture's server meant.
 _MEANT = {
     **dict.fromkeys(("stream/start-has-content", "stream/text-in-block-start"), _HELLO),
+    "stream/text-so-far": [{"type": "text", "text": "Hello there, and welcome aboard."}],
+    "thinking/thinking-so-far": [
+        {"type": "thinking", "thinking": "The user wants a short greeting.", "signature": "c2lnbmF0dXJl"},
+        *_HELLO,
+    ],
     **dict.fromkeys(("message/output-text", "message/text-missing"), _HELLO),
     **dict.fromkeys((f"tools/input-{how}" for how in ("as-string", "lost", "twice", "unterminated")), _ROME),
 }

@@ -263,6 +263,7 @@ FAULTY = {
     "number-rounded": reply("relay.large-integers", CALLS, rb"9007199254740993", b"9007199254740992"),
     "call-renamed": reply("relay.tool-calls", CALLS, rb'"name":"get_tide"', b'"name":"tide"'),
     "argument-altered": reply("relay.tool-calls", CALLS, rb"12\.5", b"12"),
+    "long-argument-altered": reply("relay.tool-calls", "gateway::relay-long-arguments", rb"299", b"29"),
     "ids-rewritten": reply("relay.tool-ids", CALLS, rb"toolu_", b"toolu_x"),
     "citation-altered": reply(
         "relay.blocks", "citations::plain-text", rb'"document_title":"', b'"document_title":"x'

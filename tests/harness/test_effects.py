@@ -9,7 +9,7 @@ import pytest
 from msgconform.mock_server.server.serving import running_mock
 from msgconform.mock_server.settings import MockSettings
 from msgconform.reports.wording import settings_in_the_way
-from tests.harness.judging import rule_named, run, with_status
+from tests.harness.judging import broken_musts, exchange_with, rule_named, run, with_status
 from tests.harness.servers import MODEL, Answer, Call, error, relay, serving
 from tests.harness.tampering import UNHONOURED, in_calls, in_deltas, in_requests
 
@@ -158,6 +158,7 @@ def test_a_batch_that_cannot_be_deleted_is_named(monkeypatch):
     assert f"delete /v1/messages/batches/{left['id']}" in rule_named(result, "batch.results-complete").reason
 
 
+_HEADERS = {"x-api-key": "any", "anthropic-version": "2023-06-01", "content-type": "application/json"}
 _DIFFERS = "stream.same-content-as-unstreamed"
 
 
@@ -236,3 +237,26 @@ def test_a_server_that_passes_on_only_the_last_user_text_has_one_defect(mock_url
     assert defect.title == "Of the whole conversation, only the last user text reaches the model"
     assert len(defect.rules) > 10
     assert not settings_in_the_way(result)
+
+
+@pytest.mark.parametrize(
+    "doubled",
+    [
+        itertools.accumulate,
+        lambda pieces: [one for one in pieces for _ in range(2)],
+        lambda pieces: [*pieces, "".join(pieces)],
+    ],
+)
+def test_thinking_that_is_doubled_in_a_stream_fails(mock_url, doubled):
+    result = run_behind(in_deltas("thinking_delta", "thinking", doubled), mock_url, "thinking::enabled")
+    assert [defect.rules for defect in result.defects] == [["stream.deltas-are-new"]]
+
+
+@pytest.mark.parametrize("phrase", ["ha", "the ", "I am a small model and I like to talk. "])
+@pytest.mark.parametrize("counts", [(1, 2, 3), (1, 1, 2, 2, 3, 3), (1, 2, 3, 6), (1,) * 8])
+def test_a_model_that_loops_is_not_taken_for_a_server_that_doubles(mock_url, phrase, counts):
+    body, _ = exchange_with(mock_url, "Say hello.", stream=True)
+    looping = in_deltas("text_delta", "text", lambda _: [phrase * count for count in counts])
+    answer = looping(Call("POST", "/v1/messages", _HEADERS, body), mock_url)
+    assert phrase.encode() in answer.body
+    assert "stream.deltas-are-new" not in broken_musts(body, answer.body)
