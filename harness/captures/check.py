@@ -8,14 +8,12 @@ from pathlib import Path
 
 from msgconform._common.errors import MsgconformError
 from msgconform._common.masking import mask_stray_keys
-from msgconform._common.recording import Recording
 from msgconform._common.text import counted, printable
 from msgconform._common.text_files import name_of
 from msgconform.harness.captures.files import files_in, is_unrelated
 from msgconform.harness.captures.reading import Capture, read_captures
 from msgconform.harness.captures.stored_exchange import BodyForm
 from msgconform.harness.exchange.parsed import ParsedExchange
-from msgconform.harness.exchange.raw import Exchange, endpoint_of
 from msgconform.harness.verdicts.judge import Judgement, Outcome, add_evidence, verdicts_on
 from msgconform.harness.verdicts.profile import Profile
 from msgconform.harness.verdicts.tally import Tally
@@ -38,13 +36,6 @@ _ABOUT_WHAT_WE_WROTE = {
     ),
 }
 _GAPS_SHOWN = 5
-
-
-def judge_recording(recording: Recording) -> Judgement:
-    """Without evidence."""
-    request = recording.request
-    exchange = Exchange(recording.id, endpoint_of(request), request, recording.response, is_recording=True)
-    return verdicts_on(ParsedExchange(exchange))
 
 
 def check_files(

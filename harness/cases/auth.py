@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
+from msgconform._common.masking import AUTH_HEADERS
 from msgconform.harness.cases.base import case
 from msgconform.harness.exchange.raw import Intent, Purpose, Standing
 from msgconform.harness.target.obstacles import Blocked, Lacking
-from msgconform.harness.target.outgoing import AUTH_HEADERS, Outgoing
+from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.session import Session
 
 

@@ -7,14 +7,24 @@ from functools import partial
 from msgconform._common.data import load_table
 from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import REGISTERED, Case, case
-from msgconform.harness.cases.parts import CLOCK, MARKED, WEATHER, assistant, streamed, text, tool_turns, user
+from msgconform.harness.cases.parts import (
+    CLOCK,
+    HELLO,
+    MARKED,
+    NOTE,
+    WEATHER,
+    assistant,
+    saying,
+    streamed,
+    text,
+    tool_turns,
+    user,
+)
 from msgconform.harness.cases.request_schema import REQUEST, with_nulls
 from msgconform.harness.exchange.raw import Intent
 from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json, as_text
 
-_HELLO = text("Say hello.")
-_NOTE = "The ferry leaves at noon."
 # Within the 32 MB that the API took before it raised its limit, and that Claude Code keeps to.
 _LARGE_BODY = 31_000_000
 _BLOCKS = "request-blocks.json#/$defs/"
@@ -41,10 +51,6 @@ _DEFINED_TOOLS = [
 ]
 
 
-def _saying(*blocks: Json) -> Json:
-    return {"messages": [user([*blocks, _HELLO])]}
-
-
 def _after_call(call: Json, *results: Json, tools: list[Json] | None = None) -> Json:
     return {
         "messages": tool_turns([text("Let me look."), parts.call() | call], list(results)),
@@ -64,18 +70,18 @@ _VARIANTS: dict[str, list[Json]] = {
     "inference-geo": [{"inference_geo": "global"}],
     "speed": [{"speed": "standard"}],
     "assistant-first": [
-        {"messages": [assistant("Welcome."), user([_HELLO])]},
-        {"messages": [user("Hello?"), assistant([]), user([_HELLO])]},
+        {"messages": [assistant("Welcome."), user([HELLO])]},
+        {"messages": [user("Hello?"), assistant([]), user([HELLO])]},
     ],
-    "images": [_saying(parts.image("image/gif") | MARKED, parts.image("image/webp"))],
+    "images": [saying(parts.image("image/gif") | MARKED, parts.image("image/webp"))],
     "image-transformations": [
-        _saying(parts.image("image/jpeg") | {"transformations": {"oversized_image": "downsize"}})
+        saying(parts.image("image/jpeg") | {"transformations": {"oversized_image": "downsize"}})
     ],
     "documents": [
-        _saying(parts.document(_NOTE) | {"title": "Timetable", "context": "From 2026"} | MARKED),
-        _saying(parts.block_document(_NOTE)),
+        saying(parts.document(NOTE) | {"title": "Timetable", "context": "From 2026"} | MARKED),
+        saying(parts.block_document(NOTE)),
     ],
-    "search-results": [_saying(parts.search_result(_NOTE, "It is back at six.") | MARKED)],
+    "search-results": [saying(parts.search_result(NOTE, "It is back at six.") | MARKED)],
     "cache-control": [_after_call(MARKED, parts.result() | MARKED)],
     "tool-cache-control": [{"tools": [CLOCK, WEATHER | MARKED]}],
     "tool-results": [

@@ -6,6 +6,7 @@ from msgconform._common.data import FIXTURES_DIR
 from msgconform.harness.cases import media
 from msgconform.harness.rules.prompt import LABEL
 from msgconform.harness.target.shrinking.window import plain_words as plain_words
+from msgconform.harness.wire.blocks import text_block
 from msgconform.harness.wire.values import Json, as_text
 
 NEWEST = {"anthropic-version": "2026-10-21"}
@@ -25,7 +26,9 @@ CLOCK: Json = {
 }
 LEAST_BUDGET = 1024
 THINKING: Json = {"type": "enabled", "budget_tokens": LEAST_BUDGET}
-pdf = media.pdf
+pdf, text = media.pdf, text_block
+HELLO = text("Say hello.")
+NOTE = "The ferry leaves at noon."
 
 
 def user(content: str | list[Json]) -> Json:
@@ -38,10 +41,6 @@ def assistant(content: str | list[Json]) -> Json:
 
 def system(content: str | list[Json]) -> Json:
     return {"role": "system", "content": content}
-
-
-def text(words: str) -> Json:
-    return {"type": "text", "text": words}
 
 
 def image(media_type: str = "image/png") -> Json:
@@ -82,6 +81,10 @@ def ordinary_round() -> list[Json]:
     calls = [text("Let me look."), call(), call("toolu_02", city="Rome")]
     results = [result(), result("24C cloudy", "toolu_02")]
     return [user("Use get_weather for Paris and Rome."), assistant(calls), user(results)]
+
+
+def saying(*blocks: Json) -> Json:
+    return {"messages": [user([*blocks, HELLO])]}
 
 
 def labelled(goods: str) -> str:

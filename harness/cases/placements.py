@@ -6,13 +6,12 @@ from functools import partial
 
 from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import REGISTERED, Case
-from msgconform.harness.cases.parts import assistant, streamed, system, text, user
+from msgconform.harness.cases.parts import NOTE, assistant, streamed, system, text, user
 from msgconform.harness.cases.request_schema import kinds_in
 from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
 
 _HELLO = "Say hello."
-_NOTE = "The ferry leaves at noon."
 
 
 @dataclass(frozen=True)
@@ -27,10 +26,10 @@ class Placement:
 # The kinds that a client can write itself, each with the feature that it needs. The rest come from
 # the server, and the cases that obtain them send them back.
 _SAMPLES = {
-    "text": [("text-blocks", text(_NOTE))],
+    "text": [("text-blocks", text(NOTE))],
     "image": [("images", parts.image("image/jpeg"))],
-    "document": [("documents", parts.document(_NOTE)), ("pdfs", parts.pdf(_NOTE))],
-    "search_result": [("search-results", parts.search_result(_NOTE))],
+    "document": [("documents", parts.document(NOTE)), ("pdfs", parts.pdf(NOTE))],
+    "search_result": [("search-results", parts.search_result(NOTE))],
 }
 _USER = Placement("user", "request-messages.json#/$defs/user_block", lambda blocks: [user(blocks)], ("", ""))
 _PLACES = (

@@ -9,6 +9,7 @@ from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import REGISTERED, Case, case
 from msgconform.harness.cases.parts import (
     CLOCK,
+    HELLO,
     LEAST_BUDGET,
     MARKED,
     THINKING,
@@ -16,6 +17,7 @@ from msgconform.harness.cases.parts import (
     assistant,
     call,
     result,
+    saying,
     text,
     tool_turns,
     user,
@@ -26,7 +28,6 @@ from msgconform.harness.exchange.raw import Intent
 from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json
 
-_HELLO = text("Say hello.")
 _NOT_MEDIA = base64.b64encode(b"plain words").decode()
 _THINKS: Json = {"thinking": THINKING, "max_tokens": LEAST_BUDGET + 16}
 
@@ -40,12 +41,8 @@ class Refusal:
     headers: dict[str, str] = field(default_factory=dict)
 
 
-def _saying(*blocks: Json) -> Json:
-    return {"messages": [user([*blocks, _HELLO])]}
-
-
 def _replying(*blocks: Json) -> Json:
-    return {"messages": [user([_HELLO]), assistant(list(blocks)), user([_HELLO])]}
+    return {"messages": [user([HELLO]), assistant(list(blocks)), user([HELLO])]}
 
 
 def _looping(calls: list[Json], results: list[Json]) -> Json:
@@ -69,11 +66,11 @@ _REFUSALS = {
             "thinking": {"thinking": {"type": "deep"}},
         }
     ),
-    "unknown-field": Refusal({"top level": {"colour": "red"}, "block": _saying(_HELLO | {"colour": "red"})}),
-    "unknown-block": Refusal({"": _saying({"type": "hologram"})}),
-    "misplaced-block": Refusal({"a user's tool_use": _saying(call()) | {"tools": [WEATHER]}}),
-    "empty-text-block": Refusal({"empty": _saying(text("")), "blank": _saying(text(" \n"))}),
-    "system-first": Refusal({"": {"messages": [parts.system("Be brief."), user([_HELLO])]}}),
+    "unknown-field": Refusal({"top level": {"colour": "red"}, "block": saying(HELLO | {"colour": "red"})}),
+    "unknown-block": Refusal({"": saying({"type": "hologram"})}),
+    "misplaced-block": Refusal({"a user's tool_use": saying(call()) | {"tools": [WEATHER]}}),
+    "empty-text-block": Refusal({"empty": saying(text("")), "blank": saying(text(" \n"))}),
+    "system-first": Refusal({"": {"messages": [parts.system("Be brief."), user([HELLO])]}}),
     "blank-stop-sequence": Refusal({"": {"stop_sequences": ["\n"]}}),
     "temperature-range": Refusal({"": {"temperature": 1.5}}),
     "excessive-max-tokens": Refusal({"": {"max_tokens": 10**9, "stream": True}}),
@@ -90,7 +87,7 @@ _REFUSALS = {
         }
     ),
     "duplicate-tool-result": Refusal({"": _looping([call()], [result(), result()])}),
-    "text-before-result": Refusal({"": _looping([call()], [_HELLO, result()])}),
+    "text-before-result": Refusal({"": _looping([call()], [HELLO, result()])}),
     "bad-thinking-budget": Refusal(
         {
             "too small": _THINKS | {"thinking": THINKING | {"budget_tokens": 8}, "max_tokens": 16},
@@ -103,25 +100,25 @@ _REFUSALS = {
     ),
     "bad-breakpoints": Refusal(
         {
-            "five": _saying(*[_HELLO | MARKED] * 5),
-            "order": _saying(_HELLO | MARKED, _HELLO | {"cache_control": {"type": "ephemeral", "ttl": "1h"}}),
+            "five": saying(*[HELLO | MARKED] * 5),
+            "order": saying(HELLO | MARKED, HELLO | {"cache_control": {"type": "ephemeral", "ttl": "1h"}}),
         },
-        ("cache-control", _saying(_HELLO | MARKED)),
+        ("cache-control", saying(HELLO | MARKED)),
     ),
     "bad-image": Refusal(
         {
-            "no image": _saying(_with_source(parts.image(), data=_NOT_MEDIA)),
-            "another format": _saying(_with_source(parts.image("image/gif"), media_type="image/png")),
+            "no image": saying(_with_source(parts.image(), data=_NOT_MEDIA)),
+            "another format": saying(_with_source(parts.image("image/gif"), media_type="image/png")),
         },
-        ("images", _saying(parts.image("image/gif"))),
+        ("images", saying(parts.image("image/gif"))),
     ),
     "bad-pdf": Refusal(
-        {"": _saying(_with_source(parts.pdf("Noon."), data=_NOT_MEDIA))},
-        ("pdfs", _saying(parts.pdf("Noon."))),
+        {"": saying(_with_source(parts.pdf("Noon."), data=_NOT_MEDIA))},
+        ("pdfs", saying(parts.pdf("Noon."))),
     ),
     "prefill-whitespace": Refusal(
-        {"": {"messages": [user([_HELLO]), assistant("Well, ")]}},
-        ("prefill", {"messages": [user([_HELLO]), assistant("Well,")]}),
+        {"": {"messages": [user([HELLO]), assistant("Well, ")]}},
+        ("prefill", {"messages": [user([HELLO]), assistant("Well,")]}),
     ),
 }
 

@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
+from msgconform._common.masking import AUTH_HEADERS
 from msgconform.harness.cases.base import REGISTERED, Case
 from msgconform.harness.cases.parts import streamed
 from msgconform.harness.exchange.fixture_files import Fixture, load_replayable_fixtures
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Endpoint, Exchange, Intent, Purpose
-from msgconform.harness.target.outgoing import AUTH_HEADERS, Outgoing
+from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.session import Session
 from msgconform.harness.wire.values import Json, body_object
 

@@ -3,11 +3,12 @@
 import re
 from dataclasses import replace
 
+from msgconform._common.masking import AUTH_HEADERS
 from msgconform.harness.cases import parts
 from msgconform.harness.cases.base import case
 from msgconform.harness.cases.parts import assistant, text, user
 from msgconform.harness.cases.tools import has_finished_call, results_for, worth_sending_back
-from msgconform.harness.target.outgoing import AUTH_HEADERS, Outgoing
+from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.session import Session
 from msgconform.harness.verdicts.readiness.clients import CLIENTS
 from msgconform.harness.wire.values import Json

@@ -15,7 +15,8 @@ from tempfile import TemporaryDirectory, TemporaryFile
 from typing import IO, Self
 
 from msgconform.harness.clients.installed import InstalledClient
-from msgconform.harness.wire.values import Json, as_objects, as_text, body_object, type_of
+from msgconform.harness.wire.blocks import text_in
+from msgconform.harness.wire.values import Json, as_objects, body_object
 
 DUMMY_KEY = "msgconform-dummy-key"
 SECONDS = 60.0
@@ -41,7 +42,7 @@ class Conversation:
     def text(self) -> str:
         """Of the last reply."""
         blocks = as_objects(self.messages[-1].get("content")) if self.messages else []
-        return "".join(as_text(block.get("text")) for block in blocks if type_of(block) == "text")
+        return text_in(blocks)
 
 
 class Driver:

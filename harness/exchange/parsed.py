@@ -15,6 +15,7 @@ from msgconform.harness.exchange.raw import (
 )
 from msgconform.harness.exchange.shapes import SchemaError, find_errors
 from msgconform.harness.wire.accumulate import accumulate
+from msgconform.harness.wire.blocks import text_in
 from msgconform.harness.wire.sse import SseParser
 from msgconform.harness.wire.stream import Stream, is_called_by_program, read_stream
 from msgconform.harness.wire.values import (
@@ -231,7 +232,7 @@ class ParsedExchange:
 
     @cached_property
     def text(self) -> str:
-        return "".join(as_text(block.get("text")) for block in self.blocks("text"))
+        return text_in(self.content)
 
     @cached_property
     def prefill(self) -> str:

@@ -6,6 +6,7 @@ Its requests go out as any case's do, so they get the key, keep to the budget an
 import json
 from dataclasses import replace
 
+from msgconform._common.masking import AUTH_HEADERS
 from msgconform._common.recording import Request
 from msgconform._common.text import printable
 from msgconform.harness.clients.driver import Driver
@@ -19,11 +20,12 @@ from msgconform.harness.gateway.backend import replies
 from msgconform.harness.run.preflight import PREFLIGHT_TOKENS
 from msgconform.harness.target.facts import TargetFacts
 from msgconform.harness.target.obstacles import Blocked, Diagnosis
-from msgconform.harness.target.outgoing import AUTH_HEADERS, Outgoing, message_request
+from msgconform.harness.target.outgoing import Outgoing, message_request
 from msgconform.harness.target.session import Session
 from msgconform.harness.target.settings import Settings
 from msgconform.harness.verdicts.observation import Observation
 from msgconform.harness.verdicts.readiness.clients import CLIENTS
+from msgconform.harness.wire.blocks import text_block
 from msgconform.harness.wire.values import Json, body_object
 from msgconform.reports.result import Fitness
 
@@ -133,4 +135,4 @@ class _Attempt:
         if step.tool is None or turn_of(body):
             return replies.short() | {"usage": usage}
         calls = (replies.call(step.tool, **one) for one in step.inputs)
-        return replies.message(replies.text("I will look at both."), *calls, usage=usage)
+        return replies.message(text_block("I will look at both."), *calls, usage=usage)

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from msgconform._common.masking import AUTH_HEADERS
 from msgconform._common.recording import Request
 from msgconform.harness.wire.values import Json, as_count, as_objects, encode, type_of
 
-AUTH_HEADERS = ("x-api-key", "authorization")
 # Where a request sets no usable limit, its stream is cut after about this many tokens.
 UNCAPPED_TOKENS = 64
 _BYTES_PER_TOKEN = 3

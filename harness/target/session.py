@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
+from msgconform._common.masking import AUTH_HEADERS
 from msgconform.harness.exchange.parsed import ParsedExchange
 from msgconform.harness.exchange.raw import Endpoint, Intent, Purpose, Standing, TransportFaultKind
 from msgconform.harness.exchange.refusal import is_refusal
@@ -15,7 +16,7 @@ from msgconform.harness.target.delivery import Delivery, went_as_staged
 from msgconform.harness.target.exchange_log import ExchangeLog
 from msgconform.harness.target.health import garbling, obstruction
 from msgconform.harness.target.obstacles import Blocked, Diagnosis, Lacking, LeftOut
-from msgconform.harness.target.outgoing import AUTH_HEADERS, Outgoing
+from msgconform.harness.target.outgoing import Outgoing
 from msgconform.harness.target.request_builder import RequestBuilder
 from msgconform.harness.target.shared_state import SharedState
 from msgconform.harness.target.shrinking.explain import Explainer

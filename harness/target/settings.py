@@ -10,12 +10,11 @@ from pathlib import Path
 from urllib.request import getproxies
 
 from msgconform._common.errors import MsgconformError
-from msgconform._common.masking import Masker
+from msgconform._common.masking import AUTH_HEADERS, Masker
 from msgconform._common.private_values import Private, in_request, in_url
 from msgconform.harness.exchange.fixture_files import Fixture, load_users_fixtures
 from msgconform.harness.target.address import Address, candidate_addresses
 from msgconform.harness.target.backend_address import BackendAddress, read_backend_address
-from msgconform.harness.target.outgoing import AUTH_HEADERS
 from msgconform.harness.verdicts.baseline import Baseline, load_baseline
 from msgconform.harness.verdicts.curl import KEY_VARIABLE
 from msgconform.harness.verdicts.profile import Profile, load_profile

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from msgconform._common.masking import MASK
+from msgconform._common.masking import AUTH_HEADERS, MASK
 from msgconform._common.private_values import in_body
 from msgconform._common.recording import Request
 from msgconform._common.text import printable, shell_word, shorten
@@ -20,7 +20,6 @@ LONGEST_PACKED_BODY = 256 * 1024
 MOST_VARIABLES = 100
 
 KEY_VARIABLE = "MSGCONFORM_API_KEY"
-_KEY_HEADERS = ("x-api-key", "authorization")
 # curl works these out itself.
 _OF_THE_BODY = ("content-length", "transfer-encoding")
 # A capture's body is stored decoded, and goes to another host.
@@ -148,7 +147,7 @@ class _Writer:
     def _header(self, name: str, value: str, *, is_recording: bool) -> str:
         scheme = "Bearer " if value.startswith("Bearer ") else ""
         given, variable = value.removeprefix(scheme), header_variable(name)
-        is_key = name in _KEY_HEADERS and given != f"${variable}"
+        is_key = name in AUTH_HEADERS and given != f"${variable}"
         if is_recording:
             is_masked, variable = given == MASK, KEY_VARIABLE if is_key else variable
         else:

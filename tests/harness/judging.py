@@ -4,14 +4,14 @@ import json
 from fnmatch import fnmatchcase
 
 from msgconform._backend import running_backend
-from msgconform._common.recording import Recording, Request, Response
-from msgconform.harness.captures.check import judge_recording
+from msgconform._common.recording import Request, Response
 from msgconform.harness.exchange.parsed import ParsedExchange
+from msgconform.harness.exchange.raw import Endpoint, Exchange
 from msgconform.harness.rules import RULES
 from msgconform.harness.run.case_runner import CRASHED
 from msgconform.harness.run.driver import run_cases, select, suite_for
 from msgconform.harness.target.settings import read_settings
-from msgconform.harness.verdicts.judge import Outcome, judge
+from msgconform.harness.verdicts.judge import Outcome, judge, verdicts_on
 from msgconform.harness.verdicts.profile import Profile
 from msgconform.harness.verdicts.tally import Tally
 from msgconform.reports.result import Subject
@@ -50,7 +50,10 @@ def rule_named(result, rule_id):
 
 def broken_musts(request_body, response_body, also=()):
     request = Request("POST", "/v1/messages", {}, request_body)
-    judgement = Profile().apply(judge_recording(Recording("one", request, Response(200, {}, response_body))))
+    exchange = Exchange(
+        "one", Endpoint.MESSAGES, request, Response(200, {}, response_body), is_recording=True
+    )
+    judgement = Profile().apply(verdicts_on(ParsedExchange(exchange)))
     return [rule_id for rule_id in judgement.broken if RULES[rule_id].level == "must" or rule_id in also]
 
 

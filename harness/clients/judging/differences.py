@@ -7,8 +7,8 @@ from operator import eq
 from typing import Any
 
 from msgconform._common.text import brief, counted
-from msgconform.harness.clients.judging.trial import blocks_of
-from msgconform.harness.wire.values import Json, as_list, as_objects, as_text, type_of
+from msgconform.harness.wire.blocks import blocks_of, text_in
+from msgconform.harness.wire.values import Json, as_list, as_objects, type_of
 
 # No client can do without these, so none may leave them out.
 ESSENTIAL = {"text", "tool_use", "tool_use.id", "tool_use.name", "tool_use.input", "thinking.thinking"}
@@ -83,10 +83,6 @@ def is_same(one: Any, other: Any) -> bool:
     if isinstance(one, list) and isinstance(other, list):
         return len(one) == len(other) and all(map(is_same, one, other))
     return bool(one == other) and isinstance(one, bool) == isinstance(other, bool)
-
-
-def text_in(blocks: list[Json]) -> str:
-    return "".join(as_text(block.get("text")) for block in blocks if type_of(block) == "text")
 
 
 def _in_texts(due: list[Json], got: list[Json]) -> Iterator[Difference]:

@@ -8,7 +8,8 @@ from itertools import pairwise
 from msgconform._common.text import brief
 from msgconform.harness.clients.driver import Conversation
 from msgconform.harness.clients.judging.scenarios import Reply, Scenario
-from msgconform.harness.wire.values import Json, as_object, as_objects, type_of
+from msgconform.harness.wire.blocks import blocks_of
+from msgconform.harness.wire.values import Json, as_objects, type_of
 
 # Without these in the request, a server would not send the scenario's blocks.
 _FEATURE_KEYS = ("mcp_servers", "context_management")
@@ -105,8 +106,3 @@ class Trial:
     def is_in_other_mode(self) -> bool:
         """It asked for a stream and got JSON, or the reverse, which no server would send."""
         return any(bool(turn.request.body.get("stream")) != self.scenario.is_stream for turn in self.turns)
-
-
-def blocks_of(message: Json) -> list[Json]:
-    content = as_object(message).get("content")
-    return [{"type": "text", "text": content}] if isinstance(content, str) else as_objects(content)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from msgconform.harness.gateway.protocols.base import new_id
+from msgconform.harness.wire.blocks import text_block
 from msgconform.harness.wire.values import Json
 
 MAX_TOKENS = 2048
@@ -39,28 +40,28 @@ def message(*content: Json, **fields: object) -> Json:
     }
 
 
-def text(words: str) -> Json:
-    return {"type": "text", "text": words}
-
-
 def call(name: str = "book_passage", /, **arguments: object) -> Json:
     return {"type": "tool_use", "id": new_id("toolu_"), "name": name, "input": arguments}
 
 
 def short() -> Json:
-    return message(text("The ferry leaves the north pier at noon and is home well before dark."))
+    return message(text_block("The ferry leaves the north pier at noon and is home well before dark."))
 
 
 def mixed() -> Json:
-    return message(text("I will book both."), call(port="Lisbon", seats=2), call(port="Tangier", seats=14))
+    return message(
+        text_block("I will book both."), call(port="Lisbon", seats=2), call(port="Tangier", seats=14)
+    )
 
 
 def parted() -> Json:
-    return message(call(port="Lisbon", seats=2), text("And the other one."), call(port="Tangier", seats=14))
+    return message(
+        call(port="Lisbon", seats=2), text_block("And the other one."), call(port="Tangier", seats=14)
+    )
 
 
 def foreign() -> Json:
-    return message(text("Café 世界の港 🙂🚢 Ωμέγα."), call(port="東京港 🚢"))
+    return message(text_block("Café 世界の港 🙂🚢 Ωμέγα."), call(port="東京港 🚢"))
 
 
 def foreign_ids() -> Json:
@@ -68,14 +69,14 @@ def foreign_ids() -> Json:
 
 
 def awkward() -> Json:
-    return message(text(f"  {AWKWARD}\n"), call(**_ARGUMENTS), call("get_tide"))
+    return message(text_block(f"  {AWKWARD}\n"), call(**_ARGUMENTS), call("get_tide"))
 
 
 def reasoned(*, with_redaction: bool = False) -> Json:
     thinking = {"type": "thinking", "thinking": f"The tide decides.\n{AWKWARD}", "signature": SIGNATURE}
     redacted = [{"type": "redacted_thinking", "data": SIGNATURE}] * with_redaction
     usage = _USAGE | {"output_tokens_details": {"thinking_tokens": 307}}
-    return message(thinking, *redacted, text("Sail at noon."), call(port="Lisbon"), usage=usage)
+    return message(thinking, *redacted, text_block("Sail at noon."), call(port="Lisbon"), usage=usage)
 
 
 def thought() -> Json:
@@ -99,11 +100,11 @@ def ended_by(stop_reason: str) -> Json:
 
 
 def long() -> Json:
-    return message(text("0123456789" * 10_000))
+    return message(text_block("0123456789" * 10_000))
 
 
 def separated() -> Json:
-    return message(text("North\u2028south\u2029east\x85west."))
+    return message(text_block("North\u2028south\u2029east\x85west."))
 
 
 def empty() -> Json:
@@ -111,7 +112,7 @@ def empty() -> Json:
 
 
 def lengthy() -> Json:
-    return message(text(" ".join(f"wave{number:03}" for number in range(400))))
+    return message(text_block(" ".join(f"wave{number:03}" for number in range(400))))
 
 
 def long_call() -> Json:

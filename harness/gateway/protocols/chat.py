@@ -23,6 +23,7 @@ from msgconform.harness.gateway.protocols.base import (
     unchanged,
 )
 from msgconform.harness.gateway.providers import Provider
+from msgconform.harness.wire.blocks import text_block
 from msgconform.harness.wire.values import Json, as_object, as_objects, as_text, type_of
 
 _DONE = b"data: [DONE]\n\n"
@@ -41,11 +42,7 @@ _REASONING_KEYS = ("reasoning_content", "reasoning")
 
 def _turn(turn: Json) -> Json:
     role, content = turn.get("role"), turn.get("content")
-    blocks = (
-        [translation.text_block(content)]
-        if isinstance(content, str)
-        else list(map(_block, as_objects(content)))
-    )
+    blocks = [text_block(content)] if isinstance(content, str) else list(map(_block, as_objects(content)))
     if role == "tool":
         result = translation.result_block(turn.get("tool_call_id"), blocks, is_error=turn.get("is_error"))
         return {"role": "user", "content": [result]}
@@ -68,7 +65,7 @@ def _function(holder: Any) -> Json:
 def _block(part: Json) -> Json:
     match type_of(part):
         case "text":
-            return translation.text_block(part.get("text"))
+            return text_block(part.get("text"))
         case "image_url":
             given = part.get("image_url")
             return translation.linked_block("image", as_text(given) or as_text(as_object(given).get("url")))

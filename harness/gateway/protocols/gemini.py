@@ -24,6 +24,7 @@ from msgconform.harness.gateway.protocols.base import (
     new_id,
 )
 from msgconform.harness.gateway.providers import Provider
+from msgconform.harness.wire.blocks import text_block
 from msgconform.harness.wire.values import Json, as_list, as_object, as_objects, as_text, encode
 
 _MODEL = re.compile(r"([^/?]*):\w+/?(\?|$)")
@@ -87,7 +88,7 @@ class _History:
         if part.get("thought"):
             return translation.thinking_blocks(part.get("text"))
         if "text" in part or _field(part, "thoughtSignature"):
-            return [translation.text_block(part.get("text"))]
+            return [text_block(part.get("text"))]
         return [translation.unknown_block(part, Gemini.name)]
 
     def _answered(self, result: Json) -> str:
@@ -105,7 +106,7 @@ def _result_texts(response: Any) -> list[Json]:
         [response] = response.values()
     if response in (None, {}, []):
         return []
-    return [translation.text_block(as_text(response) or json.dumps(response, ensure_ascii=False))]
+    return [text_block(as_text(response) or json.dumps(response, ensure_ascii=False))]
 
 
 def _json_schema(node: Any) -> Any:

@@ -22,6 +22,7 @@ from msgconform.harness.gateway.protocols.base import (
     new_id,
 )
 from msgconform.harness.gateway.providers import Provider
+from msgconform.harness.wire.blocks import text_block
 from msgconform.harness.wire.values import Json, as_object, as_objects, as_text, type_of
 
 _INCOMPLETE = {"max_tokens": "max_output_tokens", "refusal": "content_filter"}
@@ -61,17 +62,13 @@ def _turn(item: Json) -> Json:
 
 
 def _blocks(content: Any) -> list[Json]:
-    return (
-        [translation.text_block(content)]
-        if isinstance(content, str)
-        else list(map(_block, as_objects(content)))
-    )
+    return [text_block(content)] if isinstance(content, str) else list(map(_block, as_objects(content)))
 
 
 def _block(part: Json) -> Json:
     match type_of(part):
         case "input_text" | "output_text" | "refusal":
-            return translation.text_block(part.get("text", part.get("refusal")))
+            return text_block(part.get("text", part.get("refusal")))
         case "input_image" if not part.get("file_id"):
             return translation.linked_block("image", part.get("image_url"))
         case "input_file" | "input_image":

@@ -8,6 +8,7 @@ from itertools import groupby, takewhile
 from typing import Any
 
 from msgconform.harness.gateway.protocols.base import BackendRequest
+from msgconform.harness.wire.blocks import text_block
 from msgconform.harness.wire.sse import SseParser
 from msgconform.harness.wire.values import (
     Json,
@@ -87,10 +88,6 @@ def joined_turns(turns: Iterable[Json]) -> list[Json]:
         {"role": role, "content": [block for turn in run for block in turn["content"]]}
         for role, run in groupby(turns, lambda turn: turn["role"])
     ]
-
-
-def text_block(text: Any) -> Json:
-    return {"type": "text", "text": as_text(text)}
 
 
 def thinking_blocks(*thoughts: Any) -> list[Json]:

@@ -20,6 +20,7 @@ from msgconform.harness.target.shrinking.tree import (
     with_node,
     with_strings,
 )
+from msgconform.harness.wire.blocks import blocks_of
 from msgconform.harness.wire.values import Json, as_list, as_object, type_of
 
 _LONGEST_VALUE_SHOWN = 40
@@ -126,10 +127,6 @@ def neighbours(tree: Json, path: Path) -> Suspect | None:
 
 
 def _same_role(role: str) -> Suspect:
-    def blocks_of(turn: Json) -> list[Json]:
-        content = turn["content"]
-        return [{"type": "text", "text": content}] if isinstance(content, str) else list(content)
-
     def join(tree: Json) -> Json:
         turns: list[Json] = []
         for turn in node_at(tree, MESSAGES):

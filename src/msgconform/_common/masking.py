@@ -21,7 +21,7 @@ MASK = "***"
 MAX_ECHOES = 200
 
 _MASK = MASK.encode()
-_KEY_HEADERS = ("x-api-key", "authorization")
+AUTH_HEADERS = ("x-api-key", "authorization")
 _URL = re.compile(r"""https?:(?:\\?/){2}(?:\\/|\\u0026|[^\s"'<>\\])++""")
 _MODEL = re.compile(rb'"model"\s*:\s*"([^"]*)')
 _PROSE = re.compile(r"([A-Za-z][a-z]{0,11}+([ _.,-]++|$))++")
@@ -97,7 +97,7 @@ class Masker:
 def _is_public(echo: Echo, request: bytes, names: bytes) -> bool:
     raw = echo.value.encode(errors="replace")
     is_prose = not echo.is_credential and _PROSE.fullmatch(echo.value) and raw in request
-    return bool(is_prose) or (raw in names and echo.name not in _KEY_HEADERS)
+    return bool(is_prose) or (raw in names and echo.name not in AUTH_HEADERS)
 
 
 def mask_url(url: str, only: Collection[Private] | None = None) -> str:

@@ -6,7 +6,7 @@ from functools import partial
 from msgconform._common.text import brief, counted
 from msgconform.harness.clients.judging.differences import in_blocks, in_value, order_of
 from msgconform.harness.clients.judging.rules.base import BLOCKS, hidden, rule, verdict_on
-from msgconform.harness.clients.judging.trial import Trial, blocks_of
+from msgconform.harness.clients.judging.trial import Trial
 from msgconform.harness.rules.base import (
     MUST,
     PASS,
@@ -21,6 +21,7 @@ from msgconform.harness.rules.base import (
     Verdicts,
     expect,
 )
+from msgconform.harness.wire.blocks import blocks_of
 from msgconform.harness.wire.values import Json, as_object, type_of
 
 _VERSIONING = "versioning docs"

@@ -5,7 +5,7 @@ from typing import Any
 
 from msgconform._common.schema_check import misfits
 from msgconform._common.text import brief, counted
-from msgconform.harness.clients.judging.differences import in_blocks, order_of, text_in
+from msgconform.harness.clients.judging.differences import in_blocks, order_of
 from msgconform.harness.clients.judging.rules.base import (
     BLOCKS,
     SERVER_BLOCKS,
@@ -15,7 +15,7 @@ from msgconform.harness.clients.judging.rules.base import (
     verdict_on,
 )
 from msgconform.harness.clients.judging.rules.reading import reading_of
-from msgconform.harness.clients.judging.trial import Trial, Turn, blocks_of
+from msgconform.harness.clients.judging.trial import Trial, Turn
 from msgconform.harness.rules.base import (
     MUST,
     PASS,
@@ -27,6 +27,7 @@ from msgconform.harness.rules.base import (
     Verdict,
     Verdicts,
 )
+from msgconform.harness.wire.blocks import blocks_of, text_in
 from msgconform.harness.wire.values import Json, as_objects, type_of
 
 _REFERENCE, _STOP_DOCS = "API reference", "stop reason docs"
