@@ -54,7 +54,10 @@ def grade(
         made = ran
     if failure := failure_of(replace(conversation, calls=ran), made, replies[-1].text):
         return Grade(Fitness.BREAKS, failure)
-    if step.wants_calls and not any(sum(map(_is_whole, one.calls)) >= len(step.inputs) for one in replies):
+    gateway = gateway_exchange_of(exchanges[0])
+    # Behind a gateway that turns parallel calls off, no client ever meets two at once.
+    at_once = 1 if gateway and gateway.request.allows_one_call else len(step.inputs)
+    if step.wants_calls and not any(sum(map(_is_whole, one.calls)) >= at_once for one in replies):
         return Grade(
             Fitness.UNKNOWN, "the model was asked for two calls at once, and no reply had both in full"
         )

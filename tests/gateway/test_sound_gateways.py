@@ -1,6 +1,7 @@
 """Gateways that do nothing wrong. tests/extended runs the whole suite through them."""
 
 import json
+import re
 
 import pytest
 from aiohttp import web
@@ -98,6 +99,50 @@ def test_what_gemini_cannot_tell_or_be_told_is_not_held_against_a_gateway():
     result = run_through(Forwarding(), "stop::sequence", "tools::parallel", "tools::cut-by-max-tokens")
     assert (result.passed, rule_named(result, "stop.sequence-honoured").status) == (True, "pass")
     assert rule_named(result, "stop.sequence-reported").status != "pass"
+
+
+def test_a_gateway_that_turns_parallel_calls_off_gets_one_call_at_a_time():
+    def serial(body):
+        body["parallel_tool_calls"] = False
+
+    quirks = ("interleaved-calls", "text-between-calls", "same-index", "text-inside-call", "whole-calls")
+    cases = ("gateway::relay-text-and-calls", *(f"gateway::quirk-{name}" for name in quirks))
+    result = run_through(Translator(request=serial), *cases, real_clients=True, client="python-sdk")
+    statuses = [rule_named(result, f"quirk.{name}").status for name in quirks]
+    assert statuses == ["unsupported"] * 3 + ["pass"] * 2
+    assert with_status(result, "fail") & set(GATEWAY_RULES) == {"forward.no-own-defaults"}
+    assert [one.id for one in result.exchanges if one.backend and "Tangier" in str(one.backend)] == []
+    assert "completed the ordinary session" in result.target_readiness.reason
+
+
+def test_a_dropped_limit_does_not_make_the_backend_cut_a_forced_call():
+    def unlimited(body):
+        del body["generationConfig"]["maxOutputTokens"]
+
+    result = run_through(ToGemini(request=unlimited), "timing::tool-input")
+    replies = [one.backend["response"]["body"] for one in result.exchanges if one.id.startswith("timing::")]
+    assert replies
+    assert all("functionCall" in reply and "MAX_TOKENS" not in reply for reply in replies)
+
+
+def test_gemini_may_be_given_a_result_that_is_json_as_that_object():
+    def as_objects(body):
+        for part in (part for turn in body["contents"] for part in turn["parts"]):
+            if '{"ok": true}' in part.get("functionResponse", {}).get("response", {}).values():
+                changed.append(part)
+                part["functionResponse"]["response"] = {"ok": True}
+
+    changed = []
+    result = run_through(ToGemini(request=as_objects), "inputs::agent-history")
+    assert changed
+    assert rule_named(result, "forward.tool-results").status == "pass"
+
+
+def test_geminis_counts_never_fall_within_a_stream():
+    result = run_through(ToGemini(), "gateway::quirk-whole-calls")
+    stream = result.exchanges[-1].backend["response"]["body"]
+    totals = [int(total) for total in re.findall(r'"totalTokenCount":(\d+)', stream)]
+    assert (totals, totals[-2]) == (sorted(totals), totals[-1])
 
 
 def test_state_is_demanded_in_any_case_but_not_where_the_client_took_it_out():

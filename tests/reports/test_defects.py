@@ -107,6 +107,18 @@ def test_what_breaks_a_client_comes_first_and_then_what_loses_data():
     assert [defect.harm for defect in defects[:2]] == ["Breaks One.", "Loses images; limits One."]
 
 
+@pytest.mark.parametrize(
+    ("cause", "effect"),
+    [
+        ("forward.max-tokens", "stop.max-tokens-honoured"),
+        ("relay.usage", "stop.max-tokens-honoured"),
+        ("relay.stop-reason", "stop.pending-call-reported"),
+    ],
+)
+def test_what_only_a_gateway_can_have_caused_joins_its_defect_from_any_case(cause, effect):
+    assert groups(failing(cause, "a::one#1"), failing(effect, "a::other#1")) == [[cause, effect]]
+
+
 def test_notes_waivers_and_settings_are_no_defects():
     window = failing("prompt.claude-code-fits", level="should")
     run = result(failing("message.id-prefix", level="info"), rule("tool.call-shape", "waived"), window)

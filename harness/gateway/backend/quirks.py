@@ -30,11 +30,17 @@ class Quirk:
     is_also_unstreamed: bool = False
     # Any sign of it will do: its words, the stop reason, or an error.
     is_refusal: bool = False
+    needs_two_calls: bool = False
+
+    def lacks_calls(self, request: BackendRequest) -> bool:
+        return self.needs_two_calls and request.allows_one_call
 
     def obstacle(self, request: BackendRequest) -> str | None:
         """Why a gateway that made this request cannot be shown the quirk."""
         if not (request.wants_stream or self.is_also_unstreamed):
             return "the gateway does not ask its backend for a stream"
+        if self.lacks_calls(request):
+            return "the gateway allows its backend only one call at a time"
         if self.on_the_wire is _gzipped and not request.takes_gzip:
             return "the gateway does not accept gzip from its backend"
         if Aspect.USAGE in self.about and not request.protocol.wants_usage(request):
@@ -98,11 +104,17 @@ _ALL = (
     ),
     Quirk("empty-deltas", "sends empty deltas"),
     Quirk("empty-reply", "has nothing to say", reply="empty", control="short", is_also_unstreamed=True),
-    Quirk("interleaved-calls", "interleaves the fragments of two calls"),
-    Quirk("text-between-calls", "writes text between two calls", reply="parted", control="mixed"),
+    Quirk("interleaved-calls", "interleaves the fragments of two calls", needs_two_calls=True),
+    Quirk(
+        "text-between-calls",
+        "writes text between two calls",
+        reply="parted",
+        control="mixed",
+        needs_two_calls=True,
+    ),
     Quirk("text-inside-call", "writes text between the fragments of a call"),
     Quirk("whole-calls", "sends arguments in one piece"),
-    Quirk("same-index", "gives every call the index 0"),
+    Quirk("same-index", "gives every call the index 0", needs_two_calls=True),
     Quirk("no-index", "gives its calls no index"),
     Quirk("shared-chunks", "puts reasoning and text, or text and a call, in one chunk", reply="reasoned"),
     Quirk(

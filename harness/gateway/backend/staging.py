@@ -50,9 +50,18 @@ class StagedAnswer:
             words = (text, None) if text else protocol.overflow
             return _with_headers(protocol.refusal(status, *words), headers)
         message = REPLIES[self.reply]() if isinstance(self.reply, str) else self.reply
-        if self.manner in protocol.stream_quirks:
+        if request.allows_one_call:
+            message = _with_one_call(message)
+        if self.manner in protocol.stream_quirks and not QUIRKS[self.manner].lacks_calls(request):
             return QUIRKS[self.manner].send(message, request)
         return _MANNERS.get(self.manner, _plainly)(message, self.seconds, request)
+
+
+def _with_one_call(message: Json) -> Json:
+    """A real backend heeds that limit, so a gateway that sets it need not be ready for a second call."""
+    blocks = message["content"]
+    calls = [place for place, block in enumerate(blocks) if block["type"] == "tool_use"]
+    return message | {"content": blocks[: calls[0] + 1]} if calls[1:] else message
 
 
 def read_answers(written: str) -> list[StagedAnswer]:

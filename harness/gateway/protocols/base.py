@@ -70,6 +70,11 @@ class BackendRequest:
     def wants_stream(self) -> bool:
         return self.protocol.wants_stream(self)
 
+    @property
+    def allows_one_call(self) -> bool:
+        choice = as_object(self.protocol.restate(self.body).get("tool_choice"))
+        return choice.get("disable_parallel_tool_use") is True
+
 
 @dataclass(frozen=True)
 class BackendResponse:

@@ -103,7 +103,11 @@ class _History:
 def _result_texts(response: Any) -> list[Json]:
     """A result has to be an object, so gateways wrap its text in one."""
     while isinstance(response, dict) and len(response) == 1:
-        [response] = response.values()
+        [inner] = response.values()
+        # A result that is an object already, such as {"ok": true}, may be passed as it is.
+        if isinstance(inner, bool | int | float):
+            break
+        response = inner
     if response in (None, {}, []):
         return []
     return [text_block(as_text(response) or json.dumps(response, ensure_ascii=False))]
@@ -200,7 +204,7 @@ def _with_empty_texts(items: list[Item]) -> list[Item]:
 
 def _with_calls_in_one_chunk(items: list[Item]) -> list[Item]:
     """The reply ends with two calls."""
-    return [*items[:-3], _chunk(items[0], _parts_in(*items[-3:-1])), items[-1]]
+    return [*items[:-3], _chunk(items[-2], _parts_in(*items[-3:-1])), items[-1]]
 
 
 def _with_shared_chunks(items: list[Item]) -> list[Item]:

@@ -20,7 +20,8 @@ from msgconform.harness.wire.values import (
     type_of,
 )
 
-_DEFAULT_MAX_TOKENS, _MOST_TOKENS, _LEAST_BUDGET = 256, 64_000, 1024
+# Without a limit a real backend finishes its reply, so the default has room for any that a case asks for.
+_DEFAULT_MAX_TOKENS, _MOST_TOKENS, _LEAST_BUDGET = 4096, 64_000, 1024
 _DATA_URL = re.compile(r"data:([^;,]*)[^,]*;base64,(.*)", re.DOTALL)
 _PDF_IN_BASE64 = "JVBERi"
 _MARKED = {"cache_control": {"type": "ephemeral"}}
