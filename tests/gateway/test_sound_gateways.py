@@ -89,6 +89,15 @@ def test_what_responses_assumes_or_demands_is_not_held_against_a_gateway():
     assert (result.passed, rule_named(result, "forward.tool-schemas").status) == (True, "pass")
 
 
+def test_responses_takes_the_text_of_a_turn_after_its_calls():
+    class CallsFirst(ToResponses):
+        def items(self, message):
+            return sorted(super().items(message), key=lambda item: item.get("role") == "assistant")
+
+    result = run_through(CallsFirst(), "requests::tool-results")
+    assert (result.passed, rule_named(result, "accepts.tool-results").status) == (True, "pass")
+
+
 def test_what_gemini_cannot_tell_or_be_told_is_not_held_against_a_gateway():
     class Forwarding(ToGemini):
         def outgoing(self, chat, asked):

@@ -66,8 +66,9 @@ def as_messages_request(request: BackendRequest, model: str) -> Json:
 
 
 def _servable(blocks: list[Json]) -> list[Json]:
-    """Without the blank texts that only the Messages API refuses."""
+    """Without what only the Messages API refuses: a blank text, or one between a call and its result."""
     kept = [block for block in blocks if type_of(block) != "text" or block["text"].strip()]
+    kept.sort(key=lambda block: type_of(block) == "tool_use")
     return [
         block | {"content": _servable(block["content"])} if type_of(block) == "tool_result" else block
         for block in kept
