@@ -155,15 +155,14 @@ def test_claude_code_router_before_responses(tmp_path):
         "forward.provider-limits",
         "forward.state-kept",
         "forward.no-own-defaults",
-        "relay.tool-calls",
+        "relay.large-integers",
         "relay.usage",
         "relay.thinking",
     }
-    told, got = both_sides(result, failed["relay.tool-calls"][0])
-    assert ("get_tide" in json.dumps(json.loads(told["body"])["output"]), "get_tide" in got["body"]) == (
-        True,
-        False,
-    )
+    told, got = both_sides(result, failed["relay.large-integers"][0])
+    assert (str(2**53 + 1) in told["body"], str(2**53) in got["body"]) == (True, True)
+    # It turns parallel calls off, and the backend heeds that.
+    assert [item["type"] for item in json.loads(told["body"])["output"]].count("function_call") == 1
 
 
 def test_llm_rosetta_before_gemini(tmp_path):
