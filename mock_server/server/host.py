@@ -1,5 +1,6 @@
 """Hands each request from aiohttp to the pipeline, and meets the needs that it yields."""
 
+import asyncio
 from typing import TYPE_CHECKING, Any
 
 from aiohttp import web
@@ -57,6 +58,8 @@ class Host:
         finally:
             transfer.release()
             pipeline.end(exchange)
+        # Other requests that are ready go first. Under load, writes in a row cost less than scattered ones.
+        await asyncio.sleep(0)
         transfer.connection.end_request(sent)
         return sent
 
