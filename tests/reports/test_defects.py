@@ -1,5 +1,4 @@
 import fnmatch
-import json
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,13 +13,14 @@ from msgconform.reports.html import render_html
 from msgconform.reports.junit import render_junit
 from msgconform.reports.markdown import bug_report, render_markdown
 from msgconform.reports.matrix import Matrix
-from msgconform.reports.reading import read_result, result_from
+from msgconform.reports.reading import read_document, read_result, result_from
 from msgconform.reports.result import Finding, Fitness, Readiness
 from msgconform.reports.terminal import SCREEN_LINES, render_terminal
 from tests.reports.results import result, rule
 
 RULES = SERVER_RULES | CLIENT_RULES
-PUBLISHED = Path(__file__).parents[2] / "reports" / "published"
+# As version 0.1.0 published them.
+STORED = Path(__file__).parent / "results-0.1.0"
 REFUSAL = 'HTTP 400: "messages.1.content.0: this model takes no image input at all"'
 
 
@@ -127,10 +127,10 @@ def test_notes_waivers_and_settings_are_no_defects():
 
 
 def test_a_stored_result_is_grouped_when_it_is_opened():
-    document = json.loads((PUBLISHED / "litellm-to-chat.json").read_text())
-    document.pop("defects", None)
-    clients = [{key: one[key] for key in one.keys() - {"reason", "observed"}} for one in document["clients"]]
-    opened = result_from(document | {"clients": clients})
+    document = read_document(STORED / "litellm-to-chat.json.gz")
+    assert "defects" not in document
+    assert not any("reason" in client for client in document["clients"])
+    opened = result_from(document)
     documents = next(one for one in opened.defects if "prompt.document-arrives" in one.rules)
     assert documents.title == "Documents or search results do not reach the backend"
     assert documents.rules[0] == "forward.documents"
@@ -190,7 +190,7 @@ def test_titles_and_summaries_are_plain_text():
 
 
 def test_a_passing_run_takes_a_few_lines():
-    assert len(render_terminal(read_result(PUBLISHED / "mock.json")).splitlines()) <= 8
+    assert len(render_terminal(read_result(STORED / "mock.json.gz")).splitlines()) <= 8
     lesser = [failing(f"later.r{n}", level="should") for n in range(20)]
     assert len(render_terminal(result(*lesser, rule("tool.id", "waived"))).splitlines()) <= 9
 
