@@ -11,6 +11,8 @@ from huggingface_hub import hf_hub_download
 from safetensors.numpy import load_file
 
 REPOSITORY = "HuggingFaceTB/SmolLM2-135M-Instruct"
+# Twice the window that it was trained for, so that Claude Code fits. Slower rotation keeps it coherent there.
+WINDOW, ROTATION_SLOWED = 16_384, 3
 EIGHT_BIT = gguf.GGMLQuantizationType.Q8_0
 
 
@@ -20,14 +22,14 @@ def download_json(name: str) -> dict:
 
 def add_architecture(writer: gguf.GGUFWriter, config: dict) -> None:
     writer.add_file_type(gguf.LlamaFileType.MOSTLY_Q8_0)
-    writer.add_context_length(config["max_position_embeddings"])
+    writer.add_context_length(WINDOW)
     writer.add_block_count(config["num_hidden_layers"])
     writer.add_embedding_length(config["hidden_size"])
     writer.add_feed_forward_length(config["intermediate_size"])
     writer.add_head_count(config["num_attention_heads"])
     writer.add_head_count_kv(config["num_key_value_heads"])
     writer.add_layer_norm_rms_eps(config["rms_norm_eps"])
-    writer.add_rope_freq_base(config["rope_theta"])
+    writer.add_rope_freq_base(config["rope_theta"] * ROTATION_SLOWED)
 
 
 def add_tokenizer(writer: gguf.GGUFWriter, config: dict) -> None:
