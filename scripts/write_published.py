@@ -1,112 +1,122 @@
 """write_published.py [RUN...]: writes reports/published/.
 
-Each RUN is a report folder to which scripts/publish has added the file `command`. Without any, the pages are
-rendered again from the stored results.
+Each RUN is a report folder of scripts/publish, which has the file `command` in it and `commit` beside it.
+Without any, the pages are rendered again from the stored results.
 """
 
+import gzip
 import json
-import re
 import sys
 from dataclasses import replace
 from pathlib import Path
+from string import Template
 
 from msgconform._common.text import shorten
+from msgconform.harness.clients.installed import CLAUDE_CODE
+from msgconform.reports.defects import case_of
 from msgconform.reports.files import write_matrix
-from msgconform.reports.markdown_text import code, prose, table
+from msgconform.reports.markdown import render_markdown
+from msgconform.reports.markdown_text import marked, prose, table
 from msgconform.reports.matrix import Matrix
 from msgconform.reports.reading import read_result
 from msgconform.reports.result import Evidence, Result
 from msgconform.reports.wording import examples
 
-ROOT = Path(__file__).parent.parent
-PUBLISHED = ROOT / "reports/published"
-LONGEST_BODY = 2000
-LONGEST_CURL = 8000
-INDEX = """\
-# Published results
-
-Runs of the suite against real servers on loopback, side by side in [matrix.md](matrix.md) and `matrix.html`.
-Runs in [gateway mode](../../docs/gateway.md) have [a matrix of their own](gateways/matrix.md).
-Hosted providers and the real API were not run. [Client libraries](clients/README.md) have results too.
-
-{runs}
-
-`smol` is SmolLM2-135M-Instruct. LiteLLM's `via-openai` is the same model, through llama-server's OpenAI
-endpoint. So small a model leaves some rules inconclusive. The servers' settings are in
-[scripts/peers](../../scripts/peers/serve). To repeat everything, with micromamba and nginx:
-
-```sh
-make test && scripts/peers/install && scripts/publish
-```
-
-`msgconform report reports/published/ollama.json --out report` gives one server's full report. To stay
-small, a result keeps only the first exchange that breaks each rule, with {longest:,} characters of a body;
-of the others it keeps the timings.
-"""
+HERE = Path(__file__).parent
+PUBLISHED = HERE.parent / "reports/published"
+# The commit, then a line for each run: its name and its command.
+RUNS = PUBLISHED / "runs.txt"
+# Enough to tell a stream from a message, on which the grouping into defects depends.
+START_OF_A_BODY = 20
 
 
-def compact(result: Result) -> Result:
+def compact(result: Result, command: str) -> Result:
     firsts = [finding for rule in result.rules for finding in examples(rule)[:1]]
     firsts += [defect.finding for defect in result.defects]
     cited = {name for finding in firsts for name in (*finding.compared_with, finding.exchange)}
-    exchanges = [_shortened(one) if one.id in cited else _timings(one) for one in result.exchanges]
+    exchanges = [_cited(one, command) if one.id in cited else _timings(one) for one in result.exchanges]
     return replace(result, exchanges=exchanges)
 
 
-def _shortened(evidence: Evidence) -> Evidence:
-    request, response = _short(evidence.request), _short(evidence.response)
-    curl = evidence.curl if len(evidence.curl) <= LONGEST_CURL else "# too long to publish; repeat the run"
-    backend = evidence.backend and evidence.backend | {
-        name: _short(evidence.backend[name]) for name in ("request", "response")
-    }
-    return replace(evidence, curl=curl, request=request, response=response, backend=backend)
+def _cited(evidence: Evidence, command: str) -> Evidence:
+    """Claude Code's prompt is not ours to publish, so the client itself has to send it again."""
+    if case_of(evidence.id) != f"real_clients::{CLAUDE_CODE}":
+        return evidence
+    again = f"{command} -k preflight --target-client {CLAUDE_CODE}"
+    return replace(evidence, curl=again, variables={}, request=_bare(evidence.request), backend=None)
 
 
-def _short(part: dict | None) -> dict | None:
-    return part and part | {"body": part["body"] and shorten(part["body"], LONGEST_BODY)}
+def _bare(part: dict, body: str | None = None) -> dict:
+    return part | {"headers": {}, "body": body}
 
 
 def _timings(evidence: Evidence) -> Evidence:
-    nothing = {"headers": {}, "body": None}
-    backend = evidence.backend and evidence.backend | {
-        name: evidence.backend[name] | nothing for name in ("request", "response")
-    }
+    backend, response = evidence.backend, evidence.response
     return replace(
-        evidence, curl="", request=evidence.request | nothing, response=None, events=[], backend=backend
+        evidence,
+        curl="",
+        variables={},
+        request=_bare(evidence.request),
+        response=response and _bare(response, shorten(response["body"] or "", START_OF_A_BODY)),
+        events=[],
+        backend=backend and backend | {name: _bare(backend[name]) for name in ("request", "response")},
     )
 
 
-def _an_entry_a_line(document: dict) -> str:
-    """Small, and a later run still makes a readable diff."""
-
-    def member(value: object) -> str:
-        if isinstance(value, list) and value:
-            return "[\n" + ",\n".join(json.dumps(entry, separators=(",", ":")) for entry in value) + "\n]"
-        return json.dumps(value)
-
-    return "{\n" + ",\n".join(f'"{key}": {member(value)}' for key, value in document.items()) + "\n}\n"
-
-
 def store(runs: list[Path]) -> None:
-    rows = []
-    for run in runs:
-        name, result = f"{run.name}.json", compact(read_result(run))
-        (PUBLISHED / name).write_text(_an_entry_a_line(result.to_json()))
-        command = (run / "command").read_text().strip()
-        rows.append(
-            [prose(result.subject.title), code(result.subject.model), code(command), f"[{name}]({name})"]
-        )
-    index = INDEX.format(runs=table(["Server", "Model", "Command", "Result"], rows), longest=LONGEST_BODY)
-    (PUBLISHED / "README.md").write_text(index)
+    commands = {run: (run / "command").read_text().strip() for run in runs}
+    results = {run: compact(read_result(run), command) for run, command in commands.items()}
+    for run, result in results.items():
+        if result.diagnosis:
+            sys.exit(f"The run in {run} is incomplete, so nothing was written: {result.diagnosis}")
+    for old in [*PUBLISHED.glob("*.json.gz"), *PUBLISHED.glob("*.md")]:
+        old.unlink()
+    for run, result in results.items():
+        packed = gzip.compress(json.dumps(result.to_json(), separators=(",", ":")).encode(), mtime=0)
+        (PUBLISHED / f"{run.name}.json.gz").write_bytes(packed)
+    commit = (runs[0].parent / "commit").read_text()
+    RUNS.write_text(commit + "".join(f"{run.name}: {command}\n" for run, command in commands.items()))
+
+
+def _must_defects(result: Result) -> str:
+    return str(sum(defect.level == "must" for defect in result.defects))
+
+
+def _targets(results: dict[str, Result]) -> str:
+    names = [client.name for client in next(iter(results.values())).clients]
+    rows = [
+        [
+            prose(result.subject.title),
+            *(marked(one.fitness) + ("" if one.observed else " (predicted)") for one in result.clients),
+            _must_defects(result),
+            f"[report]({name}.md), [result]({name}.json.gz)",
+        ]
+        for name, result in results.items()
+    ]
+    return table(["Target", *names, "`must` defects", "Evidence"], rows)
+
+
+def _libraries() -> str:
+    results = {path.name: read_result(path) for path in sorted(PUBLISHED.glob("clients/*.json"))}
+    rows = [
+        [prose(result.subject.title), _must_defects(result), f"[result](clients/{file})"]
+        for file, result in results.items()
+    ]
+    return table(["Client library", "`must` defects", "Evidence"], rows)
 
 
 def render() -> None:
-    """The results that the index lists, in its order."""
-    names = re.findall(r"\]\(([\w.-]+\.json)\)", (PUBLISHED / "README.md").read_text())
-    results = [read_result(PUBLISHED / name) for name in names]
+    commit, *lines = RUNS.read_text().splitlines()
+    names = [line.partition(":")[0] for line in lines]
+    results = {name: read_result(PUBLISHED / f"{name}.json.gz") for name in names}
+    for name, result in results.items():
+        (PUBLISHED / f"{name}.md").write_text(render_markdown(result))
     for folder, is_gateway in ((PUBLISHED, False), (PUBLISHED / "gateways", True)):
-        columns = [result for result in results if bool(result.gateway) == is_gateway]
+        columns = [result for result in results.values() if bool(result.gateway) == is_gateway]
         write_matrix(Matrix([result.subject.title for result in columns], columns), folder)
+    index = Template((HERE / "published_index.md.in").read_text())
+    page = index.substitute(targets=_targets(results), libraries=_libraries(), commit=commit)
+    (PUBLISHED / "README.md").write_text(page)
 
 
 if __name__ == "__main__":
