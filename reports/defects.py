@@ -261,7 +261,11 @@ class _Links:
         if all(explanations := list(self._explanations(rule))):
             shares = Counter(cause.id for causes in explanations for cause in causes)
             causes = [cause for cause in self._rules if shares[cause.id]]
-            yield from sorted(causes, key=lambda cause: (*_unlikeness(cause, rule), -shares[cause.id]))
+            causes.sort(key=lambda cause: (*_unlikeness(cause, rule), -shares[cause.id]))
+            # A quirk is staged in one case, so it hardly explains what fails in others too.
+            yield from sorted(
+                causes, key=lambda one: one.area == "quirk" and shares[one.id] < len(explanations)
+            )
         yield from self._matching(entry_for(rule.id).same_as, rule)
         yield from (cause for cause in self._before(rule) if self._coincides(cause, rule))
 

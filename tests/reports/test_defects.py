@@ -119,6 +119,14 @@ def test_what_only_a_gateway_can_have_caused_joins_its_defect_from_any_case(caus
     assert groups(failing(cause, "a::one#1"), failing(effect, "a::other#1")) == [[cause, effect]]
 
 
+def test_a_quirk_is_not_blamed_for_what_fails_in_other_cases_too():
+    cases = ("a::plain#1", "a::quirk#1")
+    quirk, effect = failing("quirk.shared-chunks", cases[1]), failing("stop.pending-call-reported", *cases)
+    alike = [replace(one, breaks=["Python SDK"]) for one in (quirk, effect)]
+    found = groups(replace(failing("relay.stop-reason", *cases), breaks=[]), *alike)
+    assert sorted(found) == [[quirk.id], ["relay.stop-reason", effect.id]]
+
+
 def test_notes_waivers_and_settings_are_no_defects():
     window = failing("prompt.claude-code-fits", level="should")
     run = result(failing("message.id-prefix", level="info"), rule("tool.call-shape", "waived"), window)
