@@ -18,6 +18,7 @@ from msgconform.reports.files import write_matrix
 from msgconform.reports.markdown import render_markdown
 from msgconform.reports.markdown_text import marked, prose, table
 from msgconform.reports.matrix import Matrix
+from msgconform.reports.matrix_markdown import render_matrix_markdown
 from msgconform.reports.reading import read_result
 from msgconform.reports.result import Evidence, Result
 from msgconform.reports.wording import examples
@@ -105,15 +106,20 @@ def _libraries() -> str:
     return table(["Client library", "`must` defects", "Evidence"], rows)
 
 
+def _matrix(results: list[Result]) -> Matrix:
+    return Matrix([result.subject.title for result in results], results)
+
+
 def render() -> None:
     commit, *lines = RUNS.read_text().splitlines()
     names = [line.partition(":")[0] for line in lines]
     results = {name: read_result(PUBLISHED / f"{name}.json.gz") for name in names}
     for name, result in results.items():
         (PUBLISHED / f"{name}.md").write_text(render_markdown(result))
-    for folder, is_gateway in ((PUBLISHED, False), (PUBLISHED / "gateways", True)):
-        columns = [result for result in results.values() if bool(result.gateway) == is_gateway]
-        write_matrix(Matrix([result.subject.title for result in columns], columns), folder)
+    write_matrix(_matrix([one for one in results.values() if not one.gateway]), PUBLISHED)
+    # As a page, so many columns would take 3 MB.
+    gateways = _matrix([one for one in results.values() if one.gateway])
+    (PUBLISHED / "gateways/matrix.md").write_text(render_matrix_markdown(gateways))
     index = Template((HERE / "published_index.md.in").read_text())
     page = index.substitute(targets=_targets(results), libraries=_libraries(), commit=commit)
     (PUBLISHED / "README.md").write_text(page)
