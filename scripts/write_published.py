@@ -6,6 +6,7 @@ Without any, the pages are rendered again from the stored results.
 
 import gzip
 import json
+import os
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -25,6 +26,7 @@ from msgconform.reports.wording import examples
 
 HERE = Path(__file__).parent
 PUBLISHED = HERE.parent / "reports/published"
+PEERS = Path(os.environ.get("PEERS_DIR") or HERE.parent / ".peers").resolve()
 # The commit, then a line for each run: its name and its command.
 RUNS = PUBLISHED / "runs.txt"
 # Enough to tell a stream from a message, on which the grouping into defects depends.
@@ -73,8 +75,9 @@ def store(runs: list[Path]) -> None:
     for old in [*PUBLISHED.glob("*.json.gz"), *PUBLISHED.glob("*.md")]:
         old.unlink()
     for run, result in results.items():
-        packed = gzip.compress(json.dumps(result.to_json(), separators=(",", ":")).encode(), mtime=0)
-        (PUBLISHED / f"{run.name}.json.gz").write_bytes(packed)
+        # Some gateways answer with a stack trace, which names the folders of this machine.
+        text = json.dumps(result.to_json(), separators=(",", ":")).replace(str(PEERS), ".peers")
+        (PUBLISHED / f"{run.name}.json.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
     commit = (runs[0].parent / "commit").read_text()
     RUNS.write_text(commit + "".join(f"{run.name}: {command}\n" for run, command in commands.items()))
 
