@@ -72,6 +72,7 @@ class Replay:
         return response if step is PLAIN else cues.delivered(exchange, step, response)
 
     def _answer(self, exchange: Exchange, sent: Request, *, uses_up: bool) -> Work[Response]:
+        redaction.refuse_too_many_tokens(sent.body)
         library, session = self._library, exchange.entry.session
         if library and (found := library.take(sent, session, uses_up=uses_up)):
             return _replayed(exchange, found)

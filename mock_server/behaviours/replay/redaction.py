@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
 
 from msgconform._common.masking import Masker
-from msgconform._common.private_values import Private, in_request
+from msgconform._common.private_values import Private, in_body, in_request
 from msgconform._common.recording import Request, Response
 from msgconform.mock_server.core.errors import ApiError
 
@@ -23,13 +23,23 @@ _OF_ONE_HOP = re.compile(
 )
 
 
+def refuse_too_many_tokens(body: bytes | None) -> None:
+    """Stops at the first token too many, since a walk over the whole of such a body takes seconds."""
+    if not body or body.count(b"authorization_token") <= MAX_MCP_TOKENS:
+        return
+    tokens: set[Private] = set()
+    for _, _, private in in_body(body):
+        if private.name == "authorization_token":
+            tokens.add(private)
+        if len(tokens) > MAX_MCP_TOKENS:
+            raise ApiError(
+                f"The mock can keep at most {MAX_MCP_TOKENS} MCP tokens of a request out of a recording."
+            )
+
+
 def masker_for(request: Request, of_upstream: Iterable[Private] = ()) -> Masker:
     """Labels stay, since they tell requests apart."""
     own = [one for one in in_request(request.path, request.headers, request.body) if not one.is_label]
-    if len({one for one in own if one.name == "authorization_token"}) > MAX_MCP_TOKENS:
-        raise ApiError(
-            f"The mock can keep at most {MAX_MCP_TOKENS} MCP tokens of a request out of a recording."
-        )
     return Masker([*of_upstream, *own], request.body)
 
 
