@@ -66,6 +66,15 @@ def _timings(evidence: Evidence) -> Evidence:
     )
 
 
+def without_our_folder(text: str) -> str:
+    """Some gateways answer with a stack trace, which names their folder, whole or cut short."""
+    folder = str(PEERS)
+    text = text.replace(folder, ".peers")
+    for length in range(len(folder), 1, -1):
+        text = text.replace(f"{folder[:length]}...", "...")
+    return text
+
+
 def store(runs: list[Path]) -> None:
     commands = {run: (run / "command").read_text().strip() for run in runs}
     results = {run: compact(read_result(run), command) for run, command in commands.items()}
@@ -75,8 +84,7 @@ def store(runs: list[Path]) -> None:
     for old in [*PUBLISHED.glob("*.json.gz"), *PUBLISHED.glob("*.md")]:
         old.unlink()
     for run, result in results.items():
-        # Some gateways answer with a stack trace, which names the folders of this machine.
-        text = json.dumps(result.to_json(), separators=(",", ":")).replace(str(PEERS), ".peers")
+        text = without_our_folder(json.dumps(result.to_json(), separators=(",", ":")))
         (PUBLISHED / f"{run.name}.json.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
     commit = (runs[0].parent / "commit").read_text()
     RUNS.write_text(commit + "".join(f"{run.name}: {command}\n" for run, command in commands.items()))
