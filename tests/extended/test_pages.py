@@ -70,7 +70,7 @@ def settle(page):
 
 
 def published(name):
-    return read_result(PUBLISHED / f"{name}.json")
+    return read_result(PUBLISHED / f"{name}.json.gz")
 
 
 def long_list():
