@@ -1,9 +1,16 @@
 """Ids of rules and cases, as patterns with `*` name them."""
 
+import re
 from collections.abc import Iterable
-from fnmatch import fnmatchcase
+from fnmatch import translate
+from functools import lru_cache
 
 
 def matches_any(name: str, patterns: Iterable[str]) -> bool:
     # A parametrised test has brackets in its id, which a pattern would read as a set.
-    return any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns)
+    return name in (listed := tuple(patterns)) or bool(listed and _any_of(listed).match(name))
+
+
+@lru_cache(maxsize=1024)
+def _any_of(patterns: tuple[str, ...]) -> re.Pattern[str]:
+    return re.compile("|".join(map(translate, patterns)))

@@ -57,6 +57,13 @@ def observations_of(rule_id: str) -> Sequence[Observation]:
     return _by_rule().get(rule_id, ())
 
 
+@cache
+def clients_affected_by(rule_id: str) -> frozenset[str]:
+    """The ids of those that did anything but cope."""
+    outcomes = (pair for one in observations_of(rule_id) for pair in one.outcomes.items())
+    return frozenset(client_id for client_id, outcome in outcomes if outcome is not Outcome.COPES)
+
+
 def names_of(client_ids: set[str]) -> tuple[str, ...]:
     """The old Python SDK is named only where the current one is not."""
     shown = client_ids - {OLD_PYTHON_SDK} if PYTHON_SDK in client_ids else client_ids
@@ -64,6 +71,7 @@ def names_of(client_ids: set[str]) -> tuple[str, ...]:
     return tuple(client["name"] for client_id, client in clients.items() if client_id in shown)
 
 
+@cache
 def clients_broken_by(rule_id: str) -> tuple[str, ...]:
     # These rules run the real client themselves.
     if rule_id in load_table("clients")["clients"][PYTHON_SDK]["broken_by"]:

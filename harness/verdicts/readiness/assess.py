@@ -11,6 +11,7 @@ from msgconform.harness.rules.observations import (
     OLD_PYTHON_SDK,
     PYTHON_SDK,
     Outcome,
+    clients_affected_by,
     names_of,
     observations_of,
 )
@@ -65,8 +66,7 @@ def findings_against(
 
 
 def could_harm(client: ClientNeeds, rule_id: str) -> bool:
-    outcomes = (one.outcomes.get(client.id, Outcome.COPES) for one in observations_of(rule_id))
-    return _concerns(client, rule_id) or any(outcome is not Outcome.COPES for outcome in outcomes)
+    return client.id in clients_affected_by(rule_id) or _concerns(client, rule_id)
 
 
 def _concerns(client: ClientNeeds, rule_id: str) -> bool:
