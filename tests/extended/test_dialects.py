@@ -1,4 +1,4 @@
-"""Every case of the suite against each dialect, without its profile and in its other set-ups."""
+"""Every case of the suite against each dialect, with its profile, without it, and in its other set-ups."""
 
 import pytest
 
@@ -18,6 +18,14 @@ LACKED = {
     "mullama": {"count-tokens"},
     "hatz": set(),
 }
+
+
+@pytest.mark.parametrize("dialect", WAIVED)
+def test_the_suite_passes_strictly_with_the_profile(dialect, monkeypatch):
+    outcome = run_suite(dialect, "*", monkeypatch, profile=dialect)
+    assert (outcome.passed, with_status(outcome, "fail")) == (True, set())
+    assert with_status(outcome, "waived") == WAIVED[dialect]
+    assert "promise.features-accepted" in with_status(outcome, "pass")
 
 
 @pytest.mark.parametrize("dialect", WAIVED)

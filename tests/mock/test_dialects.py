@@ -8,7 +8,6 @@ import pytest
 from msgconform import MsgconformError
 from msgconform.mock_server.server.host import Host
 from msgconform.mock_server.settings import MockSettings
-from tests.harness.judging import with_status
 from tests.mock import builders
 from tests.mock.builders import (
     DOCUMENT,
@@ -22,7 +21,7 @@ from tests.mock.builders import (
     text,
     user,
 )
-from tests.mock.dialect_runs import MODELS, WAIVED, run_suite
+from tests.mock.dialect_runs import MODELS
 from tests.mock.fault_rig import MESSAGES, client_of, events_of, joined, kinds, openings
 
 PATHS = {"fireworks": f"/inference{MESSAGES}", "mullama": MESSAGES, "hatz": "/v1/anthropic/messages"}
@@ -51,14 +50,6 @@ _fireworks, _mullama, _hatz = map(sender, PATHS)
 
 def complaint(response):
     return response.status_code, response.json()["error"]["message"]
-
-
-@pytest.mark.parametrize("dialect", MODELS)
-def test_the_suite_passes_strictly_with_the_profile(dialect, monkeypatch):
-    outcome = run_suite(dialect, "*", monkeypatch, profile=dialect)
-    assert (outcome.passed, with_status(outcome, "fail")) == (True, set())
-    assert with_status(outcome, "waived") == WAIVED[dialect]
-    assert "promise.features-accepted" in with_status(outcome, "pass")
 
 
 def test_fireworks_has_one_endpoint_and_its_own_models(fireworks):
