@@ -9,8 +9,9 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/.has-product
 	$(BIN)/msgconform run --target-report msgconform-report
 
+# Many tests wait for a slow stream, so four workers pay even on two cores.
 test: .venv/.has-tests
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(TESTS)
+	$(BIN)/pytest -q -n 4 --dist worksteal $(TESTS)
 
 faults: .venv/.has-tests
 	$(BIN)/pytest -q -n auto -rP --show-capture=stdout tests/faults
