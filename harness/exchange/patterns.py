@@ -7,8 +7,11 @@ from functools import lru_cache
 
 
 def matches_any(name: str, patterns: Iterable[str]) -> bool:
+    listed = tuple(patterns)
+    if not listed:
+        return False  # Joined, no patterns would match everything.
     # A parametrised test has brackets in its id, which a pattern would read as a set.
-    return name in (listed := tuple(patterns)) or bool(listed and _any_of(listed).match(name))
+    return name in listed or _any_of(listed).match(name) is not None
 
 
 @lru_cache(maxsize=1024)

@@ -58,10 +58,14 @@ def observations_of(rule_id: str) -> Sequence[Observation]:
 
 
 @cache
-def clients_affected_by(rule_id: str) -> frozenset[str]:
+def _outcomes(rule_id: str) -> frozenset[tuple[str, Outcome]]:
+    """Each client's id with each thing that it did, in any trial of the rule."""
+    return frozenset(pair for one in observations_of(rule_id) for pair in one.outcomes.items())
+
+
+def clients_affected_by(rule_id: str) -> set[str]:
     """The ids of those that did anything but cope."""
-    outcomes = (pair for one in observations_of(rule_id) for pair in one.outcomes.items())
-    return frozenset(client_id for client_id, outcome in outcomes if outcome is not Outcome.COPES)
+    return {client_id for client_id, outcome in _outcomes(rule_id) if outcome is not Outcome.COPES}
 
 
 def names_of(client_ids: set[str]) -> tuple[str, ...]:
@@ -76,5 +80,4 @@ def clients_broken_by(rule_id: str) -> tuple[str, ...]:
     # These rules run the real client themselves.
     if rule_id in load_table("clients")["clients"][PYTHON_SDK]["broken_by"]:
         return names_of({PYTHON_SDK})
-    outcomes = (pair for one in observations_of(rule_id) for pair in one.outcomes.items())
-    return names_of({client_id for client_id, outcome in outcomes if outcome.is_failure})
+    return names_of({client_id for client_id, outcome in _outcomes(rule_id) if outcome.is_failure})
